@@ -1,0 +1,70 @@
+//! Where paths end, and what they weigh.
+
+use super::model::Model;
+use crate::math::lanes::{PACK, PACKS_PER_ROW, Pack, ROW, Row, vectorized};
+use crate::math::points::Points;
+use crate::sampler::Draws;
+use crate::target::Density;
+
+/// The ends of one block of 64 paths, as four batches.
+#[derive(Clone, Default)]
+pub struct Ends {
+    /// In the target's coordinates.
+    points: Vec<Pack>,
+    log_weights: Vec<Pack>,
+    /// The reference components' responsibilities, as `[batch][component]`.
+    shares: Vec<Pack>,
+}
+
+impl Ends {
+    /// log w = log γ(x₀) − log γ_ref(x₀) − Σℓ, with `log_ratio` = Σℓ the paths' log-density
+    /// against the reference's own diffusion.
+    pub fn weigh(
+        &mut self,
+        model: &Model,
+        density: &dyn Density,
+        state: &[Row],
+        log_ratio: Row,
+        log_jacobian: f64,
+        scratch: &mut Vec<Pack>,
+    ) {
+        self.points.resize(PACKS_PER_ROW * state.len(), Pack::ZERO);
+        self.log_weights.clear();
+        self.shares.clear();
+        for (part, batch) in self.points.chunks_exact_mut(state.len()).enumerate() {
+            vectorized!(for (pack, row) in batch.iter_mut().zip(state) {
+                *pack = row.pack(part);
+            });
+            let (log_reference, shares) = model.reference.posterior(batch, scratch);
+            self.shares.extend_from_slice(shares);
+            vectorized!(model.plan.frame.to_target(batch));
+            let log_target = density.log_density(batch, None, scratch);
+            self.log_weights.push(log_target - log_reference - log_ratio.pack(part) + log_jacobian);
+        }
+    }
+}
+
+pub fn collect(ends: &[Ends], dim: usize) -> Draws {
+    let mut points = Points::with_capacity(dim, ends.len() * ROW);
+    ends.iter().for_each(|block| points.push_batches(&block.points));
+    Draws {
+        points,
+        log_weights: ends
+            .iter()
+            .flat_map(|block| &block.log_weights)
+            .flat_map(|pack| pack.0)
+            .collect(),
+    }
+}
+
+/// Σ_b coefficients[b] ρ_j(x₀ of path b), for each component j.
+pub fn weighted_shares(ends: &[Ends], components: usize, coefficients: &[f64]) -> Vec<f64> {
+    let mut sums = vec![Pack::ZERO; components];
+    let batches = ends.iter().flat_map(|block| block.shares.chunks_exact(components));
+    vectorized!(for (shares, &coefficients) in batches.zip(coefficients.as_chunks::<PACK>().0) {
+        for (sum, &share) in sums.iter_mut().zip(shares) {
+            *sum += share * Pack(coefficients);
+        }
+    });
+    sums.iter().map(|sum| sum.sum()).collect()
+}

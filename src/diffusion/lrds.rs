@@ -1,0 +1,172 @@
+//! The settings of GMM-LRDS and G-LRDS: a recipe, and any departures from it.
+
+use serde::{Deserialize, Serialize};
+
+use super::recipe::{Integrator, Loss, Method, Network, Recipe};
+use super::trainer::Rds;
+use crate::halt::Outcome;
+use crate::reference::{Covariance, Family, FitSettings, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+use crate::settings::{Field, Form, Invalid, Settings};
+
+/// Declares the settings with one optional override for each field of [`Method`].
+macro_rules! overrides {
+    ($($name:ident: $type:ty = $label:literal, $help:literal $(, $kind:ident $(::<$choice:ty>)? ($($range:expr),*))?;)+) => {
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct GmmLrds {
+            pub recipe: Recipe,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub components: Option<usize>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub covariance: Option<Covariance>,
+            $(#[serde(skip_serializing_if = "Option::is_none")]
+            pub $name: Option<$type>,)+
+        }
+
+        impl Default for GmmLrds {
+            fn default() -> Self {
+                Self { recipe: Recipe::Fast, components: None, covariance: None, $($name: None),+ }
+            }
+        }
+
+        impl GmmLrds {
+            fn overriding(&self, defaults: Method) -> Method {
+                Method { $($name: self.$name.unwrap_or(defaults.$name)),+ }
+            }
+
+            fn pin(&mut self, method: Method) {
+                $(self.$name = Some(method.$name);)+
+            }
+
+            fn describe_method(&mut self, form: &mut dyn Form) {
+                let help = "Paper is the method as published. Guided and Fast are ours: Guided keeps the paper's idea and takes seconds; Fast also trains the mixture's weights.";
+                form.edit(Field::new("recipe", "Recipe", help).choice::<Recipe>(), &mut self.recipe, Recipe::Fast);
+                $(let field = Field::new(stringify!($name), $label, $help)$(.$kind$(::<$choice>)?($($range),*))?;
+                form.optional(field.advanced(), &mut self.$name);)+
+            }
+        }
+    };
+}
+
+overrides! {
+    integrator: Integrator = "Step", "The paper's exponential integrator holds the score fixed over a step, so its weights are approximate. Our exact step has no such error.", choice::<Integrator>();
+    loss: Loss = "Loss", "The paper minimises the variance of the log-weights. Our forward KL ignores paths that end where the target has no mass, but needs a good reference.", choice::<Loss>();
+    learn_weights: bool = "Train the logits", "Let the mixture's own weights train beside the guidance. Ours, not the paper's; it needs the exact step.";
+    steps: usize = "Steps K", "Steps of the reverse diffusion.", integer(1, 2048);
+    updates: usize = "Updates", "Steps of the optimiser, at most.", integer(0, 10_000_000);
+    batch: usize = "Batch", "Paths in each update, rounded up to a multiple of 64.", integer(1, 65_536);
+    rate: f64 = "Learning rate", "Adam's rate. The logits move ten times as fast.", scale(1e-8, 10.0);
+    decay: bool = "Decay the rate", "Lower the rate to 0 along a cosine. Ours.";
+    clip: f64 = "Gradient clip", "The largest gradient norm let through, or 0 for any. Ours.", real(0.0, 1e6, 0.02);
+    stop_early: bool = "Stop when settled", "Wind training down once the weights and the ESS no longer move. Ours.";
+    scale_to_samples: bool = "Scale to samples", "Take the noise levels and the network's scales from the reference samples. Ours; the paper noises on a fixed schedule.";
+    noise_max: f64 = "Largest noise", "When scaled to the samples: the first noise level, over the data's largest standard deviation.", scale(0.01, 1000.0);
+    noise_min: f64 = "Smallest noise", "When scaled to the samples: the last noise level before 0, over the smallest standard deviation of any component.", scale(0.001, 1000.0);
+    beta_max: f64 = "Largest β", "When not scaled to the samples: β rises from 0.1 to this.", real(0.1, 60.0, 0.1);
+    network: Network = "Network", "The paper's embeds time by 64 frequencies and uses GELU. Ours has 16 time features and uses SiLU.", choice::<Network>();
+    width: usize = "Width", "Units in each hidden layer.", integer(1, 512);
+    depth: usize = "Depth", "Hidden layers.", integer(1, 12);
+}
+
+impl GmmLrds {
+    pub fn method(&self, reference: Option<&Reference>) -> Method {
+        let mut defaults = self.recipe.method(reference);
+        // Choosing the paper's step is enough: the logits then stay frozen.
+        defaults.learn_weights &= self.integrator != Some(Integrator::Exponential);
+        self.overriding(defaults)
+    }
+}
+
+impl Settings for GmmLrds {
+    fn describe(&mut self, form: &mut dyn Form) {
+        form.optional(FitSettings::components_field(), &mut self.components);
+        form.optional(FitSettings::covariance_field(), &mut self.covariance);
+        self.describe_method(form);
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        let method = self.method(None);
+        if method.learn_weights && method.integrator != Integrator::Exact {
+            return Err(Invalid::new(
+                "learn_weights",
+                "needs `integrator: Exact`: only the exact step gives the logits a gradient",
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl SamplerSettings for GmmLrds {
+    fn name(&self) -> &'static str {
+        "gmm-lrds"
+    }
+
+    fn fit(&self) -> FitSettings {
+        FitSettings { components: self.components, covariance: self.covariance }
+    }
+
+    fn resolve(&mut self, family: Family, reference: &Reference) {
+        (self.components, self.covariance) = (Some(family.components), Some(family.covariance));
+        self.pin(self.method(Some(reference)));
+    }
+
+    fn start(&self, inputs: Inputs, previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        let method = self.method(Some(&inputs.reference));
+        let previous =
+            previous.and_then(|sampler| (sampler as &dyn std::any::Any).downcast_ref::<Rds>());
+        Ok(Box::new(Rds::new(inputs, method, previous)?))
+    }
+}
+
+/// LRDS on a single Gaussian.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct GLrds(GmmLrds);
+
+impl GLrds {
+    /// One Gaussian gives weights too poor for the forward KL.
+    fn as_mixture(&self) -> GmmLrds {
+        GmmLrds {
+            components: Some(1),
+            loss: self.0.loss.or(Some(Loss::LogVariance)),
+            ..self.0.clone()
+        }
+    }
+}
+
+impl Settings for GLrds {
+    fn describe(&mut self, form: &mut dyn Form) {
+        form.optional(FitSettings::covariance_field(), &mut self.0.covariance);
+        self.0.describe_method(form);
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        if self.0.components.is_some_and(|count| count != 1) {
+            return Err(Invalid::new(
+                "components",
+                "must be 1: GLrds has a single Gaussian, and GmmLrds takes more",
+            ));
+        }
+        self.0.check()
+    }
+}
+
+impl SamplerSettings for GLrds {
+    fn name(&self) -> &'static str {
+        "g-lrds"
+    }
+
+    fn fit(&self) -> FitSettings {
+        self.as_mixture().fit()
+    }
+
+    fn resolve(&mut self, family: Family, reference: &Reference) {
+        self.0 = self.as_mixture();
+        self.0.resolve(family, reference);
+    }
+
+    fn start(&self, inputs: Inputs, previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.as_mixture().start(inputs, previous)
+    }
+}

@@ -1,0 +1,25 @@
+//! Reference-based diffusion sampling (RDS): a reverse diffusion that follows the reference's
+//! known score plus a learned guidance, trained so that it ends in the target.
+
+mod ends;
+mod fused;
+mod inspect;
+mod loss;
+mod lrds;
+mod model;
+mod plan;
+mod recipe;
+mod reference_is;
+mod rollout;
+mod schedule;
+mod step;
+mod tensor;
+mod trainer;
+
+pub use self::inspect::Inspector;
+pub use self::lrds::{GLrds, GmmLrds};
+pub use self::reference_is::{ReferenceIs, ReferenceSampler};
+pub use self::trainer::Rds;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,169 @@
+//! A diffusion sampler at one moment of its training.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::plan::Plan;
+use super::recipe::Integrator;
+use crate::math::lanes::{PACKS_PER_ROW, Pack, ROW, Row, vectorized};
+use crate::math::mixture::Mixture;
+use crate::math::random::{LaneRng, Stream};
+use crate::nn::{FusedMlp, Gradient, Wanted, Workspace};
+
+/// A logit is its fitted value plus this times its parameter. Under Adam, whose steps do not
+/// depend on the gradient's scale, that trains the logits at this many times the rate.
+const LOGIT_PACE: f64 = 10.0;
+
+pub struct Model {
+    pub plan: Arc<Plan>,
+    /// The time network's, the body's, then one for each logit.
+    pub parameters: Vec<f32>,
+    /// The reference with its trained weights.
+    pub reference: Mixture,
+    pub log_weights: Vec<f32>,
+    pub body: FusedMlp,
+    /// The time's embedding, as `[step][unit]`.
+    shifts: Vec<f32>,
+    start: Mixture,
+}
+
+impl Plan {
+    /// Where the time network, the body and the logits lie among the parameters.
+    pub fn sections(&self) -> [Range<usize>; 3] {
+        let body = self.time_network.parameter_count();
+        let logits = body + self.body.parameter_count();
+        [0..body, body..logits, logits..logits + self.components()]
+    }
+
+    /// Parameters that give no guidance and the fitted weights.
+    pub fn initial_parameters(&self, stream: Stream) -> Vec<f32> {
+        [
+            self.time_network.random(1.0, stream.at(0)),
+            self.body.silent(1.0, stream.at(1)),
+            vec![0.0; self.components()],
+        ]
+        .concat()
+    }
+}
+
+impl Model {
+    pub fn new(plan: Arc<Plan>, parameters: Vec<f32>) -> Self {
+        let [_, body, logits] = plan.sections();
+        let logits: Vec<f64> = plan
+            .reference
+            .log_weights()
+            .iter()
+            .zip(&parameters[logits])
+            .map(|(fitted, &moved)| fitted + LOGIT_PACE * f64::from(moved))
+            .collect();
+        let reference = plan.reference.with_logits(logits.clone());
+        let mut shifts = Vec::with_capacity(plan.steps.len() * plan.width());
+        embed_times(&plan, &parameters, |steps, _, pass| {
+            shifts.extend(
+                (0..steps.len()).flat_map(|lane| pass.output.iter().map(move |unit| unit.0[lane])),
+            );
+        });
+        Self {
+            log_weights: reference.log_weights().iter().map(|&value| value as f32).collect(),
+            body: FusedMlp::new(&plan.body, &parameters[body]),
+            start: if plan.integrator == Integrator::Exact {
+                plan.start.with_logits(logits)
+            } else {
+                plan.start.clone()
+            },
+            shifts,
+            reference,
+            parameters,
+            plan,
+        }
+    }
+
+    pub fn shift(&self, step: usize) -> &[f32] {
+        &self.shifts[step * self.plan.width()..][..self.plan.width()]
+    }
+
+    /// The first state of 64 paths. `batch` and `scratch` are workspace.
+    pub fn draw_start(
+        &self,
+        state: &mut [Row],
+        rng: &mut LaneRng,
+        batch: &mut [Pack],
+        scratch: &mut Vec<Pack>,
+    ) {
+        for part in 0..PACKS_PER_ROW {
+            self.start.draw(batch, rng, scratch);
+            vectorized!(for (row, &pack) in state.iter_mut().zip(batch.iter()) {
+                row.set_pack(part, pack);
+            });
+        }
+    }
+
+    /// The guidance at `state`. It leaves the network's `input` and `tape` for a backward pass.
+    pub fn guide(
+        &self,
+        step: usize,
+        state: &[Row],
+        input: &mut [Row],
+        (tape, slopes): (&mut [Row], bool),
+        guidance: &mut [Row],
+    ) {
+        let scales = &self.plan.steps[step];
+        vectorized!(for (i, (input, &value)) in input.iter_mut().zip(state).enumerate() {
+            *input = (value - scales.input_centre[i]) * scales.input_scale[i];
+        });
+        self.body.forward(input, Some(self.shift(step)), tape, slopes, guidance);
+        vectorized!(for (row, &scale) in guidance.iter_mut().zip(&scales.output_scale) {
+            *row *= scale;
+        });
+    }
+
+    /// Turns a gradient of the shifts, as `[step][unit]`, into one of the time network.
+    pub fn time_gradient(&self, shift_gradient: &[f32], flat: &mut [f32]) {
+        let (layout, width) = (&self.plan.time_network, self.plan.width());
+        let (mut gradient, mut work) = (Gradient::new(layout), Workspace::new(layout));
+        embed_times(&self.plan, &self.parameters, |steps, network, pass| {
+            for (unit, delta) in pass.output.iter_mut().enumerate() {
+                *delta = Row::ZERO;
+                delta
+                    .0
+                    .iter_mut()
+                    .zip(steps.clone())
+                    .for_each(|(delta, step)| *delta = shift_gradient[step * width + unit]);
+            }
+            network.backward(
+                &pass.input,
+                &pass.tape,
+                &pass.output,
+                &mut work,
+                Wanted { parameters: Some(&mut gradient), ..Wanted::default() },
+            );
+        });
+        gradient.drain_into(flat);
+    }
+}
+
+/// A forward pass of the time network, with a step in each lane.
+struct TimePass {
+    input: Vec<Row>,
+    tape: Vec<Row>,
+    output: Vec<Row>,
+}
+
+fn embed_times(
+    plan: &Plan,
+    parameters: &[f32],
+    mut visit: impl FnMut(Range<usize>, &FusedMlp, &mut TimePass),
+) {
+    let layout = &plan.time_network;
+    let network = FusedMlp::new(layout, &parameters[..layout.parameter_count()]);
+    let [input, tape, output] = [layout.layers[0].inputs, layout.tape_rows(), plan.width()]
+        .map(|rows| vec![Row::ZERO; rows]);
+    let mut pass = TimePass { input, tape, output };
+    for (chunk, features) in plan.time_features.chunks(ROW).enumerate() {
+        for (lane, features) in features.iter().enumerate() {
+            pass.input.iter_mut().zip(features).for_each(|(row, &feature)| row.0[lane] = feature);
+        }
+        network.forward(&pass.input, None, &mut pass.tape, true, &mut pass.output);
+        visit(chunk * ROW..chunk * ROW + features.len(), &network, &mut pass);
+    }
+}

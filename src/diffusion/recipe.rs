@@ -1,0 +1,129 @@
+//! Recipes: named sets of defaults for the sampler and its training.
+
+use crate::reference::Reference;
+use crate::settings::choice;
+
+choice! {
+    /// A named set of defaults.
+    Recipe {
+        /// Ours, for getting the answer: the mixture's own weights train too.
+        Fast = "Fast",
+        /// Ours, for teaching: the guidance moves the mass, as in the paper, but in seconds.
+        Guided = "Guided",
+        /// The method as published.
+        Paper = "Paper",
+    }
+}
+
+choice! {
+    /// How a step of the reverse diffusion is taken.
+    Integrator {
+        /// Ours: the mixture's true reverse kernel, tilted by the guidance.
+        Exact = "Exact (ours)",
+        /// The paper's: the score is held fixed over the step.
+        Exponential = "Exponential",
+    }
+}
+
+choice! {
+    /// What training minimises.
+    Loss {
+        ForwardKl = "Forward KL (ours)",
+        LogVariance = "Log-variance",
+    }
+}
+
+choice! {
+    /// How the network sees time, and its activation.
+    Network {
+        /// SiLU, with a linear map of 16 time features.
+        Compact = "Compact (ours)",
+        /// GELU, with a two-layer embedding of 64 frequencies.
+        Fourier = "Fourier",
+    }
+}
+
+/// Every choice that defines a diffusion sampler, given its reference.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Method {
+    pub integrator: Integrator,
+    pub loss: Loss,
+    pub learn_weights: bool,
+    pub scale_to_samples: bool,
+    pub steps: usize,
+    pub noise_max: f64,
+    pub noise_min: f64,
+    pub beta_max: f64,
+    pub network: Network,
+    pub width: usize,
+    pub depth: usize,
+    pub updates: usize,
+    pub batch: usize,
+    pub rate: f64,
+    pub decay: bool,
+    pub clip: f64,
+    pub stop_early: bool,
+}
+
+impl Recipe {
+    /// The defaults. A few depend on the reference, once there is one.
+    pub fn method(self, reference: Option<&Reference>) -> Method {
+        let fast = Method {
+            integrator: Integrator::Exact,
+            loss: Loss::ForwardKl,
+            learn_weights: true,
+            scale_to_samples: true,
+            steps: 8,
+            noise_max: 3.0,
+            noise_min: 0.3,
+            beta_max: if reference.is_some_and(is_far_from_the_origin) { 20.0 } else { 10.0 },
+            network: Network::Compact,
+            width: 64,
+            depth: 3,
+            updates: 300,
+            batch: 256,
+            rate: 6e-3,
+            decay: true,
+            clip: 1.0,
+            stop_early: true,
+        };
+        let guided = Method {
+            loss: Loss::LogVariance,
+            learn_weights: false,
+            steps: 96,
+            noise_max: 10.0,
+            updates: 600,
+            batch: 128,
+            rate: 3e-3,
+            ..fast
+        };
+        match self {
+            Self::Fast => fast,
+            Self::Guided => guided,
+            Self::Paper => Method {
+                integrator: Integrator::Exponential,
+                scale_to_samples: false,
+                steps: 100,
+                network: Network::Fourier,
+                updates: 4096,
+                batch: 2048,
+                rate: 3e-4,
+                decay: false,
+                clip: 0.0,
+                stop_early: false,
+                ..guided
+            },
+        }
+    }
+}
+
+/// Whether β up to 10, which leaves 8% of the signal, would leave the data in plain sight.
+/// The paper raises it to 20 on such targets.
+fn is_far_from_the_origin(reference: &Reference) -> bool {
+    reference
+        .frame
+        .centre
+        .iter()
+        .zip(&reference.frame.scale)
+        .any(|(centre, scale)| centre.hypot(*scale) > 4.0)
+}

@@ -1,0 +1,80 @@
+//! How fast to learn, and when to stop.
+
+use super::recipe::Method;
+use crate::nn::cosine_decay;
+
+/// Updates over which settling is judged.
+const WINDOW: usize = 25;
+/// Updates over which the rate then falls to 0.
+const COOL_DOWN: usize = 50;
+/// Settled means that reweighting moves less than this much mass between components…
+const SETTLED_GAP: f64 = 0.004;
+/// …and that the ESS has risen less than this since the window before.
+const SETTLED_ESS_GAIN: f64 = 0.003;
+
+pub struct Schedule {
+    method: Method,
+    done: usize,
+    /// The present run of the cosine: its first update, its end, and its rate at the start.
+    cycle: (usize, usize, f64),
+    may_settle: bool,
+    /// Sums over the present window.
+    gaps: Vec<f64>,
+    ess: f64,
+    previous_ess: f64,
+}
+
+impl Schedule {
+    pub fn new(method: Method) -> Self {
+        Self {
+            method,
+            done: 0,
+            cycle: (0, method.updates, method.rate),
+            may_settle: method.stop_early,
+            gaps: Vec::new(),
+            ess: 0.0,
+            previous_ess: 0.0,
+        }
+    }
+
+    pub fn progress(&self) -> (usize, usize) {
+        (self.done, self.cycle.1)
+    }
+
+    pub fn rate(&self) -> f64 {
+        let (start, end, peak) = self.cycle;
+        if self.method.decay {
+            peak * cosine_decay((self.done - start) as f64 / (end - start) as f64)
+        } else {
+            peak
+        }
+    }
+
+    /// Plans a further, full round. A decaying rate restarts at half, to keep what was learnt.
+    pub fn extend(&mut self) {
+        let peak = self.method.rate * if self.method.decay { 0.5 } else { 1.0 };
+        self.cycle = (self.done, self.cycle.1 + self.method.updates.max(COOL_DOWN), peak);
+        self.may_settle = false;
+    }
+
+    /// Counts an update, given its batch's ESS and, for each component, its reweighted share
+    /// of the batch less its raw one.
+    pub fn record(&mut self, ess: f64, gaps: &[f64]) {
+        self.done += 1;
+        self.ess += ess / WINDOW as f64;
+        self.gaps.resize(gaps.len(), 0.0);
+        self.gaps.iter_mut().zip(gaps).for_each(|(sum, gap)| *sum += gap / WINDOW as f64);
+        if !self.done.is_multiple_of(WINDOW) {
+            return;
+        }
+        let gap = 0.5 * self.gaps.drain(..).map(f64::abs).sum::<f64>();
+        // A sampler that has lost a mode also stands still, but at a poor ESS.
+        let settled =
+            gap < SETTLED_GAP && self.ess > 0.9 && self.ess - self.previous_ess < SETTLED_ESS_GAIN;
+        self.previous_ess = std::mem::take(&mut self.ess);
+        if self.may_settle && settled && self.done + COOL_DOWN < self.cycle.1 {
+            (self.cycle, self.may_settle) =
+                ((self.done, self.done + COOL_DOWN, self.rate()), false);
+        }
+    }
+}

@@ -1,0 +1,303 @@
+//! The rollout in plain burn tensors, for ndarray and wgpu. It draws the same random numbers
+//! as the fused one, and reads nothing back from the device until the paths have ended.
+//!
+//! Tensors are `[component, path, coordinate]`, with 1 for an axis that does not apply.
+
+use burn::tensor::activation::softmax;
+use burn::tensor::{Device, Tensor};
+
+use super::ends::Ends;
+use super::model::Model;
+use super::plan::{Plan, Step, Transition};
+use super::rollout::{Job, Rollout};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{Pack, ROW, Row};
+use crate::math::random::LaneRng;
+use crate::nn::{Mlp, download, upload};
+
+/// Rows of one backward pass: enough for large products, few enough for little memory.
+const BACKWARD_ROWS: usize = 8192;
+
+pub struct TensorRollout {
+    device: Device,
+    tables: Tables,
+    /// For each step, the network's input and the gradient of ℓ in its output.
+    pub(super) records: Vec<[Tensor<3>; 2]>,
+    logit_slopes: Option<Tensor<3>>,
+}
+
+/// The plan, on the device.
+pub(super) struct Tables {
+    means: Tensor<3>,
+    /// Uᵀ and U, to multiply row vectors from the right.
+    rotations: Option<[Tensor<3>; 2]>,
+    pub time_features: Tensor<3>,
+    pub steps: Vec<StepTables>,
+}
+
+pub(super) struct StepTables {
+    pub input_centre: Tensor<3>,
+    pub input_scale: Tensor<3>,
+    pub output_scale: Tensor<3>,
+    log_peaks: Tensor<3>,
+    precisions: Tensor<3>,
+    /// P_j, for the exact step.
+    variances: Option<Tensor<3>>,
+}
+
+/// The exact step's kernel at some states.
+pub(super) struct Kernel {
+    /// log ρ_j, unnormalised.
+    pub log_shares: Tensor<3>,
+    /// log M_j, with the same normaliser.
+    pub log_tilted: Tensor<3>,
+    /// Mean moves, along each component's axes.
+    moves: Tensor<3>,
+}
+
+impl Tables {
+    pub fn new(plan: &Plan, device: &Device) -> Self {
+        let (dim, count) = (plan.dim, plan.components());
+        let each = |values: &Vec<f32>| upload(values.clone(), [values.len() / dim, 1, dim], device);
+        let step = |step: &Step| StepTables {
+            input_centre: each(&step.input_centre),
+            input_scale: each(&step.input_scale),
+            output_scale: each(&step.output_scale),
+            log_peaks: upload(step.log_peaks.clone(), [count, 1, 1], device),
+            precisions: each(&step.precisions),
+            variances: match &step.transition {
+                Transition::Exact { variances, .. } => Some(each(variances)),
+                Transition::Exponential { .. } => None,
+            },
+        };
+        let rotations = (!plan.rotations.is_empty()).then(|| {
+            let to_axes =
+                plan.rotations.iter().flat_map(|rotation| &rotation.from_axes).copied().collect();
+            let from_axes =
+                plan.rotations.iter().flat_map(|rotation| &rotation.to_axes).copied().collect();
+            [to_axes, from_axes].map(|entries| upload(entries, [count, dim, dim], device))
+        });
+        let time_features = upload(
+            plan.time_features.concat(),
+            [plan.steps.len(), 1, plan.time_features[0].len()],
+            device,
+        );
+        Self {
+            means: each(&plan.means),
+            rotations,
+            time_features,
+            steps: plan.steps.iter().map(step).collect(),
+        }
+    }
+
+    fn turn(&self, vectors: Tensor<3>, direction: usize) -> Tensor<3> {
+        match &self.rotations {
+            Some(matrices) => vectors.matmul(matrices[direction].clone()),
+            None => vectors,
+        }
+    }
+
+    /// log ρ_j, unnormalised, and C_j⁻¹(x − S m_j) along each component's axes.
+    fn pulls(
+        &self,
+        step: &StepTables,
+        signal: f32,
+        state: Tensor<3>,
+        logits: Tensor<3>,
+    ) -> (Tensor<3>, Tensor<3>) {
+        let offsets = self.turn(state - self.means.clone() * signal, 0);
+        let pulls = offsets.clone() * step.precisions.clone();
+        ((offsets * pulls.clone()).sum_dim(2) * -0.5 + (logits + step.log_peaks.clone()), pulls)
+    }
+
+    pub fn kernel(
+        &self,
+        step: &StepTables,
+        added_variance: f32,
+        state: Tensor<3>,
+        guidance: Tensor<3>,
+        logits: Tensor<3>,
+    ) -> Kernel {
+        let (log_shares, pulls) = self.pulls(step, 1.0, state, logits);
+        let guidance = self.turn(guidance, 0);
+        let half_push = guidance.clone()
+            * step
+                .variances
+                .clone()
+                .map_or_else(|| step.precisions.zeros_like(), |variances| variances * 0.5);
+        let halfway = half_push.clone() - pulls * added_variance;
+        Kernel {
+            log_tilted: log_shares.clone() + (guidance * halfway.clone()).sum_dim(2),
+            log_shares,
+            moves: halfway + half_push,
+        }
+    }
+
+    /// Σ_j shares_j U_j vectors_j
+    fn average(&self, vectors: Tensor<3>, shares: Tensor<3>) -> Tensor<3> {
+        self.turn(vectors * shares, 1).sum_dim(0)
+    }
+}
+
+/// log Σ exp over the components.
+pub(super) fn log_total(log_masses: Tensor<3>) -> Tensor<3> {
+    let top = log_masses.clone().detach().max_dim(0);
+    (log_masses - top.clone()).exp().sum_dim(0).log() + top
+}
+
+/// The time network and the body.
+pub(super) fn networks(model: &Model, device: &Device) -> [Mlp; 2] {
+    let [time, body, _] = model.plan.sections();
+    [
+        Mlp::new(&model.plan.time_network, &model.parameters[time], device),
+        Mlp::new(&model.plan.body, &model.parameters[body], device),
+    ]
+}
+
+impl TensorRollout {
+    pub fn new(plan: &Plan, device: Device) -> Self {
+        Self { tables: Tables::new(plan, &device), device, records: Vec::new(), logit_slopes: None }
+    }
+
+    /// `[1, path, column]` from `columns` rows of each block's generator.
+    fn gather(
+        &self,
+        generators: &mut [LaneRng],
+        columns: usize,
+        mut fill: impl FnMut(&mut LaneRng, &mut [Row]),
+    ) -> Tensor<3> {
+        let (mut rows, mut values) =
+            (vec![Row::ZERO; columns], Vec::with_capacity(generators.len() * ROW * columns));
+        for rng in generators.iter_mut() {
+            fill(rng, &mut rows);
+            (0..ROW).for_each(|lane| values.extend(rows.iter().map(|row| row.0[lane])));
+        }
+        upload(values, [1, generators.len() * ROW, columns], &self.device)
+    }
+}
+
+impl Rollout for TensorRollout {
+    fn forward(&mut self, job: Job<'_>, ends: &mut [Ends]) -> Outcome<()> {
+        let (model, plan, tables) = (job.model, &*job.model.plan, &self.tables);
+        let (dim, count, paths) = (plan.dim, plan.components(), ends.len() * ROW);
+        let mut generators: Vec<LaneRng> =
+            (0..ends.len()).map(|block| job.stream.at(job.first_block + block).lanes()).collect();
+        let (mut batch, mut scratch) = (vec![Pack::ZERO; dim], Vec::new());
+        let mut state = self.gather(&mut generators, dim, |rng, rows| {
+            model.draw_start(rows, rng, &mut batch, &mut scratch)
+        });
+        let [time_network, body] = networks(model, &self.device);
+        let shifts = time_network.forward(tables.time_features.clone(), None);
+        let logits = upload(model.log_weights.clone(), [count, 1, 1], &self.device);
+        let indices = upload((0..count).map(|j| j as f32).collect(), [count, 1, 1], &self.device);
+        let mut log_ratio = Tensor::zeros([1, paths, 1], &self.device);
+        let (mut records, mut logit_slopes) =
+            (Vec::new(), Tensor::zeros([count, paths, 1], &self.device));
+
+        for (k, (step, planned)) in tables.steps.iter().zip(&plan.steps).enumerate() {
+            job.interrupt.check()?;
+            let noise = self.gather(&mut generators, dim, LaneRng::fill_normal);
+            let uniform = self.gather(&mut generators, 1, |rng, rows| rows[0] = rng.uniform());
+            let input = (state.clone() - step.input_centre.clone()) * step.input_scale.clone();
+            let guidance = body.forward(input.clone(), Some(shifts.clone().narrow(0, k, 1)))
+                * step.output_scale.clone();
+            let residual = match planned.transition {
+                Transition::Exact { added_variance, .. } => {
+                    let Kernel { log_shares, log_tilted, moves } = tables.kernel(
+                        step,
+                        added_variance,
+                        state.clone(),
+                        guidance.clone(),
+                        logits.clone(),
+                    );
+                    let (before, after) =
+                        (log_total(log_shares.clone()), log_total(log_tilted.clone()));
+                    let tilted = (log_tilted - after.clone()).exp();
+                    let cumulative = tilted.clone().cumsum(0);
+                    let threshold = uniform * cumulative.clone().narrow(0, count - 1, 1);
+                    let index = (cumulative - threshold).lower_scalar(0.0).float().sum_dim(0);
+                    let chosen = (indices.clone() - index).equal_scalar(0.0).float();
+                    let deviations = step
+                        .variances
+                        .clone()
+                        .map_or_else(|| step.precisions.zeros_like(), Tensor::sqrt);
+                    let moved = tables.average(moves.clone() + noise * deviations, chosen);
+                    log_ratio = log_ratio + (guidance * moved.clone()).sum_dim(2)
+                        - (after - before.clone());
+                    state = state + moved.clone();
+                    job.record.then(|| {
+                        logit_slopes =
+                            logit_slopes.clone() + tilted.clone() - (log_shares - before).exp();
+                        moved - tables.average(moves, tilted)
+                    })
+                }
+                Transition::Exponential { growth, drift, deviation } => {
+                    let (log_shares, pulls) =
+                        tables.pulls(step, planned.signal, state.clone(), logits.clone());
+                    let score = -tables.average(pulls, softmax(log_shares, 0));
+                    let root = drift / deviation;
+                    log_ratio = log_ratio
+                        + (guidance.clone()
+                            * (guidance.clone() * (0.5 * root * root) + noise.clone() * root))
+                            .sum_dim(2);
+                    state = state * growth + (score + guidance) * drift + noise.clone() * deviation;
+                    job.record.then(|| noise * root)
+                }
+            };
+            records.extend(residual.map(|residual| [input, residual * step.output_scale.clone()]));
+        }
+
+        let results = download(Tensor::cat(vec![state, log_ratio], 2))?;
+        for (ends, block) in ends.iter_mut().zip(results.chunks_exact(ROW * (dim + 1))) {
+            let rows: Vec<Row> = (0..=dim)
+                .map(|column| Row::from_fn(|lane| block[lane * (dim + 1) + column]))
+                .collect();
+            ends.weigh(
+                model,
+                job.density,
+                &rows[..dim],
+                rows[dim],
+                plan.frame.log_jacobian(),
+                &mut scratch,
+            );
+        }
+        if job.record {
+            (self.records, self.logit_slopes) = (records, Some(logit_slopes));
+        }
+        Ok(())
+    }
+
+    fn backward(
+        &mut self,
+        model: &Model,
+        coefficients: &[f32],
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<f32>> {
+        let [time_network, body] = networks(model, &self.device.clone().autodiff());
+        let steps_at_once = (BACKWARD_ROWS / coefficients.len()).max(1);
+        let coefficients = upload(coefficients.to_vec(), [1, coefficients.len(), 1], &self.device);
+        let mut total = Tensor::<1>::zeros([model.plan.sections()[2].start], &self.device);
+        for (chunk, records) in self.records.chunks(steps_at_once).enumerate() {
+            interrupt.check()?;
+            let [inputs, residuals] = [0, 1].map(|part| {
+                Tensor::cat(records.iter().map(|record| record[part].clone()).collect(), 0)
+            });
+            let times =
+                self.tables.time_features.clone().narrow(0, chunk * steps_at_once, records.len());
+            let outputs =
+                body.forward(inputs.autodiff(), Some(time_network.forward(times.autodiff(), None)));
+            let gradients =
+                (outputs * (residuals * -coefficients.clone()).autodiff()).sum().backward();
+            total = total
+                + Tensor::cat(
+                    vec![time_network.gradient(&gradients), body.gradient(&gradients)],
+                    0,
+                );
+        }
+        let logits = self
+            .logit_slopes
+            .clone()
+            .map(|slopes| (slopes * coefficients).sum_dim(1).flatten(0, 2));
+        download(Tensor::cat([total].into_iter().chain(logits).collect(), 0))
+    }
+}

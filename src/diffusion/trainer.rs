@@ -1,0 +1,282 @@
+//! The RDS sampler and its training loop.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::ends::{self, Ends};
+use super::fused::FusedRollout;
+use super::inspect::Inspector;
+use super::model::Model;
+use super::plan::Plan;
+use super::recipe::{Integrator, Method};
+use super::rollout::{Job, Rollout};
+use super::schedule::Schedule;
+use super::tensor::TensorRollout;
+use crate::halt::{Halt, Interrupt, Outcome, catch_panic, check_memory};
+use crate::math::lanes::ROW;
+use crate::math::random::Stream;
+use crate::math::weights::Weights;
+use crate::nn::{Adam, Backend};
+use crate::sampler::{Draws, Inputs, Sampler, Update};
+use crate::target::Density;
+
+/// Training stops after this many unusable updates in a row.
+const PATIENCE: usize = 20;
+/// An update is unusable if its log-weights spread this many times wider than at the start.
+const DIVERGED: f64 = 1e4;
+
+pub struct Rds {
+    density: Arc<dyn Density>,
+    method: Method,
+    stream: Stream,
+    model: Model,
+    adam: Adam,
+    schedule: Schedule,
+    fused: FusedRollout,
+    /// Stands in for `fused` on a burn back end.
+    tensor: Option<(Backend, TensorRollout)>,
+    fallback: Option<String>,
+    ends: Vec<Ends>,
+    /// The parameters of the last usable update, and the count of unusable ones since.
+    last_good: Vec<f32>,
+    failures: usize,
+    first_spread: Option<f64>,
+}
+
+impl Rds {
+    pub fn new(inputs: Inputs, method: Method, previous: Option<&Self>) -> Outcome<Self> {
+        let plan = Arc::new(Plan::new(&inputs.reference, &method)?);
+        let per_path = 8 * method.steps * plan.dim
+            + if inputs.backend == Backend::Fused {
+                16 * plan.components()
+            } else {
+                40 * plan.components() * plan.dim
+            };
+        let per_block = 4 * (plan.sections()[2].end + method.steps * method.width) + ROW * per_path;
+        check_memory(
+            per_block as f64 * method.batch.div_ceil(ROW) as f64,
+            "a training batch",
+            "use a smaller batch or fewer steps",
+        )?;
+        let fresh = plan.initial_parameters(inputs.stream.named("network"));
+        let parameters = previous
+            .map(|rds| rds.model.parameters.clone())
+            .filter(|parameters| parameters.len() == fresh.len())
+            .unwrap_or(fresh);
+        let mut rds = Self {
+            density: inputs.density,
+            method,
+            stream: inputs.stream,
+            last_good: parameters.clone(),
+            model: Model::new(plan, parameters),
+            adam: Adam::new(method.clip),
+            schedule: Schedule::new(method),
+            fused: FusedRollout::new(),
+            tensor: None,
+            fallback: None,
+            ends: Vec::new(),
+            failures: 0,
+            first_spread: None,
+        };
+        let plan = &rds.model.plan;
+        match catch_panic(|| {
+            Ok(inputs.backend.device()?.map(|device| TensorRollout::new(plan, device)))
+        }) {
+            Ok(rollout) => rds.tensor = rollout.map(|rollout| (inputs.backend, rollout)),
+            Err(error) => rds.fall_back(&error),
+        }
+        Ok(rds)
+    }
+
+    pub fn inspector(&self) -> Inspector<'_> {
+        Inspector { model: &self.model, density: &*self.density }
+    }
+
+    fn fall_back(&mut self, cause: &Halt) {
+        let cause = cause.to_string();
+        let brief: String = cause
+            .trim_start_matches("internal error: ")
+            .chars()
+            .take_while(|&c| c != '\n')
+            .take(160)
+            .collect();
+        (self.tensor, self.fallback) = (
+            None,
+            Some(format!(
+                "The graphics adapter is missing or failed, so the run used the CPU ({brief})."
+            )),
+        );
+    }
+
+    /// Does `work` on the chosen back end or, if the graphics card fails, on the CPU.
+    fn on_backend<T>(
+        &mut self,
+        work: impl Fn(&mut dyn Rollout, &Model, &dyn Density, &mut Vec<Ends>) -> Outcome<T>,
+    ) -> Outcome<T> {
+        match &mut self.tensor {
+            Some((Backend::Wgpu, rollout)) => {
+                match catch_panic(|| work(rollout, &self.model, &*self.density, &mut self.ends)) {
+                    Err(failure @ Halt::Failed(_)) => self.fall_back(&failure),
+                    result => return result,
+                }
+            }
+            Some((_, rollout)) => {
+                return work(rollout, &self.model, &*self.density, &mut self.ends);
+            }
+            None => {}
+        }
+        work(&mut self.fused, &self.model, &*self.density, &mut self.ends)
+    }
+
+    /// Counts an unusable update, and gives up after too many.
+    fn stumble(&mut self) -> Outcome<()> {
+        self.failures += 1;
+        let (done, planned) = self.schedule.progress();
+        if self.failures < PATIENCE && done + 1 < planned {
+            return Ok(());
+        }
+        self.model = Model::new(Arc::clone(&self.model.plan), self.last_good.clone());
+        if self.failures < PATIENCE.min(planned) {
+            return Ok(());
+        }
+        let failures = std::mem::take(&mut self.failures);
+        Err(Halt::Failed(match self.first_spread {
+            Some(_) => format!(
+                "training diverged at update {}: lower `sampler.rate`",
+                (done + 1).saturating_sub(failures)
+            ),
+            None => {
+                "no path has a finite weight: the density is NaN or 0 wherever the sampler lands"
+                    .to_owned()
+            }
+        }))
+    }
+}
+
+fn simulate(
+    rollout: &mut dyn Rollout,
+    job: Job<'_>,
+    blocks: usize,
+    ends: &mut Vec<Ends>,
+) -> Outcome<Draws> {
+    if ends.len() < blocks {
+        ends.resize_with(blocks, Ends::default);
+    }
+    rollout.forward(job, &mut ends[..blocks])?;
+    Ok(ends::collect(&ends[..blocks], job.model.plan.dim))
+}
+
+/// The range of the finite values.
+fn spread(log_weights: &[f64]) -> f64 {
+    let finite = log_weights.iter().copied().filter(|value| value.is_finite());
+    finite.clone().fold(f64::NEG_INFINITY, f64::max) - finite.fold(f64::INFINITY, f64::min)
+}
+
+impl Sampler for Rds {
+    fn advance(&mut self, interrupt: &Interrupt) -> Outcome<Update> {
+        let (method, stream) =
+            (self.method, self.stream.named("training").at(self.schedule.progress().0));
+        let (blocks, components) = (method.batch.div_ceil(ROW), self.model.plan.components());
+        let (draws, result) = self.on_backend(|rollout, model, density, ends| {
+            let draws = simulate(
+                rollout,
+                Job { model, density, stream, first_block: 0, record: true, interrupt },
+                blocks,
+                ends,
+            )?;
+            let Some(objective) = method.loss.objective(&draws.log_weights) else {
+                return Ok((draws, None));
+            };
+            let coefficients: Vec<f32> =
+                objective.coefficients.iter().map(|&value| value as f32).collect();
+            let mut gradient = rollout.backward(model, &coefficients, interrupt)?;
+            // log γ_ref(x₀) adds −(ρ_j(x₀) − π_j) to a logit's slope; the π_j cancel, as Σc = 0.
+            let logits = &mut gradient[model.plan.sections()[2].clone()];
+            for (slope, share) in logits.iter_mut().zip(ends::weighted_shares(
+                ends,
+                components,
+                &objective.coefficients,
+            )) {
+                *slope = if method.learn_weights { *slope - share as f32 } else { 0.0 };
+            }
+            Ok((draws, Some((objective.value, gradient))))
+        })?;
+
+        let (mut loss, mut parameters, spread) =
+            (f64::NAN, self.model.parameters.clone(), spread(&draws.log_weights));
+        if let Some((value, gradient)) = result
+            && spread < DIVERGED * (1.0 + *self.first_spread.get_or_insert(spread))
+            && self.adam.step(&mut parameters, gradient, self.schedule.rate())?
+        {
+            let model = Model::new(Arc::clone(&self.model.plan), parameters);
+            (self.last_good, self.failures, loss) =
+                (std::mem::replace(&mut self.model, model).parameters, 0, value);
+        } else {
+            self.stumble()?;
+        }
+        let (ess, gaps) =
+            Weights::new(&draws.log_weights).map_or((0.0, vec![0.0; components]), |weights| {
+                let excess: Vec<f64> = weights
+                    .shares
+                    .iter()
+                    .map(|share| share - (weights.shares.len() as f64).recip())
+                    .collect();
+                (weights.ess(), ends::weighted_shares(&self.ends, components, &excess))
+            });
+        self.schedule.record(ess, &gaps);
+        Ok(Update { draws, loss })
+    }
+
+    fn progress(&self) -> (usize, usize) {
+        self.schedule.progress()
+    }
+
+    fn train_more(&mut self) {
+        self.schedule.extend();
+    }
+
+    fn draw(
+        &mut self,
+        stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
+        self.on_backend(|rollout, model, density, ends| {
+            simulate(
+                rollout,
+                Job { model, density, stream, first_block: blocks.start, record: false, interrupt },
+                blocks.len(),
+                ends,
+            )
+        })
+    }
+
+    fn preview(
+        &mut self,
+        stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
+        let job = Job {
+            model: &self.model,
+            density: &*self.density,
+            stream,
+            first_block: blocks.start,
+            record: false,
+            interrupt,
+        };
+        simulate(&mut self.fused, job, blocks.len(), &mut self.ends)
+    }
+
+    fn approximation(&self) -> Option<&'static str> {
+        (self.method.integrator != Integrator::Exact)
+            .then_some("they treat the exponential integrator's steps as exact")
+    }
+
+    fn backend(&self) -> (Backend, Option<&str>) {
+        (
+            self.tensor.as_ref().map_or(Backend::Fused, |(backend, _)| *backend),
+            self.fallback.as_deref(),
+        )
+    }
+}

@@ -1,0 +1,9 @@
+mod diffusion;
+mod halt;
+mod math;
+mod mcmc;
+mod nn;
+mod reference;
+mod sampler;
+mod settings;
+mod target;

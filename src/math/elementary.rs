@@ -1,0 +1,127 @@
+//! exp, ln and sine without branches or calls, so that loops over them vectorise.
+
+use std::{f32, f64};
+
+/// Σ coefficients[k] x^k, by Horner's rule.
+macro_rules! polynomial {
+    ($x:expr; $last:expr) => { $last };
+    ($x:expr; $first:expr, $($rest:expr),+) => { $first + $x * polynomial!($x; $($rest),+) };
+}
+
+/// e^x to 3·10⁻⁷ relative. It is 0 below −60, which keeps slow subnormals out of later
+/// products, and saturates at e^88.
+#[inline(always)]
+pub fn exp_f32(x: f32) -> f32 {
+    // Adding 1.5·2²³ rounds to an integer n, left in the low bits; then e^x = 2^n e^r.
+    const ROUND: f32 = 12_582_912.0;
+    let bounded = if x > 88.0 { 88.0 } else { x };
+    let shifted = bounded * f32::consts::LOG2_E + ROUND;
+    let n = shifted - ROUND;
+    let r = bounded - n * 0.693_359_4 + n * 2.121_944_4e-4;
+    let series = polynomial!(r; 1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0);
+    let value = series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23);
+    if x < -60.0 { 0.0 } else { value }
+}
+
+/// e^x to 10⁻¹⁴ relative; 0 below −600, and saturating at e^709.
+#[inline(always)]
+pub fn exp_f64(x: f64) -> f64 {
+    const ROUND: f64 = 6_755_399_441_055_744.0;
+    let bounded = if x > 709.0 { 709.0 } else { x };
+    let shifted = bounded * f64::consts::LOG2_E + ROUND;
+    let n = shifted - ROUND;
+    let r = bounded - n * 0.693_145_751_953_125 - n * 1.428_606_820_309_417_3e-6;
+    let square = r * r;
+    let even =
+        polynomial!(square; 1.0, 0.5, 1.0 / 24.0, 1.0 / 720.0, 1.0 / 40_320.0, 1.0 / 3_628_800.0);
+    let odd = polynomial!(square; 1.0, 1.0 / 6.0, 1.0 / 120.0, 1.0 / 5040.0, 1.0 / 362_880.0, 1.0 / 39_916_800.0);
+    let value = (even + r * odd) * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    if x < -600.0 { 0.0 } else { value }
+}
+
+/// ln x for normal numbers, 0, ∞ and NaN; x must not be negative.
+#[inline(always)]
+pub fn ln_f32(x: f32) -> f32 {
+    // x = 2^e m with m in [√½, √2), and ln m = 2 artanh((m − 1)/(m + 1)).
+    let low = f32::consts::FRAC_1_SQRT_2.to_bits();
+    let offset = x.to_bits().wrapping_sub(low);
+    let exponent = (offset.cast_signed() >> 23) as f32;
+    let mantissa = f32::from_bits((offset & 0x007f_ffff) + low);
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = s * s;
+    let series = polynomial!(square; 2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0);
+    let value = if x < f32::INFINITY { s * series + exponent * f32::consts::LN_2 } else { x };
+    if x == 0.0 { f32::NEG_INFINITY } else { value }
+}
+
+/// As [`ln_f32`], to 10⁻¹⁵.
+#[inline(always)]
+pub fn ln_f64(x: f64) -> f64 {
+    let low = f64::consts::FRAC_1_SQRT_2.to_bits();
+    let offset = x.to_bits().wrapping_sub(low);
+    let exponent = f64::from((offset >> 32) as i32 >> 20);
+    let mantissa = f64::from_bits((offset & 0x000f_ffff_ffff_ffff) + low);
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = s * s;
+    let series = polynomial!(square; 2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0, 2.0 / 17.0);
+    let value = if x < f64::INFINITY { s * series + exponent * f64::consts::LN_2 } else { x };
+    if x == 0.0 { f64::NEG_INFINITY } else { value }
+}
+
+/// The sine and cosine of an angle in [−π/2, π/2], to 3·10⁻⁷.
+#[inline(always)]
+pub fn sin_cos_half_turn(angle: f32) -> (f32, f32) {
+    let square = angle * angle;
+    let sine = polynomial!(square; 1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0);
+    let cosine = polynomial!(square; 1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0, -1.0 / 3_628_800.0, 1.0 / 479_001_600.0);
+    (angle * sine, cosine)
+}
+
+/// The standard normal distribution function and density, to 3·10⁻⁷
+/// (Abramowitz and Stegun, 26.2.17).
+#[inline(always)]
+pub fn normal_cdf_and_density(x: f32) -> (f32, f32) {
+    let density = exp_f32(-0.5 * x * x) * 0.398_942_3;
+    let t = 1.0 / (1.0 + 0.231_641_9 * x.abs());
+    let tail = density
+        * t
+        * polynomial!(t; 0.319_381_53, -0.356_563_78, 1.781_477_9, -1.821_255_9, 1.330_274_5);
+    (if x < 0.0 { tail } else { 1.0 - tail }, density)
+}
+
+/// The standard normal distribution function, at full precision.
+pub fn normal_cdf(x: f64) -> f64 {
+    0.5 * libm::erfc(-x * f64::consts::FRAC_1_SQRT_2)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn approximations_meet_their_stated_precision() {
+        for step in -5900..=5900 {
+            let x = f64::from(step) * 0.010_03;
+            let single = x as f32;
+            let exact = f64::from(single).exp();
+            assert!((f64::from(exp_f32(single)) / exact - 1.0).abs() < 3e-7, "{x}");
+            assert!((exp_f64(10.0 * x) / (10.0 * x).exp() - 1.0).abs() < 1e-14, "{x}");
+            let positive = x.exp();
+            assert!((ln_f64(positive) - positive.ln()).abs() < 1e-15 * (1.0 + x.abs()), "{x}");
+            assert!((f64::from(ln_f32(positive as f32)) - x).abs() < 2e-7 * (1.0 + x.abs()), "{x}");
+            let (cdf, _) = normal_cdf_and_density(single / 8.0);
+            assert!((f64::from(cdf) - normal_cdf(f64::from(single / 8.0))).abs() < 3e-7, "{x}");
+            let angle = single / 37.7;
+            let (sine, cosine) = sin_cos_half_turn(angle);
+            assert!((sine - angle.sin()).abs() < 3e-7 && (cosine - angle.cos()).abs() < 3e-7);
+        }
+    }
+
+    #[test]
+    fn special_values_pass_through() {
+        assert_eq!((exp_f32(f32::NEG_INFINITY), exp_f64(f64::NEG_INFINITY)), (0.0, 0.0));
+        assert_eq!((ln_f32(0.0), ln_f64(0.0)), (f32::NEG_INFINITY, f64::NEG_INFINITY));
+        assert!(exp_f32(f32::NAN).is_nan() && exp_f64(f64::NAN).is_nan());
+        assert!(ln_f32(f32::NAN).is_nan() && ln_f64(f64::NAN).is_nan());
+    }
+}

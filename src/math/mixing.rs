@@ -1,0 +1,109 @@
+//! How well Markov chains mix: split R̂ and the effective sample size.
+
+/// Both statistics, for one scalar quantity.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Mixing {
+    pub r_hat: f64,
+    pub ess: f64,
+}
+
+/// Why chains have no R̂ or ESS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Undefined {
+    #[error("too few draws")]
+    TooShort,
+    #[error("the chains never moved")]
+    Constant,
+}
+
+/// From chains of `length` draws each, laid end to end. Each is split in halves, and the
+/// autocorrelations are summed over Geyer's initial monotone sequence.
+pub fn mixing(draws: &[f64], length: usize) -> Result<Mixing, Undefined> {
+    let half = length / 2;
+    if half < 4 || draws.is_empty() {
+        return Err(Undefined::TooShort);
+    }
+    let halves =
+        || draws.chunks_exact(length).flat_map(|chain| [&chain[..half], &chain[length - half..]]);
+    if halves().all(|chain| chain.iter().all(|&value| value == chain[0])) {
+        return Err(Undefined::Constant);
+    }
+    let n = half as f64;
+    let means: Vec<f64> = halves().map(|chain| chain.iter().sum::<f64>() / n).collect();
+    let chains = means.len() as f64;
+    let centred: Vec<f64> = halves()
+        .zip(&means)
+        .flat_map(|(chain, mean)| chain.iter().map(move |value| value - mean))
+        .collect();
+    let autocovariance = |lag: usize| {
+        centred
+            .chunks_exact(half)
+            .map(|chain| super::gaussian::dot(chain, &chain[lag..]))
+            .sum::<f64>()
+            / (chains * n)
+    };
+
+    let within = autocovariance(0) * n / (n - 1.0);
+    let grand_mean = means.iter().sum::<f64>() / chains;
+    let between =
+        means.iter().map(|mean| (mean - grand_mean).powi(2)).sum::<f64>() / (chains - 1.0);
+    let pooled = within * (n - 1.0) / n + between;
+    let correlation =
+        |lag: usize| if lag == 0 { 1.0 } else { 1.0 - (within - autocovariance(lag)) / pooled };
+
+    let (mut time, mut previous) = (-1.0, f64::INFINITY);
+    for lag in (0..half - 1).step_by(2) {
+        previous = previous.min(correlation(lag) + correlation(lag + 1));
+        if previous <= 0.0 {
+            break;
+        }
+        time += 2.0 * previous;
+    }
+    let total = chains * n;
+    Ok(Mixing {
+        r_hat: (pooled / within).sqrt(),
+        ess: total / f64::max(time, total.log10().recip()),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+    use crate::math::random::Stream;
+
+    fn autoregressive(correlation: f64, count: usize) -> Vec<f64> {
+        let (mut rng, mut state) = (Stream::new(0).scalar(), 0.0);
+        let spread = (1.0 - correlation * correlation).sqrt();
+        (0..count)
+            .map(|_| {
+                state = correlation * state + spread * rng.sample::<f64, _>(StandardNormal);
+                state
+            })
+            .collect()
+    }
+
+    #[test]
+    fn ess_matches_an_autoregressive_chain() {
+        let result = mixing(&autoregressive(0.8, 400_000), 50_000).unwrap();
+        // The time is (1 + ρ)/(1 − ρ) = 9; summing 30 lags errs by √(2·61/n) = 1.7%.
+        assert!((result.ess / (400_000.0 / 9.0) - 1.0).abs() < 0.07, "{result:?}");
+        assert!((result.r_hat - 1.0).abs() < 0.002);
+    }
+
+    #[test]
+    fn r_hat_sees_chains_that_disagree() {
+        let mut draws = autoregressive(0.0, 20_000);
+        draws[10_000..].iter_mut().for_each(|value| *value += 3.0);
+        // Four half-chain means at 0, 0, 3, 3 have variance 3, so R̂² = 1 + 3.
+        assert!((mixing(&draws, 10_000).unwrap().r_hat - 2.0).abs() < 0.05);
+    }
+
+    #[test]
+    fn constant_and_short_chains_are_undefined() {
+        assert_eq!(mixing(&[0.1; 40], 20), Err(Undefined::Constant));
+        assert_eq!(mixing(&[1.0, 2.0, 3.0], 3), Err(Undefined::TooShort));
+    }
+}

@@ -1,0 +1,13 @@
+//! Numerical building blocks that know nothing of targets or samplers.
+
+pub mod elementary;
+pub mod frame;
+pub mod gaussian;
+pub mod lanes;
+pub mod matmul;
+pub mod mixing;
+pub mod mixture;
+pub mod noising;
+pub mod points;
+pub mod random;
+pub mod weights;

@@ -1,0 +1,148 @@
+//! Statistics of importance weights.
+
+/// log Σ e^value; −∞ for no values, or only −∞.
+pub fn log_sum_exp(values: &[f64]) -> f64 {
+    let top = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    if top.is_infinite() {
+        return top;
+    }
+    top + values.iter().map(|value| (value - top).exp()).sum::<f64>().ln()
+}
+
+/// The sums of the first 1, 2, … values.
+pub fn running_totals(values: &[f64]) -> Vec<f64> {
+    let mut total = 0.0;
+    let add = |value: &f64| {
+        total += value;
+        total
+    };
+    values.iter().map(add).collect()
+}
+
+/// Whether a log-weight means anything: NaN and +∞ do not.
+pub fn is_valid(log_weight: f64) -> bool {
+    log_weight < f64::INFINITY
+}
+
+/// Importance weights, normalised to sum to 1. Invalid ones count as 0.
+pub struct Weights {
+    pub shares: Vec<f64>,
+    /// The log of the weights' mean: the estimate of log Z.
+    pub log_mean: f64,
+}
+
+impl Weights {
+    /// `None` where no weight is positive.
+    pub fn new(log_weights: &[f64]) -> Option<Self> {
+        let top = log_weights.iter().copied().filter(|value| value.is_finite()).reduce(f64::max)?;
+        let mut shares: Vec<f64> = log_weights
+            .iter()
+            .map(|&value| if is_valid(value) { (value - top).exp() } else { 0.0 })
+            .collect();
+        let total: f64 = shares.iter().sum();
+        for share in &mut shares {
+            *share /= total;
+        }
+        Some(Self { log_mean: top + (total / shares.len() as f64).ln(), shares })
+    }
+
+    /// The effective sample size, as a fraction: (Σw)² / (n Σw²).
+    pub fn ess(&self) -> f64 {
+        (self.shares.len() as f64 * self.shares.iter().map(|share| share * share).sum::<f64>())
+            .recip()
+            .min(1.0)
+    }
+
+    /// The standard error of [`Self::log_mean`], by the delta method.
+    pub fn log_mean_stderr(&self) -> f64 {
+        ((self.ess().recip() - 1.0) / (self.shares.len() as f64 - 1.0)).sqrt()
+    }
+
+    /// The shape k̂ of a generalised Pareto law fitted to the largest weights (Vehtari et
+    /// al., "Pareto smoothed importance sampling"). Above 0.7, estimates are unreliable.
+    /// `None` where there are too few weights, or the largest are all equal.
+    pub fn pareto_k(&self) -> Option<f64> {
+        let count = self.shares.len();
+        let tail_len = (count as f64 / 5.0).min(3.0 * (count as f64).sqrt()).ceil() as usize;
+        if tail_len < 5 {
+            return None;
+        }
+        let mut shares = self.shares.clone();
+        let (_, &mut cutoff, tail) =
+            shares.select_nth_unstable_by(count - tail_len - 1, f64::total_cmp);
+        let mut excess: Vec<f64> =
+            tail.iter().map(|share| share - cutoff).filter(|&excess| excess > 0.0).collect();
+        excess.sort_unstable_by(f64::total_cmp);
+        (excess.len() >= 5).then(|| pareto_shape(&excess)).filter(|shape| shape.is_finite())
+    }
+}
+
+/// Zhang and Stephens's estimate from sorted exceedances: the posterior mean of θ = −k/σ
+/// on a grid, then k, shrunk a little towards ½.
+fn pareto_shape(excess: &[f64]) -> f64 {
+    let count = excess.len() as f64;
+    let shape = |theta: f64| excess.iter().map(|x| (-theta * x).ln_1p()).sum::<f64>() / count;
+    let grid = 30 + count.sqrt() as usize;
+    let quartile = excess[(count / 4.0 + 0.5) as usize - 1];
+    let thetas: Vec<f64> = (1..=grid)
+        .map(|j| {
+            excess[excess.len() - 1].recip()
+                + (1.0 - (grid as f64 / (j as f64 - 0.5)).sqrt()) / (3.0 * quartile)
+        })
+        .collect();
+    let profile: Vec<f64> = thetas
+        .iter()
+        .map(|&theta| {
+            let k = shape(theta);
+            count * ((-theta / k).ln() - k - 1.0)
+        })
+        .collect();
+    let total = log_sum_exp(&profile);
+    let theta =
+        thetas.iter().zip(&profile).map(|(theta, log_mass)| theta * (log_mass - total).exp()).sum();
+    (count * shape(theta) + 5.0) / (count + 10.0)
+}
+
+/// Half the L¹ distance between two vectors of shares.
+pub fn total_variation(a: &[f64], b: &[f64]) -> f64 {
+    0.5 * a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::math::random::Stream;
+
+    #[test]
+    fn log_sum_exp_of_nothing_is_minus_infinity() {
+        assert_eq!(log_sum_exp(&[f64::NEG_INFINITY; 3]), f64::NEG_INFINITY);
+        assert!((log_sum_exp(&[-1e4, -1e4]) + 1e4 - 2.0_f64.ln()).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_nan_weighs_nothing() {
+        let weights = Weights::new(&[0.0, f64::NAN, 3.0_f64.ln(), f64::NEG_INFINITY]).unwrap();
+        assert!(total_variation(&weights.shares, &[0.25, 0.0, 0.75, 0.0]) < 1e-15);
+        assert!(weights.log_mean.abs() < 1e-15);
+        assert!((weights.ess() - 0.4).abs() < 1e-15);
+        assert!(Weights::new(&[f64::NAN, f64::NEG_INFINITY]).is_none());
+    }
+
+    #[test]
+    fn pareto_k_recovers_a_known_tail() {
+        let mut rng = Stream::new(0).scalar();
+        for shape in [0.2, 0.5, 0.9] {
+            // U^(−k) is Pareto with shape k; the estimate's variance is (1 + k)²/1500.
+            let log_weights: Vec<f64> =
+                (0..250_000).map(|_| -shape * rng.random::<f64>().ln()).collect();
+            let estimate = Weights::new(&log_weights).unwrap().pareto_k().unwrap();
+            assert!(
+                (estimate - shape).abs() < 4.0 * (1.0 + shape) / 1500.0_f64.sqrt(),
+                "{estimate}"
+            );
+        }
+        assert_eq!(Weights::new(&[0.0; 1000]).unwrap().pareto_k(), None);
+    }
+}

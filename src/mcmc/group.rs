@@ -1,0 +1,220 @@
+//! The chains that start in one mode. They share a step size and a preconditioner, so a
+//! short warm-up of many chains tunes as well as a long one of a few.
+
+use std::ops::Range;
+
+use super::Schedule;
+use super::kernel::{self, Kernel, State, Workspace};
+use super::preconditioner::Preconditioner;
+use crate::halt::{Halt, Outcome};
+use crate::math::lanes::{PACK, Pack};
+use crate::math::points::Points;
+use crate::math::random::{LaneRng, Stream};
+use crate::target::Density;
+
+/// The fractions of the warm-up at which the preconditioner is learnt anew, each time from
+/// the draws since the last.
+const WINDOW_ENDS: [f64; 5] = [0.12, 0.2, 0.32, 0.5, 0.8];
+
+#[derive(Clone)]
+pub struct Group {
+    chains: usize,
+    batches: Vec<(State, LaneRng)>,
+    kernel: Kernel,
+    shape: Preconditioner,
+    learns_shape: bool,
+    log_step: f64,
+    /// Steps since the step size's tuning last began.
+    tuning_age: usize,
+    window_draws: Points,
+    window_gradients: Points,
+    /// The sum of mean chances of acceptance, and the number of steps in it.
+    accepted: (f64, usize),
+    /// The batches' positions at each draw kept by the last [`Self::advance`].
+    fresh: Vec<Pack>,
+    work: Workspace,
+    scratch: Vec<Pack>,
+}
+
+impl Group {
+    pub fn new(
+        density: &dyn Density,
+        mode: usize,
+        starts: &Points,
+        schedule: &Schedule,
+        stream: Stream,
+    ) -> Outcome<Self> {
+        let (dim, chains) = (density.dim(), schedule.chains_per_mode);
+        let positions = starts.select((0..chains).map(|chain| chain * starts.len() / chains));
+        let batch = |(index, position): (usize, &[Pack])| {
+            (State::at(position.to_vec()), stream.at(index).lanes())
+        };
+        let mut group = Self {
+            chains,
+            batches: positions.batches().enumerate().map(batch).collect(),
+            kernel: schedule.kernel,
+            shape: Preconditioner::identity(dim),
+            learns_shape: schedule.precondition,
+            log_step: 0.0,
+            tuning_age: 0,
+            window_draws: Points::new(dim),
+            window_gradients: Points::new(dim),
+            accepted: (0.0, 0),
+            fresh: Vec::new(),
+            work: Workspace::new(dim),
+            scratch: Vec::new(),
+        };
+        group.evaluate_all(density);
+        if let Some((chain, value)) =
+            group.log_densities().enumerate().find(|(_, value)| !value.is_finite())
+        {
+            let shown: Vec<String> =
+                positions.point(chain).take(4).map(|value| format!("{value:.4}")).collect();
+            let more = if dim > shown.len() { ", …" } else { "" };
+            let density =
+                if value == f64::NEG_INFINITY { "0".to_owned() } else { value.to_string() };
+            return Err(Halt::Failed(format!(
+                "the density is {density} at ({}{more}), the start of mode {mode}",
+                shown.join(", ")
+            )));
+        }
+        Ok(group)
+    }
+
+    /// This group on another density, if that changes log γ over the chains by about a
+    /// constant: the mode's weight may be anything, but its shape must be much the same.
+    pub fn continued(&self, density: &dyn Density, stream: Stream) -> Option<Self> {
+        let mut group = Self { learns_shape: false, accepted: (0.0, 0), ..self.clone() };
+        for (index, (_, rng)) in group.batches.iter_mut().enumerate() {
+            *rng = stream.at(index).lanes();
+        }
+        group.evaluate_all(density);
+        let changes = Points::from_rows(
+            1,
+            group.log_densities().zip(self.log_densities()).map(|(new, old)| [new - old]),
+        );
+        (self.chains >= 4 && changes.moments().1[0] < 0.5).then_some(group)
+    }
+
+    fn evaluate_all(&mut self, density: &dyn Density) {
+        for (state, _) in &mut self.batches {
+            evaluate(density, self.kernel, state, &mut self.scratch);
+        }
+    }
+
+    fn log_densities(&self) -> impl Iterator<Item = f64> {
+        self.batches.iter().flat_map(|(state, _)| state.log_density.0).take(self.chains)
+    }
+
+    pub fn advance(&mut self, density: &dyn Density, schedule: &Schedule, steps: Range<usize>) {
+        self.fresh.clear();
+        for step in steps {
+            if step == schedule.warmup {
+                self.accepted = (0.0, 0);
+            }
+            let acceptance = self.step(density);
+            self.accepted = (self.accepted.0 + acceptance, self.accepted.1 + 1);
+            if step < schedule.warmup {
+                self.tune_step_size(acceptance - schedule.acceptance);
+                if self.learns_shape {
+                    self.learn_shape(step, schedule.warmup);
+                }
+            } else if (step + 1 - schedule.warmup).is_multiple_of(schedule.thin) {
+                for (state, _) in &self.batches {
+                    self.fresh.extend_from_slice(&state.position);
+                }
+            }
+        }
+    }
+
+    /// Moves every chain once, and returns the mean chance of acceptance.
+    fn step(&mut self, density: &dyn Density) -> f64 {
+        let step_size = Pack::splat(self.log_step.exp());
+        let mut total = 0.0;
+        for (index, (state, rng)) in self.batches.iter_mut().enumerate() {
+            let mut evaluate =
+                |state: &mut State| evaluate(density, self.kernel, state, &mut self.scratch);
+            let chances =
+                kernel::step(state, step_size, &self.shape, &mut evaluate, rng, &mut self.work);
+            total += chances.0.iter().take(self.chains - index * PACK).sum::<f64>();
+        }
+        total / self.chains as f64
+    }
+
+    /// A Robbins-Monro step. The gain starts to fall only once the acceptance has left 0 and
+    /// 1, so that a step size wrong by many orders of magnitude is found quickly.
+    fn tune_step_size(&mut self, excess: f64) {
+        let gain = 2.0 / (1.0 + self.tuning_age as f64).powf(0.7);
+        self.log_step = (self.log_step + gain * excess).clamp(-60.0, 60.0);
+        if self.tuning_age > 0 || excess.abs() < 0.2 || self.accepted.1 > 30 && self.chains < 4 {
+            self.tuning_age += 1;
+        }
+    }
+
+    fn learn_shape(&mut self, step: usize, warmup: usize) {
+        let ends = WINDOW_ENDS.map(|fraction| (fraction * warmup as f64) as usize);
+        let Some(&end) = ends.iter().find(|&&end| end >= step) else { return };
+        let dim = self.window_draws.dim();
+        // Draws a few steps apart, up to the window's end, and no more than an estimate needs.
+        let spacing = (end / 100).max(2);
+        let wanted =
+            (8 * dim.min(super::preconditioner::MAX_DENSE_DIM / 2)).max(512).div_ceil(self.chains);
+        if (end - step).is_multiple_of(spacing)
+            && (end - step) / spacing < wanted
+            && 2 * step >= ends[0]
+        {
+            for (index, (state, _)) in self.batches.iter().enumerate() {
+                let lanes = PACK.min(self.chains - index * PACK);
+                push_lanes(&mut self.window_draws, &state.position, lanes);
+                push_lanes(&mut self.window_gradients, &state.gradient, lanes);
+            }
+        }
+        if step == end {
+            let draws = std::mem::replace(&mut self.window_draws, Points::new(dim));
+            let gradients = std::mem::replace(&mut self.window_gradients, Points::new(dim));
+            if let Some(shape) =
+                (draws.len() >= 8).then(|| Preconditioner::estimate(&draws, &gradients)).flatten()
+            {
+                (self.shape, self.log_step, self.tuning_age) = (shape, -(dim as f64).ln() / 6.0, 0);
+            }
+        }
+    }
+
+    pub fn acceptance(&self) -> f64 {
+        self.accepted.0 / self.accepted.1.max(1) as f64
+    }
+
+    /// How many draws of each chain the last [`Self::advance`] kept.
+    pub fn fresh_draws(&self) -> usize {
+        self.fresh.len() / (self.batches.len() * self.window_draws.dim())
+    }
+
+    pub fn copy_draw(&self, draw: usize, points: &mut Points) {
+        let batches = self.fresh.chunks(points.dim()).skip(draw * self.batches.len());
+        self.copy(batches.take(self.batches.len()), points);
+    }
+
+    pub fn copy_positions(&self, points: &mut Points) {
+        self.copy(self.batches.iter().map(|(state, _)| state.position.as_slice()), points);
+    }
+
+    fn copy<'a>(&self, batches: impl Iterator<Item = &'a [Pack]>, points: &mut Points) {
+        for (index, batch) in batches.enumerate() {
+            push_lanes(points, batch, PACK.min(self.chains - index * PACK));
+        }
+    }
+}
+
+fn evaluate(density: &dyn Density, kernel: Kernel, state: &mut State, scratch: &mut Vec<Pack>) {
+    let gradient = (kernel == Kernel::Mala).then_some(state.gradient.as_mut_slice());
+    state.log_density = density.log_density(&state.position, gradient, scratch);
+}
+
+/// Appends the first `lanes` points of a batch.
+fn push_lanes(points: &mut Points, batch: &[Pack], lanes: usize) {
+    if lanes == PACK && points.len().is_multiple_of(PACK) {
+        points.push_batches(batch);
+    } else {
+        (0..lanes).for_each(|lane| points.push(batch.iter().map(|pack| pack.0[lane])));
+    }
+}

@@ -1,0 +1,302 @@
+//! Local MCMC, started in the modes: the reference samples.
+
+mod group;
+mod kernel;
+mod preconditioner;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use self::group::Group;
+pub use self::kernel::Kernel;
+use crate::halt::{Outcome, check_memory};
+use crate::math::lanes::{PACK, Pack};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::settings::{Field, Form, Settings, one_of};
+use crate::target::Density;
+
+one_of! {
+    /// Where the reference samples come from.
+    SourceSpec: Settings {
+        Mcmc(McmcSettings) = "Local MCMC",
+    }
+}
+
+impl Default for SourceSpec {
+    fn default() -> Self {
+        Self::Mcmc(McmcSettings::default())
+    }
+}
+
+/// Whatever is `None` is chosen from the dimension, the start points and the gradient.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename = "Mcmc")]
+pub struct McmcSettings {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<Kernel>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chains_per_mode: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub samples: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warmup: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub thin: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub acceptance: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precondition: Option<bool>,
+}
+
+impl Settings for McmcSettings {
+    fn describe(&mut self, form: &mut dyn Form) {
+        let help = "MALA follows the gradient. Random walk (RWMH) is chosen where the gradient is 0 everywhere.";
+        form.optional(Field::new("kernel", "Kernel", help).choice::<Kernel>(), &mut self.kernel);
+        let help = "Chains started in each mode. A stuck chain never leaves, so these counts, not the target, set MCMC's weights.";
+        form.optional(
+            Field::new("chains_per_mode", "Chains per mode", help).integer(1, 1024).advanced(),
+            &mut self.chains_per_mode,
+        );
+        let help = "Draws kept, over all chains; rounded up to a whole number for each chain.";
+        form.optional(
+            Field::new("samples", "Samples", help).integer(16, 1 << 22).advanced(),
+            &mut self.samples,
+        );
+        let help = "Steps thrown away while the step size and the preconditioner adapt. Both are fixed afterwards.";
+        form.optional(
+            Field::new("warmup", "Warm-up steps", help).integer(20, 1_000_000).advanced(),
+            &mut self.warmup,
+        );
+        form.optional(
+            Field::new("thin", "Thinning", "Steps from one kept draw to the next.")
+                .integer(1, 10_000)
+                .advanced(),
+            &mut self.thin,
+        );
+        let help = "The share of accepted proposals that the step size is tuned for.";
+        form.optional(
+            Field::new("acceptance", "Acceptance goal", help).real(0.05, 0.95, 0.002).advanced(),
+            &mut self.acceptance,
+        );
+        let help = "Shape the proposals like each mode, so that long, thin modes are explored. Ours: the paper's chains do not.";
+        form.optional(
+            Field::new("precondition", "Precondition", help).advanced(),
+            &mut self.precondition,
+        );
+    }
+}
+
+/// [`McmcSettings`] with nothing left to choose.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Schedule {
+    pub kernel: Kernel,
+    pub chains_per_mode: usize,
+    /// Kept by each chain.
+    pub draws: usize,
+    pub warmup: usize,
+    pub thin: usize,
+    pub acceptance: f64,
+    pub precondition: bool,
+}
+
+impl Schedule {
+    fn new(settings: &McmcSettings, density: &dyn Density, starts: &[Points]) -> Self {
+        let (dim, modes) = (density.dim(), starts.len());
+        let kernel = settings.kernel.unwrap_or_else(|| {
+            if has_gradient(density, starts) { Kernel::Mala } else { Kernel::Rwmh }
+        });
+        let most_starts = starts.iter().map(Points::len).max().unwrap_or(1);
+        let chains_per_mode = settings.chains_per_mode.unwrap_or(most_starts.max(if modes <= 4 {
+            2 * PACK
+        } else {
+            PACK
+        }));
+        let samples =
+            settings.samples.unwrap_or((4096 * modes).clamp(1 << 15, 1 << 17).min((1 << 23) / dim));
+        // The steps to an independent draw grow as d^⅓ for MALA, and as d for a random walk.
+        let (thin, acceptance) = match kernel {
+            Kernel::Mala => ((2.0 * (dim as f64).cbrt()).ceil() as usize, 0.6),
+            Kernel::Rwmh => ((4 * dim).min(256), 0.3),
+        };
+        Self {
+            kernel,
+            chains_per_mode,
+            draws: samples.div_ceil(modes * chains_per_mode),
+            warmup: settings.warmup.unwrap_or(300 + 20 * thin),
+            thin: settings.thin.unwrap_or(thin),
+            acceptance: settings.acceptance.unwrap_or(acceptance),
+            precondition: settings.precondition.unwrap_or(true),
+        }
+    }
+
+    fn steps(&self) -> usize {
+        self.warmup + self.draws * self.thin
+    }
+}
+
+/// Whether the gradient is anything but 0 near the start points. At a peak it is 0 anyway.
+fn has_gradient(density: &dyn Density, starts: &[Points]) -> bool {
+    let nudges = Pack::from_fn(|lane| (-0.25_f64).powi(lane as i32 + 1));
+    let (mut gradient, mut scratch) = (vec![Pack::ZERO; density.dim()], Vec::new());
+    starts.iter().any(|points| {
+        let batch: Vec<Pack> =
+            points.point(0).map(|value| nudges * (1.0 + value.abs()) + value).collect();
+        density.log_density(&batch, Some(&mut gradient), &mut scratch);
+        gradient.iter().flat_map(|pack| pack.0).any(|slope| slope.abs() > 0.0)
+    })
+}
+
+/// Draws from chains, draw by draw: draw `i` of chain `c` is point `i × chains + c`, and the
+/// chains of one start group are neighbours.
+#[derive(Clone, Debug)]
+pub struct ReferenceSamples {
+    pub points: Points,
+    /// The number of start groups: one for each mode.
+    pub groups: usize,
+    pub chains_per_group: usize,
+}
+
+impl ReferenceSamples {
+    pub fn chains(&self) -> usize {
+        self.groups * self.chains_per_group
+    }
+
+    pub fn draws(&self) -> usize {
+        self.points.len() / self.chains()
+    }
+
+    /// The start group of the chain that drew point `index`.
+    pub fn group_of(&self, index: usize) -> usize {
+        index % self.chains() / self.chains_per_group
+    }
+}
+
+/// All chains of a run.
+pub struct Chains {
+    density: Arc<dyn Density>,
+    schedule: Schedule,
+    groups: Vec<Group>,
+    steps_done: usize,
+    samples: Arc<ReferenceSamples>,
+}
+
+impl Chains {
+    pub fn new(
+        density: Arc<dyn Density>,
+        settings: &McmcSettings,
+        stream: Stream,
+    ) -> Outcome<Self> {
+        let starts = density.starts();
+        let schedule = Schedule::new(settings, &*density, &starts);
+        let states = (starts.len() * schedule.chains_per_mode.next_multiple_of(PACK)) as f64;
+        let bytes = 8.0 * density.dim() as f64 * states * (3.0 * schedule.draws as f64 + 16.0);
+        check_memory(bytes, "the reference samples", "use fewer samples or chains")?;
+        let group = |(mode, points): (usize, &Points)| {
+            Group::new(&*density, mode, points, &schedule, stream.at(mode))
+        };
+        let groups = starts.iter().enumerate().map(group).collect::<Outcome<Vec<_>>>()?;
+        Ok(Self::from_groups(density, schedule, groups))
+    }
+
+    /// These chains, tuned as they are, moved to another density; `None` if it differs by
+    /// more than a short warm-up can absorb.
+    pub fn continued(&self, density: Arc<dyn Density>, stream: Stream) -> Option<Self> {
+        if !self.is_done()
+            || density.dim() != self.density.dim()
+            || density.starts().len() != self.groups.len()
+        {
+            return None;
+        }
+        let schedule = Schedule { warmup: 10 * self.schedule.thin, ..self.schedule };
+        let moved = self
+            .groups
+            .iter()
+            .enumerate()
+            .map(|(mode, group)| group.continued(&*density, stream.at(mode)));
+        let groups = moved.collect::<Option<Vec<_>>>()?;
+        Some(Self::from_groups(density, schedule, groups))
+    }
+
+    fn from_groups(density: Arc<dyn Density>, schedule: Schedule, groups: Vec<Group>) -> Self {
+        let points = Points::with_capacity(
+            density.dim(),
+            groups.len() * schedule.chains_per_mode * schedule.draws,
+        );
+        let samples = ReferenceSamples {
+            points,
+            groups: groups.len(),
+            chains_per_group: schedule.chains_per_mode,
+        };
+        Self { density, schedule, groups, steps_done: 0, samples: Arc::new(samples) }
+    }
+
+    /// Takes about a fiftieth of the steps, or fewer where that would be slow.
+    pub fn advance(&mut self) {
+        let dim = self.density.dim();
+        let batches = self.groups.len() * self.schedule.chains_per_mode.div_ceil(PACK);
+        let step_cost =
+            batches * dim * (30 + 2 * self.groups.len() + dim.min(preconditioner::MAX_DENSE_DIM));
+        let count = (4_000_000 / step_cost).clamp(1, self.schedule.steps().div_ceil(50));
+        let steps = self.steps_done..self.schedule.steps().min(self.steps_done + count);
+        self.groups
+            .par_iter_mut()
+            .for_each(|group| group.advance(&*self.density, &self.schedule, steps.clone()));
+        self.steps_done = steps.end;
+
+        let points = &mut Arc::make_mut(&mut self.samples).points;
+        for draw in 0..self.groups[0].fresh_draws() {
+            for group in &self.groups {
+                group.copy_draw(draw, points);
+            }
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.steps_done == self.schedule.steps()
+    }
+
+    /// Steps done and steps in all.
+    pub fn progress(&self) -> (usize, usize) {
+        (self.steps_done, self.schedule.steps())
+    }
+
+    pub fn samples(&self) -> &Arc<ReferenceSamples> {
+        &self.samples
+    }
+
+    /// Where every chain is now.
+    pub fn positions(&self) -> Points {
+        let mut points = Points::new(self.density.dim());
+        self.groups.iter().for_each(|group| group.copy_positions(&mut points));
+        points
+    }
+
+    /// For each start group, the mean chance of acceptance since the warm-up began or ended.
+    pub fn acceptance(&self) -> Vec<f64> {
+        self.groups.iter().map(Group::acceptance).collect()
+    }
+
+    pub fn evaluations(&self) -> usize {
+        self.samples.chains() * (self.steps_done + 1)
+    }
+
+    /// Settings that give these same chains from a cold start.
+    pub fn resolved(&self) -> McmcSettings {
+        let schedule = self.schedule;
+        McmcSettings {
+            kernel: Some(schedule.kernel),
+            chains_per_mode: Some(schedule.chains_per_mode),
+            samples: Some((schedule.draws * self.samples.chains()).clamp(16, 1 << 22)),
+            warmup: Some(schedule.warmup),
+            thin: Some(schedule.thin),
+            acceptance: Some(schedule.acceptance),
+            precondition: Some(schedule.precondition),
+        }
+    }
+}
+
+#[cfg(test)]
+pub mod tests;

@@ -1,0 +1,20 @@
+//! Networks and their training. burn defines each network ([`Mlp`]) and the optimiser;
+//! [`FusedMlp`] is the same arithmetic by hand, for speed on the CPU.
+//!
+//! Parameters live in one flat vector, which both read, so a run can change back end at any
+//! update.
+
+mod backend;
+mod fused;
+mod layout;
+mod mlp;
+mod optimizer;
+
+pub use self::backend::{Backend, cpu_device, download, upload};
+pub use self::fused::{FusedMlp, Gradient, Wanted, Workspace};
+pub use self::layout::{Activation, Layout};
+pub use self::mlp::Mlp;
+pub use self::optimizer::{Adam, cosine_decay};
+
+#[cfg(test)]
+pub mod tests;

@@ -1,0 +1,81 @@
+use super::*;
+use crate::math::lanes::{ROW, Row};
+use crate::math::random::Stream;
+
+fn normal_rows(count: usize, seed: u64) -> Vec<Row> {
+    let mut rows = vec![Row::ZERO; count];
+    Stream::new(seed).lanes().fill_normal(&mut rows);
+    rows
+}
+
+fn by_particle(rows: &[Row]) -> Vec<f32> {
+    (0..ROW).flat_map(|lane| rows.iter().map(move |row| row.0[lane])).collect()
+}
+
+/// Equal but for `f32` rounding, relative to the largest entry.
+#[track_caller]
+pub fn assert_close(actual: &[f32], expected: &[f32], tolerance: f32) {
+    assert_eq!(actual.len(), expected.len());
+    let scale = expected.iter().fold(0.0_f32, |top, value| top.max(value.abs()));
+    assert!(scale > 0.0);
+    for (index, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+        assert!(
+            (actual - expected).abs() <= tolerance * scale,
+            "entry {index}: {actual} against {expected}, of up to {scale}"
+        );
+    }
+}
+
+#[test]
+fn the_fused_passes_match_burn() {
+    for (inputs, width, depth, outputs, activation) in [
+        (2, 64, 3, 2, Activation::Silu),
+        (70, 100, 2, 67, Activation::Gelu),
+        (5, 9, 1, 1, Activation::Silu),
+    ] {
+        let layout = Layout::new(inputs, width, depth, outputs, activation);
+        let parameters = layout.random(2.5, Stream::new(0));
+        let (input, delta) = (normal_rows(inputs, 1), normal_rows(outputs, 2));
+        let shift = by_particle(&normal_rows(2, 3))[..width].to_vec();
+
+        let fused = FusedMlp::new(&layout, &parameters);
+        let (mut tape, mut output) = (vec![Row::ZERO; layout.tape_rows()], delta.clone());
+        fused.forward(&input, Some(&shift), &mut tape, true, &mut output);
+        let (mut gradient, mut shift_gradient, mut input_gradient) =
+            (Gradient::new(&layout), shift.clone(), input.clone());
+        let wanted = Wanted {
+            parameters: Some(&mut gradient),
+            shift: Some(&mut shift_gradient),
+            input: Some(&mut input_gradient),
+        };
+        fused.backward(&input, &tape, &delta, &mut Workspace::new(&layout), wanted);
+        let mut flat = parameters.clone();
+        gradient.drain_into(&mut flat);
+
+        let device = cpu_device().autodiff();
+        let network = Mlp::new(&layout, &parameters, &device);
+        let input = upload(by_particle(&input), [1, ROW, inputs], &device).require_grad();
+        let shift = upload(shift, [1, 1, width], &device).require_grad();
+        let expected = network.forward(input.clone(), Some(shift.clone()));
+        let gradients = (expected.clone()
+            * upload(by_particle(&delta), [1, ROW, outputs], &device))
+        .sum()
+        .backward();
+        assert_close(&by_particle(&output), &download(expected).unwrap(), 1e-5);
+        assert_close(&flat, &download(network.gradient(&gradients)).unwrap(), 1e-5);
+        assert_close(&shift_gradient, &download(shift.grad(&gradients).unwrap()).unwrap(), 1e-5);
+        assert_close(
+            &by_particle(&input_gradient),
+            &download(input.grad(&gradients).unwrap()).unwrap(),
+            1e-5,
+        );
+    }
+}
+
+#[test]
+fn adam_takes_a_first_step_of_the_rate_and_refuses_a_nan() {
+    let (mut adam, mut parameters) = (Adam::new(1.0), vec![1.0, 1.0]);
+    assert!(!adam.step(&mut parameters, vec![f32::NAN, 1.0], 0.1).unwrap());
+    assert!(adam.step(&mut parameters, vec![300.0, -0.1], 0.1).unwrap());
+    assert_close(&parameters, &[0.9, 1.1], 1e-5);
+}

@@ -1,0 +1,249 @@
+//! Expectation-maximisation for a Gaussian mixture.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::{Covariance, Family, seeding};
+use crate::halt::{Halt, Interrupt, Outcome};
+use crate::math::frame::Frame;
+use crate::math::gaussian::Gaussian;
+use crate::math::lanes::{PACK, Pack, scratch_packs, vectorized};
+use crate::math::mixture::Mixture;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::ReferenceSamples;
+
+/// The data is summed in this many parts, whatever the number of threads.
+const PARTS: usize = 8;
+/// How many `f64` are held for each entry of a covariance, at most.
+pub const COPIES_OF_COVARIANCES: f64 = (PARTS * PACK / 2 + 8) as f64;
+/// EM stops once an iteration gains less than this, in nats for each draw.
+const TOLERANCE: f64 = 3e-4;
+
+/// Standardised draws.
+pub struct Data {
+    pub points: Points,
+    /// The points of each start group.
+    pub groups: Vec<Vec<usize>>,
+    /// In each coordinate, the variance of the narrowest start group: the scale against which
+    /// covariances are regularised.
+    pub narrowest: Vec<f64>,
+}
+
+impl Data {
+    pub fn new(
+        samples: &ReferenceSamples,
+        frame: &Frame,
+        indices: impl Iterator<Item = usize> + Clone,
+    ) -> Self {
+        let whole = indices.size_hint().0 == samples.points.len();
+        let points = frame.standardise(if whole {
+            samples.points.clone()
+        } else {
+            samples.points.select(indices.clone())
+        });
+        let mut groups = vec![Vec::new(); samples.groups];
+        for (position, index) in indices.enumerate() {
+            groups[samples.group_of(index)].push(position);
+        }
+        groups.retain(|group| !group.is_empty());
+        let mut narrowest = vec![1.0_f64; points.dim()];
+        for group in &groups {
+            let (_, variances) = points.select(group.iter().copied().take(256)).moments();
+            for (least, variance) in
+                narrowest.iter_mut().zip(variances).filter(|(_, variance)| *variance > 1e-24)
+            {
+                *least = least.min(variance);
+            }
+        }
+        Self { points, groups, narrowest }
+    }
+
+    /// Applies `f` to each part's batch indices, in parallel.
+    fn in_parts<T: Send>(&self, f: impl Fn(std::ops::Range<usize>) -> T + Sync) -> Vec<T> {
+        let batches = self.points.batch_count();
+        (0..PARTS)
+            .into_par_iter()
+            .map(|part| f(part * batches / PARTS..(part + 1) * batches / PARTS))
+            .collect()
+    }
+
+    pub fn mean_log_likelihood(&self, mixture: &Mixture) -> f64 {
+        let sums = self.in_parts(|batches| {
+            let mut scratch = Vec::new();
+            let term = |index: usize| {
+                (mixture.posterior(self.points.batch(index), &mut scratch).0
+                    * self.points.batch_mask(index))
+                .sum()
+            };
+            batches.map(term).sum::<f64>()
+        });
+        sums.iter().sum::<f64>() / self.points.len() as f64
+    }
+}
+
+pub struct Em {
+    mixture: Mixture,
+    covariance: Covariance,
+    log_likelihoods: Vec<f64>,
+    pub max_iterations: usize,
+}
+
+impl Em {
+    pub fn new(mixture: Mixture, family: Family) -> Self {
+        Self {
+            mixture,
+            covariance: family.covariance,
+            log_likelihoods: Vec::new(),
+            max_iterations: 100,
+        }
+    }
+
+    pub fn seeded(data: &Data, family: Family, stream: Stream) -> Self {
+        Self::new(seeding::k_means_plus_plus(data, family.components, stream), family)
+    }
+
+    pub fn mixture(&self) -> &Mixture {
+        &self.mixture
+    }
+
+    pub fn family(&self) -> Family {
+        Family { components: self.mixture.components().len(), covariance: self.covariance }
+    }
+
+    pub fn log_likelihoods(&self) -> &[f64] {
+        &self.log_likelihoods
+    }
+
+    pub fn is_done(&self) -> bool {
+        let converged = matches!(self.log_likelihoods[..], [.., before, after] if (after - before).abs() < TOLERANCE);
+        converged || self.log_likelihoods.len() >= self.max_iterations
+    }
+
+    pub fn iterate(&mut self, data: &Data, interrupt: &Interrupt) -> Outcome<()> {
+        let mut sums = vec![0.0; self.mixture.components().len() * self.sums_per_component() + 1];
+        for part in data.in_parts(|batches| self.expect(&data.points, batches, interrupt)) {
+            sums.iter_mut().zip(part?).for_each(|(sum, term)| *sum += term);
+        }
+        if !sums.iter().all(|sum| sum.is_finite()) {
+            return Err(Halt::Failed(
+                "the mixture cannot be fitted: the reference samples are not finite".to_owned(),
+            ));
+        }
+        let log_likelihood = sums.pop().unwrap_or_default() / data.points.len() as f64;
+        self.mixture = self.maximise(&sums, &data.narrowest);
+        self.log_likelihoods.push(log_likelihood);
+        Ok(())
+    }
+
+    fn sums_per_component(&self) -> usize {
+        let dim = self.mixture.dim();
+        1 + dim + if self.covariance == Covariance::Full { dim * (dim + 1) / 2 } else { dim }
+    }
+
+    /// For each component, Σρ, Σρδ and Σρδδᵀ (its lower triangle or diagonal), with δ the
+    /// offset from its current mean; then the log-likelihood. Centred sums keep a narrow
+    /// component far from the origin exact.
+    fn expect(
+        &self,
+        points: &Points,
+        batches: std::ops::Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<f64>> {
+        let (dim, stride) = (points.dim(), self.sums_per_component());
+        let mut sums = vec![Pack::ZERO; self.mixture.components().len() * stride];
+        let (mut scratch, mut offsets, mut log_likelihood) = (Vec::new(), Vec::new(), Pack::ZERO);
+        let offsets = scratch_packs(&mut offsets, dim);
+        for index in batches {
+            interrupt.check()?;
+            let (batch, mask) = (points.batch(index), points.batch_mask(index));
+            let (log_density, shares) = self.mixture.posterior(batch, &mut scratch);
+            vectorized!({
+                log_likelihood += log_density * mask;
+                for ((sums, component), &share) in
+                    sums.chunks_exact_mut(stride).zip(self.mixture.components()).zip(shares)
+                {
+                    if share.all_below(1e-12) {
+                        continue;
+                    }
+                    let share = share * mask;
+                    sums[0] += share;
+                    let (firsts, mut seconds) = sums[1..].split_at_mut(dim);
+                    for i in 0..dim {
+                        offsets[i] = batch[i] - component.mean()[i];
+                        let weighted = offsets[i] * share;
+                        firsts[i] += weighted;
+                        let partners =
+                            &offsets[if self.covariance == Covariance::Full { 0 } else { i }..=i];
+                        let (row, rest) = std::mem::take(&mut seconds).split_at_mut(partners.len());
+                        for (sum, &partner) in row.iter_mut().zip(partners) {
+                            *sum += weighted * partner;
+                        }
+                        seconds = rest;
+                    }
+                }
+            });
+        }
+        Ok(sums.iter().chain([&log_likelihood]).map(|sum| sum.sum()).collect())
+    }
+
+    fn maximise(&self, sums: &[f64], narrowest: &[f64]) -> Mixture {
+        let stride = self.sums_per_component();
+        let mut counts: Vec<f64> = sums.iter().step_by(stride).copied().collect();
+        let refit = |(sums, old): (&[f64], &Gaussian)| {
+            if sums[0] < 0.5 { old.clone() } else { self.refit(sums, old, narrowest) }
+        };
+        let mut components: Vec<Gaussian> =
+            sums.par_chunks(stride).zip(self.mixture.components()).map(refit).collect();
+        // An empty component takes over half of the heaviest one.
+        for empty in 0..counts.len() {
+            if counts[empty] < 0.5 {
+                let heaviest = (0..counts.len())
+                    .max_by(|&a, &b| counts[a].total_cmp(&counts[b]))
+                    .unwrap_or(empty);
+                [components[empty], components[heaviest]] = split(&components[heaviest]);
+                counts[heaviest] /= 2.0;
+                counts[empty] = counts[heaviest];
+            }
+        }
+        Mixture::new(components, &counts)
+    }
+
+    fn refit(&self, sums: &[f64], old: &Gaussian, narrowest: &[f64]) -> Gaussian {
+        let (dim, count) = (old.dim(), sums[0]);
+        let (firsts, seconds) = sums[1..].split_at(dim);
+        let mean =
+            old.mean().iter().zip(firsts).map(|(mean, first)| mean + first / count).collect();
+        let spread = |i: usize, j: usize, index: usize| {
+            seconds[index] / count - firsts[i] * firsts[j] / (count * count)
+        };
+        // A ridge that holds up a component of a few points and vanishes under a large one.
+        let needed = if self.covariance == Covariance::Full { dim + 1 } else { 2 };
+        let ridge = (0.1 * (needed as f64 / count).powi(2)).clamp(1e-9, 1.0);
+        let variance = |i: usize, index: usize| spread(i, i, index).max(0.0) + ridge * narrowest[i];
+        match self.covariance {
+            Covariance::Diagonal => {
+                Gaussian::diagonal(mean, (0..dim).map(|i| variance(i, i)).collect())
+            }
+            Covariance::Full => {
+                let entry = |i: usize, j: usize| {
+                    let index = i.max(j) * (i.max(j) + 1) / 2 + i.min(j);
+                    if i == j { variance(i, index) } else { spread(i, j, index) }
+                };
+                Gaussian::full(mean, DMatrix::from_fn(dim, dim, entry))
+            }
+        }
+    }
+}
+
+/// Two copies, moved apart along the coordinate of largest variance.
+fn split(component: &Gaussian) -> [Gaussian; 2] {
+    let variances = component.coordinate_variances();
+    let widest =
+        (0..variances.len()).max_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0);
+    [-0.5, 0.5].map(|side| {
+        let mut mean = component.mean().to_vec();
+        mean[widest] += side * variances[widest].sqrt();
+        component.with_mean(mean)
+    })
+}

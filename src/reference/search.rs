@@ -1,0 +1,114 @@
+//! Choosing the number of components and the kind of covariance, by the likelihood of draws
+//! that the fit has not seen.
+
+use super::em::{Data, Em};
+use super::{Covariance, Family, FitSettings, MAX_FULL_DIM};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::frame::Frame;
+use crate::math::points::spread_indices;
+use crate::math::random::Stream;
+use crate::mcmc::ReferenceSamples;
+
+/// A larger mixture must gain this many nats on each held-out draw.
+const WORTHWHILE_GAIN: f64 = 0.02;
+/// The search ends after this many doublings without such a gain.
+const PATIENCE: usize = 2;
+const MAX_COMPONENTS: usize = 192;
+const TRIAL_ITERATIONS: usize = 12;
+
+pub struct Search {
+    training: Data,
+    held_out: Data,
+    /// The trials still to come at this size.
+    waiting: Vec<Family>,
+    current: Em,
+    /// The best family so far, and its score.
+    best: (Family, f64),
+    may_grow: bool,
+    stream: Stream,
+}
+
+impl Search {
+    /// The families to try first, the cheapest last.
+    pub fn candidates(settings: FitSettings, samples: &ReferenceSamples) -> Vec<Family> {
+        let (dim, components) =
+            (samples.points.dim(), settings.components.unwrap_or(samples.groups));
+        let affordable = dim <= MAX_FULL_DIM
+            && components * dim * dim <= 1 << 18
+            && samples.points.len() >= 8 * components * dim;
+        let kinds = match settings.covariance {
+            Some(kind) => vec![kind],
+            None if dim == 1 || !affordable => vec![Covariance::Diagonal],
+            // Here tilting costs next to nothing, and pays only once there are many components.
+            None if dim <= 3 => vec![Covariance::Full],
+            None => vec![Covariance::Full, Covariance::Diagonal],
+        };
+        kinds.into_iter().map(|covariance| Family { components, covariance }).collect()
+    }
+
+    pub fn new(
+        samples: &ReferenceSamples,
+        frame: &Frame,
+        mut waiting: Vec<Family>,
+        may_grow: bool,
+        stream: Stream,
+    ) -> Self {
+        // The chains' last quarter is held out: it is nearly independent of the rest.
+        let total = samples.points.len();
+        let cut = (total * 3 / 4).max(1);
+        let size =
+            (512 * samples.groups).max(if samples.points.dim() <= 3 { 8192 } else { 16_384 });
+        let indices: Vec<usize> = spread_indices(cut, size).collect();
+        let training = Data::new(samples, frame, indices.into_iter());
+        let indices: Vec<usize> =
+            spread_indices(total - cut, size / 2).map(|index| cut + index).collect();
+        let held_out = Data::new(samples, frame, indices.into_iter());
+        let first = waiting.remove(waiting.len() - 1);
+        Self {
+            current: trial(&training, first, stream),
+            training,
+            held_out,
+            waiting,
+            best: (first, f64::NEG_INFINITY),
+            may_grow,
+            stream,
+        }
+    }
+
+    pub fn current(&self) -> &Em {
+        &self.current
+    }
+
+    /// One iteration of the current trial. Returns the winner once there is one.
+    pub fn advance(&mut self, interrupt: &Interrupt) -> Outcome<Option<Family>> {
+        self.current.iterate(&self.training, interrupt)?;
+        if !self.current.is_done() {
+            return Ok(None);
+        }
+        let (tried, score) =
+            (self.current.family(), self.held_out.mean_log_likelihood(self.current.mixture()));
+        if score > self.best.1 + WORTHWHILE_GAIN {
+            self.best = (tried, score);
+        }
+        let next = self.waiting.pop().or_else(|| self.doubled(tried, score));
+        let Some(next) = next else { return Ok(Some(self.best.0)) };
+        self.current = trial(&self.training, next, self.stream);
+        Ok(None)
+    }
+
+    fn doubled(&self, tried: Family, score: f64) -> Option<Family> {
+        let (best, components) = (self.best.0, 2 * tried.components);
+        let overfitted = tried.components > best.components && score < self.best.1;
+        let patient = components <= best.components << PATIENCE
+            && (!overfitted || self.training.points.dim() <= 3);
+        let supported =
+            components <= MAX_COMPONENTS && 32 * components <= self.training.points.len();
+        (self.may_grow && patient && supported).then_some(Family { components, ..best })
+    }
+}
+
+fn trial(data: &Data, family: Family, stream: Stream) -> Em {
+    let mut em = Em::seeded(data, family, stream.at(family.components));
+    em.max_iterations = TRIAL_ITERATIONS;
+    em
+}

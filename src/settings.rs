@@ -1,0 +1,274 @@
+//! Settings describe their fields once, to a [`Form`]. Validation is one form and the
+//! window's side panel another, so ranges and help never drift apart.
+
+use std::borrow::Cow;
+
+/// What a field may hold.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// A number in a closed range. Dragging moves it by `step`, or in proportion if that is 0.
+    Real {
+        min: f64,
+        max: f64,
+        step: f64,
+    },
+    Integer {
+        min: usize,
+        max: usize,
+    },
+    Choice(&'static [&'static str]),
+    Switch,
+}
+
+/// One setting, as a user meets it.
+#[derive(Clone, Debug)]
+pub struct Field {
+    /// Its path in a preset, from the settings that own it.
+    pub key: Cow<'static, str>,
+    pub label: Cow<'static, str>,
+    pub help: &'static str,
+    pub kind: Kind,
+    pub advanced: bool,
+}
+
+impl Field {
+    /// A switch, until given another kind.
+    pub fn new(
+        key: impl Into<Cow<'static, str>>,
+        label: impl Into<Cow<'static, str>>,
+        help: &'static str,
+    ) -> Self {
+        Self { key: key.into(), label: label.into(), help, kind: Kind::Switch, advanced: false }
+    }
+
+    pub fn real(self, min: f64, max: f64, step: f64) -> Self {
+        Self { kind: Kind::Real { min, max, step }, ..self }
+    }
+
+    /// A positive number that spans orders of magnitude.
+    pub fn scale(self, min: f64, max: f64) -> Self {
+        self.real(min, max, 0.0)
+    }
+
+    pub fn integer(self, min: usize, max: usize) -> Self {
+        Self { kind: Kind::Integer { min, max }, ..self }
+    }
+
+    pub fn choice<T: Choice>(self) -> Self {
+        Self { kind: Kind::Choice(T::LABELS), ..self }
+    }
+
+    pub fn advanced(self) -> Self {
+        Self { advanced: true, ..self }
+    }
+
+    /// The closed range of a numeric field.
+    pub fn range(&self) -> Option<(f64, f64)> {
+        match self.kind {
+            Kind::Real { min, max, .. } => Some((min, max)),
+            Kind::Integer { min, max } => Some((min as f64, max as f64)),
+            Kind::Choice(_) | Kind::Switch => None,
+        }
+    }
+}
+
+/// Something that looks at, and may change, each field in turn. Every value travels as a
+/// number (a choice as its index), and `None` stands for "automatic".
+pub trait Form {
+    fn value(&mut self, field: &Field, value: &mut Option<f64>, default: Option<f64>);
+    /// A list of numbers, whose length may change only if `resizable`.
+    fn list(&mut self, field: &Field, values: &mut Vec<f64>, default: &[f64], resizable: bool);
+}
+
+impl dyn Form + '_ {
+    pub fn edit<T: Value>(&mut self, field: Field, value: &mut T, default: T) {
+        let mut number = value.to_number();
+        self.value(&field, &mut number, default.to_number());
+        if number != value.to_number() {
+            *value = T::from_number(number);
+        }
+    }
+
+    /// A field that is automatic unless the user sets it.
+    pub fn optional<T: Value>(&mut self, field: Field, value: &mut Option<T>) {
+        self.edit(field, value, None);
+    }
+}
+
+/// A group of settings.
+pub trait Settings {
+    fn describe(&mut self, form: &mut dyn Form);
+
+    /// Rules that span several fields. Each field is already within its own range.
+    fn check(&self) -> Result<(), Invalid> {
+        Ok(())
+    }
+}
+
+/// A field that holds something it may not.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Invalid {
+    pub key: String,
+    pub problem: String,
+}
+
+impl Invalid {
+    pub fn new(key: impl Into<String>, problem: impl Into<String>) -> Self {
+        Self { key: key.into(), problem: problem.into() }
+    }
+}
+
+/// Checks every field's range, then the rules between fields.
+pub fn validate(settings: &mut dyn Settings) -> Result<(), Invalid> {
+    let mut validator = Validator(None);
+    settings.describe(&mut validator);
+    validator.0.map_or_else(|| settings.check(), Err)
+}
+
+/// Holds the first field found out of range.
+struct Validator(Option<Invalid>);
+
+impl Validator {
+    fn check(&mut self, field: &Field, value: f64, key: impl FnOnce() -> String) {
+        if let (None, Some((min, max))) = (&self.0, field.range())
+            && !(min..=max).contains(&value)
+        {
+            let problem =
+                format!("must be from {} to {}, not {}", brief(min), brief(max), brief(value));
+            self.0 = Some(Invalid::new(key(), problem));
+        }
+    }
+}
+
+impl Form for Validator {
+    fn value(&mut self, field: &Field, value: &mut Option<f64>, _default: Option<f64>) {
+        if let Some(value) = *value {
+            self.check(field, value, || field.key.to_string());
+        }
+    }
+
+    fn list(&mut self, field: &Field, values: &mut Vec<f64>, _default: &[f64], _resizable: bool) {
+        for (index, &value) in values.iter().enumerate() {
+            self.check(field, value, || format!("{}.{index}", field.key));
+        }
+    }
+}
+
+/// A number in its shortest exact spelling.
+pub fn brief(value: f64) -> String {
+    if value == 0.0 || (1e-4..1e8).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+}
+
+/// A type that a form can carry.
+pub trait Value: Sized {
+    fn to_number(&self) -> Option<f64>;
+    fn from_number(number: Option<f64>) -> Self;
+}
+
+impl Value for f64 {
+    fn to_number(&self) -> Option<f64> {
+        Some(*self)
+    }
+    fn from_number(number: Option<f64>) -> Self {
+        number.unwrap_or_default()
+    }
+}
+
+impl Value for usize {
+    fn to_number(&self) -> Option<f64> {
+        Some(*self as f64)
+    }
+    fn from_number(number: Option<f64>) -> Self {
+        f64::from_number(number).round() as Self
+    }
+}
+
+impl Value for bool {
+    fn to_number(&self) -> Option<f64> {
+        Some(f64::from(*self))
+    }
+    fn from_number(number: Option<f64>) -> Self {
+        number == Some(1.0)
+    }
+}
+
+impl<T: Value> Value for Option<T> {
+    fn to_number(&self) -> Option<f64> {
+        self.as_ref().and_then(T::to_number)
+    }
+    fn from_number(number: Option<f64>) -> Self {
+        number.map(|_| T::from_number(number))
+    }
+}
+
+/// An enum without data, made by [`choice!`].
+pub trait Choice {
+    const LABELS: &'static [&'static str];
+}
+
+/// Declares an enum that presets spell by variant and the window lists by label.
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $label:literal),+ $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+        pub enum $name {
+            $($(#[$variant_doc])* $variant),+
+        }
+
+        impl $crate::settings::Choice for $name {
+            const LABELS: &'static [&'static str] = &[$($label),+];
+        }
+
+        impl $crate::settings::Value for $name {
+            fn to_number(&self) -> Option<f64> {
+                Some(f64::from(*self as u8))
+            }
+            fn from_number(number: Option<f64>) -> Self {
+                [$(Self::$variant),+][usize::from_number(number)]
+            }
+        }
+    };
+}
+pub(crate) use choice;
+
+/// Declares an enum with one variant for each type of settings, all behind one trait. The
+/// list of variants is the only place that needs to know them all.
+macro_rules! one_of {
+    ($(#[$doc:meta])* $name:ident: $interface:ident { $($variant:ident($settings:ty) = $label:literal),+ $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+        pub enum $name {
+            $($variant($settings)),+
+        }
+
+        impl $name {
+            /// Every variant, with its default settings.
+            pub fn all() -> Vec<Self> {
+                vec![$(Self::$variant(Default::default())),+]
+            }
+
+            pub fn label(&self) -> &'static str {
+                match self {
+                    $(Self::$variant(_) => $label),+
+                }
+            }
+
+            pub fn get(&self) -> &dyn $interface {
+                match self {
+                    $(Self::$variant(settings) => settings),+
+                }
+            }
+
+            pub fn get_mut(&mut self) -> &mut dyn $interface {
+                match self {
+                    $(Self::$variant(settings) => settings),+
+                }
+            }
+        }
+    };
+}
+pub(crate) use one_of;

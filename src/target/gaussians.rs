@@ -1,0 +1,91 @@
+//! A Gaussian mixture as a target: what `TwoModes`, `ManyModes` and `Mixture` all build.
+
+use rayon::prelude::*;
+
+use super::{Density, Exact, Truth, best_of, numbered};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::elementary::normal_cdf;
+use crate::math::gaussian::{Gaussian, dot};
+use crate::math::lanes::{PACK, Pack};
+use crate::math::mixture::Mixture;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+
+/// Draws, over all components, that measure how much mass crosses into other modes'
+/// regions. The error of a true weight is then under 0.0005, and far less at small overlap.
+const OVERLAP_DRAWS: f64 = 1_048_576.0;
+const DRAWS_AT_ONCE: usize = 1024;
+
+/// A point belongs to the component with the largest responsibility for it.
+pub struct Gaussians(pub Mixture);
+
+impl Density for Gaussians {
+    fn dim(&self) -> usize {
+        self.0.dim()
+    }
+
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        gradient: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        self.0.log_density(batch, gradient, scratch)
+    }
+
+    fn starts(&self) -> Vec<Points> {
+        self.0
+            .components()
+            .iter()
+            .map(|component| Points::from_rows(self.dim(), [component.mean()]))
+            .collect()
+    }
+}
+
+impl Truth for Gaussians {
+    fn mode_names(&self) -> Vec<String> {
+        numbered("mode", self.0.components().len())
+    }
+
+    fn assign(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> [u16; PACK] {
+        best_of(self.0.log_terms(batch, scratch).iter().copied())
+    }
+
+    fn exact(&self, interrupt: &Interrupt) -> Outcome<Exact> {
+        let components = self.0.components();
+        let mut weights = vec![0.0; components.len()];
+        for (index, weight) in self.0.weights().into_iter().enumerate() {
+            interrupt.check()?;
+            let isolated = (0..components.len())
+                .all(|other| other == index || far_apart(&components[index], &components[other]));
+            if isolated {
+                weights[index] += weight;
+                continue;
+            }
+            let alone = Mixture::new(vec![components[index].clone()], &[1.0]);
+            let rounds = (weight * OVERLAP_DRAWS / DRAWS_AT_ONCE as f64).ceil() as usize;
+            let landed = (0..rounds).into_par_iter().map(|round| {
+                interrupt.check()?;
+                let draws = alone
+                    .sample(DRAWS_AT_ONCE, Stream::new(0).named("overlap").at(index).at(round));
+                Ok(<dyn Truth>::assign_all(self, &draws))
+            });
+            for mode in landed.collect::<Outcome<Vec<_>>>()?.into_iter().flatten() {
+                weights[usize::from(mode)] += weight / (rounds * DRAWS_AT_ONCE) as f64;
+            }
+        }
+        Ok(Exact { weights, log_z: 0.0, approximations: Vec::new() })
+    }
+
+    fn mixture(&self) -> Option<&Mixture> {
+        Some(&self.0)
+    }
+}
+
+/// Whether a plane between two components leaves under 10⁻⁵ of each on the wrong side. The
+/// assignment by responsibility errs less than any plane does.
+fn far_apart(a: &Gaussian, b: &Gaussian) -> bool {
+    let gap: Vec<f64> = a.mean().iter().zip(b.mean()).map(|(a, b)| a - b).collect();
+    let spread = a.covariance_between(&gap, &gap).sqrt() + b.covariance_between(&gap, &gap).sqrt();
+    normal_cdf(-dot(&gap, &gap) / spread) < 1e-5
+}

@@ -1,0 +1,149 @@
+//! The densities to sample. A sampler receives a [`Density`] and nothing else; the
+//! [`Truth`] about it serves only to score the result.
+
+mod checkerboard;
+mod gaussians;
+mod many_modes;
+mod mixture;
+mod phi4;
+mod rings;
+mod transfer;
+mod two_modes;
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+pub use self::checkerboard::Checkerboard;
+pub use self::many_modes::ManyModes;
+pub use self::mixture::UserMixture;
+pub use self::phi4::Phi4;
+pub use self::rings::Rings;
+pub use self::two_modes::TwoModes;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACK, Pack};
+use crate::math::mixture::Mixture;
+use crate::math::points::Points;
+use crate::settings::{Settings, one_of};
+
+/// The largest dimension of any target.
+pub const MAX_DIM: usize = 2048;
+/// The most modes of any target.
+pub const MAX_MODES: usize = 256;
+
+one_of! {
+    /// Every built-in family of densities.
+    TargetSpec: TargetSettings {
+        Rings(Rings) = "Rings",
+        Checkerboard(Checkerboard) = "Checkerboard",
+        TwoModes(TwoModes) = "Two modes",
+        ManyModes(ManyModes) = "Many modes",
+        Mixture(UserMixture) = "Gaussian mixture",
+        Phi4(Phi4) = "φ⁴ chain",
+    }
+}
+
+/// The parameters of a family of densities.
+pub trait TargetSettings: Settings {
+    fn build(&self) -> Target;
+}
+
+/// All that a sampler may know.
+pub trait Density: Send + Sync {
+    fn dim(&self) -> usize;
+
+    /// The unnormalised log-density log γ at a batch, −∞ outside the support, and, where
+    /// asked for, its gradient. `scratch` is workspace, kept between calls.
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        gradient: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack;
+
+    /// For each mode, one or more points in it.
+    fn starts(&self) -> Vec<Points>;
+}
+
+/// What results are scored against.
+pub trait Truth: Send + Sync {
+    fn mode_names(&self) -> Vec<String>;
+
+    /// The mode that each point of a batch belongs to; outside the support, the nearest.
+    fn assign(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> [u16; PACK];
+
+    fn exact(&self, interrupt: &Interrupt) -> Outcome<Exact>;
+
+    /// The density itself, if it is a Gaussian mixture, whose marginals can be drawn exactly.
+    fn mixture(&self) -> Option<&Mixture> {
+        None
+    }
+
+    /// Whether the coordinates are the sites of a chain, best drawn as a profile.
+    fn is_field(&self) -> bool {
+        false
+    }
+}
+
+impl dyn Truth + '_ {
+    pub fn assign_all(&self, points: &Points) -> Vec<u16> {
+        let mut scratch = Vec::new();
+        points
+            .batches()
+            .flat_map(|batch| self.assign(batch, &mut scratch))
+            .take(points.len())
+            .collect()
+    }
+}
+
+/// The right answers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Exact {
+    /// The mass of each mode's region.
+    pub weights: Vec<f64>,
+    pub log_z: f64,
+    /// Classical estimates of the weights, to show beside the exact ones.
+    pub approximations: Vec<Approximation>,
+}
+
+/// Mode weights by a named approximation.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Approximation {
+    pub name: &'static str,
+    pub weights: Vec<f64>,
+}
+
+/// A density, and the truth about it, kept apart.
+#[derive(Clone)]
+pub struct Target {
+    pub density: Arc<dyn Density>,
+    pub truth: Arc<dyn Truth>,
+}
+
+impl Target {
+    pub fn new(target: impl Density + Truth + 'static) -> Self {
+        let shared = Arc::new(target);
+        Self { density: shared.clone(), truth: shared }
+    }
+}
+
+/// The name of the mode at each index, for targets that have no better ones.
+fn numbered(noun: &str, count: usize) -> Vec<String> {
+    (0..count).map(|index| format!("{noun} {index}")).collect()
+}
+
+/// In each lane, the index of the largest score.
+fn best_of(scores: impl Iterator<Item = Pack>) -> [u16; PACK] {
+    let (mut best, mut top) = ([0; PACK], Pack::splat(f64::NEG_INFINITY));
+    for (index, score) in (0..).zip(scores) {
+        for (lane, best) in best.iter_mut().enumerate() {
+            if score.0[lane] > top.0[lane] {
+                (*best, top.0[lane]) = (index, score.0[lane]);
+            }
+        }
+    }
+    best
+}
+
+#[cfg(test)]
+pub mod tests;

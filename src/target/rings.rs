@@ -1,0 +1,201 @@
+//! Concentric rings: γ(x) = Σ w_j N(‖x‖; r_j, width²) / (2π‖x‖).
+
+use std::f64::consts::TAU;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Density, Exact, Target, TargetSettings, Truth, best_of, numbered};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::elementary::normal_cdf;
+use crate::math::lanes::{PACK, Pack, scratch_packs, vectorized};
+use crate::math::points::Points;
+use crate::settings::{Field, Form, Invalid, Settings};
+
+const MAX_RINGS: usize = 16;
+/// A chain creeps along a ring, so many must start on each.
+const STARTS_PER_RING: usize = 64;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Rings {
+    pub radii: Vec<f64>,
+    /// Empty for weights in proportion to the radii.
+    pub weights: Vec<f64>,
+    pub width: f64,
+}
+
+impl Default for Rings {
+    fn default() -> Self {
+        Self { radii: vec![1.0, 3.0, 5.0], weights: Vec::new(), width: 0.1 }
+    }
+}
+
+impl Settings for Rings {
+    fn describe(&mut self, form: &mut dyn Form) {
+        let default = Self::default();
+        let count = self.radii.len();
+        form.list(
+            &Field::new("radii", "Radii", "One for each ring.").scale(1e-6, 1e6),
+            &mut self.radii,
+            &default.radii,
+            true,
+        );
+        if self.radii.len() != count && !self.weights.is_empty() {
+            self.weights.resize(self.radii.len(), 1.0);
+        }
+        let mut weights = self.given_weights().to_vec();
+        let help = "One for each ring, scaled to sum to 1. By default they follow the radii.";
+        form.list(
+            &Field::new("weights", "Weights", help).scale(1e-6, 1e6),
+            &mut weights,
+            &self.radii,
+            false,
+        );
+        if weights != self.given_weights() {
+            self.weights = weights;
+        }
+        let help = "The standard deviation across a ring.";
+        form.edit(
+            Field::new("width", "Width", help).scale(1e-6, 1e6),
+            &mut self.width,
+            default.width,
+        );
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        let count = self.radii.len();
+        if !(1..=MAX_RINGS).contains(&count) {
+            return Err(Invalid::new(
+                "radii",
+                format!("must hold from 1 to {MAX_RINGS} radii, not {count}"),
+            ));
+        }
+        if self.given_weights().len() != count {
+            return Err(Invalid::new(
+                "weights",
+                format!(
+                    "must hold {count} weights, one for each radius, not {}",
+                    self.weights.len()
+                ),
+            ));
+        }
+        match (1..count).find(|&index| self.radii[..index].contains(&self.radii[index])) {
+            Some(index) => {
+                Err(Invalid::new(format!("radii.{index}"), "must differ from the other radii"))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl Rings {
+    fn given_weights(&self) -> &[f64] {
+        if self.weights.is_empty() { &self.radii } else { &self.weights }
+    }
+}
+
+impl TargetSettings for Rings {
+    fn build(&self) -> Target {
+        let total: f64 = self.given_weights().iter().sum();
+        let weights: Vec<f64> = self.given_weights().iter().map(|weight| weight / total).collect();
+        let log_peaks =
+            weights.iter().map(|weight| (weight / (TAU * TAU.sqrt() * self.width)).ln()).collect();
+        Target::new(RingDensity {
+            radii: self.radii.clone(),
+            weights,
+            log_peaks,
+            width: self.width,
+        })
+    }
+}
+
+struct RingDensity {
+    radii: Vec<f64>,
+    weights: Vec<f64>,
+    log_peaks: Vec<f64>,
+    width: f64,
+}
+
+impl RingDensity {
+    /// ‖x‖, kept off 0, where the density has an integrable pole.
+    #[inline(always)]
+    fn norm(&self, batch: &[Pack]) -> Pack {
+        (batch[0] * batch[0] + batch[1] * batch[1] + (1e-12 * self.width).powi(2)).map(f64::sqrt)
+    }
+}
+
+impl Density for RingDensity {
+    fn dim(&self) -> usize {
+        2
+    }
+
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        gradient: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        let shares = scratch_packs(scratch, self.radii.len());
+        let precision = self.width.powi(-2);
+        vectorized!({
+            let norm = self.norm(batch);
+            for ((share, &radius), &log_peak) in
+                shares.iter_mut().zip(&self.radii).zip(&self.log_peaks)
+            {
+                *share = (norm - radius) * (norm - radius) * (-0.5 * precision) + log_peak;
+            }
+            let log_density = Pack::softmax(shares) - norm.ln();
+            if let Some(gradient) = gradient {
+                let mut slope = Pack::splat(-1.0) / norm;
+                for (&share, &radius) in shares.iter().zip(&self.radii) {
+                    slope -= share * (norm - radius) * precision;
+                }
+                gradient[0] = slope * batch[0] / norm;
+                gradient[1] = slope * batch[1] / norm;
+            }
+            log_density
+        })
+    }
+
+    fn starts(&self) -> Vec<Points> {
+        let angles = (0..STARTS_PER_RING).map(|index| TAU * index as f64 / STARTS_PER_RING as f64);
+        let ring = |radius: &f64| {
+            Points::from_rows(
+                2,
+                angles.clone().map(|angle| [radius * angle.cos(), radius * angle.sin()]),
+            )
+        };
+        self.radii.iter().map(ring).collect()
+    }
+}
+
+impl Truth for RingDensity {
+    fn mode_names(&self) -> Vec<String> {
+        numbered("ring", self.radii.len())
+    }
+
+    fn assign(&self, batch: &[Pack], _scratch: &mut Vec<Pack>) -> [u16; PACK] {
+        let norm = self.norm(batch);
+        best_of(self.radii.iter().map(|&radius| -(norm - radius).map(f64::abs)))
+    }
+
+    fn exact(&self, _interrupt: &Interrupt) -> Outcome<Exact> {
+        let mass_within = |norm: f64| -> f64 {
+            self.radii
+                .iter()
+                .zip(&self.weights)
+                .map(|(radius, weight)| weight * normal_cdf((norm - radius) / self.width))
+                .sum()
+        };
+        let region_mass = |&radius: &f64| {
+            let borders = self.radii.iter().map(|&other| f64::midpoint(radius, other));
+            let inner = borders.clone().filter(|&border| border < radius).fold(0.0, f64::max);
+            let outer = borders.filter(|&border| border > radius).fold(f64::INFINITY, f64::min);
+            mass_within(outer) - mass_within(inner)
+        };
+        // A ring near the origin loses the part of its profile at negative radii.
+        let z = 1.0 - mass_within(0.0);
+        let weights = self.radii.iter().map(|radius| region_mass(radius) / z).collect();
+        Ok(Exact { weights, log_z: z.ln(), approximations: Vec::new() })
+    }
+}

@@ -1,0 +1,162 @@
+use super::*;
+use crate::math::random::Stream;
+use crate::math::weights::total_variation;
+
+pub fn target(text: &str) -> Target {
+    let options = ron::Options::default().with_default_extension(
+        ron::extensions::Extensions::IMPLICIT_SOME
+            | ron::extensions::Extensions::UNWRAP_VARIANT_NEWTYPES,
+    );
+    options.from_str::<TargetSpec>(text).unwrap().get().build()
+}
+
+pub fn exact(target: &Target) -> Exact {
+    target.truth.exact(&Interrupt::default()).unwrap()
+}
+
+/// The mode weights and log Z by the midpoint rule on [−reach, reach]^dim.
+fn quadrature(target: &Target, reach: f64, cells: usize) -> (Vec<f64>, f64) {
+    let (dim, step) = (target.density.dim(), 2.0 * reach / cells as f64);
+    let mut grid = Points::new(dim);
+    for cell in 0..cells.pow(dim as u32) {
+        grid.push(
+            (0..dim)
+                .map(|axis| -reach + ((cell / cells.pow(axis as u32) % cells) as f64 + 0.5) * step),
+        );
+    }
+    let (mut masses, mut scratch) = (vec![0.0; target.truth.mode_names().len()], Vec::new());
+    for batch in grid.batches() {
+        let values = target.density.log_density(batch, None, &mut scratch);
+        for (mode, value) in target.truth.assign(batch, &mut scratch).into_iter().zip(values.0) {
+            masses[usize::from(mode)] += value.exp() * step.powi(dim as i32);
+        }
+    }
+    let z: f64 = masses.iter().sum();
+    (masses.iter().map(|mass| mass / z).collect(), z.ln())
+}
+
+#[test]
+fn gradients_match_finite_differences() {
+    let others = [
+        "TwoModes(dim: 5, covariance: FullHard, offset: 0.01)",
+        "Rings(width: 0.9)",
+        "Phi4(dim: 1)",
+        "ManyModes(dim: 3, variance: 40)",
+    ];
+    for target in TargetSpec::all().iter().map(|spec| spec.get().build()).chain(others.map(target))
+    {
+        let (density, mut scratch) = (&target.density, Vec::new());
+        let mut batch = vec![Pack::ZERO; density.dim()];
+        Stream::new(0).lanes().fill_normal_packs(&mut batch);
+        for (pack, &start) in batch.iter_mut().zip(density.starts()[0].batch(0)) {
+            *pack = *pack * 0.1 + start;
+        }
+        let mut gradient = batch.clone();
+        density.log_density(&batch, Some(&mut gradient), &mut scratch);
+        for axis in 0..density.dim() {
+            let [above, below] = [1e-6, -1e-6].map(|step| {
+                let mut moved = batch.clone();
+                moved[axis] += step;
+                density.log_density(&moved, None, &mut scratch)
+            });
+            for (numeric, analytic) in ((above - below) / 2e-6).0.into_iter().zip(gradient[axis].0)
+            {
+                assert!(
+                    (numeric - analytic).abs() < 1e-6 * (1.0 + analytic.abs()),
+                    "{numeric} against {analytic}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn starts_lie_in_their_own_modes() {
+    for target in TargetSpec::all().iter().map(|spec| spec.get().build()) {
+        for (mode, starts) in (0..).zip(target.density.starts()) {
+            assert!(target.truth.assign_all(&starts).iter().all(|&assigned| assigned == mode));
+        }
+    }
+}
+
+#[test]
+fn the_rings_are_finite_at_their_centre() {
+    let mut gradient = [Pack::ZERO; 2];
+    let value = target("Rings()").density.log_density(
+        &[Pack::ZERO; 2],
+        Some(&mut gradient),
+        &mut Vec::new(),
+    );
+    assert!(value.0[0].is_finite() && gradient.iter().all(|pack| pack.0[0].is_finite()));
+}
+
+#[test]
+fn true_weights_match_quadrature_also_where_modes_overlap() {
+    let cases = [
+        ("Rings()", 6.0, 1e-6),
+        ("Rings(radii: [3, 2, 4], weights: [1, 5, 2], width: 0.4)", 7.0, 1e-3),
+        ("Checkerboard(weights: [1, 2, 3, 4, 5, 6, 7, 8])", 5.0, 1e-9),
+        ("TwoModes(dim: 2, covariance: FullMedium)", 3.0, 1e-5),
+        (
+            "Mixture(components: [(weight: 3, mean: [0, 1], covariance: Diagonal([0.5, 2])), (mean: [1, 0], covariance: Full([[1, 0.5], [0.5, 1]]))])",
+            9.0,
+            2e-3,
+        ),
+    ];
+    for (text, reach, tolerance) in cases {
+        let target = target(text);
+        let ((weights, log_z), exact) = (quadrature(&target, reach, 800), exact(&target));
+        assert!(
+            total_variation(&weights, &exact.weights) < tolerance,
+            "{text}: {weights:?} against {exact:?}"
+        );
+        assert!((log_z - exact.log_z).abs() < 1e-5, "{text}: {log_z}");
+    }
+}
+
+#[test]
+fn the_transfer_operator_matches_quadrature_on_short_chains() {
+    for (text, cells) in [
+        ("Phi4(dim: 1, a: 0.3, beta: 2, h: 0.2)", 4000),
+        ("Phi4(dim: 2, a: 0.5, beta: 1, h: -0.3)", 800),
+        ("Phi4(dim: 3, beta: 0.7, h: 0.1)", 120),
+    ] {
+        let target = target(text);
+        let ((weights, log_z), exact) = (quadrature(&target, 4.0, cells), exact(&target));
+        assert!(
+            total_variation(&weights, &exact.weights) < 1e-4,
+            "{text}: {weights:?} against {exact:?}"
+        );
+        assert!((log_z - exact.log_z).abs() < 1e-7, "{text}: {log_z} against {exact:?}");
+    }
+}
+
+#[test]
+fn phi4_has_its_known_ratios() {
+    for (h, ratio, log_z, laplace) in [
+        (0.0, 1.0, -59.4955, [1.0, 1.0]),
+        (0.002, 1.8967, -59.4448, [1.95, 1.90]),
+        (0.0035, 3.0656, -59.3453, [3.22, 3.08]),
+    ] {
+        let exact = exact(&target(&format!("Phi4(h: {h})")));
+        assert!(
+            (exact.weights[0] / exact.weights[1] - ratio).abs() < 1e-4
+                && (exact.log_z - log_z).abs() < 1e-4,
+            "{exact:?}"
+        );
+        assert_eq!(exact.approximations.len(), 2);
+        for (estimate, published) in exact.approximations.iter().zip(laplace) {
+            assert!(
+                (estimate.weights[0] / estimate.weights[1] - published).abs() < 0.006,
+                "{estimate:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_cold_chain_agrees_with_laplace_and_a_stiff_one_has_no_estimate() {
+    let cold = exact(&target("Phi4(beta: 1000, h: 0.00004)"));
+    assert!(total_variation(&cold.weights, &cold.approximations[1].weights) < 1e-5, "{cold:?}");
+    assert!(exact(&target("Phi4(a: 2)")).approximations.is_empty());
+}
