@@ -1,9 +1,51 @@
-mod diffusion;
+//! Sampling of multi-modal distributions with the Learned Reference-based Diffusion Sampler
+//! (Noble, Grenioux, Gabrié and Durmus, ICLR 2025).
+//!
+//! ```
+//! use lrds_lab::{Backend, Preset};
+//!
+//! let mut preset = Preset::open("two-modes")?;
+//! preset.set(&[("target.weight", "0.8")])?;
+//! let report = lrds_lab::run(&preset, Backend::Fused)?;
+//! assert!((report.mode_weights.raw[0] - 0.8).abs() < 0.01);
+//! # Ok::<(), lrds_lab::Error>(())
+//! ```
+
 mod halt;
+mod error;
+mod settings;
 mod math;
+mod io;
+mod target;
 mod mcmc;
 mod nn;
 mod reference;
 mod sampler;
-mod settings;
-mod target;
+mod diffusion;
+mod metrics;
+mod preset;
+mod pipeline;
+#[cfg(feature = "gui")]
+mod app;
+mod cli;
+
+pub use crate::cli::main;
+pub use crate::error::Error;
+pub use crate::nn::Backend;
+pub use crate::pipeline::{ModeWeights, Report};
+pub use crate::preset::Preset;
+
+/// Runs a preset from start to finish, on rayon's current thread pool.
+///
+/// # Errors
+/// If the run cannot finish, as when training diverges or the work would not fit in memory.
+pub fn run(preset: &Preset, backend: Backend) -> Result<Report, Error> {
+    preset.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
+    Ok(pipeline::Pipeline::new(preset.clone(), backend).finish(|_| ())?)
+}
+
+/// A pool of `threads` threads, or one for each core.
+fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool, Error> {
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(16 << 20);
+    builder.build().map_err(|error| Error::Run(format!("cannot start threads: {error}")))
+}

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `lrds-lab` program.
+
+fn main() -> std::process::ExitCode {
+    lrds_lab::main()
+}

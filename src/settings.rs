@@ -62,6 +62,12 @@ impl Field {
         Self { advanced: true, ..self }
     }
 
+    /// What a numeric field may hold, in words.
+    pub fn allowed(&self) -> Option<String> {
+        let noun = if matches!(self.kind, Kind::Integer { .. }) { "a whole number " } else { "" };
+        self.range().map(|(min, max)| format!("{noun}from {} to {}", brief(min), brief(max)))
+    }
+
     /// The closed range of a numeric field.
     pub fn range(&self) -> Option<(f64, f64)> {
         match self.kind {
@@ -106,7 +112,8 @@ pub trait Settings {
 }
 
 /// A field that holds something it may not.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("`{key}` {problem}")]
 pub struct Invalid {
     pub key: String,
     pub problem: String,
@@ -152,6 +159,22 @@ impl Form for Validator {
             self.check(field, value, || format!("{}.{index}", field.key));
         }
     }
+}
+
+/// Every field of some settings, with its value unless it is a list.
+pub fn fields(settings: &mut dyn Settings) -> Vec<(Field, Option<f64>)> {
+    struct Collector(Vec<(Field, Option<f64>)>);
+    impl Form for Collector {
+        fn value(&mut self, field: &Field, value: &mut Option<f64>, _default: Option<f64>) {
+            self.0.push((field.clone(), *value));
+        }
+        fn list(&mut self, field: &Field, _values: &mut Vec<f64>, _default: &[f64], _resizable: bool) {
+            self.0.push((field.clone(), None));
+        }
+    }
+    let mut collector = Collector(Vec::new());
+    settings.describe(&mut collector);
+    collector.0
 }
 
 /// A number in its shortest exact spelling.
@@ -249,6 +272,13 @@ macro_rules! one_of {
             /// Every variant, with its default settings.
             pub fn all() -> Vec<Self> {
                 vec![$(Self::$variant(Default::default())),+]
+            }
+
+            /// The name that presets give it.
+            pub fn variant(&self) -> &'static str {
+                match self {
+                    $(Self::$variant(_) => stringify!($variant)),+
+                }
             }
 
             pub fn label(&self) -> &'static str {

@@ -1,0 +1,72 @@
+//! Files that appear whole or not at all.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::halt::{Halt, Outcome};
+
+/// A file written beside its destination and renamed over it at the end. Dropped earlier, it
+/// leaves nothing behind, and the old file as it was.
+pub struct AtomicFile {
+    path: PathBuf,
+    file: NamedTempFile,
+}
+
+impl AtomicFile {
+    pub fn create(path: &Path) -> Outcome<Self> {
+        // Writing through a link should change the file that it points to.
+        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let open = || -> io::Result<NamedTempFile> {
+            let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let old = fs::metadata(&path).ok();
+            if old.as_ref().is_some_and(|old| !old.is_file()) {
+                return Err(io::Error::other("it is not a plain file"));
+            }
+            // Opened as any new file is, since a temporary one would be private to its owner.
+            let file = tempfile::Builder::new().prefix(".lrds-").make_in(folder, |path| fs::File::create_new(path))?;
+            old.map_or(Ok(()), |old| file.as_file().set_permissions(old.permissions()))?;
+            Ok(file)
+        };
+        Ok(Self { file: open().map_err(|error| cannot_write(&path, &error))?, path })
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Outcome<()> {
+        self.file.as_file_mut().write_all(bytes).map_err(|error| cannot_write(&self.path, &error))
+    }
+
+    pub fn commit(self) -> Outcome<()> {
+        self.file.as_file().sync_all().map_err(|error| cannot_write(&self.path, &error))?;
+        self.file.persist(&self.path).map(drop).map_err(|failure| cannot_write(&self.path, &failure.error))
+    }
+}
+
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Outcome<()> {
+    let mut file = AtomicFile::create(path)?;
+    file.write(bytes)?;
+    file.commit()
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Halt {
+    Halt::Failed(format!("{}: cannot write: {error}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_abandoned_write_leaves_the_old_file_and_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("kept.txt");
+        write_atomically(&path, b"old").unwrap();
+        let mut file = AtomicFile::create(&path).unwrap();
+        file.write(b"half of the n").unwrap();
+        drop(file);
+        assert_eq!(fs::read(&path).unwrap(), b"old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+        assert!(write_atomically(folder.path(), b"").unwrap_err().to_string().contains("not a plain file"));
+    }
+}

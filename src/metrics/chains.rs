@@ -1,0 +1,81 @@
+//! What the MCMC chains did.
+
+use rayon::prelude::*;
+
+use super::estimate::shares;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::mixing::{Mixing, Undefined, mixing};
+use crate::math::points::spread_indices;
+use crate::mcmc::ReferenceSamples;
+use crate::target::Truth;
+
+/// R̂ and ESS are the worst over at most this many coordinates, spread evenly.
+const COORDINATES: usize = 32;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ChainDiagnostics {
+    /// The share of the draws in each mode: MCMC's estimate of the weights.
+    pub shares: Vec<f64>,
+    /// How often a chain's next draw was in another mode.
+    pub crossings: usize,
+    /// Within each mode, the largest R̂ and the smallest ESS of any coordinate.
+    pub mixing: Vec<Result<Mixing, Undefined>>,
+}
+
+impl ChainDiagnostics {
+    pub fn new(samples: &ReferenceSamples, truth: &dyn Truth, interrupt: &Interrupt) -> Outcome<Self> {
+        let (modes, chains, mode_count) = (truth.assign_all(&samples.points), samples.chains(), truth.mode_names().len());
+        // For each mode, each visiting chain's draws in it.
+        let mut visits: Vec<Vec<Vec<usize>>> = vec![Vec::new(); mode_count];
+        for chain in 0..chains {
+            for index in (chain..modes.len()).step_by(chains) {
+                let visits = &mut visits[usize::from(modes[index])];
+                match visits.last_mut() {
+                    Some(draws) if draws[0] % chains == chain => draws.push(index),
+                    _ => visits.push(vec![index]),
+                }
+            }
+        }
+        Ok(Self {
+            shares: shares(&modes, mode_count),
+            crossings: modes.iter().zip(modes.iter().skip(chains)).filter(|(before, after)| before != after).count(),
+            mixing: visits.par_iter().map(|visits| worst_mixing(samples, visits, interrupt)).collect::<Outcome<_>>()?,
+        })
+    }
+}
+
+/// The statistics need chains of one length: the one that keeps the most draws.
+fn worst_mixing(samples: &ReferenceSamples, visits: &[Vec<usize>], interrupt: &Interrupt) -> Outcome<Result<Mixing, Undefined>> {
+    let mut lengths: Vec<usize> = visits.iter().map(Vec::len).collect();
+    lengths.sort_unstable_by(|a, b| b.cmp(a));
+    let length = (1..).zip(lengths).max_by_key(|(count, length)| count * length).map_or(0, |(_, length)| length);
+    let indices: Vec<usize> = visits.iter().filter(|draws| draws.len() >= length).flat_map(|draws| &draws[..length]).copied().collect();
+    let mut worst = Mixing { r_hat: 0.0, ess: f64::INFINITY };
+    for coordinate in spread_indices(samples.points.dim(), COORDINATES) {
+        interrupt.check()?;
+        let values: Vec<f64> = indices.iter().map(|&index| samples.points.get(index, coordinate)).collect();
+        match mixing(&values, length) {
+            Ok(Mixing { r_hat, ess }) => worst = Mixing { r_hat: worst.r_hat.max(r_hat), ess: worst.ess.min(ess) },
+            undefined => return Ok(undefined),
+        }
+    }
+    Ok(Ok(worst))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::points::Points;
+    use crate::target::tests::target;
+
+    #[test]
+    fn crossings_and_shares_are_counted_chain_by_chain() {
+        // The first chain visits the other mode once; the second never moves.
+        let draws = (0..20).flat_map(|draw| [[if draw == 7 { 1.0 } else { -1.0 + 0.01 * f64::from(draw % 3) }], [1.0]]);
+        let samples = ReferenceSamples { points: Points::from_rows(1, draws), groups: 2, chains_per_group: 1 };
+        let diagnostics = ChainDiagnostics::new(&samples, &*target("TwoModes(dim: 1)").truth, &Interrupt::default()).unwrap();
+        assert_eq!((diagnostics.crossings, diagnostics.shares), (2, vec![0.475, 0.525]));
+        assert!(diagnostics.mixing[0].unwrap().r_hat < 1.1);
+        assert_eq!(diagnostics.mixing[1], Err(Undefined::Constant));
+    }
+}

@@ -1,0 +1,126 @@
+//! Mode weights and log Z from weighted samples.
+
+use crate::math::lanes::{PACK, Pack};
+use crate::math::mixture::Mixture;
+use crate::math::random::Stream;
+use crate::math::weights::{Weights, is_valid};
+use crate::reference::Reference;
+use crate::target::Truth;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Estimate {
+    pub count: usize,
+    /// The share of the samples in each mode, as the paper reports.
+    pub raw: Vec<f64>,
+    /// Samples whose weight is NaN or infinite, and so counts as 0.
+    pub invalid: usize,
+    /// Samples outside the support.
+    pub outside: usize,
+    /// `None` where no sample has any weight.
+    pub weighted: Option<Weighted>,
+}
+
+/// Self-normalised importance estimates, with standard errors by the delta method.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Weighted {
+    pub shares: Vec<f64>,
+    pub stderr: Vec<f64>,
+    pub ess: f64,
+    pub log_z: f64,
+    pub log_z_stderr: f64,
+    pub pareto_k: Option<f64>,
+}
+
+impl Estimate {
+    pub fn new(log_weights: &[f64], modes: &[u16], mode_count: usize) -> Self {
+        let weighted = Weights::new(log_weights).map(|weights| {
+            let (mut shares, mut squares) = (vec![0.0; mode_count], vec![0.0; mode_count]);
+            for (&mode, share) in modes.iter().zip(&weights.shares) {
+                shares[usize::from(mode)] += share;
+                squares[usize::from(mode)] += share * share;
+            }
+            // Var p̂ = Σ_i w̄_i² (1[i in the mode] − p̂)²
+            let all_squares: f64 = squares.iter().sum();
+            let stderr = |(share, inside): (&f64, &f64)| (inside * (1.0 - share).powi(2) + (all_squares - inside).max(0.0) * share * share).sqrt();
+            Weighted {
+                stderr: shares.iter().zip(&squares).map(stderr).collect(),
+                shares,
+                ess: weights.ess(),
+                log_z: weights.log_mean,
+                log_z_stderr: weights.log_mean_stderr(),
+                pareto_k: weights.pareto_k(),
+            }
+        });
+        Self {
+            count: modes.len(),
+            raw: shares(modes, mode_count),
+            invalid: log_weights.iter().filter(|&&value| !is_valid(value)).count(),
+            outside: log_weights.iter().filter(|&&value| value == f64::NEG_INFINITY).count(),
+            weighted,
+        }
+    }
+
+    /// The binomial standard errors of [`Self::raw`]. They leave out the sampler's bias.
+    pub fn raw_stderr(&self) -> Vec<f64> {
+        self.raw.iter().map(|share| (share * (1.0 - share) / self.count as f64).sqrt()).collect()
+    }
+}
+
+pub fn shares(modes: &[u16], mode_count: usize) -> Vec<f64> {
+    let mut counts = vec![0_usize; mode_count];
+    modes.iter().for_each(|&mode| counts[usize::from(mode)] += 1);
+    counts.into_iter().map(|count| count as f64 / modes.len().max(1) as f64).collect()
+}
+
+/// For each component of a mixture, the share of its mass in each mode, from about `draws`
+/// draws in all. Where each component lies in one mode, that is exact.
+pub fn mixture_mode_shares(reference: &Reference, truth: &dyn Truth, draws: usize, stream: Stream) -> Vec<Vec<f64>> {
+    let (components, mode_count) = (reference.mixture.components(), truth.mode_names().len());
+    let (mut rng, mut batch, mut scratch) = (stream.lanes(), vec![Pack::ZERO; reference.mixture.dim()], Vec::new());
+    let component_shares = components.iter().map(|component| {
+        let alone = Mixture::new(vec![component.clone()], &[1.0]);
+        let mut modes = Vec::new();
+        for _ in 0..draws.div_ceil(PACK * components.len()) {
+            alone.draw(&mut batch, &mut rng, &mut scratch);
+            reference.frame.to_target(&mut batch);
+            modes.extend(truth.assign(&batch, &mut scratch));
+        }
+        shares(&modes, mode_count)
+    });
+    component_shares.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::diffusion::ReferenceSampler;
+    use crate::halt::Interrupt;
+    use crate::math::frame::Frame;
+    use crate::sampler::Sampler;
+    use crate::target::tests::target;
+
+    #[test]
+    fn intervals_cover_the_truth_at_their_stated_rate() {
+        let target = target("TwoModes(dim: 3)");
+        let mixture = target.truth.mixture().unwrap().map(|component| component.noised(1.0, 0.1)).with_logits(vec![0.0, 0.7]);
+        let mut sampler = ReferenceSampler { density: target.density, reference: Reference { frame: Frame::identity(3), mixture } };
+        let (runs, mut covered) = (2000_u32, [[0.0; 2]; 3]);
+        for seed in 0..runs {
+            let draws = sampler.draw(Stream::new(seed.into()), 0..32, &Interrupt::default()).unwrap();
+            let estimate = Estimate::new(&draws.log_weights, &target.truth.assign_all(&draws.points), 2);
+            let weighted = estimate.weighted.as_ref().unwrap();
+            let scores = [
+                (weighted.shares[0] - 2.0 / 3.0) / weighted.stderr[0],
+                weighted.log_z / weighted.log_z_stderr,
+                (estimate.raw[0] - 1.0 / (1.0 + 0.7_f64.exp())) / estimate.raw_stderr()[0],
+            ];
+            for (covered, score) in covered.iter_mut().zip(scores) {
+                covered[0] += f64::from(score.abs() < 1.0) / f64::from(runs);
+                covered[1] += f64::from(score.abs() < 1.96) / f64::from(runs);
+            }
+        }
+        for (rate, stated) in covered.into_iter().flatten().zip([0.6827, 0.95].into_iter().cycle()) {
+            assert!((rate - stated).abs() < 4.0 * (stated * (1.0 - stated) / f64::from(runs)).sqrt(), "{covered:?}");
+        }
+    }
+}

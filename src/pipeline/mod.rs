@@ -1,0 +1,307 @@
+//! A run, from preset to report, in stages that are cached and advance a piece at a time.
+
+mod conclude;
+mod curve;
+mod report;
+mod stage;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use self::conclude::Conclusion;
+pub use self::curve::{Curve, CurvePoint};
+pub use self::report::{ModeWeights, Report};
+pub use self::stage::Stage;
+use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
+use crate::io::SamplesCsv;
+use crate::math::lanes::ROW;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::{Chains, SourceSpec};
+use crate::metrics::ChainDiagnostics;
+use crate::nn::Backend;
+use crate::preset::Preset;
+use crate::reference::Fit;
+use crate::sampler::{Inputs, Sampler};
+use crate::target::{Exact, Target};
+
+/// Blocks of final samples in one piece of work.
+const BLOCKS_AT_ONCE: usize = 64;
+/// Final samples kept in memory, for drawing: at most this many, and this many numbers.
+const KEPT_POINTS: usize = 20_480;
+const KEPT_NUMBERS: usize = 1 << 22;
+
+/// The target with its right answers.
+pub struct Problem {
+    pub target: Target,
+    pub mode_names: Vec<String>,
+    pub exact: Exact,
+}
+
+/// The final samples: every weight and mode, but only the first points.
+pub struct Samples {
+    pub log_weights: Vec<f64>,
+    pub modes: Vec<u16>,
+    pub first_points: Points,
+}
+
+/// What a run on a nearby target had learnt.
+struct WarmStart {
+    chains: Chains,
+    fit: Fit,
+    sampler: Box<dyn Sampler>,
+}
+
+/// Each field is `None` until its stage begins.
+#[derive(Default)]
+pub struct Results {
+    pub problem: Option<Arc<Problem>>,
+    pub chains: Option<Chains>,
+    pub diagnostics: Option<Arc<ChainDiagnostics>>,
+    pub fit: Option<Fit>,
+    pub sampler: Option<Box<dyn Sampler>>,
+    pub curve: Curve,
+    pub samples: Option<Samples>,
+    pub conclusion: Option<Arc<Conclusion>>,
+}
+
+pub struct Pipeline {
+    preset: Preset,
+    backend: Backend,
+    pub results: Results,
+    warm_start: Option<WarmStart>,
+    /// How many times the final samples have been drawn again.
+    resamples: usize,
+    /// Seconds spent in each stage.
+    seconds: [f64; Stage::COUNT],
+    /// For each stage, a count that changes whenever its results do.
+    revisions: [u64; Stage::COUNT],
+    /// Where the final samples go as they are drawn.
+    pub sink: Option<SamplesCsv>,
+}
+
+impl Pipeline {
+    /// `preset` must be valid.
+    pub fn new(preset: Preset, backend: Backend) -> Self {
+        Self { preset, backend, results: Results::default(), warm_start: None, resamples: 0, seconds: [0.0; Stage::COUNT], revisions: [0; Stage::COUNT], sink: None }
+    }
+
+    /// Switches to other settings, and forgets only what they make stale. With `warm`, a
+    /// change of the target alone starts from what has been learnt, if it proves small.
+    pub fn configure(&mut self, preset: Preset, backend: Backend, warm: bool) {
+        let old = &self.preset;
+        let only_target = preset.seed == old.seed && preset.reference_samples == old.reference_samples && preset.sampler == old.sampler && preset.target.variant() == old.target.variant();
+        let changes = [
+            (Stage::Target, preset.target != old.target),
+            (Stage::Mcmc, preset.seed != old.seed || preset.reference_samples != old.reference_samples),
+            (Stage::Reference, preset.sampler.get().fit() != old.sampler.get().fit()),
+            (Stage::Training, preset.sampler != old.sampler || backend != self.backend),
+            (Stage::Sampling, preset.samples != old.samples),
+        ];
+        (self.preset, self.backend) = (preset, backend);
+        let Some((stale, _)) = changes.into_iter().find(|(_, changed)| *changed) else { return };
+        let mut warm_start = self.warm_start.take().filter(|_| warm && only_target);
+        if warm && only_target && stale == Stage::Target && self.results.sampler.is_some() {
+            let Results { chains, fit, sampler, .. } = &mut self.results;
+            warm_start = chains.take().zip(fit.take()).zip(sampler.take()).map(|((chains, fit), sampler)| WarmStart { chains, fit, sampler });
+        }
+        self.restart(stale);
+        self.warm_start = warm_start;
+    }
+
+    /// Forgets a stage and those after it, so that they run again from cold.
+    pub fn restart(&mut self, first: Stage) {
+        let results = &mut self.results;
+        for stage in Stage::ALL.into_iter().filter(|&stage| stage >= first) {
+            match stage {
+                Stage::Target => results.problem = None,
+                Stage::Mcmc => (results.chains, results.diagnostics) = (None, None),
+                Stage::Reference => results.fit = None,
+                Stage::Training => (results.sampler, results.curve, self.resamples) = (None, Curve::default(), 0),
+                Stage::Sampling => (results.samples, results.conclusion) = (None, None),
+            }
+            self.seconds[stage as usize] = 0.0;
+            self.revisions[stage as usize] += 1;
+        }
+        self.warm_start = None;
+    }
+
+    pub fn train_more(&mut self) {
+        if let Some(sampler) = &mut self.results.sampler {
+            sampler.train_more();
+            self.restart(Stage::Sampling);
+        }
+    }
+
+    /// Draws the final samples again, from fresh noise.
+    pub fn resample(&mut self) {
+        if self.results.samples.is_some() {
+            self.resamples += 1;
+            self.restart(Stage::Sampling);
+        }
+    }
+
+    pub fn preset(&self) -> &Preset {
+        &self.preset
+    }
+
+    /// The preset with every automatic setting that is known by now filled in.
+    pub fn resolved(&self) -> Preset {
+        let mut preset = self.preset.clone();
+        if let Some(chains) = &self.results.chains {
+            preset.reference_samples = SourceSpec::Mcmc(chains.resolved());
+        }
+        if let Some(fit) = self.results.fit.as_ref().filter(|fit| fit.is_done()) {
+            preset.sampler.get_mut().resolve(fit.family(), &fit.reference());
+        }
+        preset
+    }
+
+    /// The stage that the next piece of work belongs to; `None` once all are done.
+    pub fn stage(&self) -> Option<Stage> {
+        let results = &self.results;
+        let done = [
+            results.problem.is_some(),
+            results.diagnostics.is_some(),
+            results.fit.as_ref().is_some_and(Fit::is_done),
+            results.sampler.as_ref().is_some_and(|sampler| matches!(sampler.progress(), (done, planned) if done >= planned)),
+            results.conclusion.is_some(),
+        ];
+        Stage::ALL.into_iter().zip(done).find(|(_, done)| !done).map(|(stage, _)| stage)
+    }
+
+    /// Work done and work planned, in the present stage's own units.
+    pub fn progress(&self) -> (usize, usize) {
+        let results = &self.results;
+        let progress = match self.stage() {
+            Some(Stage::Mcmc) => results.chains.as_ref().map(Chains::progress),
+            Some(Stage::Reference) => results.fit.as_ref().map(Fit::progress),
+            Some(Stage::Training) => results.sampler.as_ref().map(|sampler| sampler.progress()),
+            Some(Stage::Sampling) => results.samples.as_ref().map(|samples| (samples.modes.len(), self.preset.samples)),
+            Some(Stage::Target) | None => None,
+        };
+        progress.unwrap_or((0, 1))
+    }
+
+    pub fn seconds(&self) -> [f64; Stage::COUNT] {
+        self.seconds
+    }
+
+    pub fn revision(&self, stage: Stage) -> u64 {
+        self.revisions[stage as usize]
+    }
+
+    /// Whether this run is still on its way from a previous one's results.
+    pub fn is_warming(&self) -> bool {
+        self.warm_start.is_some()
+    }
+
+    pub fn stream(&self, purpose: &str) -> Stream {
+        Stream::new(self.preset.seed).named(purpose)
+    }
+
+    /// Does one piece of work. If that halts, even by a panic, the results so far stay.
+    pub fn advance(&mut self, interrupt: &Interrupt) -> Outcome<()> {
+        let Some(stage) = self.stage() else { return Ok(()) };
+        let start = Instant::now();
+        let outcome = catch_panic(|| match (stage, self.results.problem.clone()) {
+            (Stage::Target, _) | (_, None) => self.build_target(interrupt),
+            (Stage::Mcmc, Some(problem)) => self.run_chains(&problem, interrupt),
+            (Stage::Reference, _) => self.fit_reference(interrupt),
+            (Stage::Training, Some(problem)) => self.train(&problem, interrupt),
+            (Stage::Sampling, Some(problem)) => self.sample(&problem, interrupt),
+        });
+        self.seconds[stage as usize] += start.elapsed().as_secs_f64();
+        self.revisions[stage as usize] += 1;
+        outcome
+    }
+
+    /// Runs to the end, showing itself to `watch` after every piece.
+    pub fn finish(&mut self, mut watch: impl FnMut(&Self)) -> Outcome<Report> {
+        while self.stage().is_some() {
+            self.advance(&Interrupt::default())?;
+            watch(self);
+        }
+        ready(self.report())
+    }
+
+    fn build_target(&mut self, interrupt: &Interrupt) -> Outcome<()> {
+        let target = self.preset.target.get().build();
+        let exact = target.truth.exact(interrupt)?;
+        self.results.problem = Some(Arc::new(Problem { mode_names: target.truth.mode_names(), target, exact }));
+        Ok(())
+    }
+
+    fn run_chains(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
+        let (density, stream) = (&problem.target.density, self.stream("mcmc"));
+        match &mut self.results.chains {
+            None => {
+                let continued = self.warm_start.as_ref().and_then(|warm| warm.chains.continued(Arc::clone(density), stream));
+                self.warm_start.take_if(|_| continued.is_none());
+                let SourceSpec::Mcmc(settings) = &self.preset.reference_samples;
+                self.results.chains = Some(continued.map_or_else(|| Chains::new(Arc::clone(density), settings, stream), Ok)?);
+            }
+            Some(chains) if !chains.is_done() => chains.advance(),
+            Some(chains) => self.results.diagnostics = Some(Arc::new(ChainDiagnostics::new(chains.samples(), &*problem.target.truth, interrupt)?)),
+        }
+        Ok(())
+    }
+
+    fn fit_reference(&mut self, interrupt: &Interrupt) -> Outcome<()> {
+        if let Some(fit) = &mut self.results.fit {
+            return fit.advance(interrupt);
+        }
+        let samples = ready(self.results.chains.as_ref())?.samples();
+        self.results.fit = Some(match &self.warm_start {
+            Some(warm) => warm.fit.continued(samples),
+            None => Fit::new(samples, self.preset.sampler.get().fit(), self.stream("fit"))?,
+        });
+        Ok(())
+    }
+
+    fn train(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
+        if let Some(sampler) = &mut self.results.sampler {
+            let update = sampler.advance(interrupt)?;
+            self.results.curve.record(&update, sampler.progress(), problem);
+            return Ok(());
+        }
+        let reference = ready(self.results.fit.as_ref())?.reference();
+        let inputs = Inputs { density: Arc::clone(&problem.target.density), reference, stream: self.stream("sampler"), backend: self.backend };
+        let previous = self.warm_start.take();
+        self.results.sampler = Some(self.preset.sampler.get().start(inputs, previous.as_ref().map(|warm| &*warm.sampler))?);
+        Ok(())
+    }
+
+    fn sample(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
+        let (wanted, dim, stream) = (self.preset.samples, problem.target.density.dim(), self.stream("samples").at(self.resamples));
+        let samples = self.results.samples.get_or_insert_with(|| Samples { log_weights: Vec::with_capacity(wanted), modes: Vec::with_capacity(wanted), first_points: Points::new(dim) });
+        let done = samples.modes.len();
+        if done == wanted {
+            self.results.conclusion = Some(Arc::new(self.conclude(problem, interrupt)?));
+            return Ok(());
+        }
+        let count = (wanted - done).min(ROW * BLOCKS_AT_ONCE.min((16_384 / dim).max(rayon::current_num_threads())));
+        let mut draws = ready(self.results.sampler.as_mut())?.draw(stream, done / ROW..(done + count).div_ceil(ROW), interrupt)?;
+        draws.points.truncate(count);
+        draws.log_weights.truncate(count);
+        let modes = problem.target.truth.assign_all(&draws.points);
+        if let Some(sink) = &mut self.sink {
+            sink.append(&draws.points, &draws.log_weights, &modes)?;
+        }
+        if done < KEPT_POINTS.min(KEPT_NUMBERS / dim) {
+            draws.points.batches().for_each(|batch| samples.first_points.push_batches(batch));
+            samples.first_points.truncate(done + count);
+        }
+        samples.log_weights.extend(draws.log_weights);
+        samples.modes.extend(modes);
+        Ok(())
+    }
+}
+
+/// An earlier stage's result, which the order of the stages guarantees.
+fn ready<T>(result: Option<T>) -> Outcome<T> {
+    result.ok_or_else(|| Halt::Failed("internal error: a stage ran before the one that it needs".to_owned()))
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,25 @@
+//! The stages of a run.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    Target,
+    Mcmc,
+    Reference,
+    Training,
+    Sampling,
+}
+
+impl Stage {
+    pub const COUNT: usize = 5;
+    pub const ALL: [Self; Self::COUNT] = [Self::Target, Self::Mcmc, Self::Reference, Self::Training, Self::Sampling];
+
+    /// Its key among a report's `seconds`.
+    pub fn key(self) -> &'static str {
+        ["target", "mcmc", "reference", "training", "sampling"][self as usize]
+    }
+
+    /// What a progress bar says.
+    pub fn activity(self) -> &'static str {
+        ["preparing", "MCMC", "fitting", "training", "sampling"][self as usize]
+    }
+}

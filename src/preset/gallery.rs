@@ -1,0 +1,39 @@
+//! The presets compiled in.
+
+use super::Preset;
+
+/// A file of `presets/`.
+pub struct BuiltIn {
+    pub name: &'static str,
+    text: &'static str,
+}
+
+macro_rules! gallery {
+    ($($name:literal),+ $(,)?) => {
+        &[$(BuiltIn { name: $name, text: include_str!(concat!("../../presets/", $name, ".ron")) }),+]
+    };
+}
+
+/// The window opens on the first.
+pub const GALLERY: &[BuiltIn] = gallery![
+    "welcome",
+    "rings",
+    "checkerboard",
+    "two-modes",
+    "many-modes",
+    "phi4",
+    "gaussian-collapse",
+    "ill-conditioned",
+    "mcmc-suffices",
+    "two-modes-paper",
+];
+
+impl BuiltIn {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        GALLERY.iter().find(|built_in| built_in.name.eq_ignore_ascii_case(name))
+    }
+
+    pub fn preset(&self) -> Preset {
+        Preset::from_ron(self.text).unwrap_or_else(|error| unreachable!("a test reads every built-in, but {}: {error}", self.name))
+    }
+}

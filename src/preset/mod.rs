@@ -1,0 +1,145 @@
+//! Presets: everything that defines a run, as a RON file.
+
+mod gallery;
+mod outline;
+mod parse;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::gallery::{BuiltIn, GALLERY};
+use crate::diffusion::{GLrds, GmmLrds, ReferenceIs};
+use crate::error::Error;
+use crate::io::read_text;
+use crate::mcmc::SourceSpec;
+use crate::sampler::SamplerSettings;
+use crate::settings::{Field, Form, Invalid, Settings, one_of, validate};
+use crate::target::TargetSpec;
+
+/// The format's version.
+const VERSION: u32 = 1;
+const MAX_BYTES: usize = 8 << 20;
+const DEFAULT_SAMPLES: usize = 65_536;
+
+one_of! {
+    /// Every sampler.
+    SamplerSpec: SamplerSettings {
+        GmmLrds(GmmLrds) = "GMM-LRDS",
+        GLrds(GLrds) = "G-LRDS",
+        ReferenceIs(ReferenceIs) = "Reference, reweighted",
+    }
+}
+
+impl Default for SamplerSpec {
+    fn default() -> Self {
+        Self::GmmLrds(GmmLrds::default())
+    }
+}
+
+/// A target, a sampler and their settings. A run depends on nothing else.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Preset {
+    #[serde(default = "current_version")]
+    version: u32,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) description: String,
+    #[serde(default)]
+    pub(crate) seed: u64,
+    #[serde(default = "default_samples")]
+    pub(crate) samples: usize,
+    pub(crate) target: TargetSpec,
+    #[serde(default)]
+    pub(crate) reference_samples: SourceSpec,
+    #[serde(default)]
+    pub(crate) sampler: SamplerSpec,
+}
+
+fn current_version() -> u32 {
+    VERSION
+}
+
+fn default_samples() -> usize {
+    DEFAULT_SAMPLES
+}
+
+impl Preset {
+    /// A built-in preset by its name, or else the file at this path.
+    ///
+    /// # Errors
+    /// If there is no such preset, or it is wrong: the message has the file, line and field.
+    pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = name_or_path.as_ref();
+        let name = path.to_string_lossy();
+        if let Some(built_in) = BuiltIn::named(&name) {
+            return Ok(built_in.preset());
+        }
+        if path.extension().is_none() && path.components().count() <= 1 && !path.exists() {
+            let hint = parse::nearest(&name, GALLERY.iter().map(|built_in| built_in.name)).map(|near| format!(" Did you mean `{near}`?")).unwrap_or_default();
+            return Err(Error::Input(format!("`{name}` is neither a file nor a built-in preset.{hint} `lrds-lab presets` lists them.")));
+        }
+        Self::read(path)
+    }
+
+    pub(crate) fn read(path: &Path) -> Result<Self, Error> {
+        let text = read_text(path, MAX_BYTES).map_err(|error| Error::Input(format!("{}: cannot read: {error}", path.display())))?;
+        parse::preset(&text).map_err(|fault| fault.in_file(&path.display().to_string()))
+    }
+
+    /// Reads a preset's text.
+    ///
+    /// # Errors
+    /// If it is wrong: the message has the line and field.
+    pub fn from_ron(text: &str) -> Result<Self, Error> {
+        parse::preset(text).map_err(|fault| fault.in_file("preset"))
+    }
+
+    /// The text that [`Self::from_ron`] reads back as this preset.
+    #[must_use]
+    pub fn to_ron(&self) -> String {
+        let style = ron::ser::PrettyConfig::new().compact_arrays(true).new_line("\n");
+        // Only a writer or a map key can make RON fail, and a preset has neither.
+        parse::dialect().to_string_pretty(self, style).unwrap_or_default() + "\n"
+    }
+
+    /// Changes settings, each given as a path such as `target.h` and a RON value. They are
+    /// checked together, after the last.
+    ///
+    /// # Errors
+    /// If a path or a value is wrong. The preset is then unchanged.
+    pub fn set(&mut self, changes: &[(&str, &str)]) -> Result<(), Error> {
+        let mut changed = self.clone();
+        for (path, value) in changes {
+            let text = outline::replace(&changed.to_ron(), path, value);
+            changed = text.and_then(|text| parse::unchecked(text).map_err(|fault| fault.message)).map_err(|problem| Error::Input(format!("{path}={value}: {problem}")))?.0;
+        }
+        changed.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
+        *self = changed;
+        Ok(())
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Invalid> {
+        let mut copy = self.clone();
+        validate(&mut copy)?;
+        let parts: [(&str, &mut dyn Settings); 3] = [("target", copy.target.get_mut()), ("reference_samples", copy.reference_samples.get_mut()), ("sampler", copy.sampler.get_mut())];
+        parts.into_iter().try_for_each(|(name, part)| validate(part).map_err(|invalid| Invalid::new(format!("{name}.{}", invalid.key), invalid.problem)))
+    }
+}
+
+impl Settings for Preset {
+    fn describe(&mut self, form: &mut dyn Form) {
+        let help = "Samples drawn at the end. Four times as many halve the error bars.";
+        form.edit(Field::new("samples", "Final samples", help).integer(1, 1 << 24).advanced(), &mut self.samples, DEFAULT_SAMPLES);
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        match self.version {
+            VERSION => Ok(()),
+            other => Err(Invalid::new("version", format!("must be {VERSION}, not {other}: a later format needs a later LRDS Lab"))),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;
