@@ -11,23 +11,23 @@
 //! # Ok::<(), lrds_lab::Error>(())
 //! ```
 
-mod halt;
-mod error;
-mod settings;
-mod math;
-mod io;
-mod target;
-mod mcmc;
-mod nn;
-mod reference;
-mod sampler;
-mod diffusion;
-mod metrics;
-mod preset;
-mod pipeline;
 #[cfg(feature = "gui")]
 mod app;
 mod cli;
+mod diffusion;
+mod error;
+mod halt;
+mod io;
+mod math;
+mod mcmc;
+mod metrics;
+mod nn;
+mod pipeline;
+mod preset;
+mod reference;
+mod sampler;
+mod settings;
+mod target;
 
 pub use crate::cli::main;
 pub use crate::error::Error;
@@ -46,6 +46,9 @@ pub fn run(preset: &Preset, backend: Backend) -> Result<Report, Error> {
 
 /// A pool of `threads` threads, or one for each core.
 fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool, Error> {
-    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(16 << 20);
+    let builder =
+        rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(16 << 20);
     builder.build().map_err(|error| Error::Run(format!("cannot start threads: {error}")))
 }
+#[doc(hidden)]
+pub mod probe;

@@ -141,7 +141,7 @@ impl Validator {
             && !(min..=max).contains(&value)
         {
             let problem =
-                format!("must be from {} to {}, not {}", brief(min), brief(max), brief(value));
+                format!("must be {}, not {}", field.allowed().unwrap_or_default(), brief(value));
             self.0 = Some(Invalid::new(key(), problem));
         }
     }
@@ -168,7 +168,13 @@ pub fn fields(settings: &mut dyn Settings) -> Vec<(Field, Option<f64>)> {
         fn value(&mut self, field: &Field, value: &mut Option<f64>, _default: Option<f64>) {
             self.0.push((field.clone(), *value));
         }
-        fn list(&mut self, field: &Field, _values: &mut Vec<f64>, _default: &[f64], _resizable: bool) {
+        fn list(
+            &mut self,
+            field: &Field,
+            _values: &mut Vec<f64>,
+            _default: &[f64],
+            _resizable: bool,
+        ) {
             self.0.push((field.clone(), None));
         }
     }

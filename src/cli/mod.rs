@@ -15,7 +15,11 @@ use crate::preset::{GALLERY, Preset};
 /// A lab for sampling multi-modal distributions with the Learned Reference-based Diffusion
 /// Sampler. With no command, it opens the window.
 #[derive(Parser)]
-#[command(name = "lrds-lab", version, after_help = "Exit status: 0 done, 1 the run failed, 2 bad input.")]
+#[command(
+    name = "lrds-lab",
+    version,
+    after_help = "Exit status: 0 done, 1 the run failed, 2 bad input."
+)]
 struct Cli {
     /// A built-in name or a .ron file to open in the window
     preset: Option<PathBuf>,
@@ -81,8 +85,14 @@ struct PresetArguments {
 impl PresetArguments {
     fn load(&self) -> Result<Preset, Error> {
         let mut preset = Preset::open(&self.preset)?;
-        let flags = [("seed", self.seed), ("samples", self.samples)].map(|(name, value)| value.map(|value| (name.to_owned(), value.to_string())));
-        let changes: Vec<(&str, &str)> = self.set.iter().chain(flags.iter().flatten()).map(|(path, value)| (path.as_str(), value.as_str())).collect();
+        let flags = [("seed", self.seed), ("samples", self.samples)]
+            .map(|(name, value)| value.map(|value| (name.to_owned(), value.to_string())));
+        let changes: Vec<(&str, &str)> = self
+            .set
+            .iter()
+            .chain(flags.iter().flatten())
+            .map(|(path, value)| (path.as_str(), value.as_str()))
+            .collect();
         preset.set(&changes)?;
         Ok(preset)
     }
@@ -125,32 +135,55 @@ pub fn main() -> ExitCode {
 fn execute(cli: Cli) -> Result<(), Error> {
     let threads = cli.threads.map(usize::from);
     match cli.command {
-        Some(_) if cli.preset.is_some() => Err(Error::Input("the preset goes after the command, as in `lrds-lab run rings`".to_owned())),
-        Some(Command::Presets) => print(&GALLERY.iter().fold(String::new(), |list, built_in| list + &format!("{:<18} {}\n", built_in.name, built_in.preset().description))),
+        Some(_) if cli.preset.is_some() => Err(Error::Input(
+            "the preset goes after the command, as in `lrds-lab run rings`".to_owned(),
+        )),
+        Some(Command::Presets) => print(&GALLERY.iter().fold(String::new(), |list, built_in| {
+            list + &format!("{:<18} {}\n", built_in.name, built_in.preset().description)
+        })),
         Some(Command::Run { preset, out, json }) => {
             let preset = preset.load()?;
-            let report = crate::thread_pool(threads)?.install(|| run::run(preset, cli.backend.unwrap_or_default(), out.as_deref()))?;
+            let report = crate::thread_pool(threads)?
+                .install(|| run::run(preset, cli.backend.unwrap_or_default(), out.as_deref()))?;
             print(&if json { report.to_json() } else { report.to_string() })
         }
         #[cfg(feature = "gui")]
         Some(Command::Screenshot { preset: arguments, out, view, size, light }) => {
             let shot = crate::app::Screenshot::new(out, &view, size, light)?;
-            crate::app::open(crate::app::Launch { preset: Some((arguments.load()?, arguments.preset)), threads, backend: cli.backend, screenshot: Some(shot) })
+            crate::app::open(crate::app::Launch {
+                preset: Some((arguments.load()?, arguments.preset)),
+                threads,
+                backend: cli.backend,
+                screenshot: Some(shot),
+            })
         }
         #[cfg(feature = "gui")]
         None => {
-            let preset = cli.preset.map(|source| Preset::open(&source).map(|preset| (preset, source))).transpose()?;
-            crate::app::open(crate::app::Launch { preset, threads, backend: cli.backend, screenshot: None })
+            let preset = cli
+                .preset
+                .map(|source| Preset::open(&source).map(|preset| (preset, source)))
+                .transpose()?;
+            crate::app::open(crate::app::Launch {
+                preset,
+                threads,
+                backend: cli.backend,
+                screenshot: None,
+            })
         }
         #[cfg(not(feature = "gui"))]
-        Some(Command::Screenshot { .. }) | None => Err(Error::Input("this build has no window (the `gui` feature is off); `lrds-lab run PRESET` needs none".to_owned())),
+        Some(Command::Screenshot { .. }) | None => Err(Error::Input(
+            "this build has no window (the `gui` feature is off); `lrds-lab run PRESET` needs none"
+                .to_owned(),
+        )),
     }
 }
 
 /// Writes to standard output. A reader that has left, such as `head`, is no error.
 fn print(text: &str) -> Result<(), Error> {
     match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::Run(format!("cannot write to standard output: {error}"))),
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::Run(format!("cannot write to standard output: {error}")))
+        }
         _ => Ok(()),
     }
 }

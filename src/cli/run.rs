@@ -13,14 +13,18 @@ use crate::preset::Preset;
 pub fn run(preset: Preset, backend: Backend, out: Option<&Path>) -> Result<Report, Error> {
     // A folder that cannot be written is refused before any work is done.
     let sink = out.map(|folder| {
-        std::fs::create_dir_all(folder).map_err(|error| Error::Input(format!("{}: cannot make this folder: {error}", folder.display())))?;
-        SamplesCsv::create(&folder.join("samples.csv"), preset.target.get().build().density.dim()).map_err(|error| Error::Input(error.to_string()))
+        std::fs::create_dir_all(folder).map_err(|error| {
+            Error::Input(format!("{}: cannot make this folder: {error}", folder.display()))
+        })?;
+        SamplesCsv::create(&folder.join("samples.csv"), preset.target.get().build().density.dim())
+            .map_err(|error| Error::Input(error.to_string()))
     });
     let mut pipeline = Pipeline::new(preset, backend);
     pipeline.sink = sink.transpose()?;
 
     // indicatif draws on standard error, and only if that is a terminal.
-    let style = ProgressStyle::with_template("{msg:>9} {bar:40} {pos}/{len}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    let style = ProgressStyle::with_template("{msg:>9} {bar:40} {pos}/{len}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
     let (bar, mut shown) = (ProgressBar::new(1).with_style(style), None);
     let outcome = pipeline.finish(|pipeline| {
         let (stage, (done, planned)) = (pipeline.stage(), pipeline.progress());

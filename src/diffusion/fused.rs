@@ -3,8 +3,6 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use rayon::prelude::*;
-
 use super::ends::Ends;
 use super::model::Model;
 use super::plan::Plan;
@@ -12,6 +10,7 @@ use super::rollout::{Job, Rollout};
 use super::step::{Forcing, Record, Stepper};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{Pack, ROW, Row, vectorized};
+use crate::math::parallel;
 use crate::nn::{Gradient, Wanted, Workspace};
 
 /// Above this many bytes, activations are computed again in the backward pass, which is
@@ -79,28 +78,25 @@ impl Rollout for FusedRollout {
         }
         let record_rows = 2 * plan.dim + if self.keeps_tape { plan.body.tape_rows() } else { 0 };
         let log_jacobian = plan.frame.log_jacobian();
-        ends.par_iter_mut().zip(&mut self.blocks).enumerate().with_max_len(1).try_for_each(
-            |(index, (ends, block))| {
-                let mut bench = bench(&self.benches);
-                let bench = bench.get_or_insert_with(|| Bench::new(plan));
-                if job.record {
-                    block.records.resize(plan.steps.len() * record_rows, Row::ZERO);
-                    block.logit_slopes.clear();
-                    block.logit_slopes.resize(plan.components(), Row::ZERO);
-                }
-                let log_ratio =
-                    bench.simulate(job, index, job.record.then_some(block), &mut |_| ())?;
-                ends.weigh(
-                    job.model,
-                    job.density,
-                    &bench.state,
-                    log_ratio,
-                    log_jacobian,
-                    &mut bench.scratch,
-                );
-                Ok(())
-            },
-        )
+        parallel::for_each(ends.iter_mut().zip(&mut self.blocks), |index, (ends, block)| {
+            let mut bench = bench(&self.benches);
+            let bench = bench.get_or_insert_with(|| Bench::new(plan));
+            if job.record {
+                block.records.resize(plan.steps.len() * record_rows, Row::ZERO);
+                block.logit_slopes.clear();
+                block.logit_slopes.resize(plan.components(), Row::ZERO);
+            }
+            let log_ratio = bench.simulate(job, index, job.record.then_some(block), &mut |_| ())?;
+            ends.weigh(
+                job.model,
+                job.density,
+                &bench.state,
+                log_ratio,
+                log_jacobian,
+                &mut bench.scratch,
+            );
+            Ok(())
+        })
     }
 
     fn backward(
@@ -111,16 +107,14 @@ impl Rollout for FusedRollout {
     ) -> Outcome<Vec<f32>> {
         let coefficients = coefficients.as_chunks::<ROW>().0;
         let blocks = &mut self.blocks[..coefficients.len()];
-        blocks.par_iter_mut().zip(coefficients).with_max_len(1).try_for_each(
-            |(block, &coefficients)| {
-                bench(&self.benches).get_or_insert_with(|| Bench::new(&model.plan)).differentiate(
-                    model,
-                    block,
-                    Row(coefficients),
-                    interrupt,
-                )
-            },
-        )?;
+        parallel::for_each(blocks.iter_mut().zip(coefficients), |_, (block, &coefficients)| {
+            bench(&self.benches).get_or_insert_with(|| Bench::new(&model.plan)).differentiate(
+                model,
+                block,
+                Row(coefficients),
+                interrupt,
+            )
+        })?;
         let mut total = blocks[0].gradient.clone();
         vectorized!(for block in &blocks[1..] {
             total.iter_mut().zip(&block.gradient).for_each(|(total, term)| *total += term);

@@ -5,7 +5,7 @@ use super::plan::{Plan, Step, Transition};
 use crate::math::gaussian::rotate;
 use crate::math::lanes::{Row, vectorized};
 
-/// A component whose share is below this in every lane is left out of averages.
+/// A share below this, far under what a uniform resolves, is neither drawn nor averaged.
 const NEGLIGIBLE: f32 = 1e-9;
 
 /// What a step reads besides the state.
@@ -160,7 +160,7 @@ impl Stepper {
         for (j, (moves, &share)) in
             self.moves.chunks_exact(dim).zip(&self.tilted_shares).enumerate()
         {
-            let takes = left.choose(share, Row::ZERO);
+            let takes = left.choose(share - NEGLIGIBLE, Row::ZERO);
             left -= share;
             let settles = (-left + 1e-4).choose(takes, Row::ZERO);
             if settles.all_below(f32::MIN_POSITIVE) {

@@ -20,13 +20,18 @@ impl AtomicFile {
         // Writing through a link should change the file that it points to.
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let open = || -> io::Result<NamedTempFile> {
-            let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let folder = path
+                .parent()
+                .filter(|parent| !parent.as_os_str().is_empty())
+                .unwrap_or(Path::new("."));
             let old = fs::metadata(&path).ok();
             if old.as_ref().is_some_and(|old| !old.is_file()) {
                 return Err(io::Error::other("it is not a plain file"));
             }
             // Opened as any new file is, since a temporary one would be private to its owner.
-            let file = tempfile::Builder::new().prefix(".lrds-").make_in(folder, |path| fs::File::create_new(path))?;
+            let file = tempfile::Builder::new()
+                .prefix(".lrds-")
+                .make_in(folder, |path| fs::File::create_new(path))?;
             old.map_or(Ok(()), |old| file.as_file().set_permissions(old.permissions()))?;
             Ok(file)
         };
@@ -39,7 +44,10 @@ impl AtomicFile {
 
     pub fn commit(self) -> Outcome<()> {
         self.file.as_file().sync_all().map_err(|error| cannot_write(&self.path, &error))?;
-        self.file.persist(&self.path).map(drop).map_err(|failure| cannot_write(&self.path, &failure.error))
+        self.file
+            .persist(&self.path)
+            .map(drop)
+            .map_err(|failure| cannot_write(&self.path, &failure.error))
     }
 }
 
@@ -67,6 +75,11 @@ mod tests {
         drop(file);
         assert_eq!(fs::read(&path).unwrap(), b"old");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
-        assert!(write_atomically(folder.path(), b"").unwrap_err().to_string().contains("not a plain file"));
+        assert!(
+            write_atomically(folder.path(), b"")
+                .unwrap_err()
+                .to_string()
+                .contains("not a plain file")
+        );
     }
 }

@@ -25,9 +25,11 @@ impl SamplesCsv {
 
     pub fn append(&mut self, points: &Points, log_weights: &[f64], modes: &[u16]) -> Outcome<()> {
         let format_chunk = |chunk: usize| {
-            let (mut text, mut digits) = (String::with_capacity(CHUNK * 22 * (points.dim() + 2)), ryu::Buffer::new());
+            let (mut text, mut digits) =
+                (String::with_capacity(CHUNK * 22 * (points.dim() + 2)), ryu::Buffer::new());
             for row in chunk * CHUNK..points.len().min((chunk + 1) * CHUNK) {
-                let log_weight = if is_valid(log_weights[row]) { log_weights[row] } else { f64::NEG_INFINITY };
+                let log_weight =
+                    if is_valid(log_weights[row]) { log_weights[row] } else { f64::NEG_INFINITY };
                 for value in points.point(row).chain([log_weight]) {
                     text.push_str(digits.format(value));
                     text.push(',');
@@ -37,7 +39,8 @@ impl SamplesCsv {
             }
             text
         };
-        let chunks: Vec<String> = (0..points.len().div_ceil(CHUNK)).into_par_iter().map(format_chunk).collect();
+        let chunks: Vec<String> =
+            (0..points.len().div_ceil(CHUNK)).into_par_iter().map(format_chunk).collect();
         chunks.iter().try_for_each(|text| self.0.write(text.as_bytes()))
     }
 

@@ -12,7 +12,10 @@ pub fn read_text(path: &Path, limit: usize) -> io::Result<String> {
     let mut bytes = Vec::new();
     File::open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > limit {
-        return Err(io::Error::other(format!("the file is larger than the limit of {} MiB", limit >> 20)));
+        return Err(io::Error::other(format!(
+            "the file is larger than the limit of {} MiB",
+            limit >> 20
+        )));
     }
     let guess = match bytes.as_slice() {
         [1..=127, 0, ..] => UTF_16LE,

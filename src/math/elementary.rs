@@ -77,18 +77,6 @@ pub fn sin_cos_half_turn(angle: f32) -> (f32, f32) {
     (angle * sine, cosine)
 }
 
-/// The standard normal distribution function and density, to 3·10⁻⁷
-/// (Abramowitz and Stegun, 26.2.17).
-#[inline(always)]
-pub fn normal_cdf_and_density(x: f32) -> (f32, f32) {
-    let density = exp_f32(-0.5 * x * x) * 0.398_942_3;
-    let t = 1.0 / (1.0 + 0.231_641_9 * x.abs());
-    let tail = density
-        * t
-        * polynomial!(t; 0.319_381_53, -0.356_563_78, 1.781_477_9, -1.821_255_9, 1.330_274_5);
-    (if x < 0.0 { tail } else { 1.0 - tail }, density)
-}
-
 /// The standard normal distribution function, at full precision.
 pub fn normal_cdf(x: f64) -> f64 {
     0.5 * libm::erfc(-x * f64::consts::FRAC_1_SQRT_2)
@@ -109,8 +97,6 @@ mod tests {
             let positive = x.exp();
             assert!((ln_f64(positive) - positive.ln()).abs() < 1e-15 * (1.0 + x.abs()), "{x}");
             assert!((f64::from(ln_f32(positive as f32)) - x).abs() < 2e-7 * (1.0 + x.abs()), "{x}");
-            let (cdf, _) = normal_cdf_and_density(single / 8.0);
-            assert!((f64::from(cdf) - normal_cdf(f64::from(single / 8.0))).abs() < 3e-7, "{x}");
             let angle = single / 37.7;
             let (sine, cosine) = sin_cos_half_turn(angle);
             assert!((sine - angle.sin()).abs() < 3e-7 && (cosine - angle.cos()).abs() < 3e-7);

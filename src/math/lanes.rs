@@ -6,6 +6,7 @@
 //! compiled for the processor's widest instructions.
 
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
+use std::sync::atomic::{Ordering, compiler_fence};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -21,13 +22,20 @@ pub const PACKS_PER_ROW: usize = ROW / PACK;
 /// Runs an expression with the best vector instructions that this processor has.
 macro_rules! vectorized {
     ($body:expr) => {
-        $crate::math::lanes::instruction_set().dispatch(
+        $crate::math::lanes::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(crate) use vectorized;
+
+/// The `FnOnce` bound matters: a closure of another kind is called through a shim, which is
+/// not inlined and so is compiled for the oldest processors.
+#[inline(always)]
+pub fn dispatch<T>(work: impl FnOnce() -> T) -> T {
+    instruction_set().dispatch(work)
+}
 
 /// The widest instruction set available, or the narrower one that `LRDS_SIMD` names
 /// (`avx2` or `portable`), which lets one machine test every path.
@@ -41,6 +49,13 @@ pub fn instruction_set() -> pulp::Arch {
             _ => pulp::Arch::new(),
         });
     *CHOSEN
+}
+
+/// No instruction at all. Without it, LLVM vectorises the caller's loop over coordinates in
+/// place of the loop over lanes, with gathers, at a tenth of the speed.
+#[inline(always)]
+fn keep_lanes_together() {
+    compiler_fence(Ordering::AcqRel);
 }
 
 macro_rules! arithmetic {
@@ -89,6 +104,7 @@ macro_rules! lanes {
                 for lane in 0..$count {
                     result.0[lane] = lane_value(lane);
                 }
+                keep_lanes_together();
                 result
             }
 
@@ -104,30 +120,32 @@ macro_rules! lanes {
 
             #[inline(always)]
             pub fn exp(self) -> Self {
-                self.map($exp)
+                self.map(#[inline(always)] |value| $exp(value))
             }
 
             #[inline(always)]
             pub fn ln(self) -> Self {
-                self.map($ln)
+                self.map(#[inline(always)] |value| $ln(value))
             }
 
             /// `positive` in the lanes where this is above 0, `otherwise` in the rest.
             #[inline(always)]
             pub fn choose(self, positive: Self, otherwise: Self) -> Self {
                 Self::from_fn(#[inline(always)] |lane| {
-                    let (positive, otherwise) = (positive.0[lane], otherwise.0[lane]);
-                    if self.0[lane] > 0.0 { positive } else { otherwise }
+                    // By bits, or LLVM picks between the two addresses and gathers.
+                    let (positive, otherwise) = (positive.0[lane].to_bits(), otherwise.0[lane].to_bits());
+                    let mask = if self.0[lane] > 0.0 { !0 } else { 0 };
+                    <$float>::from_bits(otherwise ^ ((positive ^ otherwise) & mask))
                 })
             }
 
             #[inline(always)]
             pub fn all_below(self, limit: $float) -> bool {
-                let mut below = true;
-                for value in self.0 {
-                    below &= value < limit;
+                let mut others = 0_u32;
+                for lane in 0..$count {
+                    others |= if self.0[lane] < limit { 0 } else { 1 };
                 }
-                below
+                others == 0
             }
 
             /// The sum over lanes, in an order that does not depend on the processor.
@@ -138,6 +156,7 @@ macro_rules! lanes {
                     for lane in 0..8 {
                         partial[lane] += group[lane];
                     }
+                    keep_lanes_together();
                 }
                 partial.iter().sum()
             }

@@ -44,21 +44,56 @@ lanes_as_vectors!(Row, f32, f32s, splat_f32s, mul_add_e_f32s);
 lanes_as_vectors!(Pack, f64, f64s, splat_f64s, mul_add_e_f64s);
 
 /// `output = matrix · input`, for a row-major matrix of `output.len()` × `input.len()`.
-#[inline(never)]
 pub fn multiply<L: Lanes>(output: &mut [L], matrix: &[L::Float], input: &[L]) {
-    instruction_set().dispatch(Product::<L, false> { output, matrix, input });
+    Prefetch::idle().multiply(output, matrix, input);
 }
 
-/// `output += matrix · input`.
-#[inline(never)]
-pub fn multiply_add<L: Lanes>(output: &mut [L], matrix: &[L::Float], input: &[L]) {
-    instruction_set().dispatch(Product::<L, true> { output, matrix, input });
+/// A cursor that walks through memory while products are computed, asking for each cache line
+/// that it passes. Products leave the memory bus idle, so what comes next arrives for free.
+pub struct Prefetch {
+    /// Never read through, so it may point anywhere.
+    next: *const i8,
+    /// The bytes to advance for each [`Row`] of input that a tile consumes.
+    pace: isize,
+}
+
+impl Prefetch {
+    pub fn new<T>(start: *const T, pace: isize) -> Self {
+        Self { next: start.cast(), pace }
+    }
+
+    pub fn idle() -> Self {
+        static ANYWHERE: i8 = 0;
+        Self::new(&raw const ANYWHERE, 0)
+    }
+
+    /// As [`multiply`].
+    #[inline(never)]
+    pub fn multiply<L: Lanes>(&mut self, output: &mut [L], matrix: &[L::Float], input: &[L]) {
+        instruction_set().dispatch(Product::<L, false> { output, matrix, input, ahead: self });
+    }
+
+    /// `output += matrix · input`
+    #[inline(never)]
+    pub fn multiply_add<L: Lanes>(&mut self, output: &mut [L], matrix: &[L::Float], input: &[L]) {
+        instruction_set().dispatch(Product::<L, true> { output, matrix, input, ahead: self });
+    }
+}
+
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn prefetch(address: *const i8) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address);
+    }
 }
 
 struct Product<'a, L: Lanes, const ADD: bool> {
     output: &'a mut [L],
     matrix: &'a [L::Float],
     input: &'a [L],
+    ahead: &'a mut Prefetch,
 }
 
 impl<L: Lanes, const ADD: bool> WithSimd for Product<'_, L, ADD> {
@@ -105,6 +140,9 @@ impl<L: Lanes, const ADD: bool> Product<'_, L, ADD> {
             weights[row] = &self.matrix[(first + row) * depth..][..depth];
         }
         let output = &mut self.output[first..first + HEIGHT];
+        let mut ahead = self.ahead.next;
+        let stride = self.ahead.pace
+            / (size_of::<Row>() / size_of::<[L::Vector<S>; VECTORS]>()).cast_signed();
         for tile in 0..size_of::<L>() / size_of::<L::Vector<S>>() / VECTORS {
             let columns = tile * VECTORS..(tile + 1) * VECTORS;
             let mut sums = [[bytemuck::Zeroable::zeroed(); VECTORS]; HEIGHT];
@@ -114,6 +152,8 @@ impl<L: Lanes, const ADD: bool> Product<'_, L, ADD> {
                 }
             }
             for k in 0..depth {
+                prefetch(ahead);
+                ahead = ahead.wrapping_offset(stride);
                 let input: &[L::Vector<S>] =
                     &cast_slice(std::slice::from_ref(&self.input[k]))[columns.clone()];
                 for row in 0..HEIGHT {
@@ -128,6 +168,7 @@ impl<L: Lanes, const ADD: bool> Product<'_, L, ADD> {
                 cast_slice_mut(&mut output[row..=row])[columns.clone()].copy_from_slice(&sums[row]);
             }
         }
+        self.ahead.next = ahead;
         HEIGHT
     }
 }
@@ -203,7 +244,7 @@ mod tests {
                 (0..depth).map(|k| Row::from_fn(|lane| (lane * k % 11) as f32)).collect();
             let mut output = vec![Row::splat(9.0); height];
             multiply(&mut output, &matrix, &input);
-            multiply_add(&mut output, &matrix, &input);
+            Prefetch::idle().multiply_add(&mut output, &matrix, &input);
             let wide: Vec<f64> = matrix.iter().map(|&value| value.into()).collect();
             let packs: Vec<Pack> = input.iter().map(|row| row.pack(1)).collect();
             let mut wide_output = vec![Pack::splat(9.0); height];

@@ -8,6 +8,7 @@ pub mod matmul;
 pub mod mixing;
 pub mod mixture;
 pub mod noising;
+pub mod parallel;
 pub mod points;
 pub mod random;
 pub mod weights;

@@ -23,8 +23,13 @@ pub struct ChainDiagnostics {
 }
 
 impl ChainDiagnostics {
-    pub fn new(samples: &ReferenceSamples, truth: &dyn Truth, interrupt: &Interrupt) -> Outcome<Self> {
-        let (modes, chains, mode_count) = (truth.assign_all(&samples.points), samples.chains(), truth.mode_names().len());
+    pub fn new(
+        samples: &ReferenceSamples,
+        truth: &dyn Truth,
+        interrupt: &Interrupt,
+    ) -> Outcome<Self> {
+        let (modes, chains, mode_count) =
+            (truth.assign_all(&samples.points), samples.chains(), truth.mode_names().len());
         // For each mode, each visiting chain's draws in it.
         let mut visits: Vec<Vec<Vec<usize>>> = vec![Vec::new(); mode_count];
         for chain in 0..chains {
@@ -38,24 +43,46 @@ impl ChainDiagnostics {
         }
         Ok(Self {
             shares: shares(&modes, mode_count),
-            crossings: modes.iter().zip(modes.iter().skip(chains)).filter(|(before, after)| before != after).count(),
-            mixing: visits.par_iter().map(|visits| worst_mixing(samples, visits, interrupt)).collect::<Outcome<_>>()?,
+            crossings: modes
+                .iter()
+                .zip(modes.iter().skip(chains))
+                .filter(|(before, after)| before != after)
+                .count(),
+            mixing: visits
+                .par_iter()
+                .map(|visits| worst_mixing(samples, visits, interrupt))
+                .collect::<Outcome<_>>()?,
         })
     }
 }
 
 /// The statistics need chains of one length: the one that keeps the most draws.
-fn worst_mixing(samples: &ReferenceSamples, visits: &[Vec<usize>], interrupt: &Interrupt) -> Outcome<Result<Mixing, Undefined>> {
+fn worst_mixing(
+    samples: &ReferenceSamples,
+    visits: &[Vec<usize>],
+    interrupt: &Interrupt,
+) -> Outcome<Result<Mixing, Undefined>> {
     let mut lengths: Vec<usize> = visits.iter().map(Vec::len).collect();
     lengths.sort_unstable_by(|a, b| b.cmp(a));
-    let length = (1..).zip(lengths).max_by_key(|(count, length)| count * length).map_or(0, |(_, length)| length);
-    let indices: Vec<usize> = visits.iter().filter(|draws| draws.len() >= length).flat_map(|draws| &draws[..length]).copied().collect();
+    let length = (1..)
+        .zip(lengths)
+        .max_by_key(|(count, length)| count * length)
+        .map_or(0, |(_, length)| length);
+    let indices: Vec<usize> = visits
+        .iter()
+        .filter(|draws| draws.len() >= length)
+        .flat_map(|draws| &draws[..length])
+        .copied()
+        .collect();
     let mut worst = Mixing { r_hat: 0.0, ess: f64::INFINITY };
     for coordinate in spread_indices(samples.points.dim(), COORDINATES) {
         interrupt.check()?;
-        let values: Vec<f64> = indices.iter().map(|&index| samples.points.get(index, coordinate)).collect();
+        let values: Vec<f64> =
+            indices.iter().map(|&index| samples.points.get(index, coordinate)).collect();
         match mixing(&values, length) {
-            Ok(Mixing { r_hat, ess }) => worst = Mixing { r_hat: worst.r_hat.max(r_hat), ess: worst.ess.min(ess) },
+            Ok(Mixing { r_hat, ess }) => {
+                worst = Mixing { r_hat: worst.r_hat.max(r_hat), ess: worst.ess.min(ess) }
+            }
             undefined => return Ok(undefined),
         }
     }
@@ -71,9 +98,20 @@ mod tests {
     #[test]
     fn crossings_and_shares_are_counted_chain_by_chain() {
         // The first chain visits the other mode once; the second never moves.
-        let draws = (0..20).flat_map(|draw| [[if draw == 7 { 1.0 } else { -1.0 + 0.01 * f64::from(draw % 3) }], [1.0]]);
-        let samples = ReferenceSamples { points: Points::from_rows(1, draws), groups: 2, chains_per_group: 1 };
-        let diagnostics = ChainDiagnostics::new(&samples, &*target("TwoModes(dim: 1)").truth, &Interrupt::default()).unwrap();
+        let draws = (0..20).flat_map(|draw| {
+            [[if draw == 7 { 1.0 } else { -1.0 + 0.01 * f64::from(draw % 3) }], [1.0]]
+        });
+        let samples = ReferenceSamples {
+            points: Points::from_rows(1, draws),
+            groups: 2,
+            chains_per_group: 1,
+        };
+        let diagnostics = ChainDiagnostics::new(
+            &samples,
+            &*target("TwoModes(dim: 1)").truth,
+            &Interrupt::default(),
+        )
+        .unwrap();
         assert_eq!((diagnostics.crossings, diagnostics.shares), (2, vec![0.475, 0.525]));
         assert!(diagnostics.mixing[0].unwrap().r_hat < 1.1);
         assert_eq!(diagnostics.mixing[1], Err(Undefined::Constant));

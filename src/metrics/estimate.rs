@@ -41,7 +41,10 @@ impl Estimate {
             }
             // Var p̂ = Σ_i w̄_i² (1[i in the mode] − p̂)²
             let all_squares: f64 = squares.iter().sum();
-            let stderr = |(share, inside): (&f64, &f64)| (inside * (1.0 - share).powi(2) + (all_squares - inside).max(0.0) * share * share).sqrt();
+            let stderr = |(share, inside): (&f64, &f64)| {
+                (inside * (1.0 - share).powi(2) + (all_squares - inside).max(0.0) * share * share)
+                    .sqrt()
+            };
             Weighted {
                 stderr: shares.iter().zip(&squares).map(stderr).collect(),
                 shares,
@@ -74,9 +77,15 @@ pub fn shares(modes: &[u16], mode_count: usize) -> Vec<f64> {
 
 /// For each component of a mixture, the share of its mass in each mode, from about `draws`
 /// draws in all. Where each component lies in one mode, that is exact.
-pub fn mixture_mode_shares(reference: &Reference, truth: &dyn Truth, draws: usize, stream: Stream) -> Vec<Vec<f64>> {
+pub fn mixture_mode_shares(
+    reference: &Reference,
+    truth: &dyn Truth,
+    draws: usize,
+    stream: Stream,
+) -> Vec<Vec<f64>> {
     let (components, mode_count) = (reference.mixture.components(), truth.mode_names().len());
-    let (mut rng, mut batch, mut scratch) = (stream.lanes(), vec![Pack::ZERO; reference.mixture.dim()], Vec::new());
+    let (mut rng, mut batch, mut scratch) =
+        (stream.lanes(), vec![Pack::ZERO; reference.mixture.dim()], Vec::new());
     let component_shares = components.iter().map(|component| {
         let alone = Mixture::new(vec![component.clone()], &[1.0]);
         let mut modes = Vec::new();
@@ -102,12 +111,22 @@ mod tests {
     #[test]
     fn intervals_cover_the_truth_at_their_stated_rate() {
         let target = target("TwoModes(dim: 3)");
-        let mixture = target.truth.mixture().unwrap().map(|component| component.noised(1.0, 0.1)).with_logits(vec![0.0, 0.7]);
-        let mut sampler = ReferenceSampler { density: target.density, reference: Reference { frame: Frame::identity(3), mixture } };
+        let mixture = target
+            .truth
+            .mixture()
+            .unwrap()
+            .map(|component| component.noised(1.0, 0.1))
+            .with_logits(vec![0.0, 0.7]);
+        let mut sampler = ReferenceSampler {
+            density: target.density,
+            reference: Reference { frame: Frame::identity(3), mixture },
+        };
         let (runs, mut covered) = (2000_u32, [[0.0; 2]; 3]);
         for seed in 0..runs {
-            let draws = sampler.draw(Stream::new(seed.into()), 0..32, &Interrupt::default()).unwrap();
-            let estimate = Estimate::new(&draws.log_weights, &target.truth.assign_all(&draws.points), 2);
+            let draws =
+                sampler.draw(Stream::new(seed.into()), 0..32, &Interrupt::default()).unwrap();
+            let estimate =
+                Estimate::new(&draws.log_weights, &target.truth.assign_all(&draws.points), 2);
             let weighted = estimate.weighted.as_ref().unwrap();
             let scores = [
                 (weighted.shares[0] - 2.0 / 3.0) / weighted.stderr[0],
@@ -119,8 +138,12 @@ mod tests {
                 covered[1] += f64::from(score.abs() < 1.96) / f64::from(runs);
             }
         }
-        for (rate, stated) in covered.into_iter().flatten().zip([0.6827, 0.95].into_iter().cycle()) {
-            assert!((rate - stated).abs() < 4.0 * (stated * (1.0 - stated) / f64::from(runs)).sqrt(), "{covered:?}");
+        for (rate, stated) in covered.into_iter().flatten().zip([0.6827, 0.95].into_iter().cycle())
+        {
+            assert!(
+                (rate - stated).abs() < 4.0 * (stated * (1.0 - stated) / f64::from(runs)).sqrt(),
+                "{covered:?}"
+            );
         }
     }
 }

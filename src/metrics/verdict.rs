@@ -41,17 +41,32 @@ pub struct Verdict {
 impl Verdict {
     pub fn new(evidence: &Evidence<'_>) -> Self {
         let Some(weighted) = &evidence.estimate.weighted else {
-            let line = "No sample has any weight: all fell where the density is 0 or NaN.".to_owned();
+            let line =
+                "No sample has any weight: all fell where the density is 0 or NaN.".to_owned();
             return Self { trust: Trust::Unsound, warnings: vec![line.clone()], line };
         };
-        let mut warnings: Vec<String> = [evidence.lost_modes().or_else(|| evidence.disagreement(weighted)), poor_weights(weighted, evidence.estimate.count)].into_iter().flatten().collect();
+        let mut warnings: Vec<String> = [
+            evidence.lost_modes().or_else(|| evidence.disagreement(weighted)),
+            poor_weights(weighted, evidence.estimate.count),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
         let unsound = !warnings.is_empty();
         if evidence.estimate.invalid > 0 {
             warnings.push(format!("{} of {} samples have a NaN or infinite weight, and count as 0. Check the density where they fall.", evidence.estimate.invalid, evidence.estimate.count));
         }
-        warnings.extend(evidence.approximation.map(|reason| format!("The reweighted figures are approximate: {reason}.")));
+        warnings.extend(
+            evidence
+                .approximation
+                .map(|reason| format!("The reweighted figures are approximate: {reason}.")),
+        );
         match warnings.first() {
-            Some(first) if unsound => Self { trust: Trust::Unsound, line: format!("Do not trust this. {first}"), warnings },
+            Some(first) if unsound => Self {
+                trust: Trust::Unsound,
+                line: format!("Do not trust this. {first}"),
+                warnings,
+            },
             Some(first) => Self { trust: Trust::Qualified, line: first.clone(), warnings },
             None => Self { trust: Trust::Sound, line: evidence.summary(weighted), warnings },
         }
@@ -60,7 +75,10 @@ impl Verdict {
 
 impl Evidence<'_> {
     fn reliable_opinion(&self) -> Option<&Weighted> {
-        self.second_opinion.weighted.as_ref().filter(|weighted| poor_weights(weighted, self.second_opinion.count).is_none())
+        self.second_opinion
+            .weighted
+            .as_ref()
+            .filter(|weighted| poor_weights(weighted, self.second_opinion.count).is_none())
     }
 
     /// A mode that holds reference samples is lost if it got far fewer samples than it should.
@@ -70,31 +88,54 @@ impl Evidence<'_> {
         let is_lost = |&mode: &usize| {
             let got = self.estimate.raw[mode] * count;
             let expected = self.reliable_opinion().map(|opinion| opinion.shares[mode] * count);
-            self.mcmc[mode] > 0.0 && expected.map_or(got == 0.0, |expected| expected > 20.0 && got < expected / 20.0)
+            self.mcmc[mode] > 0.0
+                && expected.map_or(got == 0.0, |expected| expected > 20.0 && got < expected / 20.0)
         };
-        let lost: Vec<&str> = (0..self.mcmc.len()).filter(is_lost).map(|mode| self.mode_names[mode].as_str()).collect();
+        let lost: Vec<&str> = (0..self.mcmc.len())
+            .filter(is_lost)
+            .map(|mode| self.mode_names[mode].as_str())
+            .collect();
         let names = match lost.as_slice() {
             [] => return None,
             few @ ([_] | [_, _] | [_, _, _]) => few.join(", "),
             [a, b, c, rest @ ..] => format!("{a}, {b}, {c} and {} more", rest.len()),
         };
-        Some(format!("The sampler lost {names}: MCMC found mass there, but next to no sample did. Use GMM-LRDS with a component for every mode."))
+        Some(format!(
+            "The sampler lost {names}: MCMC found mass there, but next to no sample did. Use GMM-LRDS with a component for every mode."
+        ))
     }
 
     fn disagreement(&self, weighted: &Weighted) -> Option<String> {
         let opinion = self.reliable_opinion().filter(|_| self.approximation.is_none())?;
-        let differs = |&mode: &usize| (weighted.shares[mode] - opinion.shares[mode]).abs() > 0.01_f64.max(5.0 * weighted.stderr[mode].hypot(opinion.stderr[mode]));
+        let differs = |&mode: &usize| {
+            (weighted.shares[mode] - opinion.shares[mode]).abs()
+                > 0.01_f64.max(5.0 * weighted.stderr[mode].hypot(opinion.stderr[mode]))
+        };
         let mode = (0..self.mcmc.len()).find(differs)?;
-        let (name, own, other) = (&self.mode_names[mode], percent(weighted.shares[mode]), percent(opinion.shares[mode]));
-        Some(format!("The sampler gives {name} a weight of {own}, but reweighting a fitted mixture gives {other}. Use more components, or train longer."))
+        let (name, own, other) =
+            (&self.mode_names[mode], percent(weighted.shares[mode]), percent(opinion.shares[mode]));
+        Some(format!(
+            "The sampler gives {name} a weight of {own}, but reweighting a fitted mixture gives {other}. Use more components, or train longer."
+        ))
     }
 
     fn summary(&self, weighted: &Weighted) -> String {
         let margin = 1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max);
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
-        let (mcmc_gap, raw_gap) = (total_variation(self.mcmc, &weighted.shares), total_variation(&self.estimate.raw, &weighted.shares));
-        let mcmc = if mcmc_gap < CLOSE + noise { "MCMC was already right here.".to_owned() } else { format!("MCMC was off by {}.", percent(mcmc_gap)) };
-        let raw = if raw_gap > CLOSE + noise { format!(" The unweighted samples are still off by {}.", percent(raw_gap)) } else { String::new() };
+        let (mcmc_gap, raw_gap) = (
+            total_variation(self.mcmc, &weighted.shares),
+            total_variation(&self.estimate.raw, &weighted.shares),
+        );
+        let mcmc = if mcmc_gap < CLOSE + noise {
+            "MCMC was already right here.".to_owned()
+        } else {
+            format!("MCMC was off by {}.", percent(mcmc_gap))
+        };
+        let raw = if raw_gap > CLOSE + noise {
+            format!(" The unweighted samples are still off by {}.", percent(raw_gap))
+        } else {
+            String::new()
+        };
         format!("Trust the reweighted mode weights, to ±{}. {mcmc}{raw}", percent(margin))
     }
 }
@@ -102,18 +143,29 @@ impl Evidence<'_> {
 fn poor_weights(weighted: &Weighted, count: usize) -> Option<String> {
     let advice = "Use more components or reference samples, or train longer.";
     if let Some(shape) = weighted.pareto_k.filter(|&shape| shape > MAX_PARETO_K) {
-        return Some(format!("Pareto k̂ is {shape:.2}, above {MAX_PARETO_K}: a few samples carry too much weight, so the error bars may be too small. {advice}"));
+        return Some(format!(
+            "Pareto k̂ is {shape:.2}, above {MAX_PARETO_K}: a few samples carry too much weight, so the error bars may be too small. {advice}"
+        ));
     }
     if weighted.ess < MIN_ESS {
-        return Some(format!("The effective sample size is only {} of the samples. {advice}", percent(weighted.ess)));
+        return Some(format!(
+            "The effective sample size is only {} of the samples. {advice}",
+            percent(weighted.ess)
+        ));
     }
-    (weighted.ess * (count as f64) < 100.0).then(|| "Fewer than 100 effective samples are too few for error bars. Draw more.".to_owned())
+    (weighted.ess * (count as f64) < 100.0).then(|| {
+        "Fewer than 100 effective samples are too few for error bars. Draw more.".to_owned()
+    })
 }
 
 /// A share as a percentage, with the digits that matter.
 pub fn percent(share: f64) -> String {
     let value = 100.0 * share;
-    if value != 0.0 && value.abs() < 0.995 { format!("{value:.2}%") } else { format!("{value:.1}%") }
+    if value != 0.0 && value.abs() < 0.995 {
+        format!("{value:.2}%")
+    } else {
+        format!("{value:.1}%")
+    }
 }
 
 #[cfg(test)]
@@ -123,12 +175,22 @@ mod tests {
     /// 10,000 samples, of which `first` are in mode 0 with this log-weight, and the rest in mode 1.
     fn estimate(first: usize, log_weight: f64) -> Estimate {
         let modes: Vec<u16> = (0..10_000).map(|index| u16::from(index >= first)).collect();
-        Estimate::new(&modes.iter().map(|&mode| if mode == 0 { log_weight } else { 0.0 }).collect::<Vec<_>>(), &modes, 2)
+        Estimate::new(
+            &modes.iter().map(|&mode| if mode == 0 { log_weight } else { 0.0 }).collect::<Vec<_>>(),
+            &modes,
+            2,
+        )
     }
 
     fn verdict(estimate: &Estimate, second_opinion: &Estimate) -> Verdict {
         let mode_names = ["left", "right"].map(String::from);
-        Verdict::new(&Evidence { estimate, mode_names: &mode_names, mcmc: &[0.5, 0.5], second_opinion, approximation: None })
+        Verdict::new(&Evidence {
+            estimate,
+            mode_names: &mode_names,
+            mcmc: &[0.5, 0.5],
+            second_opinion,
+            approximation: None,
+        })
     }
 
     #[test]
@@ -140,17 +202,32 @@ mod tests {
 
     #[test]
     fn healthy_weights_that_disagree_with_the_second_opinion_are_unsound() {
-        assert!(verdict(&estimate(2000, 0.0), &estimate(3000, 0.0)).line.contains("20.0%, but reweighting a fitted mixture gives 30.0%"));
+        assert!(
+            verdict(&estimate(2000, 0.0), &estimate(3000, 0.0))
+                .line
+                .contains("20.0%, but reweighting a fitted mixture gives 30.0%")
+        );
     }
 
     #[test]
     fn the_line_says_whether_mcmc_was_right() {
-        assert!(verdict(&estimate(5050, 0.0), &estimate(5000, 0.0)).line.ends_with("MCMC was already right here."));
-        assert!(verdict(&estimate(3000, 0.0), &estimate(3000, 0.0)).line.ends_with("MCMC was off by 20.0%."));
+        assert!(
+            verdict(&estimate(5050, 0.0), &estimate(5000, 0.0))
+                .line
+                .ends_with("MCMC was already right here.")
+        );
+        assert!(
+            verdict(&estimate(3000, 0.0), &estimate(3000, 0.0))
+                .line
+                .ends_with("MCMC was off by 20.0%.")
+        );
     }
 
     #[test]
     fn a_nan_weight_is_counted_in_a_warning() {
-        assert!(verdict(&estimate(1, f64::NAN), &estimate(0, 0.0)).warnings[0].starts_with("1 of 10000 samples have a NaN"));
+        assert!(
+            verdict(&estimate(1, f64::NAN), &estimate(0, 0.0)).warnings[0]
+                .starts_with("1 of 10000 samples have a NaN")
+        );
     }
 }

@@ -3,10 +3,14 @@
 
 use bytemuck::cast_slice;
 
-use super::layout::{Activation, Layer, Layout};
-use crate::math::elementary::{exp_f32, normal_cdf_and_density};
+use super::activation::activate;
+use super::layout::{Layer, Layout};
 use crate::math::lanes::{ROW, Row, vectorized};
-use crate::math::matmul::{multiply, multiply_add, transpose};
+use crate::math::matmul::{Prefetch, transpose};
+
+/// Rollouts lay their tapes end to end, too many for the nearest caches. Each pass therefore
+/// fetches this many rows ahead of itself, at about the pace at which it uses them.
+const LOOKAHEAD: usize = 256;
 
 /// A network's parameters, arranged for both passes.
 #[derive(Clone)]
@@ -74,12 +78,23 @@ impl FusedMlp {
         output: &mut [Row],
     ) {
         let mut previous = input;
+        let mut ahead = if slopes {
+            Prefetch::new(tape.as_ptr().wrapping_add(LOOKAHEAD), 64)
+        } else {
+            Prefetch::idle()
+        };
         for layer in self.layout.hidden() {
             let (record, rest) = tape.split_at_mut(2 * layer.outputs);
             let (values, derivatives) = record.split_at_mut(layer.outputs);
-            multiply(values, &self.transposed[layer.weights.clone()], previous);
-            let offsets = (&self.parameters[layer.biases.clone()], shift.take());
-            activate(self.layout.activation, values, slopes.then_some(derivatives), offsets);
+            ahead.multiply(values, &self.transposed[layer.weights.clone()], previous);
+            let biases = &self.parameters[layer.biases.clone()];
+            activate(
+                self.layout.activation,
+                values,
+                slopes.then_some(derivatives),
+                biases,
+                shift.take(),
+            );
             (previous, tape) = (values, rest);
         }
         let last = self.layout.last();
@@ -88,7 +103,7 @@ impl FusedMlp {
                 *row = Row::splat(bias);
             }
         );
-        multiply_add(output, &self.transposed[last.weights.clone()], previous);
+        ahead.multiply_add(output, &self.transposed[last.weights.clone()], previous);
     }
 
     /// Carries `output_delta`, a gradient at the output, back through a recorded pass.
@@ -102,6 +117,7 @@ impl FusedMlp {
     ) {
         let Workspace { delta: later, earlier_delta: earlier, transposed } = work;
         let last = self.layout.layers.len() - 1;
+        let mut ahead = Prefetch::new(tape.as_ptr_range().end.wrapping_sub(LOOKAHEAD), -32);
         for (index, layer) in self.layout.layers.iter().enumerate().rev() {
             let delta = if index == last { output_delta } else { &later[..layer.outputs] };
             let (values, slopes) = if index == 0 {
@@ -113,66 +129,17 @@ impl FusedMlp {
             };
             if let Some(gradient) = &mut wanted.parameters {
                 let shift = if index == 0 { wanted.shift.take() } else { None };
-                gradient.layers[index].add(values, delta, transposed, shift);
+                gradient.layers[index].add(values, delta, transposed, shift, &mut ahead);
             }
             let weights = &self.parameters[layer.weights.clone()];
             if index > 0 {
-                multiply(&mut earlier[..layer.inputs], weights, delta);
+                ahead.multiply(&mut earlier[..layer.inputs], weights, delta);
                 vectorized!(for (delta, &slope) in earlier.iter_mut().zip(slopes) {
                     *delta *= slope;
                 });
                 std::mem::swap(later, earlier);
             } else if let Some(input_delta) = &mut wanted.input {
-                multiply(input_delta, weights, delta);
-            }
-        }
-    }
-}
-
-/// Adds each unit's bias and shift, applies the activation, and records its derivative.
-#[inline(never)]
-fn activate(
-    activation: Activation,
-    values: &mut [Row],
-    slopes: Option<&mut [Row]>,
-    offsets: (&[f32], Option<&[f32]>),
-) {
-    #[inline(always)]
-    fn silu(z: f32) -> (f32, f32) {
-        let gate = 1.0 / (1.0 + exp_f32(if z < -40.0 { 40.0 } else { -z }));
-        let value = z * gate;
-        (value, gate + value * (1.0 - gate))
-    }
-    #[inline(always)]
-    fn gelu(z: f32) -> (f32, f32) {
-        let (gate, density) = normal_cdf_and_density(z);
-        (z * gate, gate + z * density)
-    }
-    match activation {
-        Activation::Silu => vectorized!(apply(silu, values, slopes, offsets)),
-        Activation::Gelu => vectorized!(apply(gelu, values, slopes, offsets)),
-    }
-}
-
-#[inline(always)]
-fn apply(
-    function: impl Fn(f32) -> (f32, f32),
-    values: &mut [Row],
-    mut slopes: Option<&mut [Row]>,
-    (biases, shift): (&[f32], Option<&[f32]>),
-) {
-    for (unit, (row, bias)) in values.iter_mut().zip(biases).enumerate() {
-        let offset = bias + shift.map_or(0.0, |shift| shift[unit]);
-        match &mut slopes {
-            Some(slopes) => {
-                for (value, slope) in row.0.iter_mut().zip(&mut slopes[unit].0) {
-                    (*value, *slope) = function(*value + offset);
-                }
-            }
-            None => {
-                for value in &mut row.0 {
-                    *value = function(*value + offset).0;
-                }
+                ahead.multiply(input_delta, weights, delta);
             }
         }
     }
@@ -244,6 +211,7 @@ impl LayerGradient {
         delta: &[Row],
         transposed: &mut [Row; ROW],
         mut shift: Option<&mut [f32]>,
+        ahead: &mut Prefetch,
     ) {
         let (in_lanes, other) =
             if self.inputs_in_lanes { (values, delta) } else { (delta, values) };
@@ -251,7 +219,7 @@ impl LayerGradient {
             in_lanes.chunks(ROW).zip(self.weights.chunks_mut(other.len())).enumerate()
         {
             transpose(transposed, units);
-            multiply_add(sums, cast_slice(other), &transposed[..]);
+            ahead.multiply_add(sums, cast_slice(other), &transposed[..]);
             if !self.inputs_in_lanes {
                 let totals = vectorized!({
                     let mut totals = Row::ZERO;

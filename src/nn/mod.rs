@@ -4,6 +4,7 @@
 //! Parameters live in one flat vector, which both read, so a run can change back end at any
 //! update.
 
+mod activation;
 mod backend;
 mod fused;
 mod layout;

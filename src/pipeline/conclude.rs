@@ -39,8 +39,10 @@ impl Pipeline {
     }
 
     pub(super) fn conclude(&self, problem: &Problem, interrupt: &Interrupt) -> Outcome<Conclusion> {
-        let (samples, sampler) = (ready(self.results.samples.as_ref())?, ready(self.results.sampler.as_deref())?);
-        let estimate = Estimate::new(&samples.log_weights, &samples.modes, problem.mode_names.len());
+        let (samples, sampler) =
+            (ready(self.results.samples.as_ref())?, ready(self.results.sampler.as_deref())?);
+        let estimate =
+            Estimate::new(&samples.log_weights, &samples.modes, problem.mode_names.len());
         let mut verdict = Verdict::new(&Evidence {
             estimate: &estimate,
             mode_names: &problem.mode_names,
@@ -50,16 +52,24 @@ impl Pipeline {
         });
         verdict.warnings.extend(sampler.backend().1.map(str::to_owned));
         let fitted = ready(self.results.fit.as_ref())?.reference();
-        let moved = self.diffusion().map(|rds| self.moved(problem, &fitted, &rds.inspector().reference(), &estimate.raw));
+        let moved = self
+            .diffusion()
+            .map(|rds| self.moved(problem, &fitted, &rds.inspector().reference(), &estimate.raw));
         Ok(Conclusion { estimate, verdict, moved })
     }
 
     /// `reference-is` on this run's mixture or, if that is too small, on one fitted for the purpose.
     fn second_opinion(&self, problem: &Problem, interrupt: &Interrupt) -> Outcome<Estimate> {
-        let (samples, fit) = (ready(self.results.chains.as_ref())?.samples(), ready(self.results.fit.as_ref())?);
+        let (samples, fit) =
+            (ready(self.results.chains.as_ref())?.samples(), ready(self.results.fit.as_ref())?);
         let stream = self.stream("second opinion");
-        let reference = if fit.family().components >= samples.groups { fit.reference() } else { Fit::new(samples, FitSettings::default(), stream)?.finish(interrupt)? };
-        let mut sampler = ReferenceSampler { density: Arc::clone(&problem.target.density), reference };
+        let reference = if fit.family().components >= samples.groups {
+            fit.reference()
+        } else {
+            Fit::new(samples, FitSettings::default(), stream)?.finish(interrupt)?
+        };
+        let mut sampler =
+            ReferenceSampler { density: Arc::clone(&problem.target.density), reference };
         let (mut log_weights, mut modes) = (Vec::new(), Vec::new());
         for first in (0..CHECK_DRAWS / ROW).step_by(32) {
             let draws = sampler.draw(stream, first..first + 32, interrupt)?;
@@ -69,11 +79,24 @@ impl Pipeline {
         Ok(Estimate::new(&log_weights, &modes, problem.mode_names.len()))
     }
 
-    fn moved(&self, problem: &Problem, fitted: &Reference, trained: &Reference, raw: &[f64]) -> Moved {
-        let by_component = mixture_mode_shares(fitted, &*problem.target.truth, CHECK_DRAWS, self.stream("moved"));
+    fn moved(
+        &self,
+        problem: &Problem,
+        fitted: &Reference,
+        trained: &Reference,
+        raw: &[f64],
+    ) -> Moved {
+        let by_component =
+            mixture_mode_shares(fitted, &*problem.target.truth, CHECK_DRAWS, self.stream("moved"));
         let [before, after] = [fitted, trained].map(|reference| {
             let weights = reference.mixture.weights();
-            let mode_weight = |mode: usize| by_component.iter().zip(&weights).map(|(shares, weight)| shares[mode] * weight).sum();
+            let mode_weight = |mode: usize| {
+                by_component
+                    .iter()
+                    .zip(&weights)
+                    .map(|(shares, weight)| shares[mode] * weight)
+                    .sum()
+            };
             (0..raw.len()).map(mode_weight).collect::<Vec<f64>>()
         });
         Moved { logits: total_variation(&before, &after), guidance: total_variation(&after, raw) }

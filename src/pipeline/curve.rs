@@ -41,9 +41,16 @@ impl Curve {
         self.log_weights.drain(..excess);
         self.modes.drain(..excess);
         self.losses.extend(Some(update.loss).filter(|loss| loss.is_finite()));
-        if done == 1 || done == planned || done.is_multiple_of(planned.div_ceil(POINTS).min(done.div_ceil(8))) {
+        if done == 1
+            || done == planned
+            || done.is_multiple_of(planned.div_ceil(POINTS).min(done.div_ceil(8)))
+        {
             let loss = self.losses.iter().sum::<f64>() / self.losses.len() as f64;
-            let estimate = Estimate::new(self.log_weights.make_contiguous(), self.modes.make_contiguous(), problem.mode_names.len());
+            let estimate = Estimate::new(
+                self.log_weights.make_contiguous(),
+                self.modes.make_contiguous(),
+                problem.mode_names.len(),
+            );
             self.points.push(CurvePoint { update: done, loss, estimate });
             self.losses.clear();
         }

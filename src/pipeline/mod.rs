@@ -83,17 +83,32 @@ pub struct Pipeline {
 impl Pipeline {
     /// `preset` must be valid.
     pub fn new(preset: Preset, backend: Backend) -> Self {
-        Self { preset, backend, results: Results::default(), warm_start: None, resamples: 0, seconds: [0.0; Stage::COUNT], revisions: [0; Stage::COUNT], sink: None }
+        Self {
+            preset,
+            backend,
+            results: Results::default(),
+            warm_start: None,
+            resamples: 0,
+            seconds: [0.0; Stage::COUNT],
+            revisions: [0; Stage::COUNT],
+            sink: None,
+        }
     }
 
     /// Switches to other settings, and forgets only what they make stale. With `warm`, a
     /// change of the target alone starts from what has been learnt, if it proves small.
     pub fn configure(&mut self, preset: Preset, backend: Backend, warm: bool) {
         let old = &self.preset;
-        let only_target = preset.seed == old.seed && preset.reference_samples == old.reference_samples && preset.sampler == old.sampler && preset.target.variant() == old.target.variant();
+        let only_target = preset.seed == old.seed
+            && preset.reference_samples == old.reference_samples
+            && preset.sampler == old.sampler
+            && preset.target.variant() == old.target.variant();
         let changes = [
             (Stage::Target, preset.target != old.target),
-            (Stage::Mcmc, preset.seed != old.seed || preset.reference_samples != old.reference_samples),
+            (
+                Stage::Mcmc,
+                preset.seed != old.seed || preset.reference_samples != old.reference_samples,
+            ),
             (Stage::Reference, preset.sampler.get().fit() != old.sampler.get().fit()),
             (Stage::Training, preset.sampler != old.sampler || backend != self.backend),
             (Stage::Sampling, preset.samples != old.samples),
@@ -103,7 +118,11 @@ impl Pipeline {
         let mut warm_start = self.warm_start.take().filter(|_| warm && only_target);
         if warm && only_target && stale == Stage::Target && self.results.sampler.is_some() {
             let Results { chains, fit, sampler, .. } = &mut self.results;
-            warm_start = chains.take().zip(fit.take()).zip(sampler.take()).map(|((chains, fit), sampler)| WarmStart { chains, fit, sampler });
+            warm_start = chains
+                .take()
+                .zip(fit.take())
+                .zip(sampler.take())
+                .map(|((chains, fit), sampler)| WarmStart { chains, fit, sampler });
         }
         self.restart(stale);
         self.warm_start = warm_start;
@@ -117,7 +136,9 @@ impl Pipeline {
                 Stage::Target => results.problem = None,
                 Stage::Mcmc => (results.chains, results.diagnostics) = (None, None),
                 Stage::Reference => results.fit = None,
-                Stage::Training => (results.sampler, results.curve, self.resamples) = (None, Curve::default(), 0),
+                Stage::Training => {
+                    (results.sampler, results.curve, self.resamples) = (None, Curve::default(), 0)
+                }
                 Stage::Sampling => (results.samples, results.conclusion) = (None, None),
             }
             self.seconds[stage as usize] = 0.0;
@@ -164,7 +185,9 @@ impl Pipeline {
             results.problem.is_some(),
             results.diagnostics.is_some(),
             results.fit.as_ref().is_some_and(Fit::is_done),
-            results.sampler.as_ref().is_some_and(|sampler| matches!(sampler.progress(), (done, planned) if done >= planned)),
+            results.sampler.as_ref().is_some_and(
+                |sampler| matches!(sampler.progress(), (done, planned) if done >= planned),
+            ),
             results.conclusion.is_some(),
         ];
         Stage::ALL.into_iter().zip(done).find(|(_, done)| !done).map(|(stage, _)| stage)
@@ -177,7 +200,9 @@ impl Pipeline {
             Some(Stage::Mcmc) => results.chains.as_ref().map(Chains::progress),
             Some(Stage::Reference) => results.fit.as_ref().map(Fit::progress),
             Some(Stage::Training) => results.sampler.as_ref().map(|sampler| sampler.progress()),
-            Some(Stage::Sampling) => results.samples.as_ref().map(|samples| (samples.modes.len(), self.preset.samples)),
+            Some(Stage::Sampling) => {
+                results.samples.as_ref().map(|samples| (samples.modes.len(), self.preset.samples))
+            }
             Some(Stage::Target) | None => None,
         };
         progress.unwrap_or((0, 1))
@@ -228,7 +253,8 @@ impl Pipeline {
     fn build_target(&mut self, interrupt: &Interrupt) -> Outcome<()> {
         let target = self.preset.target.get().build();
         let exact = target.truth.exact(interrupt)?;
-        self.results.problem = Some(Arc::new(Problem { mode_names: target.truth.mode_names(), target, exact }));
+        self.results.problem =
+            Some(Arc::new(Problem { mode_names: target.truth.mode_names(), target, exact }));
         Ok(())
     }
 
@@ -236,13 +262,25 @@ impl Pipeline {
         let (density, stream) = (&problem.target.density, self.stream("mcmc"));
         match &mut self.results.chains {
             None => {
-                let continued = self.warm_start.as_ref().and_then(|warm| warm.chains.continued(Arc::clone(density), stream));
+                let continued = self
+                    .warm_start
+                    .as_ref()
+                    .and_then(|warm| warm.chains.continued(Arc::clone(density), stream));
                 self.warm_start.take_if(|_| continued.is_none());
                 let SourceSpec::Mcmc(settings) = &self.preset.reference_samples;
-                self.results.chains = Some(continued.map_or_else(|| Chains::new(Arc::clone(density), settings, stream), Ok)?);
+                self.results.chains = Some(
+                    continued
+                        .map_or_else(|| Chains::new(Arc::clone(density), settings, stream), Ok)?,
+                );
             }
             Some(chains) if !chains.is_done() => chains.advance(),
-            Some(chains) => self.results.diagnostics = Some(Arc::new(ChainDiagnostics::new(chains.samples(), &*problem.target.truth, interrupt)?)),
+            Some(chains) => {
+                self.results.diagnostics = Some(Arc::new(ChainDiagnostics::new(
+                    chains.samples(),
+                    &*problem.target.truth,
+                    interrupt,
+                )?))
+            }
         }
         Ok(())
     }
@@ -266,22 +304,45 @@ impl Pipeline {
             return Ok(());
         }
         let reference = ready(self.results.fit.as_ref())?.reference();
-        let inputs = Inputs { density: Arc::clone(&problem.target.density), reference, stream: self.stream("sampler"), backend: self.backend };
+        let inputs = Inputs {
+            density: Arc::clone(&problem.target.density),
+            reference,
+            stream: self.stream("sampler"),
+            backend: self.backend,
+        };
         let previous = self.warm_start.take();
-        self.results.sampler = Some(self.preset.sampler.get().start(inputs, previous.as_ref().map(|warm| &*warm.sampler))?);
+        self.results.sampler = Some(
+            self.preset
+                .sampler
+                .get()
+                .start(inputs, previous.as_ref().map(|warm| &*warm.sampler))?,
+        );
         Ok(())
     }
 
     fn sample(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
-        let (wanted, dim, stream) = (self.preset.samples, problem.target.density.dim(), self.stream("samples").at(self.resamples));
-        let samples = self.results.samples.get_or_insert_with(|| Samples { log_weights: Vec::with_capacity(wanted), modes: Vec::with_capacity(wanted), first_points: Points::new(dim) });
+        let (wanted, dim, stream) = (
+            self.preset.samples,
+            problem.target.density.dim(),
+            self.stream("samples").at(self.resamples),
+        );
+        let samples = self.results.samples.get_or_insert_with(|| Samples {
+            log_weights: Vec::with_capacity(wanted),
+            modes: Vec::with_capacity(wanted),
+            first_points: Points::new(dim),
+        });
         let done = samples.modes.len();
         if done == wanted {
             self.results.conclusion = Some(Arc::new(self.conclude(problem, interrupt)?));
             return Ok(());
         }
-        let count = (wanted - done).min(ROW * BLOCKS_AT_ONCE.min((16_384 / dim).max(rayon::current_num_threads())));
-        let mut draws = ready(self.results.sampler.as_mut())?.draw(stream, done / ROW..(done + count).div_ceil(ROW), interrupt)?;
+        let count = (wanted - done)
+            .min(ROW * BLOCKS_AT_ONCE.min((16_384 / dim).max(rayon::current_num_threads())));
+        let mut draws = ready(self.results.sampler.as_mut())?.draw(
+            stream,
+            done / ROW..(done + count).div_ceil(ROW),
+            interrupt,
+        )?;
         draws.points.truncate(count);
         draws.log_weights.truncate(count);
         let modes = problem.target.truth.assign_all(&draws.points);
@@ -300,7 +361,9 @@ impl Pipeline {
 
 /// An earlier stage's result, which the order of the stages guarantees.
 fn ready<T>(result: Option<T>) -> Outcome<T> {
-    result.ok_or_else(|| Halt::Failed("internal error: a stage ran before the one that it needs".to_owned()))
+    result.ok_or_else(|| {
+        Halt::Failed("internal error: a stage ran before the one that it needs".to_owned())
+    })
 }
 
 #[cfg(test)]

@@ -82,8 +82,13 @@ impl Pipeline {
     /// `None` until the run is done.
     pub fn report(&self) -> Option<Report> {
         let results = &self.results;
-        let (problem, conclusion, sampler) = (results.problem.as_ref()?, results.conclusion.as_ref()?, results.sampler.as_ref()?);
-        let (chains, diagnostics, family) = (results.chains.as_ref()?, results.diagnostics.as_ref()?, results.fit.as_ref()?.family());
+        let (problem, conclusion, sampler) =
+            (results.problem.as_ref()?, results.conclusion.as_ref()?, results.sampler.as_ref()?);
+        let (chains, diagnostics, family) = (
+            results.chains.as_ref()?,
+            results.diagnostics.as_ref()?,
+            results.fit.as_ref()?.family(),
+        );
         let (estimate, weighted) = (&conclusion.estimate, conclusion.estimate.weighted.as_ref());
         Some(Report {
             sampler: self.preset.sampler.get().name().to_owned(),
@@ -101,7 +106,9 @@ impl Pipeline {
             },
             ess: weighted.map(|weighted| weighted.ess),
             log_z: weighted.map(|weighted| weighted.log_z),
-            log_z_stderr: weighted.map(|weighted| weighted.log_z_stderr).filter(|stderr| stderr.is_finite()),
+            log_z_stderr: weighted
+                .map(|weighted| weighted.log_z_stderr)
+                .filter(|stderr| stderr.is_finite()),
             log_z_truth: Some(problem.exact.log_z),
             pareto_k: weighted.and_then(|weighted| weighted.pareto_k),
             weights_exact: sampler.approximation().is_none(),
@@ -110,13 +117,32 @@ impl Pipeline {
             mcmc: Some(McmcReport {
                 mode_weights: diagnostics.shares.clone(),
                 acceptance: chains.acceptance(),
-                r_hat: diagnostics.mixing.iter().map(|mixing| mixing.ok().map(|mixing| mixing.r_hat)).collect(),
-                ess: diagnostics.mixing.iter().map(|mixing| mixing.ok().map(|mixing| mixing.ess)).collect(),
+                r_hat: diagnostics
+                    .mixing
+                    .iter()
+                    .map(|mixing| mixing.ok().map(|mixing| mixing.r_hat))
+                    .collect(),
+                ess: diagnostics
+                    .mixing
+                    .iter()
+                    .map(|mixing| mixing.ok().map(|mixing| mixing.ess))
+                    .collect(),
                 crossings: diagnostics.crossings,
             }),
-            reference: Some(ReferenceReport { components: family.components, covariance: family.covariance }),
-            target_evaluations: chains.evaluations() + results.curve.evaluations + estimate.count + CHECK_DRAWS,
-            seconds: Stage::ALL.map(Stage::key).into_iter().zip(self.seconds).chain([("total", self.seconds.iter().sum())]).collect(),
+            reference: Some(ReferenceReport {
+                components: family.components,
+                covariance: family.covariance,
+            }),
+            target_evaluations: chains.evaluations()
+                + results.curve.evaluations
+                + estimate.count
+                + CHECK_DRAWS,
+            seconds: Stage::ALL
+                .map(Stage::key)
+                .into_iter()
+                .zip(self.seconds)
+                .chain([("total", self.seconds.iter().sum())])
+                .collect(),
             verdict: conclusion.verdict.line.clone(),
             warnings: conclusion.verdict.warnings.clone(),
         })
@@ -137,9 +163,19 @@ impl Report {
         columns.extend(self.mcmc.as_ref().map(|mcmc| ("MCMC", &mcmc.mode_weights[..], None)));
         columns.push(("raw", &weights.raw, Some(&weights.raw_stderr)));
         let heading = if self.weights_exact { "reweighted" } else { "reweighted (approx.)" };
-        columns.extend(weights.weighted.as_deref().map(|weighted| (heading, weighted, weights.stderr.as_deref())));
+        columns.extend(
+            weights
+                .weighted
+                .as_deref()
+                .map(|weighted| (heading, weighted, weights.stderr.as_deref())),
+        );
         columns.extend(weights.truth.as_deref().map(|truth| ("truth", truth, None)));
-        columns.extend(weights.approximations.iter().map(|estimate| (estimate.name, &estimate.weights[..], None)));
+        columns.extend(
+            weights
+                .approximations
+                .iter()
+                .map(|estimate| (estimate.name, &estimate.weights[..], None)),
+        );
         let mut row = |label: &str, cell: &dyn Fn(&str, &[f64], Option<&[f64]>) -> String| {
             write!(out, "{label:<10}")?;
             for &(name, values, stderr) in &columns {
@@ -150,10 +186,22 @@ impl Report {
         };
         row("", &|name, _, _| name.to_owned())?;
         for (mode, name) in weights.names.iter().enumerate() {
-            row(name, &|_, values, stderr| format!("{:.4}{}", values[mode], stderr.map(|stderr| format!(" ± {:.4}", stderr[mode])).unwrap_or_default()))?;
+            row(name, &|_, values, stderr| {
+                format!(
+                    "{:.4}{}",
+                    values[mode],
+                    stderr.map(|stderr| format!(" ± {:.4}", stderr[mode])).unwrap_or_default()
+                )
+            })?;
         }
         match &weights.truth {
-            Some(truth) => row("error (TV)", &|name, values, _| if name == "truth" { String::new() } else { percent(total_variation(values, truth)) }),
+            Some(truth) => row("error (TV)", &|name, values, _| {
+                if name == "truth" {
+                    String::new()
+                } else {
+                    percent(total_variation(values, truth))
+                }
+            }),
             None => Ok(()),
         }
     }
@@ -161,26 +209,69 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let show = |value: Option<f64>, digits: usize| value.map_or("unknown".to_owned(), |value| format!("{value:.digits$}"));
-        writeln!(out, "{}, seed {}, {} samples, {:.2} s\n", self.sampler, self.seed, self.samples, self.seconds["total"])?;
+        let show = |value: Option<f64>, digits: usize| {
+            value.map_or("unknown".to_owned(), |value| format!("{value:.digits$}"))
+        };
+        writeln!(
+            out,
+            "{}, seed {}, {} samples, {:.2} s\n",
+            self.sampler, self.seed, self.samples, self.seconds["total"]
+        )?;
         self.write_weights(out)?;
-        writeln!(out, "\nlog Z       {} ± {} (truth {})", show(self.log_z, 4), show(self.log_z_stderr, 4), show(self.log_z_truth, 4))?;
-        writeln!(out, "weights     ESS {}, Pareto k̂ {}", show(self.ess, 3), show(self.pareto_k, 2))?;
+        writeln!(
+            out,
+            "\nlog Z       {} ± {} (truth {})",
+            show(self.log_z, 4),
+            show(self.log_z_stderr, 4),
+            show(self.log_z_truth, 4)
+        )?;
+        writeln!(
+            out,
+            "weights     ESS {}, Pareto k̂ {}",
+            show(self.ess, 3),
+            show(self.pareto_k, 2)
+        )?;
         if self.outside_support > 0.0 {
-            writeln!(out, "support     {} of the samples fell outside it", percent(self.outside_support))?;
+            writeln!(
+                out,
+                "support     {} of the samples fell outside it",
+                percent(self.outside_support)
+            )?;
         }
         if let Some(moved) = self.moved {
-            writeln!(out, "moved       {} by the guidance, {} by the mixture's logits", percent(moved.guidance), percent(moved.logits))?;
+            writeln!(
+                out,
+                "moved       {} by the guidance, {} by the mixture's logits",
+                percent(moved.guidance),
+                percent(moved.logits)
+            )?;
         }
         if let Some(reference) = &self.reference {
-            writeln!(out, "reference   J = {}, {:?} covariances", reference.components, reference.covariance)?;
+            writeln!(
+                out,
+                "reference   J = {}, {:?} covariances",
+                reference.components, reference.covariance
+            )?;
         }
         if let Some(mcmc) = &self.mcmc {
             let acceptance = mcmc.acceptance.iter().sum::<f64>() / mcmc.acceptance.len() as f64;
-            let (r_hat, ess) = (mcmc.r_hat.iter().flatten().copied().reduce(f64::max), mcmc.ess.iter().flatten().copied().reduce(f64::min));
-            writeln!(out, "MCMC        {} accepted, {} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}", percent(acceptance), mcmc.crossings, show(r_hat, 2), show(ess, 0))?;
+            let (r_hat, ess) = (
+                mcmc.r_hat.iter().flatten().copied().reduce(f64::max),
+                mcmc.ess.iter().flatten().copied().reduce(f64::min),
+            );
+            writeln!(
+                out,
+                "MCMC        {} accepted, {} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
+                percent(acceptance),
+                mcmc.crossings,
+                show(r_hat, 2),
+                show(ess, 0)
+            )?;
         }
         writeln!(out, "\n{}", self.verdict)?;
-        self.warnings.iter().filter(|warning| !self.verdict.contains(*warning)).try_for_each(|warning| writeln!(out, "{warning}"))
+        self.warnings
+            .iter()
+            .filter(|warning| !self.verdict.contains(*warning))
+            .try_for_each(|warning| writeln!(out, "{warning}"))
     }
 }

@@ -11,7 +11,8 @@ pub enum Stage {
 
 impl Stage {
     pub const COUNT: usize = 5;
-    pub const ALL: [Self; Self::COUNT] = [Self::Target, Self::Mcmc, Self::Reference, Self::Training, Self::Sampling];
+    pub const ALL: [Self; Self::COUNT] =
+        [Self::Target, Self::Mcmc, Self::Reference, Self::Training, Self::Sampling];
 
     /// Its key among a report's `seconds`.
     pub fn key(self) -> &'static str {

@@ -22,19 +22,35 @@ fn changed(pipeline: &Pipeline, path: &str, value: &str) -> Preset {
 
 #[test]
 fn one_and_two_threads_give_the_same_bits() {
-    for text in ["target: Rings(), sampler: GmmLrds(updates: 30)", "target: Phi4(), sampler: GLrds(recipe: Paper, updates: 3, batch: 200)", "target: Checkerboard(), sampler: ReferenceIs()"] {
-        let [one, two] = [1, 2].map(|threads| crate::thread_pool(Some(threads)).unwrap().install(|| finished(preset(text))));
+    for text in [
+        "target: Rings(), sampler: GmmLrds(updates: 30)",
+        "target: Phi4(), sampler: GLrds(recipe: Paper, updates: 3, batch: 200)",
+        "target: Checkerboard(), sampler: ReferenceIs()",
+    ] {
+        let [one, two] = [1, 2].map(|threads| {
+            crate::thread_pool(Some(threads)).unwrap().install(|| finished(preset(text)))
+        });
         assert_eq!(log_weights(&one), log_weights(&two), "{text}");
-        assert_eq!(one.results.samples.unwrap().first_points, two.results.samples.unwrap().first_points);
+        assert_eq!(
+            one.results.samples.unwrap().first_points,
+            two.results.samples.unwrap().first_points
+        );
     }
 }
 
 #[test]
 fn the_resolved_preset_reproduces_the_run() {
-    for text in ["target: Checkerboard(), sampler: GmmLrds(updates: 20)", "target: TwoModes(dim: 5), sampler: GLrds(updates: 20)"] {
+    for text in [
+        "target: Checkerboard(), sampler: GmmLrds(updates: 20)",
+        "target: TwoModes(dim: 5), sampler: GLrds(updates: 20)",
+    ] {
         let first = finished(preset(text));
         let resolved = Preset::from_ron(&first.resolved().to_ron()).unwrap();
-        assert!(crate::settings::fields(resolved.clone().sampler.get_mut()).iter().all(|(_, value)| value.is_some()));
+        assert!(
+            crate::settings::fields(resolved.clone().sampler.get_mut())
+                .iter()
+                .all(|(_, value)| value.is_some())
+        );
         assert_eq!(log_weights(&finished(resolved)), log_weights(&first));
     }
 }
@@ -66,8 +82,14 @@ fn a_nudge_starts_warm_and_a_leap_starts_cold() {
     pipeline.configure(changed(&pipeline, "target.weight", "0.88"), Backend::Fused, true);
     let report = pipeline.finish(|_| ()).unwrap();
     // The very first batch of 256 has the old weights, where a cold start has a half each.
-    assert!((pipeline.results.curve.points[0].estimate.raw[0] - 0.9).abs() < 4.0 * (0.09 / 256.0_f64).sqrt());
-    assert!((report.mode_weights.weighted.unwrap()[0] - 0.88).abs() < 4.0 * report.mode_weights.stderr.unwrap()[0]);
+    assert!(
+        (pipeline.results.curve.points[0].estimate.raw[0] - 0.9).abs()
+            < 4.0 * (0.09 / 256.0_f64).sqrt()
+    );
+    assert!(
+        (report.mode_weights.weighted.unwrap()[0] - 0.88).abs()
+            < 4.0 * report.mode_weights.stderr.unwrap()[0]
+    );
 
     let leap = changed(&pipeline, "target.offset", "3");
     pipeline.configure(leap.clone(), Backend::Fused, true);
@@ -89,10 +111,22 @@ fn resampling_draws_afresh_and_training_more_adds_updates() {
 
 #[test]
 fn the_guidance_moves_the_mass_when_the_logits_are_frozen() {
-    let moved = |text: &str| finished(preset(&format!("target: TwoModes(dim: 2, weight: 0.8), sampler: GmmLrds({text})"))).results.conclusion.unwrap().moved.unwrap();
+    let moved = |text: &str| {
+        finished(preset(&format!(
+            "target: TwoModes(dim: 2, weight: 0.8), sampler: GmmLrds({text})"
+        )))
+        .results
+        .conclusion
+        .unwrap()
+        .moved
+        .unwrap()
+    };
     let (guided, fast) = (moved("recipe: Guided, updates: 200"), moved(""));
     assert!(guided.logits < 1e-12 && (guided.guidance - 0.3).abs() < 0.05, "{guided:?}");
-    assert!(fast.logits > fast.guidance && (fast.logits + fast.guidance - 0.3).abs() < 0.05, "{fast:?}");
+    assert!(
+        fast.logits > fast.guidance && (fast.logits + fast.guidance - 0.3).abs() < 0.05,
+        "{fast:?}"
+    );
 }
 
 #[test]
@@ -100,14 +134,24 @@ fn a_panic_in_a_stage_is_a_failure_that_keeps_earlier_results() {
     let mut pipeline = finished(preset("target: TwoModes(dim: 2), sampler: ReferenceIs()"));
     // Past validation, which would refuse it.
     let mut broken = pipeline.preset().clone();
-    broken.sampler = crate::preset::SamplerSpec::GmmLrds(crate::diffusion::GmmLrds { steps: Some(0), ..Default::default() });
+    broken.sampler = crate::preset::SamplerSpec::GmmLrds(crate::diffusion::GmmLrds {
+        steps: Some(0),
+        ..Default::default()
+    });
     pipeline.configure(broken, Backend::Fused, false);
-    assert!(matches!(pipeline.finish(|_| ()), Err(Halt::Failed(message)) if message.starts_with("internal error")));
+    assert!(
+        matches!(pipeline.finish(|_| ()), Err(Halt::Failed(message)) if message.starts_with("internal error"))
+    );
     assert!(pipeline.results.fit.unwrap().is_done());
 }
 
 #[test]
 fn work_too_large_for_memory_is_refused_before_it_starts() {
-    let mut pipeline = Pipeline::new(preset("target: TwoModes(dim: 2048), reference_samples: Mcmc(samples: 4000000)"), Backend::Fused);
-    assert!(matches!(pipeline.finish(|_| ()), Err(Halt::Failed(message)) if message.contains("the limit is 4 GB")));
+    let mut pipeline = Pipeline::new(
+        preset("target: TwoModes(dim: 2048), reference_samples: Mcmc(samples: 4000000)"),
+        Backend::Fused,
+    );
+    assert!(
+        matches!(pipeline.finish(|_| ()), Err(Halt::Failed(message)) if message.contains("the limit is 4 GB"))
+    );
 }

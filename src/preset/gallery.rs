@@ -34,6 +34,8 @@ impl BuiltIn {
     }
 
     pub fn preset(&self) -> Preset {
-        Preset::from_ron(self.text).unwrap_or_else(|error| unreachable!("a test reads every built-in, but {}: {error}", self.name))
+        Preset::from_ron(self.text).unwrap_or_else(|error| {
+            unreachable!("a test reads every built-in, but {}: {error}", self.name)
+        })
     }
 }

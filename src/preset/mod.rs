@@ -76,14 +76,19 @@ impl Preset {
             return Ok(built_in.preset());
         }
         if path.extension().is_none() && path.components().count() <= 1 && !path.exists() {
-            let hint = parse::nearest(&name, GALLERY.iter().map(|built_in| built_in.name)).map(|near| format!(" Did you mean `{near}`?")).unwrap_or_default();
-            return Err(Error::Input(format!("`{name}` is neither a file nor a built-in preset.{hint} `lrds-lab presets` lists them.")));
+            let hint = parse::nearest(&name, GALLERY.iter().map(|built_in| built_in.name))
+                .map(|near| format!(" Did you mean `{near}`?"))
+                .unwrap_or_default();
+            return Err(Error::Input(format!(
+                "`{name}` is neither a file nor a built-in preset.{hint} `lrds-lab presets` lists them."
+            )));
         }
         Self::read(path)
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, Error> {
-        let text = read_text(path, MAX_BYTES).map_err(|error| Error::Input(format!("{}: cannot read: {error}", path.display())))?;
+        let text = read_text(path, MAX_BYTES)
+            .map_err(|error| Error::Input(format!("{}: cannot read: {error}", path.display())))?;
         parse::preset(&text).map_err(|fault| fault.in_file(&path.display().to_string()))
     }
 
@@ -112,7 +117,10 @@ impl Preset {
         let mut changed = self.clone();
         for (path, value) in changes {
             let text = outline::replace(&changed.to_ron(), path, value);
-            changed = text.and_then(|text| parse::unchecked(text).map_err(|fault| fault.message)).map_err(|problem| Error::Input(format!("{path}={value}: {problem}")))?.0;
+            changed = text
+                .and_then(|text| parse::unchecked(text).map_err(|fault| fault.message))
+                .map_err(|problem| Error::Input(format!("{path}={value}: {problem}")))?
+                .0;
         }
         changed.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
         *self = changed;
@@ -122,21 +130,35 @@ impl Preset {
     pub(crate) fn validate(&self) -> Result<(), Invalid> {
         let mut copy = self.clone();
         validate(&mut copy)?;
-        let parts: [(&str, &mut dyn Settings); 3] = [("target", copy.target.get_mut()), ("reference_samples", copy.reference_samples.get_mut()), ("sampler", copy.sampler.get_mut())];
-        parts.into_iter().try_for_each(|(name, part)| validate(part).map_err(|invalid| Invalid::new(format!("{name}.{}", invalid.key), invalid.problem)))
+        let parts: [(&str, &mut dyn Settings); 3] = [
+            ("target", copy.target.get_mut()),
+            ("reference_samples", copy.reference_samples.get_mut()),
+            ("sampler", copy.sampler.get_mut()),
+        ];
+        parts.into_iter().try_for_each(|(name, part)| {
+            validate(part)
+                .map_err(|invalid| Invalid::new(format!("{name}.{}", invalid.key), invalid.problem))
+        })
     }
 }
 
 impl Settings for Preset {
     fn describe(&mut self, form: &mut dyn Form) {
         let help = "Samples drawn at the end. Four times as many halve the error bars.";
-        form.edit(Field::new("samples", "Final samples", help).integer(1, 1 << 24).advanced(), &mut self.samples, DEFAULT_SAMPLES);
+        form.edit(
+            Field::new("samples", "Final samples", help).integer(1, 1 << 24).advanced(),
+            &mut self.samples,
+            DEFAULT_SAMPLES,
+        );
     }
 
     fn check(&self) -> Result<(), Invalid> {
         match self.version {
             VERSION => Ok(()),
-            other => Err(Invalid::new("version", format!("must be {VERSION}, not {other}: a later format needs a later LRDS Lab"))),
+            other => Err(Invalid::new(
+                "version",
+                format!("must be {VERSION}, not {other}: a later format needs a later LRDS Lab"),
+            )),
         }
     }
 }

@@ -46,7 +46,9 @@ fn children(text: &str) -> Vec<(String, &str)> {
     let found = ron::from_str::<Children<'_>>(text).map(|children| children.0).unwrap_or_default();
     // A list inside a variant, as in `Diagonal([1, 2])`, is reached without naming the variant.
     match found.as_slice() {
-        [(name, list)] if name == "0" && list.starts_with('[') && !text.starts_with('[') => children(list),
+        [(name, list)] if name == "0" && list.starts_with('[') && !text.starts_with('[') => {
+            children(list)
+        }
         _ => found,
     }
 }
@@ -58,7 +60,10 @@ fn segments(path: &str) -> impl Iterator<Item = &str> {
 /// The bytes of the deepest value on `path` that the text spells out, and the rest of the path.
 pub fn locate<'p>(text: &str, path: &'p str) -> (Range<usize>, Vec<&'p str>) {
     let (mut value, mut rest) = (text, segments(path).peekable());
-    while let Some((_, child)) = rest.peek().and_then(|segment| children(value).into_iter().find(|(name, _)| name == segment)) {
+    while let Some((_, child)) = rest
+        .peek()
+        .and_then(|segment| children(value).into_iter().find(|(name, _)| name == segment))
+    {
         value = child;
         rest.next();
     }
@@ -78,9 +83,14 @@ pub fn replace(text: &str, path: &str, value: &str) -> Result<String, String> {
     let (found, mut text) = (&text[span.clone()], text.to_owned());
     match (rest.as_slice(), found.find('(')) {
         ([], _) => text.replace_range(span, &format!("{value}\n")),
-        ([index, ..], _) if index.parse::<usize>().is_ok() => return Err(format!("there is no item {index}; set the whole list instead")),
+        ([index, ..], _) if index.parse::<usize>().is_ok() => {
+            return Err(format!("there is no item {index}; set the whole list instead"));
+        }
         ([field, inner @ ..], Some(bracket)) if !found.starts_with(['[', '"']) => {
-            let nested = inner.iter().rev().fold(format!("{value}\n"), |value, name| format!("({name}: {value})"));
+            let nested = inner
+                .iter()
+                .rev()
+                .fold(format!("{value}\n"), |value, name| format!("({name}: {value})"));
             text.insert_str(span.start + bracket + 1, &format!("{field}: {nested},"));
         }
         ([field, ..], _) => return Err(format!("what comes before `{field}` has no fields")),

@@ -30,14 +30,19 @@ impl Fault {
 
 /// RON in which `Some(..)` and a variant's inner brackets are left out.
 pub fn dialect() -> ron::Options {
-    ron::Options::default().with_default_extension(Extensions::IMPLICIT_SOME | Extensions::UNWRAP_VARIANT_NEWTYPES).with_recursion_limit(RECURSION_LIMIT)
+    ron::Options::default()
+        .with_default_extension(Extensions::IMPLICIT_SOME | Extensions::UNWRAP_VARIANT_NEWTYPES)
+        .with_recursion_limit(RECURSION_LIMIT)
 }
 
 pub fn preset(text: &str) -> Result<Preset, Fault> {
     let (preset, text) = unchecked(tidy(text)?)?;
     match preset.validate() {
         Ok(()) => Ok(preset),
-        Err(invalid) => Err(Fault { line: line_at(&text, outline::locate(&text, &invalid.key).0.start), message: invalid.to_string() }),
+        Err(invalid) => Err(Fault {
+            line: line_at(&text, outline::locate(&text, &invalid.key).0.start),
+            message: invalid.to_string(),
+        }),
     }
 }
 
@@ -52,19 +57,33 @@ pub fn unchecked(mut text: String) -> Result<(Preset, String), Fault> {
         let offset = offset_of(&text, error.span.end);
         repairs += 1;
         // Each repair reads the text again, so a long one gets fewer.
-        if repairs > MAX_REPAIRS || repairs * text.len() > 32 << 20 || !repair(&mut text, &error.code, offset) {
+        if repairs > MAX_REPAIRS
+            || repairs * text.len() > 32 << 20
+            || !repair(&mut text, &error.code, offset)
+        {
             let last_word = text[..offset].trim_end().len();
-            let line = if matches!(error.code, Code::ExpectedComma | Code::Eof) { line_at(&text, last_word) } else { error.span.end.line };
-            return Err(Fault { line, message: later_version(&text).unwrap_or_else(|| explain(&error.code, path.as_ref())) });
+            let line = if matches!(error.code, Code::ExpectedComma | Code::Eof) {
+                line_at(&text, last_word)
+            } else {
+                error.span.end.line
+            };
+            return Err(Fault {
+                line,
+                message: later_version(&text)
+                    .unwrap_or_else(|| explain(&error.code, path.as_ref())),
+            });
         }
     }
 }
 
 fn deserialize(text: &str) -> Result<Preset, Box<(ron::error::SpannedError, Option<Path>)>> {
-    let mut reader = ron::Deserializer::from_str_with_options(text, &dialect()).map_err(|error| (error, None))?;
+    let mut reader = ron::Deserializer::from_str_with_options(text, &dialect())
+        .map_err(|error| (error, None))?;
     let mut track = serde_path_to_error::Track::new();
     match Preset::deserialize(serde_path_to_error::Deserializer::new(&mut reader, &mut track)) {
-        Ok(preset) => reader.end().map(|()| preset).map_err(|code| Box::new((reader.span_error(code), None))),
+        Ok(preset) => {
+            reader.end().map(|()| preset).map_err(|code| Box::new((reader.span_error(code), None)))
+        }
         Err(code) => Err(Box::new((reader.span_error(code), Some(track.path())))),
     }
 }
@@ -73,18 +92,40 @@ fn deserialize(text: &str) -> Result<Preset, Box<(ron::error::SpannedError, Opti
 /// outer brackets if they are left out. Every line keeps its number.
 fn tidy(text: &str) -> Result<String, Fault> {
     let text = text.trim_start_matches('\u{feff}');
-    let mut lines: Vec<String> = text.lines().map(|line| if line.contains('"') { line.to_owned() } else { straighten(line) }).collect();
-    for line in lines.iter_mut().filter(|line| line.trim_start().starts_with('#') && !line.trim_start().starts_with("#![")) {
+    let mut lines: Vec<String> = text
+        .lines()
+        .map(|line| if line.contains('"') { line.to_owned() } else { straighten(line) })
+        .collect();
+    for line in lines
+        .iter_mut()
+        .filter(|line| line.trim_start().starts_with('#') && !line.trim_start().starts_with("#!["))
+    {
         line.clear();
     }
-    let keys = ["version", "description", "seed", "samples", "target", "reference_samples", "sampler"];
-    let is_field = |line: &str| line.split_once(':').is_some_and(|(name, _)| keys.iter().any(|key| key.eq_ignore_ascii_case(name.trim())));
-    let opens = |line: &str| ["(", "Preset(", "/*", "#!["].iter().any(|start| line.trim_start().starts_with(start));
+    let keys =
+        ["version", "description", "seed", "samples", "target", "reference_samples", "sampler"];
+    let is_field = |line: &str| {
+        line.split_once(':')
+            .is_some_and(|(name, _)| keys.iter().any(|key| key.eq_ignore_ascii_case(name.trim())))
+    };
+    let opens = |line: &str| {
+        ["(", "Preset(", "/*", "#!["].iter().any(|start| line.trim_start().starts_with(start))
+    };
     let Some(first) = lines.iter().position(|line| opens(line) || is_field(line)) else {
-        return Err(Fault { line: 1, message: "this is not a preset. The smallest is `(target: Rings())`".to_owned() });
+        return Err(Fault {
+            line: 1,
+            message: "this is not a preset. The smallest is `(target: Rings())`".to_owned(),
+        });
     };
     // A line with a colon or a bracket may be a misspelt setting, which must not vanish.
-    let start = lines[..first].iter().position(|line| !line.trim_start().starts_with("//") && line.contains([':', '(', '{']) && !opens(&lines[first])).unwrap_or(first);
+    let start = lines[..first]
+        .iter()
+        .position(|line| {
+            !line.trim_start().starts_with("//")
+                && line.contains([':', '(', '{'])
+                && !opens(&lines[first])
+        })
+        .unwrap_or(first);
     lines[..start].iter_mut().for_each(String::clear);
     if !opens(&lines[start]) {
         lines[start].insert(0, '(');
@@ -102,15 +143,19 @@ fn straighten(line: &str) -> String {
 fn repair(text: &mut String, code: &Code, offset: usize) -> bool {
     let plain = |name: &str| name.replace('_', "").to_lowercase();
     match code {
-        Code::NoSuchStructField { expected, found, .. } | Code::NoSuchEnumVariant { expected, found, .. } => {
+        Code::NoSuchStructField { expected, found, .. }
+        | Code::NoSuchEnumVariant { expected, found, .. } => {
             let meant = expected.iter().find(|name| plain(name) == plain(found));
-            let (Some(meant), Some(start)) = (meant, text[..offset].rfind(found.as_str())) else { return false };
+            let (Some(meant), Some(start)) = (meant, text[..offset].rfind(found.as_str())) else {
+                return false;
+            };
             text.replace_range(start..start + found.len(), meant);
             true
         }
         Code::ExpectedStructLike => {
             let end = text[..offset].trim_end().len();
-            let bare = variants().iter().any(|(variant, _)| text[..end].ends_with(variant)) && text[offset..].trim_start().starts_with([',', ')']);
+            let bare = variants().iter().any(|(variant, _)| text[..end].ends_with(variant))
+                && text[offset..].trim_start().starts_with([',', ')']);
             if bare {
                 text.insert_str(end, "()");
             }
@@ -123,8 +168,12 @@ fn repair(text: &mut String, code: &Code, offset: usize) -> bool {
 /// A file from a later release may well hold fields unknown here; say so first.
 fn later_version(text: &str) -> Option<String> {
     let (span, rest) = outline::locate(text, "version");
-    let version: u32 = text[span].parse().ok().filter(|&version| rest.is_empty() && version > super::VERSION)?;
-    Some(format!("`version` must be {}, not {version}: a later format needs a later LRDS Lab", super::VERSION))
+    let version: u32 =
+        text[span].parse().ok().filter(|&version| rest.is_empty() && version > super::VERSION)?;
+    Some(format!(
+        "`version` must be {}, not {version}: a later format needs a later LRDS Lab",
+        super::VERSION
+    ))
 }
 
 fn explain(code: &Code, path: Option<&Path>) -> String {
@@ -140,8 +189,12 @@ fn explain(code: &Code, path: Option<&Path>) -> String {
     if let Code::NoSuchStructField { found, .. } = code {
         keys.pop_if(|key| key == found);
     }
-    let place = if keys.is_empty() { "the preset".to_owned() } else { format!("`{}`", keys.join(".")) };
-    let unknown = |noun: &str, found: &str, expected: &[&'static str]| match nearest(found, expected.iter().copied()) {
+    let place =
+        if keys.is_empty() { "the preset".to_owned() } else { format!("`{}`", keys.join(".")) };
+    let unknown = |noun: &str, found: &str, expected: &[&'static str]| match nearest(
+        found,
+        expected.iter().copied(),
+    ) {
         Some(near) => format!("{place} has no {noun} `{found}`. Did you mean `{near}`?"),
         None => format!("{place} has no {noun} `{found}`. It has: {}", expected.join(", ")),
     };
@@ -151,11 +204,17 @@ fn explain(code: &Code, path: Option<&Path>) -> String {
         Code::MissingStructField { field, .. } => format!("{place} needs the field `{field}`"),
         Code::DuplicateStructField { field, .. } => format!("{place} gives `{field}` twice"),
         Code::ExceededRecursionLimit => "brackets are nested too deeply".to_owned(),
-        Code::ExpectedComma => format!("in {place}, a comma or a closing bracket is missing. Commas part the fields, and decimals take a point"),
-        Code::ExpectedIdentifier => format!("in {place}, a name is expected here. Names take no quotes, and decimals take a point, not a comma"),
+        Code::ExpectedComma => format!(
+            "in {place}, a comma or a closing bracket is missing. Commas part the fields, and decimals take a point"
+        ),
+        Code::ExpectedIdentifier => format!(
+            "in {place}, a name is expected here. Names take no quotes, and decimals take a point, not a comma"
+        ),
         Code::Eof | Code::ExpectedStructLikeEnd => format!("in {place}, a bracket is not closed"),
         _ => match field_at(variant, &keys).and_then(|field| field.allowed()) {
-            Some(allowed) => format!("{place} must be {allowed} ({})", code.to_string().to_lowercase()),
+            Some(allowed) => {
+                format!("{place} must be {allowed} ({})", code.to_string().to_lowercase())
+            }
             None => format!("in {place}: {code}"),
         },
     }
@@ -164,7 +223,8 @@ fn explain(code: &Code, path: Option<&Path>) -> String {
 /// Every target, source and sampler by its variant's name, with its fields.
 fn variants() -> Vec<(&'static str, Vec<(Field, Option<f64>)>)> {
     let mut all = Vec::new();
-    let mut add = |name: &'static str, settings: &mut dyn Settings| all.push((name, fields(settings)));
+    let mut add =
+        |name: &'static str, settings: &mut dyn Settings| all.push((name, fields(settings)));
     TargetSpec::all().iter_mut().for_each(|spec| add(spec.variant(), spec.get_mut()));
     SourceSpec::all().iter_mut().for_each(|spec| add(spec.variant(), spec.get_mut()));
     SamplerSpec::all().iter_mut().for_each(|spec| add(spec.variant(), spec.get_mut()));
@@ -173,7 +233,9 @@ fn variants() -> Vec<(&'static str, Vec<(Field, Option<f64>)>)> {
 
 fn field_at(variant: Option<&str>, keys: &[String]) -> Option<Field> {
     let (fields, key) = match variant {
-        Some(variant) => (variants().into_iter().find(|(name, _)| *name == variant)?.1, keys.get(1..)?.join(".")),
+        Some(variant) => {
+            (variants().into_iter().find(|(name, _)| *name == variant)?.1, keys.get(1..)?.join("."))
+        }
         None => (fields(&mut super::GALLERY[0].preset()), keys.join(".")),
     };
     fields.into_iter().map(|(field, _)| field).find(|field| field.key == key)
@@ -183,7 +245,10 @@ fn field_at(variant: Option<&str>, keys: &[String]) -> Option<Field> {
 pub fn nearest<'a>(found: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let found: String = found.chars().take(64).collect::<String>().to_lowercase();
     let scored = names.map(|name| (strsim::jaro_winkler(&found, &name.to_lowercase()), name));
-    scored.filter(|(likeness, _)| *likeness > 0.7).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+    scored
+        .filter(|(likeness, _)| *likeness > 0.7)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, name)| name)
 }
 
 fn line_at(text: &str, offset: usize) -> usize {
@@ -193,5 +258,8 @@ fn line_at(text: &str, offset: usize) -> usize {
 /// RON counts lines and characters from 1.
 fn offset_of(text: &str, position: Position) -> usize {
     let start: usize = text.split_inclusive('\n').take(position.line - 1).map(str::len).sum();
-    text[start..].char_indices().nth(position.col - 1).map_or(text.len(), |(offset, _)| start + offset)
+    text[start..]
+        .char_indices()
+        .nth(position.col - 1)
+        .map_or(text.len(), |(offset, _)| start + offset)
 }

@@ -11,7 +11,10 @@ fn error(text: &str) -> String {
 
 #[test]
 fn every_file_of_the_gallery_is_built_in_described_and_round_trips() {
-    assert_eq!(std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/presets")).unwrap().count(), GALLERY.len());
+    assert_eq!(
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/presets")).unwrap().count(),
+        GALLERY.len()
+    );
     for built_in in GALLERY {
         let preset = built_in.preset();
         assert!(!preset.description.is_empty());
@@ -21,8 +24,15 @@ fn every_file_of_the_gallery_is_built_in_described_and_round_trips() {
 
 #[test]
 fn every_kind_of_target_and_sampler_round_trips_and_needs_no_fields() {
-    for (target, sampler) in TargetSpec::all().into_iter().flat_map(|target| SamplerSpec::all().into_iter().map(move |sampler| (target.clone(), sampler))) {
-        let preset = Preset::from_ron(&format!("(target: {}(), sampler: {}())", target.variant(), sampler.variant())).unwrap();
+    for (target, sampler) in TargetSpec::all().into_iter().flat_map(|target| {
+        SamplerSpec::all().into_iter().map(move |sampler| (target.clone(), sampler))
+    }) {
+        let preset = Preset::from_ron(&format!(
+            "(target: {}(), sampler: {}())",
+            target.variant(),
+            sampler.variant()
+        ))
+        .unwrap();
         assert_eq!((&preset.target, &preset.sampler), (&target, &sampler));
         assert_eq!(Preset::from_ron(&preset.to_ron()), Ok(preset));
     }
@@ -38,7 +48,9 @@ fn a_description_stays_text() {
 
 #[test]
 fn files_read_as_people_save_and_type_them() {
-    let utf16 = |mark: &[u8], bytes: fn(u16) -> [u8; 2]| [mark, &CLEAN.encode_utf16().flat_map(bytes).collect::<Vec<_>>()].concat();
+    let utf16 = |mark: &[u8], bytes: fn(u16) -> [u8; 2]| {
+        [mark, &CLEAN.encode_utf16().flat_map(bytes).collect::<Vec<_>>()].concat()
+    };
     let files = [
         format!("\u{feff}{}", CLEAN.replace('\n', "\r\n")).into_bytes(),
         format!("// old Mac\n{CLEAN}").replace('\n', "\r").into_bytes(),
@@ -47,14 +59,23 @@ fn files_read_as_people_save_and_type_them() {
         [b"// caf\xe9\n", CLEAN.as_bytes()].concat(),
         format!("Lecture 3: two modes\n\n# mine\n{CLEAN}\n\n// end").into_bytes(),
         CLEAN.to_uppercase().into_bytes(),
-        CLEAN.replace("TwoModes", "two_modes").replace("GLrds()", "GLrds").replace(' ', "\u{a0}").into_bytes(),
+        CLEAN
+            .replace("TwoModes", "two_modes")
+            .replace("GLrds()", "GLrds")
+            .replace(' ', "\u{a0}")
+            .into_bytes(),
         CLEAN[1..CLEAN.len() - 2].into(),
     ];
     let folder = tempfile::tempdir().unwrap();
     for bytes in files {
         let path = folder.path().join("mine.ron");
         std::fs::write(&path, &bytes).unwrap();
-        assert_eq!(Preset::open(&path), Preset::from_ron(CLEAN), "{}", String::from_utf8_lossy(&bytes));
+        assert_eq!(
+            Preset::open(&path),
+            Preset::from_ron(CLEAN),
+            "{}",
+            String::from_utf8_lossy(&bytes)
+        );
     }
 }
 
@@ -64,18 +85,42 @@ fn errors_name_the_line_the_field_and_what_is_allowed() {
         ("dim: 4", "dim: 0", "line 3: `target.dim` must be a whole number from 1 to 2048, not 0"),
         ("dim: 4", "dim: -4", "line 3: `target.dim` must be a whole number from 1 to 2048"),
         ("dim: 4", "dim: 2.5", "line 3: `target.dim` must be a whole number from 1 to 2048"),
-        ("dim: 4", "dim: 300", "line 3: `target.dim` must be from 1 to 256 with a full covariance, not 300"),
-        ("dim: 4", "\n\nscale: NaN", "line 5: `target.scale` must be from 1e-6 to 1000000, not NaN"),
+        (
+            "dim: 4",
+            "dim: 300",
+            "line 3: `target.dim` must be from 1 to 256 with a full covariance, not 300",
+        ),
+        (
+            "dim: 4",
+            "\n\nscale: NaN",
+            "line 5: `target.scale` must be from 1e-6 to 1000000, not NaN",
+        ),
         ("dim: 4", "scale: 0,5", "decimals take a point"),
         ("dim: 4", "dims: 4", "line 3: `target` has no field `dims`. Did you mean `dim`?"),
-        ("FullHard", "FulHard", "line 3: `target.covariance` has no choice `FulHard`. Did you mean `FullHard`?"),
+        (
+            "FullHard",
+            "FulHard",
+            "line 3: `target.covariance` has no choice `FulHard`. Did you mean `FullHard`?",
+        ),
         ("GLrds()", "GLrds(rate: -1)", "line 4: `sampler.rate` must be from 1e-8 to 10, not -1"),
-        ("GLrds()", "GLrds(stepz: 1)", "line 4: `sampler` has no field `stepz`. Did you mean `steps`?"),
-        ("GLrds()", "GmmLrds(recipe: Paper, learn_weights: true)", "line 4: `sampler.learn_weights` needs `integrator: Exact`"),
+        (
+            "GLrds()",
+            "GLrds(stepz: 1)",
+            "line 4: `sampler` has no field `stepz`. Did you mean `steps`?",
+        ),
+        (
+            "GLrds()",
+            "GmmLrds(recipe: Paper, learn_weights: true)",
+            "line 4: `sampler.learn_weights` needs `integrator: Exact`",
+        ),
         ("seed: 3,", "seed: 3", "line 2: in the preset, a comma"),
         ("seed: 3,", "seed: 3, seed: 4,", "line 2: the preset gives `seed` twice"),
         ("seed: 3,", "version: 2, novelty: 1,", "needs a later LRDS Lab"),
-        ("(\n    seed: 3,", "sede: 3,", "line 1: the preset has no field `sede`. Did you mean `seed`?"),
+        (
+            "(\n    seed: 3,",
+            "sede: 3,",
+            "line 1: the preset has no field `sede`. Did you mean `seed`?",
+        ),
     ];
     for (old, new, expected) in cases {
         let message = error(&CLEAN.replace(old, new));
@@ -84,32 +129,64 @@ fn errors_name_the_line_the_field_and_what_is_allowed() {
     assert!(error("(seed: 1)").contains("needs the field `target`"));
     assert!(error("").contains("not a preset"));
     let mixture = "(target: Mixture(components: [\n(mean: [0, 0]),\n(mean: [1, 1],\n covariance: Full([[1, 2], [2, 1]]))]))";
-    assert!(error(mixture).contains("line 4: `target.components.1.covariance` must be positive definite"));
-    assert!(error(&mixture.replace("Full([[1, 2], [2, 1]])", "Diagonal([1,\n-2])")).contains("line 5: `target.components.1.covariance.1` must be from"));
+    assert!(
+        error(mixture)
+            .contains("line 4: `target.components.1.covariance` must be positive definite")
+    );
+    assert!(
+        error(&mixture.replace("Full([[1, 2], [2, 1]])", "Diagonal([1,\n-2])"))
+            .contains("line 5: `target.components.1.covariance.1` must be from")
+    );
 }
 
 #[test]
 fn set_changes_adds_and_refuses() {
     let mut preset = Preset::from_ron(CLEAN).unwrap();
-    preset.set(&[("target.dim", "300"), ("target.covariance", "hard"), ("sampler.steps", "4"), ("reference_samples.kernel", "Rwmh")]).unwrap();
+    preset
+        .set(&[
+            ("target.dim", "300"),
+            ("target.covariance", "hard"),
+            ("sampler.steps", "4"),
+            ("reference_samples.kernel", "Rwmh"),
+        ])
+        .unwrap();
     let expected = "(seed: 3, target: TwoModes(dim: 300, covariance: Hard), reference_samples: Mcmc(kernel: Rwmh), sampler: GLrds(steps: 4))";
     assert_eq!(Preset::from_ron(expected).unwrap(), preset);
-    let refused = [("target.dimm", "3", "Did you mean `dim`?"), ("seed", "1, samples: 2", "not one RON value"), ("seed.x", "1", "no fields"), ("targt.dim", "1", "`target`?"), ("samples", "0", "from 1 to"), ("", "1", "empty")];
+    let refused = [
+        ("target.dimm", "3", "Did you mean `dim`?"),
+        ("seed", "1, samples: 2", "not one RON value"),
+        ("seed.x", "1", "no fields"),
+        ("targt.dim", "1", "`target`?"),
+        ("samples", "0", "from 1 to"),
+        ("", "1", "empty"),
+    ];
     for (path, value, expected) in refused {
         let message = preset.set(&[(path, value)]).unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }
     assert_eq!(Preset::from_ron(expected).unwrap(), preset);
-    preset.set(&[("target", "Mixture"), ("target.components[1].covariance.0", "0.5"), ("sampler.steps", "None")]).unwrap();
-    assert!(preset.to_ron().contains("Diagonal([0.5, 0.25])") && !preset.to_ron().contains("steps"));
+    preset
+        .set(&[
+            ("target", "Mixture"),
+            ("target.components[1].covariance.0", "0.5"),
+            ("sampler.steps", "None"),
+        ])
+        .unwrap();
+    assert!(
+        preset.to_ron().contains("Diagonal([0.5, 0.25])") && !preset.to_ron().contains("steps")
+    );
 }
 
 #[test]
 fn mangled_text_never_panics_and_what_is_accepted_round_trips() {
     let mut rng = Stream::new(0).scalar();
-    let pieces = ["(", ")", "[", "]", ",", ":", "\"", "/*", "//", "\n", "é", "-", "1e999", "None", "Rings", "#", "'", "\\"];
+    let pieces = [
+        "(", ")", "[", "]", ",", ":", "\"", "/*", "//", "\n", "é", "-", "1e999", "None", "Rings",
+        "#", "'", "\\",
+    ];
     for round in 0..3000 {
-        let mut text: Vec<char> = GALLERY[round % GALLERY.len()].preset().to_ron().chars().collect();
+        let mut text: Vec<char> =
+            GALLERY[round % GALLERY.len()].preset().to_ron().chars().collect();
         for _ in 0..rng.random_range(1..4) {
             let start = rng.random_range(0..text.len());
             let end = text.len().min(start + rng.random_range(0..6));

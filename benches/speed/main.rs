@@ -1,0 +1,6 @@
+mod measure;
+mod training;
+fn main() -> measure::Result<()> {
+    training::step()?;
+    training::paper_step()
+}

@@ -1,0 +1,64 @@
+//! A parallel loop for work that comes in bursts of a millisecond, as training updates do.
+//!
+//! At that scale rayon's own loops lose a quarter of the second core, in two ways: a thread
+//! falls asleep between bursts and is slow to wake, and an item lands on another core than
+//! the one whose cache holds it.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use crate::halt::Outcome;
+
+/// How long a thread stays awake with nothing to do.
+const LINGER: Duration = Duration::from_micros(500);
+
+/// Calls `work` with each item and its index. A thread takes its own share of the items, the
+/// same from call to call, and then helps the others.
+pub fn for_each<T: Send>(
+    items: impl IntoIterator<Item = T>,
+    work: impl Fn(usize, T) -> Outcome<()> + Sync,
+) -> Outcome<()> {
+    let slots: Vec<Mutex<Option<T>>> =
+        items.into_iter().map(|item| Mutex::new(Some(item))).collect();
+    let (threads, count) = (rayon::current_num_threads(), slots.len());
+    let (outcome, busy) = (Mutex::new(Ok(())), AtomicUsize::new(0));
+    let take_turns = || {
+        busy.fetch_add(1, Ordering::Relaxed);
+        let thread = rayon::current_thread_index().unwrap_or(0);
+        let (first, end) = (thread * count / threads, (thread + 1) * count / threads);
+        for index in (first..end).chain((0..count).rev()) {
+            let item = slots[index].lock().unwrap_or_else(PoisonError::into_inner).take();
+            if let Some(Err(halt)) = item.map(|item| work(index, item)) {
+                *outcome.lock().unwrap_or_else(PoisonError::into_inner) = Err(halt);
+                break;
+            }
+        }
+        busy.fetch_sub(1, Ordering::Relaxed);
+    };
+    rayon::scope(|scope| {
+        let leader = rayon::current_thread_index();
+        for _ in 1..threads.min(count) {
+            scope.spawn(move |_| {
+                take_turns();
+                rayon::spawn(move || {
+                    linger(|| {
+                        rayon::current_thread_index() == leader
+                            || rayon::yield_now() != Some(rayon::Yield::Idle)
+                    })
+                });
+            });
+        }
+        take_turns();
+        linger(|| busy.load(Ordering::Relaxed) == 0);
+    });
+    outcome.into_inner().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Stays awake until `done`, or for [`LINGER`] at most.
+fn linger(done: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !done() && start.elapsed() < LINGER {
+        std::thread::yield_now();
+    }
+}
