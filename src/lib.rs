@@ -28,6 +28,8 @@ mod reference;
 mod sampler;
 mod settings;
 mod target;
+#[cfg(feature = "gui")]
+mod worker;
 
 pub use crate::cli::main;
 pub use crate::error::Error;

@@ -26,6 +26,9 @@ pub trait SamplerSettings: Settings {
     /// Its name in commands and reports.
     fn name(&self) -> &'static str;
 
+    /// A line on which parts of it are the paper's, and which ours.
+    fn provenance(&self) -> &'static str;
+
     /// The reference that it needs.
     fn fit(&self) -> FitSettings;
 

@@ -1,16 +1,230 @@
-use crate::*;
-pub struct Screenshot;
-impl Screenshot {
-    pub fn new(_: std::path::PathBuf, _: &str, _: [u16; 2], _: bool) -> Result<Self, Error> {
-        Ok(Self)
+//! The window. It computes nothing: it edits a preset, sends the worker commands, and draws
+//! the newest snapshot.
+
+mod canvas;
+mod charts;
+mod dialogs;
+mod diffusion_view;
+mod document;
+mod files;
+mod form;
+mod launch;
+mod palette;
+mod pipeline_view;
+mod results_panel;
+mod screenshot;
+mod session;
+mod stage_panel;
+mod theme;
+mod toolbar;
+mod verdict_bar;
+
+use egui::{Key, KeyboardShortcut, Modifiers, Ui};
+use serde::{Deserialize, Serialize};
+
+use self::canvas::Canvas;
+use self::diffusion_view::DiffusionView;
+use self::document::Document;
+use self::files::{Files, Intent};
+pub use self::launch::{Launch, open};
+use self::pipeline_view::PipelineView;
+pub use self::screenshot::Screenshot;
+use self::session::{Options, Session};
+use crate::error::Error;
+use crate::worker::View;
+
+/// What fills the centre of the window.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum Tab {
+    #[default]
+    Pipeline,
+    Diffusion,
+}
+
+impl Tab {
+    const ALL: [(Self, &'static str, &'static str); 2] = [
+        (Self::Pipeline, "Pipeline", "The four stages, side by side."),
+        (Self::Diffusion, "Diffusion", "Inside the sampler: from noise to samples."),
+    ];
+}
+
+/// What comes back after a restart. A field that a later release drops or adds is passed over.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Memory {
+    document: Option<document::Stored>,
+    recent: Vec<std::path::PathBuf>,
+    options: Options,
+    tab: Tab,
+    log_scale: bool,
+}
+
+pub struct App {
+    document: Document,
+    session: Session,
+    files: Files,
+    tab: Tab,
+    canvas: Canvas,
+    pipeline_view: PipelineView,
+    diffusion_view: DiffusionView,
+    screenshot: Option<Screenshot>,
+}
+
+impl App {
+    pub fn new(
+        context: &egui::Context,
+        storage: Option<&dyn eframe::Storage>,
+        launch: Launch,
+    ) -> Result<Self, Error> {
+        theme::install(context);
+        let storage = storage.filter(|_| launch.screenshot.is_none());
+        let mut memory: Memory = storage
+            .and_then(|storage| eframe::get_value(storage, eframe::APP_KEY))
+            .unwrap_or_default();
+        memory.options.backend = launch.backend.unwrap_or(memory.options.backend);
+        let given = launch.preset.map(|(preset, source)| Document::new(preset, &source));
+        let document = given
+            .or_else(|| memory.document.and_then(Document::restore))
+            .unwrap_or_else(Document::welcome);
+        let is_demo = launch.screenshot.is_none() && document.preset == Document::welcome().preset;
+        Ok(Self {
+            session: Session::new(
+                context,
+                &document.preset,
+                memory.options,
+                is_demo,
+                launch.threads,
+            )?,
+            document,
+            files: Files::new(memory.recent),
+            tab: launch.screenshot.as_ref().map_or(memory.tab, |screenshot| screenshot.tab),
+            canvas: Canvas::new(context, memory.log_scale),
+            pipeline_view: PipelineView::default(),
+            diffusion_view: DiffusionView::default(),
+            screenshot: launch.screenshot,
+        })
+    }
+
+    /// One frame.
+    pub fn show(&mut self, ui: &mut Ui) {
+        self.session.receive();
+        self.handle_keys(ui);
+        let colors = theme::Colors::of(ui);
+        let panel = |margin: [i8; 2]| {
+            egui::Frame::new()
+                .fill(colors.panel)
+                .inner_margin(egui::Margin::symmetric(margin[0], margin[1]))
+        };
+        egui::Panel::top("toolbar").frame(panel([10, 7])).show(ui, |ui| {
+            toolbar::show(ui, &mut self.document, &mut self.session, &mut self.files)
+        });
+        egui::Panel::bottom("verdict")
+            .frame(panel([12, 7]))
+            .show(ui, |ui| verdict_bar::show(ui, &self.session, &mut self.files.error));
+        egui::Panel::left("stages")
+            .frame(panel([10, 8]))
+            .default_size(284.0)
+            .size_range(250.0..=460.0)
+            .show(ui, |ui| stage_panel::show(ui, &mut self.document.preset, &mut self.session));
+        egui::Panel::right("results")
+            .frame(panel([12, 8]))
+            .default_size(316.0)
+            .size_range(270.0..=560.0)
+            .show(ui, |ui| results_panel::show(ui, self.session.snapshot()));
+        egui::CentralPanel::default()
+            .frame(panel([10, 8]).fill(colors.backdrop))
+            .show(ui, |ui| self.centre(ui));
+        self.files.show(ui.ctx(), &mut self.document);
+
+        if self.files.take_loaded() {
+            self.session.start_afresh(&self.document.preset);
+            self.canvas.reset_view();
+        }
+        self.document.record_history(ui.input(|input| input.time));
+        let time = (self.tab == Tab::Diffusion).then(|| self.diffusion_view.time());
+        self.session.sync(ui.ctx(), &self.document.preset, View { time, ..self.canvas.view() });
+        self.document.update_title(ui.ctx());
+        if let Some(screenshot) = &mut self.screenshot {
+            screenshot.update(ui.ctx(), &self.session);
+        }
+    }
+
+    fn centre(&mut self, ui: &mut Ui) {
+        let snapshot = self.session.snapshot();
+        let target = snapshot.and_then(|snapshot| snapshot.scenes.target.as_deref());
+        ui.horizontal(|ui| {
+            for (tab, name, help) in Tab::ALL {
+                ui.selectable_value(&mut self.tab, tab, theme::strong(name)).on_hover_text(help);
+            }
+            ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+                self.canvas.controls(ui, target)
+            });
+        });
+        if !self.document.preset.description.is_empty() {
+            ui.add(
+                egui::Label::new(egui::RichText::new(&self.document.preset.description).weak())
+                    .truncate(),
+            );
+        }
+        match self.tab {
+            Tab::Pipeline => self.pipeline_view.show(ui, &mut self.canvas, snapshot),
+            Tab::Diffusion => self.diffusion_view.show(ui, &mut self.canvas, snapshot),
+        }
+    }
+
+    fn handle_keys(&mut self, ui: &Ui) {
+        // A text field has its own undo, and a focused button its own space bar.
+        let is_free = ui.memory(|memory| memory.focused().is_none()) && !self.files.is_asking();
+        let pressed = |modifiers: Modifiers, key: Key| {
+            ui.input_mut(|input| input.consume_shortcut(&KeyboardShortcut::new(modifiers, key)))
+        };
+        let shifted = Modifiers::COMMAND | Modifiers::SHIFT;
+        if pressed(shifted, Key::S) {
+            self.files.save_as(ui.ctx(), &self.document);
+        } else if pressed(Modifiers::COMMAND, Key::S) {
+            self.files.save(ui.ctx(), &mut self.document);
+        } else if pressed(Modifiers::COMMAND, Key::O) {
+            self.files.choose_to_open(ui.ctx());
+        } else if is_free && pressed(Modifiers::NONE, Key::Space) {
+            self.session.toggle();
+        } else if !ui.ctx().text_edit_focused() {
+            if pressed(shifted, Key::Z) || pressed(Modifiers::COMMAND, Key::Y) {
+                self.document.redo();
+            } else if pressed(Modifiers::COMMAND, Key::Z) {
+                self.document.undo();
+            }
+        }
+        if let Some(path) =
+            ui.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned()))
+        {
+            self.files.open(ui.ctx(), &path, &mut self.document);
+        }
+        if self.screenshot.is_none()
+            && ui.input(|input| input.viewport().close_requested())
+            && self.document.is_edited()
+        {
+            ui.ctx().send_viewport_cmd(egui::ViewportCommand::CancelClose);
+            self.files.request(ui.ctx(), Intent::Quit, &mut self.document);
+        }
     }
 }
-pub struct Launch {
-    pub preset: Option<(Preset, std::path::PathBuf)>,
-    pub threads: Option<usize>,
-    pub backend: Option<Backend>,
-    pub screenshot: Option<Screenshot>,
+
+impl eframe::App for App {
+    fn ui(&mut self, ui: &mut Ui, _frame: &mut eframe::Frame) {
+        self.show(ui);
+    }
+
+    fn save(&mut self, storage: &mut dyn eframe::Storage) {
+        let memory = Memory {
+            document: Some(self.document.store()),
+            recent: self.files.recent.clone(),
+            options: self.session.options,
+            tab: self.tab,
+            log_scale: self.canvas.log_scale,
+        };
+        eframe::set_value(storage, eframe::APP_KEY, &memory);
+    }
 }
-pub fn open(_: Launch) -> Result<(), Error> {
-    Ok(())
-}
+
+#[cfg(test)]
+mod tests;

@@ -139,7 +139,7 @@ fn execute(cli: Cli) -> Result<(), Error> {
             "the preset goes after the command, as in `lrds-lab run rings`".to_owned(),
         )),
         Some(Command::Presets) => print(&GALLERY.iter().fold(String::new(), |list, built_in| {
-            list + &format!("{:<18} {}\n", built_in.name, built_in.preset().description)
+            list + &format!("{:<18} {}\n", built_in.name, built_in.description())
         })),
         Some(Command::Run { preset, out, json }) => {
             let preset = preset.load()?;

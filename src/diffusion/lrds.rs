@@ -102,6 +102,24 @@ impl SamplerSettings for GmmLrds {
         "gmm-lrds"
     }
 
+    fn provenance(&self) -> &'static str {
+        let method = self.method(None);
+        match (method.integrator, method.learn_weights) {
+            _ if Method { updates: 0, batch: 0, ..method }
+                == Method { updates: 0, batch: 0, ..Recipe::Paper.method(None) } =>
+            {
+                "The method as published."
+            }
+            (Integrator::Exponential, _) => "The paper's step, with changes of ours.",
+            (Integrator::Exact, false) => {
+                "The guidance moves the mass, as in the paper. The exact step is ours."
+            }
+            (Integrator::Exact, true) => {
+                "Ours, not the paper's: an exact step, and the mixture's own weights train too."
+            }
+        }
+    }
+
     fn fit(&self) -> FitSettings {
         FitSettings { components: self.components, covariance: self.covariance }
     }
@@ -155,6 +173,10 @@ impl Settings for GLrds {
 impl SamplerSettings for GLrds {
     fn name(&self) -> &'static str {
         "g-lrds"
+    }
+
+    fn provenance(&self) -> &'static str {
+        GmmLrds { learn_weights: Some(false), ..self.as_mixture() }.provenance()
     }
 
     fn fit(&self) -> FitSettings {

@@ -91,10 +91,11 @@ impl Recipe {
             loss: Loss::LogVariance,
             learn_weights: false,
             steps: 96,
-            noise_max: 10.0,
+            noise_max: 20.0,
+            noise_min: 1.0,
             updates: 600,
             batch: 128,
-            rate: 3e-3,
+            rate: 8e-3,
             ..fast
         };
         match self {

@@ -36,6 +36,10 @@ impl SamplerSettings for ReferenceIs {
         "reference-is"
     }
 
+    fn provenance(&self) -> &'static str {
+        "Our baseline: draws from the fitted reference, with importance weights and no diffusion."
+    }
+
     fn fit(&self) -> FitSettings {
         FitSettings { components: self.components, covariance: self.covariance }
     }

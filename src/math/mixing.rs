@@ -7,6 +7,14 @@ pub struct Mixing {
     pub ess: f64,
 }
 
+impl Mixing {
+    pub const PERFECT: Self = Self { r_hat: 0.0, ess: f64::INFINITY };
+
+    pub fn worse(self, other: Self) -> Self {
+        Self { r_hat: self.r_hat.max(other.r_hat), ess: self.ess.min(other.ess) }
+    }
+}
+
 /// Why chains have no R̂ or ESS.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Undefined {

@@ -180,6 +180,7 @@ pub struct Chains {
     schedule: Schedule,
     groups: Vec<Group>,
     steps_done: usize,
+    continued: bool,
     samples: Arc<ReferenceSamples>,
 }
 
@@ -217,7 +218,7 @@ impl Chains {
             .enumerate()
             .map(|(mode, group)| group.continued(&*density, stream.at(mode)));
         let groups = moved.collect::<Option<Vec<_>>>()?;
-        Some(Self::from_groups(density, schedule, groups))
+        Some(Self { continued: true, ..Self::from_groups(density, schedule, groups) })
     }
 
     fn from_groups(density: Arc<dyn Density>, schedule: Schedule, groups: Vec<Group>) -> Self {
@@ -230,7 +231,14 @@ impl Chains {
             groups: groups.len(),
             chains_per_group: schedule.chains_per_mode,
         };
-        Self { density, schedule, groups, steps_done: 0, samples: Arc::new(samples) }
+        Self {
+            density,
+            schedule,
+            groups,
+            steps_done: 0,
+            continued: false,
+            samples: Arc::new(samples),
+        }
     }
 
     /// Takes about a fiftieth of the steps, or fewer where that would be slow.
@@ -252,6 +260,14 @@ impl Chains {
                 group.copy_draw(draw, points);
             }
         }
+    }
+
+    pub fn is_continued(&self) -> bool {
+        self.continued
+    }
+
+    pub fn planned_samples(&self) -> usize {
+        self.schedule.draws * self.samples.chains()
     }
 
     pub fn is_done(&self) -> bool {
@@ -289,7 +305,7 @@ impl Chains {
         McmcSettings {
             kernel: Some(schedule.kernel),
             chains_per_mode: Some(schedule.chains_per_mode),
-            samples: Some((schedule.draws * self.samples.chains()).clamp(16, 1 << 22)),
+            samples: Some(self.planned_samples().clamp(16, 1 << 22)),
             warmup: Some(schedule.warmup),
             thin: Some(schedule.thin),
             acceptance: Some(schedule.acceptance),

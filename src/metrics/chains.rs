@@ -23,6 +23,11 @@ pub struct ChainDiagnostics {
 }
 
 impl ChainDiagnostics {
+    /// The largest R̂ and the smallest ESS of any mode.
+    pub fn worst_mixing(&self) -> Result<Mixing, Undefined> {
+        self.mixing.iter().try_fold(Mixing::PERFECT, |worst, mixing| Ok(worst.worse((*mixing)?)))
+    }
+
     pub fn new(
         samples: &ReferenceSamples,
         truth: &dyn Truth,
@@ -50,14 +55,14 @@ impl ChainDiagnostics {
                 .count(),
             mixing: visits
                 .par_iter()
-                .map(|visits| worst_mixing(samples, visits, interrupt))
+                .map(|visits| mixing_in_mode(samples, visits, interrupt))
                 .collect::<Outcome<_>>()?,
         })
     }
 }
 
 /// The statistics need chains of one length: the one that keeps the most draws.
-fn worst_mixing(
+fn mixing_in_mode(
     samples: &ReferenceSamples,
     visits: &[Vec<usize>],
     interrupt: &Interrupt,
@@ -74,15 +79,13 @@ fn worst_mixing(
         .flat_map(|draws| &draws[..length])
         .copied()
         .collect();
-    let mut worst = Mixing { r_hat: 0.0, ess: f64::INFINITY };
+    let mut worst = Mixing::PERFECT;
     for coordinate in spread_indices(samples.points.dim(), COORDINATES) {
         interrupt.check()?;
         let values: Vec<f64> =
             indices.iter().map(|&index| samples.points.get(index, coordinate)).collect();
         match mixing(&values, length) {
-            Ok(Mixing { r_hat, ess }) => {
-                worst = Mixing { r_hat: worst.r_hat.max(r_hat), ess: worst.ess.min(ess) }
-            }
+            Ok(mixing) => worst = worst.worse(mixing),
             undefined => return Ok(undefined),
         }
     }

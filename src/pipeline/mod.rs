@@ -221,6 +221,11 @@ impl Pipeline {
         self.warm_start.is_some()
     }
 
+    /// Whether this run's chains continue a previous run's.
+    pub fn is_warm(&self) -> bool {
+        self.results.chains.as_ref().is_some_and(Chains::is_continued)
+    }
+
     pub fn stream(&self, purpose: &str) -> Stream {
         Stream::new(self.preset.seed).named(purpose)
     }

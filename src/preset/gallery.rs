@@ -33,6 +33,11 @@ impl BuiltIn {
         GALLERY.iter().find(|built_in| built_in.name.eq_ignore_ascii_case(name))
     }
 
+    /// A line on what it shows.
+    pub fn description(&self) -> String {
+        self.preset().description
+    }
+
     pub fn preset(&self) -> Preset {
         Preset::from_ron(self.text).unwrap_or_else(|error| {
             unreachable!("a test reads every built-in, but {}: {error}", self.name)

@@ -1,0 +1,133 @@
+//! The preset being edited: where it came from, whether it is saved, and its history.
+
+use std::path::{Path, PathBuf};
+
+use egui::util::undoer::Undoer;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+use crate::io::write_atomically;
+use crate::preset::{BuiltIn, GALLERY, Preset};
+
+pub struct Document {
+    pub preset: Preset,
+    /// The preset as last opened or saved.
+    saved: Preset,
+    pub name: String,
+    /// `None` for a built-in.
+    pub path: Option<PathBuf>,
+    history: Undoer<Preset>,
+    shown_title: String,
+}
+
+/// A document between one start of the window and the next. Presets are kept as their own
+/// text, which every later release reads.
+#[derive(Serialize, Deserialize)]
+pub struct Stored {
+    preset: String,
+    saved: String,
+    source: PathBuf,
+}
+
+impl Document {
+    /// `source` is a built-in's name or a file's path.
+    pub fn new(preset: Preset, source: &Path) -> Self {
+        let path = BuiltIn::named(&source.to_string_lossy())
+            .is_none()
+            .then(|| std::path::absolute(source).unwrap_or_else(|_| source.to_owned()));
+        let mut history = Undoer::default();
+        history.add_undo(&preset);
+        Self {
+            saved: preset.clone(),
+            preset,
+            name: stem(source),
+            path,
+            history,
+            shown_title: String::new(),
+        }
+    }
+
+    pub fn built_in(built_in: &BuiltIn) -> Self {
+        Self::new(built_in.preset(), Path::new(built_in.name))
+    }
+
+    pub fn welcome() -> Self {
+        Self::built_in(&GALLERY[0])
+    }
+
+    pub fn store(&self) -> Stored {
+        Stored {
+            preset: self.preset.to_ron(),
+            saved: self.saved.to_ron(),
+            source: self.path.clone().unwrap_or_else(|| self.name.clone().into()),
+        }
+    }
+
+    pub fn restore(stored: Stored) -> Option<Self> {
+        let mut document = Self::new(Preset::from_ron(&stored.saved).ok()?, &stored.source);
+        // Settings left out of range give way to the saved ones.
+        if let Ok(preset) = Preset::from_ron(&stored.preset) {
+            document.preset = preset;
+        }
+        Some(document)
+    }
+
+    pub fn is_edited(&self) -> bool {
+        self.preset != self.saved
+    }
+
+    pub fn revert(&mut self) {
+        self.preset = self.saved.clone();
+    }
+
+    pub fn save(&mut self, path: &Path) -> Result<(), Error> {
+        self.preset.validate().map_err(|invalid| {
+            Error::Input(format!("Not saved, since it could not be opened again: {invalid}"))
+        })?;
+        write_atomically(path, self.preset.to_ron().as_bytes())?;
+        (self.saved, self.name, self.path) =
+            (self.preset.clone(), stem(path), std::path::absolute(path).ok());
+        Ok(())
+    }
+
+    pub fn record_history(&mut self, time: f64) {
+        self.history.feed_state(time, &self.preset);
+    }
+
+    pub fn can_undo(&self) -> bool {
+        self.history.has_undo(&self.preset)
+    }
+
+    pub fn can_redo(&self) -> bool {
+        self.history.has_redo(&self.preset)
+    }
+
+    pub fn undo(&mut self) {
+        if let Some(earlier) = self.history.undo(&self.preset) {
+            self.preset = earlier.clone();
+        }
+    }
+
+    pub fn redo(&mut self) {
+        if let Some(later) = self.history.redo(&self.preset) {
+            self.preset = later.clone();
+        }
+    }
+
+    /// The name, with a mark if there are unsaved changes.
+    pub fn title(&self) -> String {
+        format!("{}{}", self.name, if self.is_edited() { " •" } else { "" })
+    }
+
+    pub fn update_title(&mut self, context: &egui::Context) {
+        let title = format!("{} – LRDS Lab", self.title());
+        if title != self.shown_title {
+            context.send_viewport_cmd(egui::ViewportCommand::Title(title.clone()));
+            self.shown_title = title;
+        }
+    }
+}
+
+fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}

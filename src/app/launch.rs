@@ -1,0 +1,62 @@
+//! Opening the window.
+
+use std::path::PathBuf;
+
+use super::{App, Screenshot};
+use crate::error::Error;
+use crate::nn::Backend;
+use crate::preset::Preset;
+
+/// What the command line asked for.
+#[derive(Default)]
+pub struct Launch {
+    /// With the built-in name or the path that it came from.
+    pub preset: Option<(Preset, PathBuf)>,
+    pub threads: Option<usize>,
+    pub backend: Option<Backend>,
+    pub screenshot: Option<Screenshot>,
+}
+
+/// Returns when the window closes.
+pub fn open(launch: Launch) -> Result<(), Error> {
+    let mut viewport = egui::ViewportBuilder::default()
+        .with_title("LRDS Lab")
+        .with_app_id("lrds-lab")
+        .with_inner_size([1440.0, 900.0])
+        .with_min_inner_size([960.0, 600.0]);
+    if let Ok(icon) = eframe::icon_data::from_png_bytes(include_bytes!("../../assets/icon.png")) {
+        viewport = viewport.with_icon(icon);
+    }
+    let mut options = eframe::NativeOptions { viewport, ..Default::default() };
+    // A screenshot neither reads nor changes the user's own remembered state.
+    let (mut scratch, mut outcome) = (None, None);
+    if let Some(screenshot) = &launch.screenshot {
+        let folder = scratch.insert(
+            tempfile::tempdir()
+                .map_err(|error| Error::Run(format!("cannot make a temporary folder: {error}")))?,
+        );
+        options.persistence_path = Some(folder.path().join("state.ron"));
+        options.viewport = options
+            .viewport
+            .with_min_inner_size([1.0, 1.0])
+            .with_inner_size(screenshot.size)
+            .with_clamp_size_to_monitor_size(false);
+        outcome = Some(screenshot.outcome());
+    }
+    let create = |context: &eframe::CreationContext<'_>| {
+        Ok(Box::new(App::new(&context.egui_ctx, context.storage, launch)?) as Box<dyn eframe::App>)
+    };
+    eframe::run_native("LRDS Lab", options, Box::new(create)).map_err(|error| {
+        // The window system's message starts with a place in its own source.
+        let cause = error.to_string();
+        Error::Run(format!(
+            "cannot open a window ({}). `lrds-lab run PRESET` needs no display.",
+            cause.rsplit(": ").next().unwrap_or_default().trim_end_matches('.')
+        ))
+    })?;
+    outcome.map_or(Ok(()), |outcome| {
+        outcome.get().cloned().unwrap_or_else(|| {
+            Err(Error::Run("the window closed before the picture was taken".to_owned()))
+        })
+    })
+}

@@ -1,0 +1,67 @@
+//! The colours of data.
+
+use std::sync::LazyLock;
+
+use egui::{Color32, Ui};
+
+use super::theme::hex;
+
+/// Okabe and Ito's colours, which stay apart for colour-blind eyes, with the ones that vanish
+/// on each background adjusted.
+const ON_DARK: [u32; 8] = [
+    0x56_b4_e9, 0xe6_9f_00, 0x1f_b5_88, 0xd9_85_b4, 0xf0_e4_42, 0x4a_7d_e8, 0xe8_6c_2c, 0xc4_c9_d4,
+];
+const ON_LIGHT: [u32; 8] = [
+    0x00_72_b2, 0xe6_9f_00, 0x00_9e_73, 0xcc_79_a7, 0x9a_90_0c, 0x56_b4_e9, 0xd5_5e_00, 0x44_4a_57,
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Palette {
+    is_dark: bool,
+}
+
+impl Palette {
+    pub fn of(ui: &Ui) -> Self {
+        Self { is_dark: ui.visuals().dark_mode }
+    }
+
+    /// A mode's colour, everywhere. Past eight, the hues return lighter and darker.
+    pub fn mode(self, mode: usize) -> Color32 {
+        let base = hex(if self.is_dark { ON_DARK } else { ON_LIGHT }[mode % 8]);
+        match mode / 8 % 3 {
+            0 => base,
+            1 => {
+                base.lerp_to_gamma(if self.is_dark { Color32::WHITE } else { Color32::BLACK }, 0.5)
+            }
+            _ => base.lerp_to_gamma(Color32::GRAY, 0.55),
+        }
+    }
+
+    /// A shade of the colour of the mode that the chain started in.
+    pub fn chain(self, chain: usize, start_mode: u16) -> Color32 {
+        let shade = (chain as f32 * 0.618).fract() - 0.5;
+        self.mode(start_mode.into()).lerp_to_gamma(
+            if shade > 0.0 { Color32::WHITE } else { Color32::BLACK },
+            0.6 * shade.abs(),
+        )
+    }
+
+    /// The 256 levels of a density: magma, reversed on light, fading into the background.
+    pub fn density(self) -> &'static [Color32; 256] {
+        static SCALES: LazyLock<[[Color32; 256]; 2]> = LazyLock::new(|| {
+            [false, true].map(|is_dark| {
+                std::array::from_fn(|level| {
+                    let height = level as f64 / 255.0;
+                    let color = colorous::MAGMA.eval_continuous(if is_dark {
+                        height
+                    } else {
+                        1.0 - 0.9 * height
+                    });
+                    Color32::from_rgb(color.r, color.g, color.b)
+                        .gamma_multiply((height as f32 * 8.0).min(1.0))
+                })
+            })
+        });
+        &SCALES[usize::from(self.is_dark)]
+    }
+}

@@ -1,0 +1,344 @@
+//! The panel on the right: the mode weights, live, and how training is going.
+
+use egui::{Align, Color32, Layout, Stroke, Ui, vec2};
+use egui_plot::{AxisHints, Bar, BarChart, GridMark, HLine, Line, LineStyle};
+
+use super::charts::{self, Swatch};
+use super::palette::Palette;
+use super::stage_panel::finding;
+use super::theme::{self, Colors};
+use crate::math::weights::total_variation;
+use crate::metrics::percent;
+use crate::pipeline::{CurvePoint, Problem};
+use crate::worker::{SamplerScene, Snapshot};
+
+/// The height of everything here that is not a chart.
+const TEXT_HEIGHT: f32 = 312.0;
+/// With more modes than this, only the first get a curve.
+const MAX_CURVES: usize = 16;
+
+pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
+    let chart_height = (ui.available_height() - TEXT_HEIGHT).clamp(270.0, 900.0);
+    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 3.0;
+        ui.label(theme::heading("Mode weights"));
+        let Some((snapshot, target)) =
+            snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_ref()?)))
+        else {
+            return;
+        };
+        let (problem, sampler) = (&*target.problem, snapshot.scenes.sampler.as_deref());
+        let mcmc = snapshot
+            .scenes
+            .chains
+            .as_ref()
+            .map(|chains| &chains.shares[..])
+            .filter(|shares| !shares.is_empty());
+        bars(ui, 0.44 * chart_height, problem, mcmc, sampler);
+        errors(ui, problem, mcmc, sampler);
+        ui.separator();
+        let curve = sampler.map_or(&[][..], |sampler| &sampler.curve);
+        ui.label(theme::strong("Raw weights over training")).on_hover_text(
+            "The share of the latest training paths that end in each mode. Dashes mark the truth.",
+        );
+        weight_curves(ui, 0.34 * chart_height, problem, curve);
+        small_curves(ui, 0.22 * chart_height, problem, curve);
+        ui.separator();
+        statistics(ui, snapshot, problem, sampler);
+    });
+}
+
+fn bars(
+    ui: &mut Ui,
+    height: f32,
+    problem: &Problem,
+    mcmc: Option<&[f64]>,
+    sampler: Option<&SamplerScene>,
+) {
+    let (colors, palette, count) = (Colors::of(ui), Palette::of(ui), problem.mode_names.len());
+    let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
+    let series = [
+        ("MCMC", mcmc),
+        ("raw", sampler.map(|sampler| &sampler.estimate.raw[..])),
+        ("reweighted", weighted.map(|weighted| &weighted.shares[..])),
+    ];
+    let top = series
+        .iter()
+        .filter_map(|(_, shares)| *shares)
+        .flatten()
+        .chain(&problem.exact.weights)
+        .copied()
+        .fold(0.0, f64::max);
+    let name = |mode: f64| {
+        if count <= 4 {
+            problem.mode_names.get(mode as usize).cloned().unwrap_or_default()
+        } else {
+            charts::number(mode)
+        }
+    };
+    let stride = count.div_ceil(12);
+    let plot = charts::fixed(ui, "weights", charts::percentage)
+        .height(height)
+        .custom_x_axes(vec![
+            charts::axis(ui, AxisHints::new_x(), 1.0).formatter(move |mark, _| name(mark.value)),
+        ])
+        .x_grid_spacer(move |_| {
+            (0..count)
+                .step_by(stride)
+                .map(|mode| GridMark { value: mode as f64, step_size: stride as f64 })
+                .collect()
+        })
+        .show_grid([false, true]);
+    let shown = plot.show(ui, |plot| {
+        // In steps, so that the scale does not shiver with the estimates.
+        let step = 0.25 * problem.exact.weights.iter().copied().fold(0.0, f64::max);
+        plot.set_plot_bounds_y(0.0..=((top / step - 0.3).ceil() + 0.5) * step);
+        plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
+        for (slot, (label, shares)) in series.into_iter().enumerate() {
+            let bar = |(mode, &share): (usize, &f64)| {
+                let color = palette.mode(mode);
+                let (fill, outline) = [
+                    (Color32::TRANSPARENT, color),
+                    (color.gamma_multiply(0.5), Color32::TRANSPARENT),
+                    (color, Color32::TRANSPARENT),
+                ][slot];
+                let bar = Bar::new(mode as f64 + 0.27 * (slot as f64 - 1.0), share)
+                    .width(0.24)
+                    .fill(fill)
+                    .stroke(Stroke::new(1.0, outline));
+                bar.name(format!(
+                    "{}, {label}: {}\ntruth: {}",
+                    problem.mode_names[mode],
+                    percent(share),
+                    percent(problem.exact.weights[mode])
+                ))
+            };
+            // A chart gives its own colour to bars that have none, so it gets one that hides.
+            let chart = BarChart::new(
+                label,
+                shares.unwrap_or_default().iter().enumerate().map(bar).collect(),
+            )
+            .color(colors.plot);
+            plot.bar_chart(chart.element_formatter(Box::new(|bar, _| bar.name.clone())));
+        }
+        let mut segment = |from: [f64; 2], to: [f64; 2], width: f32| {
+            plot.line(
+                Line::new("", vec![from, to]).color(colors.text).width(width).allow_hover(false),
+            )
+        };
+        for (mode, &truth) in problem.exact.weights.iter().enumerate() {
+            segment([mode as f64 - 0.44, truth], [mode as f64 + 0.44, truth], 1.5);
+            if let Some(weighted) =
+                weighted.filter(|_| sampler.is_some_and(|sampler| !sampler.approximate))
+            {
+                let [low, high] = [-1.96, 1.96].map(|reach| {
+                    [mode as f64 + 0.27, weighted.shares[mode] + reach * weighted.stderr[mode]]
+                });
+                segment(low, high, 1.5);
+            }
+        }
+    });
+    shown.response.accessible_name("Mode weights chart");
+}
+
+/// The legend of the bars, with each one's distance from the truth.
+fn errors(ui: &mut Ui, problem: &Problem, mcmc: Option<&[f64]>, sampler: Option<&SamplerScene>) {
+    let (colors, weighted) =
+        (Colors::of(ui), sampler.and_then(|sampler| sampler.estimate.weighted.as_ref()));
+    let reweighted = if sampler.is_some_and(|sampler| sampler.approximate) {
+        "Reweighted (approximate)"
+    } else {
+        "Reweighted, ± 95%"
+    };
+    let rows = [
+        (
+            Swatch::Outline(colors.weak),
+            "MCMC",
+            mcmc,
+            "The share of the chains' draws in each mode.",
+        ),
+        (
+            Swatch::Fill(colors.weak.gamma_multiply(0.5)),
+            "Sampler, raw",
+            sampler.map(|sampler| &sampler.estimate.raw[..]),
+            "The share of the sampler's own samples in each mode, as the paper reports.",
+        ),
+        (
+            Swatch::Fill(colors.weak),
+            reweighted,
+            weighted.map(|weighted| &weighted.shares[..]),
+            "The same samples under their importance weights. This estimate is ours, not the paper's.",
+        ),
+    ];
+    let mut row = |swatch: Swatch, name: &str, value: &str, help: &str| {
+        ui.allocate_ui_with_layout(
+            vec2(ui.available_width(), 16.0),
+            Layout::left_to_right(Align::Center),
+            |ui| {
+                charts::swatch(ui, swatch);
+                finding(ui, name, value, help);
+            },
+        );
+    };
+    for (swatch, name, shares, help) in rows {
+        let error = shares.map_or("…".to_owned(), |shares| {
+            format!("off by {}", percent(total_variation(shares, &problem.exact.weights)))
+        });
+        row(
+            swatch,
+            name,
+            &error,
+            &format!("{help} Its error is the total variation from the truth."),
+        );
+    }
+    row(
+        Swatch::Line(colors.text),
+        "Truth",
+        "",
+        "Known for this target, and used only to score: the sampler never sees it.",
+    );
+}
+
+fn points(curve: &[CurvePoint], value: impl Fn(&CurvePoint) -> Option<f64>) -> Vec<[f64; 2]> {
+    curve
+        .iter()
+        .filter_map(|point| {
+            Some([point.update as f64, value(point).filter(|value| value.is_finite())?])
+        })
+        .collect()
+}
+
+fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint]) {
+    let palette = Palette::of(ui);
+    let plot = charts::fixed(ui, "weight curves", charts::percentage)
+        .height(height)
+        .include_x(0.0)
+        .include_x(10.0)
+        .include_y(0.0)
+        .set_margin_fraction(vec2(0.0, 0.08));
+    let shown = plot.show(ui, |plot| {
+        for (mode, &truth) in problem.exact.weights.iter().enumerate().take(MAX_CURVES) {
+            plot.hline(
+                HLine::new("", truth)
+                    .color(palette.mode(mode).gamma_multiply(0.7))
+                    .style(LineStyle::dashed_dense()),
+            );
+            plot.line(
+                Line::new(
+                    &problem.mode_names[mode],
+                    points(curve, |point| Some(point.estimate.raw[mode])),
+                )
+                .color(palette.mode(mode))
+                .width(1.6),
+            );
+        }
+    });
+    shown.response.accessible_name("Raw weights over training chart");
+}
+
+fn small_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint]) {
+    let colors = Colors::of(ui);
+    let charts = [
+        (
+            "Loss",
+            "What training minimises, on a logarithmic scale.",
+            points(curve, |point| Some(point.loss.log10())),
+            None,
+        ),
+        (
+            "ESS",
+            "The effective sample size, as a fraction. Dashes mark 1, where the raw samples are exact.",
+            points(curve, |point| Some(point.estimate.weighted.as_ref()?.ess)),
+            Some(1.0),
+        ),
+        (
+            "log Z",
+            "The estimate of the density's log-integral. Dashes mark the truth.",
+            points(curve, |point| Some(point.estimate.weighted.as_ref()?.log_z)),
+            Some(problem.exact.log_z),
+        ),
+    ];
+    ui.columns(3, |columns| {
+        for (ui, (name, help, points, goal)) in columns.iter_mut().zip(charts) {
+            let latest = points.last().map_or(String::new(), |&[_, value]| {
+                if goal.is_some() {
+                    format!("{value:.2}")
+                } else {
+                    format!("{:.1e}", 10.0_f64.powf(value))
+                }
+            });
+            ui.add(
+                egui::Label::new(theme::note(format!("{name}  {}", latest.replace('-', "−"))))
+                    .truncate(),
+            )
+            .on_hover_text(help);
+            let plot = charts::fixed(ui, name, charts::number)
+                .height(height)
+                .show_axes(false)
+                .show_grid(false)
+                .set_margin_fraction(vec2(0.04, 0.12));
+            let shown = plot.show(ui, |plot| {
+                goal.into_iter().for_each(|goal| {
+                    plot.hline(
+                        HLine::new("", goal).color(colors.weak).style(LineStyle::dashed_dense()),
+                    )
+                });
+                plot.line(
+                    Line::new(name, points)
+                        .color(colors.accent.lerp_to_gamma(colors.text, 0.25))
+                        .width(1.4),
+                );
+            });
+            shown.response.accessible_name(format!("{name} chart")).on_hover_text(help);
+        }
+    });
+}
+
+fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Option<&SamplerScene>) {
+    let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
+    let or_pending =
+        |value: Option<String>| value.map_or("…".to_owned(), |value| value.replace('-', "−"));
+    let log_z = weighted.map(|weighted| match sampler {
+        Some(sampler) if sampler.approximate => format!("≈ {:.3}", weighted.log_z),
+        _ => format!("{:.4} ± {:.4}", weighted.log_z, weighted.log_z_stderr),
+    });
+    let name = format!(
+        "log Z (truth {})",
+        charts::number((problem.exact.log_z * 1e4).round() / 1e4 + 0.0)
+    );
+    finding(
+        ui,
+        &name,
+        &or_pending(log_z),
+        "The log of the density's integral, with its standard error.",
+    );
+    let tail = weighted.map(|weighted| {
+        format!(
+            "{:.3} · {}",
+            weighted.ess,
+            weighted.pareto_k.map_or("none".to_owned(), |shape| format!("{shape:.2}"))
+        )
+    });
+    finding(
+        ui,
+        "ESS · Pareto k̂",
+        &or_pending(tail),
+        "The effective sample size as a fraction, and the tail shape of the weights. Above a k̂ of 0.7, the error bars cannot be trusted.",
+    );
+    if snapshot.conclusion.as_ref().is_some_and(|conclusion| conclusion.moved.is_none()) {
+        return;
+    }
+    let moved = snapshot.conclusion.as_ref().and_then(|conclusion| conclusion.moved);
+    finding(
+        ui,
+        "Moved by the guidance",
+        &or_pending(moved.map(|moved| percent(moved.guidance))),
+        "Weight that the learned guidance shifted between modes. This is the paper's mechanism.",
+    );
+    finding(
+        ui,
+        "Moved by the mixture's logits",
+        &or_pending(moved.map(|moved| percent(moved.logits))),
+        "Weight shifted by training the mixture's own weights. This is our addition, in the Fast recipe.",
+    );
+}

@@ -1,0 +1,142 @@
+//! Keeping the worker in step with the window.
+
+use std::sync::Arc;
+
+use egui::Context;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+use crate::nn::Backend;
+use crate::preset::Preset;
+use crate::worker::{Command, Job, Snapshot, State, View, Worker};
+
+/// While a value is dragged, the worker gets this many seconds with each, enough to show it.
+const DRAG_INTERVAL: f64 = 0.2;
+
+/// How the window runs presets. None of it is saved in one.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Options {
+    pub backend: Backend,
+    pub warm: bool,
+    pub slow: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { backend: Backend::default(), warm: true, slow: false }
+    }
+}
+
+pub struct Session {
+    pub options: Options,
+    worker: Worker,
+    snapshot: Option<Arc<Snapshot>>,
+    /// What the worker was last told, and when.
+    job: Job,
+    job_time: f64,
+    view: View,
+    /// The opening demo runs slowly enough to follow, until anything is changed.
+    is_demo: bool,
+    /// Why the preset in the window cannot run. The last one that could is kept.
+    pub invalid: Option<String>,
+}
+
+impl Session {
+    pub fn new(
+        context: &Context,
+        preset: &Preset,
+        options: Options,
+        is_demo: bool,
+        threads: Option<usize>,
+    ) -> Result<Self, Error> {
+        let (job, context) = (options.job(preset, is_demo), context.clone());
+        let worker = Worker::spawn(job.clone(), threads, move || context.request_repaint())?;
+        Ok(Self {
+            options,
+            worker,
+            snapshot: None,
+            job,
+            job_time: f64::NEG_INFINITY,
+            view: View::default(),
+            is_demo,
+            invalid: None,
+        })
+    }
+
+    pub fn receive(&mut self) {
+        self.snapshot = self.worker.receive().or(self.snapshot.take());
+    }
+
+    pub fn snapshot(&self) -> Option<&Snapshot> {
+        self.snapshot.as_deref()
+    }
+
+    /// Whether the snapshot shows what was last asked for.
+    pub fn is_up_to_date(&self) -> bool {
+        self.snapshot().is_some_and(|snapshot| {
+            self.worker.is_current(snapshot) && snapshot.view.as_ref() == Some(&self.view)
+        })
+    }
+
+    pub fn state(&self) -> &State {
+        self.snapshot().map_or(&State::Running, |snapshot| &snapshot.state)
+    }
+
+    pub fn send(&mut self, command: Command) {
+        self.worker.send(command);
+    }
+
+    /// Pauses a run, resumes it, or runs a finished one again.
+    pub fn toggle(&mut self) {
+        if matches!(self.state(), State::Done | State::Failed(_)) {
+            self.send(Command::Reset);
+        }
+        self.send(if *self.state() == State::Running { Command::Pause } else { Command::Run });
+    }
+
+    /// Runs a newly opened preset from cold, as the command line would.
+    pub fn start_afresh(&mut self, preset: &Preset) {
+        (self.is_demo, self.invalid, self.job) = (false, None, self.options.job(preset, false));
+        for command in
+            [Command::Configure(Box::new(self.job.clone())), Command::Reset, Command::Run]
+        {
+            self.send(command);
+        }
+    }
+
+    /// Tells the worker of any change.
+    pub fn sync(&mut self, context: &Context, preset: &Preset, view: View) {
+        if view != self.view {
+            self.view = view.clone();
+            self.send(Command::Look(view));
+        }
+        let edited = *preset != self.job.preset;
+        self.is_demo &= !edited;
+        self.invalid =
+            edited.then(|| preset.validate().err()).flatten().map(|invalid| invalid.to_string());
+        let job = self
+            .options
+            .job(if self.invalid.is_some() { &self.job.preset } else { preset }, self.is_demo);
+        if job == self.job {
+            return;
+        }
+        let (now, dragging) = context.input(|input| (input.time, input.pointer.any_down()));
+        if dragging && now < self.job_time + DRAG_INTERVAL {
+            return context.request_repaint_after_secs(DRAG_INTERVAL as f32 / 4.0);
+        }
+        (self.job, self.job_time) = (job.clone(), now);
+        self.send(Command::Configure(Box::new(job)));
+    }
+}
+
+impl Options {
+    fn job(self, preset: &Preset, is_demo: bool) -> Job {
+        Job {
+            preset: preset.clone(),
+            backend: self.backend,
+            warm: self.warm,
+            slow: self.slow || is_demo,
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The panel on the left: each stage's settings, state and findings.
+
+use clap::ValueEnum;
+use egui::{Align, CollapsingHeader, Layout, Ui};
+
+use super::session::{Options, Session};
+use super::theme::{self, Colors};
+use super::{charts, form};
+use crate::metrics::percent;
+use crate::nn::Backend;
+use crate::pipeline::Stage;
+use crate::preset::{Preset, SamplerSpec};
+use crate::reference::Covariance;
+use crate::settings::{Field, Settings, fields};
+use crate::target::TargetSpec;
+use crate::worker::{ChainScene, FitScene, Snapshot, State, TargetScene};
+
+pub fn show(ui: &mut Ui, preset: &mut Preset, session: &mut Session) {
+    let mut options = session.options;
+    let snapshot = session.snapshot();
+    let scenes = snapshot.map(|snapshot| snapshot.scenes.clone()).unwrap_or_default();
+    let mut resolved =
+        snapshot.map_or_else(|| preset.clone(), |snapshot| snapshot.resolved.clone());
+    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 3.0;
+        header(ui, "1", "Target", &[Stage::Target], snapshot);
+        pick(ui, "Target family", "The density to sample.", &mut preset.target, TargetSpec::all(), TargetSpec::label);
+        form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);
+        advanced(ui, "target", preset.target.get_mut(), None, &|_| true, |_| ());
+        scenes.target.iter().for_each(|target| target_findings(ui, target));
+
+        ui.separator();
+        header(ui, "2", "MCMC", &[Stage::Mcmc], snapshot);
+        form::show(ui, preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|field| !field.advanced);
+        advanced(ui, "MCMC", preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|_| true, |_| ());
+        scenes.chains.iter().for_each(|chains| chain_findings(ui, chains));
+
+        ui.separator();
+        header(ui, "3", "Reference", &[Stage::Reference], snapshot);
+        let shapes_reference = |field: &Field| ["components", "covariance"].contains(&&*field.key);
+        form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| shapes_reference(field) && !field.advanced);
+        scenes.fit.iter().for_each(|fit| fit_findings(ui, fit));
+
+        ui.separator();
+        header(ui, "4", "Sampler", &[Stage::Training, Stage::Sampling], snapshot);
+        let help = "GMM-LRDS diffuses from a fitted mixture, G-LRDS from one Gaussian. The reweighted reference is the baseline with no diffusion.";
+        pick(ui, "Sampler kind", help, &mut preset.sampler, SamplerSpec::all(), SamplerSpec::label);
+        form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| !shapes_reference(field) && !field.advanced);
+        let mut sampler = preset.sampler.clone();
+        advanced(ui, "sampler", sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| !shapes_reference(field), |ui| {
+            form::show(ui, preset, None, &|_| true);
+            run_options(ui, &mut options);
+        });
+        preset.sampler = sampler;
+        ui.label(theme::note(preset.sampler.get().provenance()));
+    });
+    session.options = options;
+}
+
+/// The stage's number and name, and on the right its state and time.
+fn header(ui: &mut Ui, number: &str, name: &str, stages: &[Stage], snapshot: Option<&Snapshot>) {
+    let colors = Colors::of(ui);
+    let current = snapshot.map_or(Some(Stage::Target), |snapshot| snapshot.stage);
+    let is_active = current.is_some_and(|stage| stages.contains(&stage));
+    let is_done = !is_active && current.is_none_or(|stage| stage > stages[0]);
+    ui.horizontal(|ui| {
+        let (badge, _) = ui.allocate_exact_size(egui::vec2(19.0, 24.0), egui::Sense::hover());
+        let (fill, ink) = if is_active {
+            (colors.accent, egui::Color32::WHITE)
+        } else {
+            (colors.control, colors.text)
+        };
+        ui.painter().circle_filled(badge.center(), 9.5, fill);
+        ui.painter().text(
+            badge.center(),
+            egui::Align2::CENTER_CENTER,
+            number,
+            egui::FontId::proportional(theme::SMALL_SIZE),
+            ink,
+        );
+        ui.label(theme::heading(name));
+        let Some(snapshot) = snapshot.filter(|_| is_active || is_done) else { return };
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            match snapshot.state {
+                _ if is_done => ui.colored_label(colors.good, "✔"),
+                State::Failed(_) => ui.colored_label(colors.bad, "✖"),
+                _ => ui.colored_label(colors.accent, "●"),
+            };
+            ui.label(theme::note(format!(
+                "{:.2} s",
+                stages.iter().map(|&stage| snapshot.seconds[stage as usize]).sum::<f64>()
+            )));
+        });
+    });
+}
+
+/// Picking another kind replaces the settings by that kind's defaults.
+fn pick<T>(
+    ui: &mut Ui,
+    name: &str,
+    help: &str,
+    current: &mut T,
+    mut all: Vec<T>,
+    label: fn(&T) -> &'static str,
+) {
+    let labels: Vec<&str> = all.iter().map(label).collect();
+    let index = labels.iter().position(|&other| other == label(current));
+    if let Some(picked) = form::wide_choice(ui, name, help, label(current), &labels, index)
+        .filter(|&picked| Some(picked) != index)
+    {
+        *current = all.swap_remove(picked);
+    }
+}
+
+fn advanced(
+    ui: &mut Ui,
+    stage: &str,
+    settings: &mut dyn Settings,
+    resolved: Option<&mut dyn Settings>,
+    wanted: &dyn Fn(&Field) -> bool,
+    more: impl FnOnce(&mut Ui),
+) {
+    if stage == "target" && !fields(settings).iter().any(|(field, _)| field.advanced) {
+        return;
+    }
+    let section =
+        CollapsingHeader::new(theme::note("Advanced")).id_salt(stage).show_unindented(ui, |ui| {
+            form::show(ui, settings, resolved, &|field| field.advanced && wanted(field));
+            more(ui);
+        });
+    section.header_response.accessible_name(format!("Advanced {stage} settings"));
+}
+
+fn run_options(ui: &mut Ui, options: &mut Options) {
+    let (backends, help) = (
+        Backend::value_variants(),
+        "What computes the sampler. `fused` is the fastest on a CPU; `ndarray` is burn's plain CPU code; `wgpu` uses the graphics card.",
+    );
+    let names: Vec<String> =
+        backends.iter().map(|backend| format!("{backend:?}").to_lowercase()).collect();
+    let (names, index) = (
+        names.iter().map(String::as_str).collect::<Vec<_>>(),
+        backends.iter().position(|&backend| backend == options.backend),
+    );
+    if let Some(picked) = form::row(ui, "Back end", help, |ui| {
+        form::choice(ui, "Back end", help, names[index.unwrap_or(0)], &names, index)
+    }) {
+        options.backend = backends[picked];
+    }
+    let help = "After a small change of the target, go on from the last chains, fit and network. Such a run is quicker, but depends on the one before it.";
+    ui.checkbox(&mut options.warm, "Warm start after a nudge").on_hover_text(help);
+}
+
+/// A name on the left and its value on the right.
+pub fn finding(ui: &mut Ui, name: &str, value: &str, help: &str) {
+    let colors = Colors::of(ui);
+    let row = ui.allocate_ui_with_layout(
+        egui::vec2(ui.available_width(), 16.0),
+        Layout::right_to_left(Align::Center),
+        |ui| {
+            ui.label(value);
+            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                ui.add(egui::Label::new(theme::with_hats(name, colors.weak)).truncate())
+            });
+        },
+    );
+    row.response.on_hover_text(theme::with_hats(help, colors.text));
+}
+
+fn target_findings(ui: &mut Ui, target: &TargetScene) {
+    let exact = &target.problem.exact;
+    if exact.approximations.is_empty() {
+        return;
+    }
+    let ratio = |weights: &[f64]| format!("{:.4}", weights[0] / weights[1]);
+    finding(
+        ui,
+        "w₋/w₊, exact",
+        &ratio(&exact.weights),
+        "The ratio of the phases' weights, by the transfer operator.",
+    );
+    for estimate in &exact.approximations {
+        finding(
+            ui,
+            estimate.name,
+            &ratio(&estimate.weights),
+            "The same ratio from the two peaks alone: their heights (order 0), and their widths too (order 2).",
+        );
+    }
+}
+
+fn chain_findings(ui: &mut Ui, chains: &ChainScene) {
+    let acceptance = chains.acceptance.iter().sum::<f64>() / chains.acceptance.len() as f64;
+    finding(ui, "Accepted", &percent(acceptance), "The mean chance that a proposal is accepted.");
+    let diagnostics = chains.diagnostics.as_deref();
+    let crossings =
+        diagnostics.map_or("…".to_owned(), |diagnostics| diagnostics.crossings.to_string());
+    finding(
+        ui,
+        "Crossings between modes",
+        &crossings,
+        "How often a chain's next draw was in another mode. Without many crossings, MCMC cannot weigh the modes.",
+    );
+    let worst =
+        diagnostics.map_or("…".to_owned(), |diagnostics| match diagnostics.worst_mixing() {
+            Ok(mixing) => format!("{:.2} · {:.0}", mixing.r_hat, mixing.ess),
+            Err(reason) => reason.to_string(),
+        });
+    finding(
+        ui,
+        "Worst R̂ · ESS in a mode",
+        &worst,
+        "Split R̂ near 1 means that the chains within a mode agree on its shape. It says nothing of the weights between modes.",
+    );
+}
+
+fn fit_findings(ui: &mut Ui, fit: &FitScene) {
+    let kind = if fit.family.covariance == Covariance::Full { "full" } else { "diagonal" };
+    let name = if fit.searching {
+        format!("Trying J = {}, {kind}", fit.family.components)
+    } else {
+        format!("EM, {} iterations", fit.log_likelihoods.len())
+    };
+    let value = fit.log_likelihoods.last().map_or("…".to_owned(), |value| format!("{value:.3}"));
+    finding(
+        ui,
+        &name,
+        &value,
+        "The mean log-likelihood of the draws, which each iteration of EM raises.",
+    );
+    charts::sparkline(ui, &fit.log_likelihoods);
+}

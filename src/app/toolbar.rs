@@ -1,0 +1,212 @@
+//! The bar along the top: presets, files, transport and progress.
+
+use egui::{Button, DragValue, ProgressBar, RichText, Ui};
+
+use super::dialogs::Purpose;
+use super::document::Document;
+use super::files::{Files, Intent};
+use super::session::Session;
+use super::theme::{self, Colors};
+use crate::pipeline::Stage;
+use crate::preset::GALLERY;
+use crate::worker::{Command, Snapshot, State};
+
+pub fn show(ui: &mut Ui, document: &mut Document, session: &mut Session, files: &mut Files) {
+    ui.horizontal(|ui| {
+        ui.menu_button("Presets ▾", |ui| gallery(ui, document, files));
+        ui.menu_button("File ▾", |ui| file_menu(ui, document, files));
+        ui.menu_button("View ▾", |ui| {
+            egui::global_theme_preference_buttons(ui);
+            egui::gui_zoom::zoom_menu_buttons(ui);
+        });
+        ui.separator();
+        transport(ui, session);
+        ui.separator();
+        let label = ui.weak("Seed");
+        let mut seed = document.preset.seed;
+        let help =
+            "The same preset and seed give the same run. Change it to see how much is chance.";
+        if ui
+            .add(DragValue::new(&mut seed).speed(0.1).update_while_editing(false))
+            .labelled_by(label.id)
+            .on_hover_text(help)
+            .changed()
+        {
+            document.preset.seed = seed;
+        }
+        ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+            session.snapshot().into_iter().for_each(|snapshot| progress(ui, snapshot));
+            ui.centered_and_justified(|ui| {
+                let place = document
+                    .path
+                    .as_ref()
+                    .map_or("A built-in preset".to_owned(), |path| path.display().to_string());
+                ui.add(egui::Label::new(theme::strong(document.title())).truncate()).on_hover_text(
+                    place + if document.is_edited() { ", with unsaved changes" } else { "" },
+                );
+            });
+        });
+    });
+}
+
+fn gallery(ui: &mut Ui, document: &mut Document, files: &mut Files) {
+    ui.set_width(430.0);
+    egui::ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 80.0).show(
+        ui,
+        |ui| {
+            for built_in in GALLERY {
+                let mut text = egui::text::LayoutJob::default();
+                for part in [
+                    theme::strong(format!("{}\n", built_in.name)),
+                    theme::note(built_in.description()),
+                ] {
+                    part.append_to(
+                        &mut text,
+                        ui.style(),
+                        egui::FontSelection::Default,
+                        egui::Align::Min,
+                    );
+                }
+                if ui.add(Button::new(text).wrap()).accessible_name(built_in.name).clicked() {
+                    files.request(
+                        ui.ctx(),
+                        Intent::Load(Box::new(Document::built_in(built_in))),
+                        document,
+                    );
+                }
+            }
+        },
+    );
+}
+
+fn file_menu(ui: &mut Ui, document: &mut Document, files: &mut Files) {
+    let command = if cfg!(target_os = "macos") { "Cmd" } else { "Ctrl" };
+    let item = |ui: &mut Ui, name: &str, keys: &str, enabled: bool| {
+        let keys = if keys.is_empty() { String::new() } else { format!("{command}+{keys}") };
+        ui.add_enabled(enabled, Button::new(name).shortcut_text(keys))
+            .accessible_name(name)
+            .clicked()
+    };
+    if item(ui, "Open…", "O", true) {
+        files.choose_to_open(ui.ctx());
+    }
+    if item(ui, "Save", "S", true) {
+        files.save(ui.ctx(), document);
+    }
+    if item(ui, "Save as…", "Shift+S", true) {
+        files.save_as(ui.ctx(), document);
+    }
+    for (name, purpose) in
+        [("Open a typed path…", Purpose::Open), ("Save to a typed path…", Purpose::Save)]
+    {
+        if item(ui, name, "", true) {
+            files.type_path(purpose, document);
+        }
+    }
+    ui.separator();
+    if item(ui, "Undo", "Z", document.can_undo()) {
+        document.undo();
+    }
+    if item(ui, "Redo", "Shift+Z", document.can_redo()) {
+        document.redo();
+    }
+    if !files.recent.is_empty() {
+        ui.separator();
+        ui.label(theme::note("Recent"));
+    }
+    for path in files.recent.clone() {
+        if ui
+            .button(path.file_name().unwrap_or_default().to_string_lossy())
+            .on_hover_text(path.display().to_string())
+            .clicked()
+        {
+            files.open(ui.ctx(), &path, document);
+        }
+    }
+}
+
+fn transport(ui: &mut Ui, session: &mut Session) {
+    let state = session.state().clone();
+    let (text, name, help) = match state {
+        State::Running => ("❚❚ Pause", "Pause", "Pause the run (space)."),
+        State::Paused => ("▶ Run", "Run", "Go on with the run (space)."),
+        State::Done | State::Failed(_) => ("▶ Run", "Run", "Run again from the start (space)."),
+    };
+    if ui
+        .add_sized([82.0, 22.0], theme::primary_button(ui, text))
+        .accessible_name(name)
+        .on_hover_text(help)
+        .clicked()
+    {
+        session.toggle();
+    }
+    let is_trainable = session.snapshot().is_some_and(|snapshot| {
+        snapshot.scenes.sampler.as_ref().is_some_and(|sampler| !sampler.curve.is_empty())
+    });
+    let buttons = [
+        (
+            "Step",
+            "Do one piece of work: some MCMC steps, an EM iteration or a training update.",
+            Command::Step,
+            matches!(state, State::Running | State::Paused),
+        ),
+        ("Reset", "Forget all results, and wait.", Command::Reset, true),
+        (
+            "Train more",
+            "Train for another round, from where the sampler is.",
+            Command::TrainMore,
+            is_trainable,
+        ),
+        (
+            "Resample",
+            "Draw the final samples again, from fresh noise.",
+            Command::Resample,
+            state == State::Done,
+        ),
+    ];
+    for (name, help, command, enabled) in buttons {
+        if ui
+            .add_enabled(enabled, Button::new(name))
+            .on_hover_text(help)
+            .on_disabled_hover_text(help)
+            .clicked()
+        {
+            session.send(command);
+        }
+    }
+    ui.checkbox(&mut session.options.slow, "Slow").on_hover_text(
+        "Hold each stage back to a speed that can be watched. The results are the same.",
+    );
+}
+
+fn progress(ui: &mut Ui, snapshot: &Snapshot) {
+    let (colors, (done, planned)) = (Colors::of(ui), snapshot.progress);
+    let (fraction, color, text) = match (&snapshot.state, snapshot.stage) {
+        (State::Failed(_), _) => (1.0, colors.bad, "stopped".to_owned()),
+        (_, None) => {
+            (1.0, colors.good, format!("done in {:.2} s", snapshot.seconds.iter().sum::<f64>()))
+        }
+        (state, Some(stage)) => {
+            let left = snapshot.seconds[stage as usize] / done.max(1) as f64
+                * planned.saturating_sub(done) as f64;
+            let outlook = match state {
+                State::Paused => ", paused".to_owned(),
+                _ if stage == Stage::Reference || left < 1.0 => String::new(),
+                _ if left < 120.0 => format!(", {left:.0} s left"),
+                _ => format!(", {:.0} min left", left / 60.0),
+            };
+            let count = if planned > 1 { format!(" {done}/{planned}") } else { String::new() };
+            (
+                done as f32 / planned.max(1) as f32,
+                colors.accent,
+                format!("{}{count}{outlook}", stage.activity()),
+            )
+        }
+    };
+    ui.add(ProgressBar::new(fraction).desired_width(110.0).desired_height(6.0).fill(color))
+        .accessible_name("Progress");
+    ui.allocate_ui_with_layout(egui::vec2(200.0, 22.0), *ui.layout(), |ui| {
+        ui.set_min_width(200.0);
+        ui.add(egui::Label::new(RichText::new(text).weak()).truncate());
+    });
+}

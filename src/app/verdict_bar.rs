@@ -1,0 +1,87 @@
+//! The line along the bottom: whether to trust the result, or what is happening.
+
+use egui::{Color32, Label, Ui};
+
+use super::session::Session;
+use super::theme::{self, Colors};
+use crate::metrics::Trust;
+use crate::pipeline::Stage;
+use crate::worker::{Snapshot, State};
+
+pub fn show(ui: &mut Ui, session: &Session, file_error: &mut Option<String>) {
+    let colors = Colors::of(ui);
+    if let Some(error) = file_error.clone() {
+        ui.horizontal(|ui| {
+            if ui.button("Dismiss").clicked() {
+                *file_error = None;
+            }
+            line(ui, "✖", &error, colors.bad);
+        });
+    }
+    if let Some(invalid) = &session.invalid {
+        return line(
+            ui,
+            "✖",
+            &format!("{invalid}. The last settings that worked are still shown."),
+            colors.bad,
+        );
+    }
+    let Some(snapshot) = session.snapshot() else {
+        return line(ui, "●", "Starting…", colors.weak);
+    };
+    if let Some(notice) = &snapshot.notice {
+        line(ui, "⚠", notice, colors.caution);
+    }
+    match (&snapshot.state, &snapshot.conclusion) {
+        (State::Failed(message), _) => {
+            line(ui, "✖", &format!("The run stopped: {message}."), colors.bad)
+        }
+        (_, Some(conclusion)) => {
+            let verdict = &conclusion.verdict;
+            let (mark, color) = match verdict.trust {
+                Trust::Sound => ("✔", colors.good),
+                Trust::Qualified => ("⚠", colors.caution),
+                Trust::Unsound => ("✖", colors.bad),
+            };
+            line(ui, mark, &verdict.line, color);
+            for warning in verdict
+                .warnings
+                .iter()
+                .skip(1)
+                .filter(|&warning| Some(warning) != snapshot.notice.as_ref())
+            {
+                line(ui, "⚠", warning, colors.caution);
+            }
+        }
+        (_, None) => line(ui, "●", narration(snapshot), colors.weak),
+    }
+}
+
+/// The mark carries the meaning too, for those who cannot tell the colours apart.
+fn line(ui: &mut Ui, mark: &str, text: &str, color: Color32) {
+    ui.horizontal(|ui| {
+        ui.colored_label(color, mark);
+        ui.add(Label::new(theme::with_hats(text, Colors::of(ui).text)).wrap());
+    });
+}
+
+fn narration(snapshot: &Snapshot) -> &'static str {
+    match snapshot.stage {
+        Some(Stage::Mcmc)
+            if snapshot.state == State::Paused && snapshot.scenes.chains.is_none() =>
+        {
+            "Ready. Run, or step through it."
+        }
+        Some(Stage::Mcmc) => {
+            "MCMC chains start in every mode. Unless they cross, each mode keeps the share that it started with, whatever it truly weighs."
+        }
+        Some(Stage::Reference) => {
+            "A reference is fitted to the chains' draws. It gets the modes' shapes right, and inherits their weights."
+        }
+        Some(Stage::Training) => {
+            "The diffusion sampler starts as the reference, and learns from the density alone where the mass belongs."
+        }
+        Some(Stage::Sampling) => "Drawing the final samples…",
+        Some(Stage::Target) | None => "Working out the target's true weights…",
+    }
+}

@@ -1,0 +1,198 @@
+//! The worker's loop: obey, advance, publish.
+
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+
+use super::scene::Studio;
+use super::snapshot::{Snapshot, State, View};
+use super::{Command, Job};
+use crate::halt::{Halt, Interrupt, catch_panic};
+use crate::pipeline::{Pipeline, Stage};
+
+/// The shortest time between snapshots.
+const FRAME: Duration = Duration::from_millis(33);
+/// Work goes on for this many times as long as the last snapshot took to make.
+const WORK_PER_PREVIEW: u32 = 12;
+
+pub struct Engine {
+    pipeline: Pipeline,
+    studio: Studio,
+    interrupt: Interrupt,
+    view: View,
+    run: u64,
+    slow: bool,
+    paused: bool,
+    /// Pieces to do although paused.
+    steps: usize,
+    failure: Option<String>,
+    /// Whether the last snapshot is out of date.
+    changed: bool,
+    next_snapshot: Instant,
+    /// When the next piece may start, in slow motion.
+    next_piece: Instant,
+}
+
+impl Engine {
+    pub fn new(job: Job, interrupt: Interrupt) -> Self {
+        Self {
+            pipeline: Pipeline::new(job.preset, job.backend),
+            studio: Studio::default(),
+            interrupt,
+            view: View::default(),
+            run: 0,
+            slow: job.slow,
+            paused: false,
+            steps: 0,
+            failure: None,
+            changed: true,
+            next_snapshot: Instant::now(),
+            next_piece: Instant::now(),
+        }
+    }
+
+    /// Returns when the window has gone.
+    pub fn serve(mut self, commands: &Receiver<Command>, publish: impl Fn(Snapshot)) {
+        loop {
+            let received = match (self.has_work(), self.changed) {
+                (true, _) => commands.recv_deadline(self.next_piece),
+                (false, true) => commands.recv_timeout(Duration::ZERO),
+                (false, false) => commands.recv().map_err(RecvTimeoutError::from),
+            };
+            match received {
+                Ok(command) => self.obey(command, &publish),
+                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            if !commands.is_empty() {
+                continue;
+            }
+            if self.has_work() && Instant::now() >= self.next_piece {
+                self.advance();
+            }
+            if self.changed && (!self.has_work() || Instant::now() >= self.next_snapshot) {
+                self.refresh();
+                publish(self.snapshot());
+            }
+        }
+    }
+
+    /// The target is built even when paused, so that there is always something to see.
+    fn has_work(&self) -> bool {
+        self.failure.is_none()
+            && self
+                .pipeline
+                .stage()
+                .is_some_and(|stage| !self.paused || self.steps > 0 || stage == Stage::Target)
+    }
+
+    fn obey(&mut self, command: Command, publish: &impl Fn(Snapshot)) {
+        if command.is_urgent() {
+            self.interrupt.lower();
+            (self.steps, self.next_piece) = (0, Instant::now());
+        }
+        self.run += u64::from(command.starts_a_run());
+        self.changed = true;
+        if !matches!(command, Command::Look(_) | Command::Pause) {
+            self.failure = None;
+        }
+        match command {
+            Command::Configure(job) => {
+                self.slow = job.slow;
+                self.pipeline.configure(job.preset, job.backend, job.warm);
+            }
+            Command::Look(view) => self.view = view,
+            Command::Run => self.paused = false,
+            Command::Pause => {
+                self.paused = true;
+                // The answer comes first; fresh pictures follow.
+                if self.studio.run == self.run {
+                    publish(self.snapshot());
+                }
+            }
+            Command::Step => (self.paused, self.steps) = (true, self.steps + 1),
+            Command::Reset => {
+                self.paused = true;
+                self.pipeline.restart(Stage::Mcmc);
+            }
+            Command::TrainMore => {
+                self.paused = false;
+                self.pipeline.train_more();
+            }
+            Command::Resample => {
+                self.paused = false;
+                self.pipeline.resample();
+            }
+        }
+    }
+
+    fn advance(&mut self) {
+        let (stage, before, was_warming) =
+            (self.pipeline.stage(), self.pipeline.progress().0, self.pipeline.is_warming());
+        match self.pipeline.advance(&self.interrupt) {
+            Ok(()) => self.steps = self.steps.saturating_sub(1),
+            Err(Halt::Interrupted) => return,
+            Err(Halt::Failed(message)) => (self.failure, self.steps) = (Some(message), 0),
+        }
+        self.changed = true;
+        if self.pipeline.stage().is_none() {
+            self.steps = 0;
+        }
+        // After a nudge, the new weights are shown the moment that there are any.
+        if was_warming && !self.pipeline.is_warming() {
+            self.next_snapshot = Instant::now();
+        }
+        if self.slow && !self.paused {
+            let (done, planned) = self.pipeline.progress();
+            let share = done.saturating_sub(before) as f64 / planned.max(1) as f64;
+            let seconds = match stage {
+                Some(Stage::Mcmc) => share,
+                Some(Stage::Reference) => 0.25 / (done + 8) as f64,
+                Some(Stage::Training) => 2.5 * share,
+                _ => 0.0,
+            };
+            let earliest = Instant::now().checked_sub(2 * FRAME).unwrap_or(self.next_piece);
+            self.next_piece = self.next_piece.max(earliest) + Duration::from_secs_f64(seconds);
+        }
+    }
+
+    fn refresh(&mut self) {
+        let start = Instant::now();
+        self.studio.run = self.run;
+        match catch_panic(|| self.studio.refresh(&mut self.pipeline, &self.view, &self.interrupt)) {
+            Ok(()) => self.changed = false,
+            Err(Halt::Interrupted) => {}
+            Err(Halt::Failed(message)) => (self.failure, self.changed) = (Some(message), false),
+        }
+        let patience = if self.slow { 3 } else { WORK_PER_PREVIEW };
+        self.next_snapshot = Instant::now() + (patience * start.elapsed()).clamp(FRAME, 10 * FRAME);
+    }
+
+    fn snapshot(&self) -> Snapshot {
+        let (pipeline, results) = (&self.pipeline, &self.pipeline.results);
+        let state = match (&self.failure, pipeline.stage()) {
+            (Some(message), _) => State::Failed(message.clone()),
+            (None, None) => State::Done,
+            (None, Some(_)) if self.paused => State::Paused,
+            (None, Some(_)) => State::Running,
+        };
+        Snapshot {
+            run: self.run,
+            state,
+            stage: pipeline.stage(),
+            progress: pipeline.progress(),
+            seconds: pipeline.seconds(),
+            resolved: pipeline.resolved(),
+            view: (!self.changed).then(|| self.view.clone()),
+            scenes: self.studio.scenes(),
+            warming: pipeline.is_warming(),
+            conclusion: results.conclusion.clone(),
+            report: pipeline.report(),
+            notice: results
+                .sampler
+                .as_ref()
+                .and_then(|sampler| sampler.backend().1)
+                .map(str::to_owned),
+        }
+    }
+}

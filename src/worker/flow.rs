@@ -1,0 +1,113 @@
+//! The scenes of the Diffusion view.
+
+use super::heat::Grid;
+use super::plane::{Bounds, Plane};
+use super::snapshot::{FlowScene, PathScene};
+use crate::diffusion::Inspector;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::mixture::Mixture;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::pipeline::Problem;
+
+const PATH_BLOCKS: usize = 8;
+/// Pixels between arrows.
+const ARROW_SPACING: usize = 44;
+/// Arrows are left out where the log-density is this far below its top: no path goes there,
+/// so the guidance has learnt nothing.
+const ARROW_DEPTH: f64 = 6.0;
+/// Above two dimensions, arrows sit on this many draws.
+const ARROW_DRAWS: usize = 96;
+
+pub fn paths(
+    inspector: Inspector<'_>,
+    problem: &Problem,
+    plane: &Plane,
+    stream: Stream,
+    interrupt: &Interrupt,
+) -> Outcome<PathScene> {
+    let noise = inspector.noise_levels();
+    let (mut levels, mut modes) = (vec![Vec::new(); noise.len()], Vec::new());
+    for block in 0..PATH_BLOCKS {
+        inspector.trace(stream, block, interrupt, &mut |level, points| {
+            levels[level].extend(plane.project(&points));
+            if level + 1 == noise.len() {
+                modes.extend(problem.target.truth.assign_all(&points));
+            }
+        })?;
+    }
+    Ok(PathScene { levels, modes, noise })
+}
+
+pub fn fields(
+    inspector: Inspector<'_>,
+    level: usize,
+    problem: &Problem,
+    plane: &Plane,
+    window: (Bounds, [usize; 2]),
+    stream: Stream,
+    interrupt: &Interrupt,
+) -> Outcome<FlowScene> {
+    let reference = inspector.noised_reference(level);
+    let heat = Grid::new(window, 2).mixture(&plane.marginal(&reference), None, interrupt)?;
+    let points = if plane.dim() == 2 {
+        lattice(&reference, window, heat.log_top)
+    } else {
+        reference.sample(ARROW_DRAWS, stream)
+    };
+    let mut score = plane.project_vectors(&scores(&reference, &points));
+    let (mut learned, mut exact) = (Vec::new(), Vec::new());
+    if level + 1 < inspector.noise_levels().len() {
+        learned = plane.project_vectors(&inspector.guidance(level, &points));
+        if let Some(target) = problem.target.truth.mixture() {
+            let wanted = plane.project_vectors(&scores(&inspector.noised(target, level), &points));
+            exact = wanted
+                .iter()
+                .zip(&score)
+                .map(|(wanted, own)| [wanted[0] - own[0], wanted[1] - own[1]])
+                .collect();
+        }
+    }
+    // A guidance that is all but 0 must not be blown up to look like a field.
+    let score_length = long_length(&[&score]);
+    let guidance_length = long_length(&[&learned, &exact]).max(0.02 * score_length);
+    for (vectors, length) in
+        [(&mut score, score_length), (&mut learned, guidance_length), (&mut exact, guidance_length)]
+    {
+        vectors.iter_mut().for_each(|vector| {
+            *vector = vector.map(|entry| entry / length.max(vector[0].hypot(vector[1])))
+        });
+    }
+    Ok(FlowScene { heat: heat.into(), origins: plane.project(&points), score, learned, exact })
+}
+
+/// Evenly spaced points of the window, where the mixture has mass.
+fn lattice(mixture: &Mixture, (bounds, pixels): (Bounds, [usize; 2]), log_top: f64) -> Points {
+    let [columns, rows] = pixels.map(|pixels| (pixels / ARROW_SPACING).clamp(2, 64));
+    let cell = |index: usize| {
+        bounds.at([
+            ((index % columns) as f64 + 0.5) / columns as f64,
+            ((index / columns) as f64 + 0.5) / rows as f64,
+        ])
+    };
+    let (all, mut scratch) = (Points::from_rows(2, (0..columns * rows).map(cell)), Vec::new());
+    let values: Vec<f64> =
+        all.batches().flat_map(|batch| mixture.log_density(batch, None, &mut scratch).0).collect();
+    all.select((0..all.len()).filter(|&index| values[index] > log_top - ARROW_DEPTH))
+}
+
+fn scores(mixture: &Mixture, points: &Points) -> Points {
+    let (mut scores, mut scratch) = (points.clone(), Vec::new());
+    for (score, batch) in scores.batches_mut().zip(points.batches()) {
+        mixture.log_density(batch, Some(score), &mut scratch);
+    }
+    scores
+}
+
+/// The length that nine vectors in ten stay under.
+fn long_length(fields: &[&[[f64; 2]]]) -> f64 {
+    let mut lengths: Vec<f64> =
+        fields.iter().copied().flatten().map(|vector| vector[0].hypot(vector[1])).collect();
+    lengths.sort_unstable_by(f64::total_cmp);
+    lengths.get(lengths.len() * 9 / 10).copied().unwrap_or(0.0).max(f64::MIN_POSITIVE)
+}

@@ -1,0 +1,140 @@
+//! Densities on a grid, ready to be coloured.
+
+use rayon::prelude::*;
+
+use super::plane::Bounds;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACK, Pack, vectorized};
+use crate::math::mixture::Mixture;
+
+/// The logarithmic scale spans this many powers of ten.
+pub const LOG_RANGE: f64 = 4.0;
+/// The most cells on a side.
+const MAX_CELLS: usize = 560;
+
+pub struct Heat {
+    pub bounds: Bounds,
+    /// Columns and rows; row 0 is the top.
+    pub size: [usize; 2],
+    /// The log-density that level 255 stands for.
+    pub log_top: f64,
+    /// Levels from 0 to 255, on a linear and on a logarithmic scale.
+    pub linear: Vec<u8>,
+    pub logarithmic: Vec<u8>,
+    /// What is drawn, where that is not simply the density.
+    pub caption: &'static str,
+}
+
+/// Where to evaluate.
+#[derive(Clone, Copy)]
+pub struct Grid {
+    bounds: Bounds,
+    size: [usize; 2],
+}
+
+impl Grid {
+    /// About one cell for each `coarseness` pixels.
+    pub fn new((bounds, pixels): (Bounds, [usize; 2]), coarseness: usize) -> Self {
+        let shrink =
+            (pixels[0].max(pixels[1]) as f64 / MAX_CELLS as f64).max(1.0) * coarseness as f64;
+        Self {
+            bounds,
+            size: pixels
+                .map(|pixels| ((pixels as f64 / shrink) as usize).max(1).next_multiple_of(PACK)),
+        }
+    }
+
+    /// `log_density` is given a batch and workspace. Without a `log_top`, the grid's own
+    /// largest value tops the scale.
+    pub fn evaluate(
+        self,
+        log_top: Option<f64>,
+        interrupt: &Interrupt,
+        log_density: impl Fn(&[Pack], &mut Vec<Pack>) -> Pack + Sync,
+    ) -> Outcome<Heat> {
+        let [columns, rows] = self.size;
+        let mut values = vec![Pack::ZERO; columns / PACK * rows];
+        values.par_chunks_mut(columns / PACK).enumerate().try_for_each_init(
+            Vec::new,
+            |scratch, (row, packs)| {
+                let y =
+                    Pack::splat(self.bounds.at([0.0, 1.0 - (row as f64 + 0.5) / rows as f64])[1]);
+                for (index, pack) in packs.iter_mut().enumerate() {
+                    let x = Pack::from_fn(|lane| {
+                        self.bounds.at([((index * PACK + lane) as f64 + 0.5) / columns as f64, 0.0])
+                            [0]
+                    });
+                    *pack = log_density(&[x, y], scratch);
+                }
+                interrupt.check()
+            },
+        )?;
+        Ok(self.quantise(&values, log_top))
+    }
+
+    /// A mixture in the plane, widened just enough that no component slips between cells.
+    pub fn mixture(
+        self,
+        mixture: &Mixture,
+        log_top: Option<f64>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Heat> {
+        let cell = (self.bounds.size()[0] / self.size[0] as f64)
+            .min(self.bounds.size()[1] / self.size[1] as f64);
+        let widened = mixture.map(|component| component.noised(1.0, 0.4 * cell));
+        self.evaluate(log_top, interrupt, |batch, scratch| {
+            widened.log_density(batch, None, scratch)
+        })
+    }
+
+    /// A smoothed histogram of points whose weights sum to 1.
+    pub fn histogram(self, points: impl Iterator<Item = ([f64; 2], f64)>) -> Heat {
+        let ([columns, rows], size) = (self.size, self.bounds.size());
+        let mut masses = vec![0.0; columns * rows];
+        for (point, weight) in points {
+            let [x, y] = [0, 1].map(|axis| (point[axis] - self.bounds.min[axis]) / size[axis]);
+            if (0.0..1.0).contains(&x) && (0.0..1.0).contains(&y) {
+                masses[(rows - 1 - (y * rows as f64) as usize) * columns
+                    + (x * columns as f64) as usize] += weight;
+            }
+        }
+        for stride in [1, columns].repeat(3) {
+            let neighbour =
+                |index: Option<usize>| index.and_then(|index| masses.get(index)).unwrap_or(&0.0);
+            masses = (0..masses.len())
+                .map(|index| {
+                    0.5 * masses[index]
+                        + 0.25
+                            * (neighbour(index.checked_sub(stride))
+                                + neighbour(Some(index + stride)))
+                })
+                .collect();
+        }
+        let cell_area = size[0] * size[1] / masses.len() as f64;
+        self.quantise(
+            &masses
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&pack| (Pack(pack) / cell_area).ln())
+                .collect::<Vec<_>>(),
+            None,
+        )
+    }
+
+    fn quantise(self, values: &[Pack], log_top: Option<f64>) -> Heat {
+        let log_top = log_top
+            .unwrap_or_else(|| values.iter().flat_map(|pack| pack.0).fold(f64::MIN, f64::max));
+        let (mut linear, mut logarithmic) = (Vec::new(), Vec::new());
+        // The casts saturate, and turn NaN into 0.
+        vectorized!(for &pack in values {
+            linear.extend(((pack - log_top).exp() * 255.0 + 0.5).0.map(|level| level as u8));
+            logarithmic.extend(
+                ((pack - log_top) * (255.0 / LOG_RANGE / std::f64::consts::LN_10) + 255.5)
+                    .0
+                    .map(|level| level as u8),
+            );
+        });
+        Heat { bounds: self.bounds, size: self.size, log_top, linear, logarithmic, caption: "" }
+    }
+}

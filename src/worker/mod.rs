@@ -1,0 +1,140 @@
+//! The background thread. The window sends it commands and draws its newest snapshot.
+
+mod engine;
+mod flow;
+mod heat;
+mod plane;
+mod scene;
+mod snapshot;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
+
+use self::engine::Engine;
+pub use self::heat::{Heat, LOG_RANGE};
+pub use self::plane::{Axes, Bounds, Plane};
+pub use self::snapshot::*;
+use crate::error::Error;
+use crate::halt::Interrupt;
+use crate::nn::Backend;
+use crate::preset::Preset;
+
+/// What to run, and how.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Job {
+    /// It must be valid.
+    pub preset: Preset,
+    pub backend: Backend,
+    /// Start from the last run after a small change of the target.
+    pub warm: bool,
+    /// Hold each stage back to a speed that can be watched.
+    pub slow: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Command {
+    /// Switches to these settings, keeping the stages that they leave alone.
+    Configure(Box<Job>),
+    Look(View),
+    Run,
+    Pause,
+    /// Pauses after one piece of work.
+    Step,
+    /// Forgets all results, and pauses.
+    Reset,
+    TrainMore,
+    Resample,
+}
+
+impl Command {
+    /// Whether the work in hand should be dropped for it.
+    fn is_urgent(&self) -> bool {
+        matches!(self, Self::Configure(_) | Self::Pause | Self::Reset)
+    }
+
+    /// Whether it outdates the snapshots made before it.
+    fn starts_a_run(&self) -> bool {
+        matches!(self, Self::Configure(_) | Self::Reset)
+    }
+}
+
+/// The window's end of the channels. The thread ends when this is dropped.
+pub struct Worker {
+    commands: Sender<Command>,
+    /// Commands that the channel has had no room for.
+    outbox: VecDeque<Command>,
+    snapshots: Receiver<Arc<Snapshot>>,
+    interrupt: Interrupt,
+    /// How many runs have been asked for; the engine keeps the same count.
+    run: u64,
+}
+
+impl Worker {
+    /// Starts running `job`. `wake` is called whenever there is a new snapshot.
+    pub fn spawn(
+        job: Job,
+        threads: Option<usize>,
+        wake: impl Fn() + Send + 'static,
+    ) -> Result<Self, Error> {
+        let ((commands, inbox), (outlet, snapshots)) = (bounded(16), bounded(1));
+        let (interrupt, unread) = (Interrupt::default(), snapshots.clone());
+        // Each snapshot holds all results so far, so one that was not read can be dropped.
+        let publish = move |snapshot: Snapshot| {
+            drop(unread.try_recv());
+            drop(outlet.try_send(Arc::new(snapshot)));
+            wake();
+        };
+        let (pool, engine) = (crate::thread_pool(threads)?, Engine::new(job, interrupt.clone()));
+        let thread = std::thread::Builder::new()
+            .name("worker".to_owned())
+            .spawn(move || pool.install(move || engine.serve(&inbox, publish)));
+        thread.map_err(|error| Error::Run(format!("cannot start threads: {error}")))?;
+        Ok(Self { commands, outbox: VecDeque::new(), snapshots, interrupt, run: 0 })
+    }
+
+    /// Never blocks.
+    pub fn send(&mut self, command: Command) {
+        match (self.outbox.back_mut(), command) {
+            (Some(Command::Configure(waiting)), Command::Configure(job)) => *waiting = job,
+            (Some(Command::Look(waiting)), Command::Look(view)) => *waiting = view,
+            (_, command) => {
+                self.run += u64::from(command.starts_a_run());
+                if command.is_urgent() {
+                    self.interrupt.raise();
+                }
+                self.outbox.push_back(command);
+            }
+        }
+        self.flush();
+    }
+
+    fn flush(&mut self) {
+        while let Some(command) = self.outbox.pop_front() {
+            if let Err(TrySendError::Full(command)) = self.commands.try_send(command) {
+                self.outbox.push_front(command);
+                break;
+            }
+        }
+    }
+
+    /// The snapshot that arrived since the last call, unless it belongs to an earlier run.
+    pub fn receive(&mut self) -> Option<Arc<Snapshot>> {
+        self.flush();
+        self.snapshots.try_recv().ok().filter(|snapshot| self.is_current(snapshot))
+    }
+
+    pub fn is_current(&self, snapshot: &Snapshot) -> bool {
+        snapshot.run == self.run
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.interrupt.raise();
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,140 @@
+//! What the window asks to see, and what it is given to draw.
+
+use std::sync::Arc;
+
+use super::heat::Heat;
+use super::plane::{Axes, Bounds, Plane};
+use crate::metrics::{ChainDiagnostics, Estimate};
+use crate::pipeline::{Conclusion, CurvePoint, Problem, Report, Stage};
+use crate::preset::Preset;
+use crate::reference::Family;
+
+/// What the plots show.
+#[derive(Clone, Debug, PartialEq)]
+pub struct View {
+    pub axes: Axes,
+    /// The visible region and its size in pixels; `None` before a plot has been laid out.
+    pub window: Option<(Bounds, [usize; 2])>,
+    /// The most points in one plot.
+    pub points: usize,
+    /// The Diffusion view's place in time, from 0 (noise) to 1 (samples), while it is open.
+    pub time: Option<f64>,
+}
+
+impl Default for View {
+    fn default() -> Self {
+        Self { axes: Axes::Principal, window: None, points: 6000, time: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum State {
+    Running,
+    Paused,
+    Done,
+    Failed(String),
+}
+
+/// Everything known about a run at one moment.
+pub struct Snapshot {
+    pub run: u64,
+    pub state: State,
+    pub stage: Option<Stage>,
+    pub progress: (usize, usize),
+    pub seconds: [f64; Stage::COUNT],
+    /// The preset, with what the automatic settings came to.
+    pub resolved: Preset,
+    /// The view that the scenes answer, if they are all up to date.
+    pub view: Option<View>,
+    pub scenes: Scenes,
+    /// Whether the later scenes are still those of the run before a nudge.
+    pub warming: bool,
+    pub conclusion: Option<Arc<Conclusion>>,
+    pub report: Option<Report>,
+    /// Why the back end is not the one asked for.
+    pub notice: Option<String>,
+}
+
+#[derive(Clone, Default)]
+pub struct Scenes {
+    pub target: Option<Arc<TargetScene>>,
+    pub target_heat: Option<Arc<Heat>>,
+    pub chains: Option<Arc<ChainScene>>,
+    pub fit: Option<Arc<FitScene>>,
+    pub sampler: Option<Arc<SamplerScene>>,
+    pub paths: Option<Arc<PathScene>>,
+    pub flow: Option<Arc<FlowScene>>,
+}
+
+/// A point in the plane, with the index that colours it.
+pub type Dot = ([f64; 2], u16);
+
+pub struct TargetScene {
+    pub problem: Arc<Problem>,
+    pub plane: Plane,
+}
+
+pub struct ChainScene {
+    /// Draws, by chain.
+    pub cloud: Vec<Dot>,
+    /// Where each chain is now.
+    pub heads: Vec<[f64; 2]>,
+    /// For each chain, the mode that it started in.
+    pub start_modes: Vec<u16>,
+    /// Some chains' courses along the plane's first axis, as (draw, value).
+    pub traces: Vec<(u16, Vec<[f64; 2]>)>,
+    /// The share of the draws in each mode; empty during the warm-up.
+    pub shares: Vec<f64>,
+    pub acceptance: Vec<f64>,
+    pub diagnostics: Option<Arc<ChainDiagnostics>>,
+    pub field: Option<FieldScene>,
+}
+
+/// A chain of sites, drawn as such.
+pub struct FieldScene {
+    /// Some samples as (site, value), with their modes.
+    pub profiles: Vec<(u16, Vec<[f64; 2]>)>,
+    /// The middle site's histogram, as (bin centre, density).
+    pub middle: Vec<[f64; 2]>,
+}
+
+pub struct FitScene {
+    pub heat: Arc<Heat>,
+    /// Each component's outline at two standard deviations.
+    pub ellipses: Vec<Vec<[f64; 2]>>,
+    pub log_likelihoods: Vec<f64>,
+    pub family: Family,
+    pub searching: bool,
+}
+
+pub struct SamplerScene {
+    /// Samples, by mode.
+    pub cloud: Vec<Dot>,
+    /// From the final samples, or the latest training paths until there are any.
+    pub estimate: Estimate,
+    pub curve: Vec<CurvePoint>,
+    /// Whether the weights are only approximate.
+    pub approximate: bool,
+    pub field: Option<FieldScene>,
+}
+
+/// Paths of the reverse diffusion.
+pub struct PathScene {
+    /// `[level][path]`, from noise to samples.
+    pub levels: Vec<Vec<[f64; 2]>>,
+    /// The mode that each path ends in.
+    pub modes: Vec<u16>,
+    /// σ at each level.
+    pub noise: Vec<f64>,
+}
+
+/// The reference and the fields at one level of the diffusion.
+pub struct FlowScene {
+    pub heat: Arc<Heat>,
+    pub origins: Vec<[f64; 2]>,
+    /// A vector for each origin, scaled so that a long one has length 1. The two guidances
+    /// share a scale, and `exact` is empty unless the target is a mixture.
+    pub score: Vec<[f64; 2]>,
+    pub learned: Vec<[f64; 2]>,
+    pub exact: Vec<[f64; 2]>,
+}
