@@ -24,6 +24,8 @@ mod metrics;
 mod nn;
 mod pipeline;
 mod preset;
+#[doc(hidden)]
+pub mod probe;
 mod reference;
 mod sampler;
 mod settings;
@@ -52,5 +54,3 @@ fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool, Error> {
         rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(16 << 20);
     builder.build().map_err(|error| Error::Run(format!("cannot start threads: {error}")))
 }
-#[doc(hidden)]
-pub mod probe;

@@ -2,7 +2,9 @@
 
 use crate::halt::Interrupt;
 use crate::nn::Backend;
-use crate::pipeline::{Pipeline, Stage};
+use crate::pipeline::Pipeline;
+#[cfg(feature = "gui")]
+use crate::pipeline::Stage;
 use crate::{Error, Preset};
 
 /// A run that can be timed piece by piece.
@@ -21,9 +23,72 @@ impl Run {
     pub fn advance(&mut self) -> Result<(), Error> {
         Ok(self.0.advance(&Interrupt::default())?)
     }
+}
 
-    pub fn is_training(&self) -> bool {
-        self.0.stage() == Some(Stage::Training)
+/// The window, drawn to triangles but not to a screen.
+#[cfg(feature = "gui")]
+pub struct Window {
+    context: egui::Context,
+    app: crate::app::App,
+    start: std::time::Instant,
+}
+
+#[cfg(feature = "gui")]
+impl Window {
+    /// Opens on `preset`, or on the demo, with at most `points` in a plot.
+    pub fn open(preset: Option<Preset>, points: usize) -> Result<Self, Error> {
+        let (context, start) = (egui::Context::default(), std::time::Instant::now());
+        let launch = crate::app::Launch {
+            preset: preset.map(|preset| (preset, "bench".into())),
+            threads: Some(2),
+            ..Default::default()
+        };
+        let mut app = crate::app::App::new(&context, None, launch)?;
+        *app.controls().1 = points;
+        Ok(Self { context, app, start })
+    }
+
+    /// Lays out and tessellates a frame of 1440 × 900, and returns its number of shapes.
+    pub fn frame(&mut self) -> usize {
+        let screen_rect =
+            Some(egui::Rect::from_min_size(egui::Pos2::ZERO, egui::vec2(1440.0, 900.0)));
+        let input = egui::RawInput {
+            screen_rect,
+            time: Some(self.start.elapsed().as_secs_f64()),
+            ..Default::default()
+        };
+        let mut output = self.context.run_ui(input, |ui| self.app.show(ui));
+        output.textures_delta.clear();
+        self.context.tessellate(output.shapes, output.pixels_per_point).len()
+    }
+
+    pub fn wants_frame(&self) -> bool {
+        self.context.has_requested_repaint()
+    }
+
+    pub fn preset(&mut self) -> &mut Preset {
+        self.app.controls().0
+    }
+
+    /// The space bar.
+    pub fn toggle(&mut self) {
+        self.app.controls().2.toggle();
+    }
+
+    pub fn is_paused(&mut self) -> bool {
+        *self.app.controls().2.state() == crate::worker::State::Paused
+    }
+
+    /// Whether the present settings' own sampler is on screen.
+    pub fn shows_weights(&self) -> bool {
+        self.app.settled_snapshot().is_some_and(|snapshot| {
+            snapshot.stage.is_none_or(|stage| stage > Stage::Training)
+                || (snapshot.stage == Some(Stage::Training) && snapshot.progress.1 > 1)
+        })
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.app.settled_snapshot().is_some_and(|snapshot| snapshot.stage.is_none())
     }
 }
 

@@ -161,9 +161,11 @@ impl Form for Validator {
     }
 }
 
-/// Every field of some settings, with its value unless it is a list.
-pub fn fields(settings: &mut dyn Settings) -> Vec<(Field, Option<f64>)> {
-    struct Collector(Vec<(Field, Option<f64>)>);
+/// Fields with their values; a list or an automatic field has none.
+pub type Fields = Vec<(Field, Option<f64>)>;
+
+pub fn fields(settings: &mut dyn Settings) -> Fields {
+    struct Collector(Fields);
     impl Form for Collector {
         fn value(&mut self, field: &Field, value: &mut Option<f64>, _default: Option<f64>) {
             self.0.push((field.clone(), *value));
@@ -274,6 +276,7 @@ macro_rules! one_of {
             $($variant($settings)),+
         }
 
+        #[allow(dead_code, reason = "not every list is shown, or used through its trait")]
         impl $name {
             /// Every variant, with its default settings.
             pub fn all() -> Vec<Self> {

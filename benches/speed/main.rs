@@ -1,6 +1,36 @@
+//! The speed goals of `docs/performance.md`, printed as its table.
+//!
+//! `cargo bench` measures all but `race`, which takes minutes; `cargo bench -- NAME…` picks.
+
 mod measure;
+mod runs;
 mod training;
+mod window;
+
+type Group = (&'static str, fn() -> measure::Result<()>);
+
+const GROUPS: [Group; 7] = [
+    ("step", training::step),
+    ("paper", training::paper_step),
+    ("presets", runs::presets),
+    ("window", window::all),
+    ("scaling", runs::scaling),
+    ("memory", runs::memory),
+    ("race", runs::race),
+];
+
 fn main() -> measure::Result<()> {
-    training::step()?;
-    training::paper_step()
+    // `cargo test --all-targets` runs benches too, without this flag.
+    if !std::env::args().any(|argument| argument == "--bench") {
+        return Ok(());
+    }
+    let names: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    println!("| what | measured | goal |\n|---|---|---|");
+    for (name, group) in GROUPS {
+        if names.iter().any(|wanted| wanted == name) || (names.is_empty() && name != "race") {
+            group()?;
+        }
+    }
+    Ok(())
 }

@@ -10,7 +10,7 @@ use egui::{
 use egui_plot::{AxisHints, PlotBounds, PlotPoint, PlotTransform};
 
 use super::charts;
-use super::palette::Palette;
+use super::palette::{Palette, Ramp};
 use super::theme::{self, Colors};
 use crate::worker::{Axes, Bounds, Heat, LOG_RANGE, Plane, TargetScene, View};
 
@@ -219,13 +219,13 @@ pub struct Pen<'a> {
 
 impl Pen<'_> {
     fn place(&self, [x, y]: [f64; 2]) -> Pos2 {
-        // Far outside, `f32` would overflow; NaN lands outside too.
+        // Far outside, a line's length would overflow `f32`.
         let position = self.transform.position_from_point(&PlotPoint::new(x, y));
-        pos2(position.x.max(-1e7).min(1e7), position.y.max(-1e7).min(1e7))
+        position.clamp(pos2(-1e7, -1e7), pos2(1e7, 1e7))
     }
 
-    pub fn heat(&mut self, heat: &Arc<Heat>, opacity: f32) {
-        let (style, scale) = ((self.palette, self.canvas.log_scale), self.palette.density());
+    pub fn heat(&mut self, heat: &Arc<Heat>, ramp: Ramp) {
+        let (style, scale) = ((self.palette, self.canvas.log_scale), self.palette.density(ramp));
         let rect = Rect::from_two_pos(self.place(heat.bounds.min), self.place(heat.bounds.max));
         if !self
             .canvas
@@ -241,30 +241,22 @@ impl Pen<'_> {
             let texture = self.painter.ctx().load_texture(self.name, image, TextureOptions::LINEAR);
             self.canvas.heats.insert(self.name, Colored { heat: Arc::clone(heat), style, texture });
         }
-        self.painter.image(
-            self.canvas.heats[self.name].texture.id(),
-            rect,
-            UNIT,
-            Color32::WHITE.gamma_multiply(opacity),
-        );
+        self.painter.image(self.canvas.heats[self.name].texture.id(), rect, UNIT, Color32::WHITE);
     }
 
     /// The key to [`Self::heat`], in the top right corner.
-    pub fn color_bar(&self, heat: &Heat, opacity: f32) {
-        let frame = self.painter.clip_rect();
-        let bar = Rect::from_min_size(
-            frame.right_top() + vec2(-14.0, 10.0),
-            vec2(7.0, (0.4 * frame.height()).min(90.0)),
-        );
+    pub fn color_bar(&self, heat: &Heat, ramp: Ramp) {
+        let (top, corner) = (heat.log_top.exp(), self.painter.clip_rect().right_top());
+        let label =
+            self.text(corner + vec2(-5.0, 3.0), Align2::RIGHT_TOP, &charts::two_digits(top));
+        let bar = Rect::from_min_size(label.left_center() - vec2(60.0, 3.0), vec2(56.0, 6.0));
         let mut mesh = Mesh::default();
         for step in 0..32 {
-            let strip = Rect::from_min_max(
-                bar.lerp_inside(vec2(0.0, step as f32 / 32.0)),
-                bar.lerp_inside(vec2(1.0, (step + 1) as f32 / 32.0)),
-            );
+            let [from, to] =
+                [0, 1].map(|end| bar.lerp_inside(vec2((step + end) as f32 / 32.0, end as f32)));
             mesh.add_colored_rect(
-                strip,
-                self.palette.density()[255 - 8 * step].gamma_multiply(opacity),
+                Rect::from_min_max(from, to),
+                self.palette.density(ramp)[8 * step + 7],
             );
         }
         self.painter.add(mesh);
@@ -274,15 +266,12 @@ impl Pen<'_> {
             Stroke::new(1.0, self.colors.line),
             egui::StrokeKind::Outside,
         );
-        let top = heat.log_top.exp();
         let bottom = if self.canvas.log_scale { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
-        for (value, anchor) in [(top, bar.left_top()), (bottom, bar.left_bottom())] {
-            self.text(
-                anchor - vec2(4.0, 0.0),
-                Align2::RIGHT_CENTER,
-                &charts::number(format!("{value:.1e}").parse().unwrap_or(value)),
-            );
-        }
+        self.text(
+            bar.left_center() - vec2(4.0, 0.0),
+            Align2::RIGHT_CENTER,
+            &charts::two_digits(bottom),
+        );
     }
 
     /// One mesh of textured squares: a tenth of the cost of as many circles.
@@ -347,13 +336,13 @@ impl Pen<'_> {
         }
     }
 
-    fn text(&self, position: Pos2, anchor: Align2, text: &str) {
+    fn text(&self, position: Pos2, anchor: Align2, text: &str) -> Rect {
         self.painter.text(
             position,
             anchor,
             text,
             FontId::proportional(theme::SMALL_SIZE - 0.5),
             self.colors.weak,
-        );
+        )
     }
 }

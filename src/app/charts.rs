@@ -19,7 +19,9 @@ pub fn fixed<'a>(ui: &Ui, name: &str, y_label: impl Fn(f64) -> String + 'a) -> P
         .min_thickness(30.0)
         .formatter(move |mark, _| y_label(mark.value));
     Plot::new(name)
-        .custom_x_axes(vec![axis(ui, AxisHints::new_x(), 34.0)])
+        .custom_x_axes(vec![
+            axis(ui, AxisHints::new_x(), 34.0).formatter(|mark, _| number(mark.value)),
+        ])
         .custom_y_axes(vec![y_axis])
         .x_grid_spacer(|input| ticks(input, 5.5))
         .y_grid_spacer(|input| ticks(input, 2.2))
@@ -53,6 +55,10 @@ pub fn ticks(input: egui_plot::GridInput, spread: f64) -> Vec<egui_plot::GridMar
 /// A tick's value, without the dust of its arithmetic.
 pub fn number(value: f64) -> String {
     crate::settings::brief(format!("{value:.9e}").parse().unwrap_or(value)).replace('-', "−")
+}
+
+pub fn two_digits(value: f64) -> String {
+    number(format!("{value:.1e}").parse().unwrap_or(value))
 }
 
 pub fn percentage(value: f64) -> String {

@@ -4,6 +4,7 @@ use egui::{Color32, Slider, Stroke, Ui, UiBuilder};
 
 use super::canvas::{Canvas, Pen};
 use super::charts::{self, Swatch};
+use super::palette::Ramp;
 use super::theme::{self, Colors, hex};
 use crate::worker::{PathScene, Snapshot};
 
@@ -11,7 +12,6 @@ const PLAY_SECONDS: f64 = 7.0;
 const TRAILS: usize = 56;
 /// A trail covers this share of the time, and at least a step.
 const TRAIL_LENGTH: f64 = 0.04;
-const HEAT_OPACITY: f32 = 0.55;
 
 pub struct DiffusionView {
     /// From 0, pure noise, to 1, the samples.
@@ -53,7 +53,7 @@ impl DiffusionView {
             "Diffusion plot",
             &target.plane,
         );
-        scenes.flow.iter().for_each(|flow| pen.heat(&flow.heat, HEAT_OPACITY));
+        scenes.flow.iter().for_each(|flow| pen.heat(&flow.heat, Ramp::Muted));
         scenes.paths.iter().for_each(|paths| self.particles(&pen, paths));
         if let Some(flow) = &scenes.flow {
             for (index, vectors, width) in
@@ -71,7 +71,7 @@ impl DiffusionView {
                     ),
                 );
             }
-            pen.color_bar(&flow.heat, HEAT_OPACITY);
+            pen.color_bar(&flow.heat, Ramp::Muted);
         }
         let has_none = snapshot.view.as_ref().is_some_and(|view| view.time.is_some())
             && scenes.sampler.is_some();
@@ -151,7 +151,7 @@ impl DiffusionView {
             let level = (self.time * steps as f64).round() as usize;
             ui.label(format!(
                 "step {level}/{steps}, σ = {}",
-                charts::number(format!("{:.1e}", paths.noise[level]).parse().unwrap_or_default())
+                charts::two_digits(paths.noise[level])
             ));
         }
     }

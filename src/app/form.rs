@@ -3,7 +3,7 @@
 use egui::{Align, Button, ComboBox, DragValue, Layout, Response, Ui, vec2};
 
 use super::theme::Colors;
-use crate::settings::{Field, Form, Kind, Settings, brief, fields};
+use crate::settings::{Field, Fields, Form, Kind, Settings, brief, fields};
 
 const CONTROL_WIDTH: f32 = 122.0;
 const RESET_WIDTH: f32 = 16.0;
@@ -89,8 +89,7 @@ pub fn wide_choice(
         .show_ui(ui, |ui| {
             ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
             options.iter().enumerate().fold(None, |picked, (index, &option)| {
-                ui.selectable_label(Some(index) == current, option)
-                    .clicked()
+                chosen(ui.selectable_label(Some(index) == current, option), ui)
                     .then_some(index)
                     .or(picked)
             })
@@ -99,10 +98,18 @@ pub fn wide_choice(
     menu.inner.flatten()
 }
 
+/// Whether a menu's item was picked. Only a pointer closes a menu by itself, not a key.
+pub fn chosen(item: Response, ui: &Ui) -> bool {
+    if item.clicked() {
+        ui.close();
+    }
+    item.clicked()
+}
+
 struct Rows<'a> {
     ui: &'a mut Ui,
     wanted: &'a dyn Fn(&Field) -> bool,
-    resolved: Vec<(Field, Option<f64>)>,
+    resolved: Fields,
 }
 
 impl Form for Rows<'_> {

@@ -31,7 +31,8 @@ use self::pipeline_view::PipelineView;
 pub use self::screenshot::Screenshot;
 use self::session::{Options, Session};
 use crate::error::Error;
-use crate::worker::View;
+use crate::preset::Preset;
+use crate::worker::{Snapshot, View};
 
 /// What fills the centre of the window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -147,6 +148,16 @@ impl App {
         if let Some(screenshot) = &mut self.screenshot {
             screenshot.update(ui.ctx(), &self.session);
         }
+    }
+
+    /// For `benches/`: the newest snapshot, if it shows what was last asked for.
+    pub(crate) fn settled_snapshot(&self) -> Option<&Snapshot> {
+        self.session.snapshot().filter(|_| self.session.is_up_to_date())
+    }
+
+    /// For `benches/`: what a user would change by hand.
+    pub(crate) fn controls(&mut self) -> (&mut Preset, &mut usize, &mut Session) {
+        (&mut self.document.preset, &mut self.canvas.points, &mut self.session)
     }
 
     fn centre(&mut self, ui: &mut Ui) {

@@ -46,22 +46,35 @@ impl Palette {
         )
     }
 
-    /// The 256 levels of a density: magma, reversed on light, fading into the background.
-    pub fn density(self) -> &'static [Color32; 256] {
-        static SCALES: LazyLock<[[Color32; 256]; 2]> = LazyLock::new(|| {
+    /// The 256 levels of a density, fading into the background.
+    pub fn density(self, ramp: Ramp) -> &'static [Color32; 256] {
+        static SCALES: LazyLock<[[[Color32; 256]; 2]; 2]> = LazyLock::new(|| {
             [false, true].map(|is_dark| {
-                std::array::from_fn(|level| {
-                    let height = level as f64 / 255.0;
-                    let color = colorous::MAGMA.eval_continuous(if is_dark {
+                let vivid = |height: f32| {
+                    let color = colorous::MAGMA.eval_continuous(f64::from(if is_dark {
                         height
                     } else {
                         1.0 - 0.9 * height
-                    });
+                    }));
                     Color32::from_rgb(color.r, color.g, color.b)
-                        .gamma_multiply((height as f32 * 8.0).min(1.0))
-                })
+                        .gamma_multiply((height * 8.0).min(1.0))
+                };
+                let muted = |height: f32| {
+                    hex(if is_dark { 0x4f_52_78 } else { 0xb4_b7_d6 }).gamma_multiply(height)
+                };
+                [&vivid as &dyn Fn(f32) -> Color32, &muted]
+                    .map(|color| std::array::from_fn(|level| color(level as f32 / 255.0)))
             })
         });
-        &SCALES[usize::from(self.is_dark)]
+        &SCALES[usize::from(self.is_dark)][ramp as usize]
     }
+}
+
+/// The colours of a heat map.
+#[derive(Clone, Copy)]
+pub enum Ramp {
+    /// Magma, reversed on light.
+    Vivid,
+    /// One quiet hue, to lie behind other things.
+    Muted,
 }

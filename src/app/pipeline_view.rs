@@ -5,7 +5,7 @@ use egui_plot::Line;
 
 use super::canvas::Canvas;
 use super::charts;
-use super::palette::Palette;
+use super::palette::{Palette, Ramp};
 use super::theme::{self, Colors};
 use crate::metrics::percent;
 use crate::worker::{ChainScene, Scenes, Snapshot, TargetScene};
@@ -148,8 +148,8 @@ fn plane_plot(ui: &mut Ui, pane: Pane, canvas: &mut Canvas, target: &TargetScene
     let (palette, colors) = (pen.palette, pen.colors);
     let awaited = match (pane, scenes) {
         (Pane::Target, Scenes { target_heat: Some(heat), .. }) => {
-            pen.heat(heat, 1.0);
-            pen.color_bar(heat, 1.0);
+            pen.heat(heat, Ramp::Vivid);
+            pen.color_bar(heat, Ramp::Vivid);
             None
         }
         (Pane::Chains, Scenes { chains: Some(chains), .. }) => {
@@ -169,13 +169,13 @@ fn plane_plot(ui: &mut Ui, pane: Pane, canvas: &mut Canvas, target: &TargetScene
             None
         }
         (Pane::Fit, Scenes { fit: Some(fit), .. }) => {
-            pen.heat(&fit.heat, 1.0);
+            pen.heat(&fit.heat, Ramp::Vivid);
             let stroke = Stroke::new(
                 1.0,
                 colors.text.gamma_multiply(if fit.ellipses.len() > 20 { 0.35 } else { 0.7 }),
             );
             fit.ellipses.iter().for_each(|ellipse| pen.outline(ellipse, stroke));
-            pen.color_bar(&fit.heat, 1.0);
+            pen.color_bar(&fit.heat, Ramp::Vivid);
             None
         }
         (Pane::Sampler, Scenes { sampler: Some(sampler), .. }) => {
@@ -212,7 +212,8 @@ fn traces(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {
             plot.line(
                 Line::new(format!("chain {chain}"), course.clone())
                     .color(palette.chain(chain, chains.start_modes[chain]).gamma_multiply(0.8))
-                    .width(1.0),
+                    .width(1.0)
+                    .allow_band(false),
             );
         }
     });
@@ -277,6 +278,7 @@ fn profiles(ui: &mut Ui, scenes: &Scenes) {
                     Line::new("", profile.clone())
                         .color(palette.mode(usize::from(*mode)).gamma_multiply(0.45))
                         .width(1.0)
+                        .allow_band(false)
                         .allow_hover(false),
                 );
             }

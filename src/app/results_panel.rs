@@ -13,7 +13,7 @@ use crate::pipeline::{CurvePoint, Problem};
 use crate::worker::{SamplerScene, Snapshot};
 
 /// The height of everything here that is not a chart.
-const TEXT_HEIGHT: f32 = 312.0;
+const TEXT_HEIGHT: f32 = 246.0;
 /// With more modes than this, only the first get a curve.
 const MAX_CURVES: usize = 16;
 
@@ -215,7 +215,7 @@ fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoin
         .include_x(0.0)
         .include_x(10.0)
         .include_y(0.0)
-        .set_margin_fraction(vec2(0.0, 0.08));
+        .set_margin_fraction(vec2(0.03, 0.06));
     let shown = plot.show(ui, |plot| {
         for (mode, &truth) in problem.exact.weights.iter().enumerate().take(MAX_CURVES) {
             plot.hline(
@@ -229,7 +229,8 @@ fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoin
                     points(curve, |point| Some(point.estimate.raw[mode])),
                 )
                 .color(palette.mode(mode))
-                .width(1.6),
+                .width(1.6)
+                .allow_band(false),
             );
         }
     });
@@ -258,13 +259,15 @@ fn small_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint
             Some(problem.exact.log_z),
         ),
     ];
+    // A point short, since rounding would otherwise widen the panel.
+    ui.set_max_width(ui.available_width() - 1.0);
     ui.columns(3, |columns| {
         for (ui, (name, help, points, goal)) in columns.iter_mut().zip(charts) {
             let latest = points.last().map_or(String::new(), |&[_, value]| {
                 if goal.is_some() {
-                    format!("{value:.2}")
+                    format!("{:.2}", (100.0 * value).round() / 100.0 + 0.0)
                 } else {
-                    format!("{:.1e}", 10.0_f64.powf(value))
+                    charts::two_digits(10.0_f64.powf(value))
                 }
             });
             ui.add(
@@ -286,7 +289,8 @@ fn small_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint
                 plot.line(
                     Line::new(name, points)
                         .color(colors.accent.lerp_to_gamma(colors.text, 0.25))
-                        .width(1.4),
+                        .width(1.4)
+                        .allow_band(false),
                 );
             });
             shown.response.accessible_name(format!("{name} chart")).on_hover_text(help);

@@ -24,7 +24,11 @@ pub fn show(ui: &mut Ui, preset: &mut Preset, session: &mut Session) {
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 3.0;
         header(ui, "1", "Target", &[Stage::Target], snapshot);
+        let family = preset.target.variant();
         pick(ui, "Target family", "The density to sample.", &mut preset.target, TargetSpec::all(), TargetSpec::label);
+        if preset.target.variant() != family {
+            preset.description.clear();
+        }
         form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);
         advanced(ui, "target", preset.target.get_mut(), None, &|_| true, |_| ());
         scenes.target.iter().for_each(|target| target_findings(ui, target));
@@ -221,7 +225,10 @@ fn fit_findings(ui: &mut Ui, fit: &FitScene) {
     } else {
         format!("EM, {} iterations", fit.log_likelihoods.len())
     };
-    let value = fit.log_likelihoods.last().map_or("…".to_owned(), |value| format!("{value:.3}"));
+    let value = fit
+        .log_likelihoods
+        .last()
+        .map_or("…".to_owned(), |value| format!("{value:.3}").replace('-', "−"));
     finding(
         ui,
         &name,

@@ -1,1 +1,221 @@
+//! The window, driven as a user would. The harness also fails on a glyph that no font has,
+//! and on a control with no name for a screen reader.
 
+use std::time::{Duration, Instant};
+
+use egui::accesskit::Role;
+use egui_kittest::Harness;
+use egui_kittest::kittest::Queryable;
+
+use super::*;
+use crate::pipeline::Stage;
+use crate::preset::GALLERY;
+use crate::worker::State;
+
+type Window = Harness<'static, App>;
+
+fn window(preset: Option<&str>) -> Window {
+    let launch = Launch {
+        preset: preset.map(|text| (Preset::from_ron(text).unwrap(), "rings".into())),
+        threads: Some(2),
+        ..Launch::default()
+    };
+    Harness::builder()
+        .with_size([1280.0, 720.0])
+        .with_step_dt(0.02)
+        .build_eframe(|context| App::new(&context.egui_ctx, None, launch).unwrap())
+}
+
+/// The deadline only keeps a broken build from hanging.
+#[track_caller]
+fn until(window: &mut Window, condition: impl Fn(&Snapshot) -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    window.run_steps(2);
+    while !window.state().settled_snapshot().is_some_and(&condition) {
+        assert!(Instant::now() < deadline, "the window never got there");
+        std::thread::sleep(Duration::from_millis(10));
+        window.step();
+    }
+    window.step();
+}
+
+#[track_caller]
+fn finish(window: &mut Window) {
+    until(window, |snapshot| snapshot.state == State::Done);
+}
+
+#[track_caller]
+fn click(window: &mut Window, labels: &[&str]) {
+    for label in labels {
+        window.get_by_label(label).click_accesskit();
+        window.run_steps(8);
+    }
+}
+
+#[track_caller]
+fn type_into(window: &mut Window, role: Role, label: &str, text: &str) {
+    window.get_by_role_and_label(role, label).focus();
+    window.run_steps(2);
+    window.key_press_modifiers(Modifiers::COMMAND, Key::A);
+    window.event(egui::Event::Text(text.to_owned()));
+    window.run_steps(2);
+    window.key_press(Key::Enter);
+    window.run_steps(3);
+}
+
+fn snapshot(window: &Window) -> &Snapshot {
+    window.state().session.snapshot().unwrap()
+}
+
+#[test]
+fn it_opens_on_a_demo_that_puts_mcmc_right_and_then_rests() {
+    let mut window = window(None);
+    finish(&mut window);
+    window.get_by_label("off by 26.7%");
+    window.get_by_label_contains("Trust the reweighted mode weights");
+    assert!((snapshot(&window).conclusion.as_ref().unwrap().estimate.raw[0] - 0.6).abs() < 0.025);
+    // `run` fails if frames keep being asked for.
+    window.run_steps(60);
+    window.run();
+}
+
+#[test]
+fn pick_run_pause_edit_save_and_reopen() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("mine.ron");
+    let mut window =
+        window(Some("(target: Rings(), sampler: GmmLrds(updates: 1000000, stop_early: false))"));
+    click(&mut window, &["Target family", "Two modes"]);
+    until(&mut window, |snapshot| {
+        snapshot.stage == Some(Stage::Training) && snapshot.progress.0 > 0
+    });
+
+    click(&mut window, &["Pause"]);
+    until(&mut window, |snapshot| snapshot.state == State::Paused);
+    let (updates, mcmc_seconds) =
+        (snapshot(&window).progress.0, snapshot(&window).seconds[Stage::Mcmc as usize]);
+    click(&mut window, &["Step"]);
+    until(&mut window, |snapshot| snapshot.progress.0 == updates + 1);
+
+    click(&mut window, &["Advanced sampler settings"]);
+    type_into(&mut window, Role::SpinButton, "Updates", "40");
+    click(&mut window, &["Run"]);
+    finish(&mut window);
+    assert_eq!(
+        snapshot(&window).seconds[Stage::Mcmc as usize],
+        mcmc_seconds,
+        "the chains ran again"
+    );
+    window.get_by_label("rings •");
+
+    click(&mut window, &["File ▾", "Save to a typed path…"]);
+    type_into(
+        &mut window,
+        Role::TextInput,
+        "Path",
+        &format!("\"{}\"", path.with_extension("").display()),
+    );
+    let saved =
+        Preset::from_ron("(target: TwoModes(), sampler: GmmLrds(updates: 40, stop_early: false))")
+            .unwrap();
+    assert_eq!(Preset::open(&path).unwrap(), saved);
+    window.get_by_label("mine");
+
+    click(&mut window, &["Presets ▾", "phi4"]);
+    assert_eq!(window.state().document.preset, Preset::open("phi4").unwrap());
+    click(&mut window, &["File ▾", "mine.ron"]);
+    finish(&mut window);
+    let estimate = &snapshot(&window).conclusion.as_ref().unwrap().estimate;
+    assert_eq!(estimate.raw, crate::run(&saved, crate::Backend::Fused).unwrap().mode_weights.raw);
+}
+
+#[test]
+fn a_wrong_file_or_setting_is_explained_and_the_work_stays() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("wrong.ron");
+    std::fs::write(&path, "(\n  target: Phi4(beta: -1),\n)").unwrap();
+    let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
+    finish(&mut window);
+    click(&mut window, &["File ▾", "Open a typed path…"]);
+    type_into(&mut window, Role::TextInput, "Path", &path.display().to_string());
+    window
+        .get_by_label_contains("wrong.ron, line 2: `target.beta` must be from 0.1 to 1000, not -1");
+    click(&mut window, &["Dismiss"]);
+
+    window.state_mut().document.preset.set(&[("target", "Rings()")]).unwrap();
+    finish(&mut window);
+    type_into(&mut window, Role::SpinButton, "Radii 1", "1");
+    window.get_by_label_contains("`target.radii.1` must differ");
+    assert!(snapshot(&window).conclusion.is_some());
+    window.key_press_modifiers(Modifiers::COMMAND, Key::Z);
+    window.run_steps(3);
+    assert!(window.query_by_label_contains("must differ").is_none());
+}
+
+#[test]
+fn unsaved_changes_are_not_lost_unasked() {
+    let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
+    type_into(&mut window, Role::SpinButton, "Seed", "7");
+    click(&mut window, &["Presets ▾", "checkerboard", "Cancel"]);
+    assert_eq!(window.state().document.preset.seed, 7);
+    let restored = Document::restore(window.state().document.store()).unwrap();
+    assert!(restored.is_edited() && restored.preset.seed == 7);
+    click(&mut window, &["Presets ▾", "checkerboard", "Discard them"]);
+    assert_eq!(window.state().document.title(), "checkerboard");
+}
+
+#[test]
+fn a_failed_run_leaves_the_window_working() {
+    let mut window =
+        window(Some("(target: TwoModes(dim: 2), sampler: GmmLrds(rate: 10, loss: LogVariance))"));
+    until(&mut window, |snapshot| matches!(snapshot.state, State::Failed(_)));
+    window.get_by_label_contains("The run stopped: training diverged");
+    click(&mut window, &["Advanced sampler settings", "Reset Learning rate"]);
+    finish(&mut window);
+    click(&mut window, &["Train more"]);
+    window.key_press(Key::Space);
+    window.key_press(Key::Space);
+    click(&mut window, &["Reset"]);
+    until(&mut window, |snapshot| {
+        snapshot.state == State::Paused && snapshot.scenes.sampler.is_none()
+    });
+}
+
+#[test]
+fn every_built_in_draws_in_every_view_at_any_zoom() {
+    let mut window = window(Some("(target: TwoModes(dim: 1), sampler: ReferenceIs())"));
+    click(
+        &mut window,
+        &["Advanced target settings", "Advanced MCMC settings", "Advanced sampler settings", "Log"],
+    );
+    finish(&mut window);
+    for built_in in GALLERY {
+        let preset = &mut window.state_mut().document.preset;
+        *preset = built_in.preset();
+        preset
+            .set(&[("samples", "256"), ("sampler.updates", "2"), ("sampler.batch", "64")])
+            .unwrap();
+        finish(&mut window);
+        click(
+            &mut window,
+            &["Traces", "Table", "Draws", "Enlarge MCMC", "Shrink MCMC", "Diffusion"],
+        );
+        until(&mut window, |snapshot| snapshot.scenes.flow.is_some());
+        click(&mut window, &["Play the diffusion", "Hold the diffusion", "Pipeline"]);
+    }
+    let centre = window.get_by_label("Target plot").rect().center();
+    for factor in [1e-30, 1e30] {
+        window.hover_at(centre);
+        window.event(egui::Event::Zoom(factor));
+        window.drag_at(centre);
+        window.hover_at(centre + egui::vec2(900.0, 40.0));
+        window.drop_at(centre + egui::vec2(900.0, 40.0));
+        finish(&mut window);
+        let size = window.state().canvas.view().window.unwrap().0.size();
+        assert!(size[0].is_normal() && (size[0] > 50.0) == (factor < 1.0), "{size:?}");
+    }
+    click(&mut window, &["Fit", "Coordinates"]);
+    until(&mut window, |snapshot| {
+        snapshot.scenes.target.as_ref().is_some_and(|target| target.plane.labels[1] == "x1")
+    });
+}

@@ -5,6 +5,7 @@ use egui::{Button, DragValue, ProgressBar, RichText, Ui};
 use super::dialogs::Purpose;
 use super::document::Document;
 use super::files::{Files, Intent};
+use super::form::chosen;
 use super::session::Session;
 use super::theme::{self, Colors};
 use crate::pipeline::Stage;
@@ -67,7 +68,7 @@ fn gallery(ui: &mut Ui, document: &mut Document, files: &mut Files) {
                         egui::Align::Min,
                     );
                 }
-                if ui.add(Button::new(text).wrap()).accessible_name(built_in.name).clicked() {
+                if chosen(ui.add(Button::new(text).wrap()).accessible_name(built_in.name), ui) {
                     files.request(
                         ui.ctx(),
                         Intent::Load(Box::new(Document::built_in(built_in))),
@@ -83,9 +84,10 @@ fn file_menu(ui: &mut Ui, document: &mut Document, files: &mut Files) {
     let command = if cfg!(target_os = "macos") { "Cmd" } else { "Ctrl" };
     let item = |ui: &mut Ui, name: &str, keys: &str, enabled: bool| {
         let keys = if keys.is_empty() { String::new() } else { format!("{command}+{keys}") };
-        ui.add_enabled(enabled, Button::new(name).shortcut_text(keys))
-            .accessible_name(name)
-            .clicked()
+        chosen(
+            ui.add_enabled(enabled, Button::new(name).shortcut_text(keys)).accessible_name(name),
+            ui,
+        )
     };
     if item(ui, "Open…", "O", true) {
         files.choose_to_open(ui.ctx());
@@ -115,11 +117,11 @@ fn file_menu(ui: &mut Ui, document: &mut Document, files: &mut Files) {
         ui.label(theme::note("Recent"));
     }
     for path in files.recent.clone() {
-        if ui
-            .button(path.file_name().unwrap_or_default().to_string_lossy())
-            .on_hover_text(path.display().to_string())
-            .clicked()
-        {
+        if chosen(
+            ui.button(path.file_name().unwrap_or_default().to_string_lossy())
+                .on_hover_text(path.display().to_string()),
+            ui,
+        ) {
             files.open(ui.ctx(), &path, document);
         }
     }

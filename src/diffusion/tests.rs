@@ -204,30 +204,40 @@ fn the_fused_rollout_matches_burns_in_weights_and_gradients() {
     for (method, reference) in
         methods.iter().zip([reference(), reference(), diagonal.clone(), diagonal])
     {
-        let model = untrained(&reference, method);
-        let rollouts: [Box<dyn Rollout>; 2] = [
-            Box::new(FusedRollout::new()),
-            Box::new(TensorRollout::new(&model.plan, cpu_device())),
-        ];
-        let [fused, burn] = rollouts.map(|mut rollout| {
-            let (draws, _) = roll(&mut *rollout, &model, 2, true);
-            let log_weights: Vec<f32> =
-                draws.log_weights.iter().map(|&value| value as f32).collect();
-            (
-                log_weights,
-                rollout.backward(&model, &coefficients(2 * ROW), &Interrupt::default()).unwrap(),
-            )
-        });
-        assert_close(&fused.0, &burn.0, 1e-4);
-        for section in model
-            .plan
-            .sections()
-            .into_iter()
-            .take(if method.integrator == Integrator::Exact { 3 } else { 2 })
-        {
-            assert_close(&fused.1[section.clone()], &burn.1[section], 1e-3);
-        }
+        assert_matches_fused(&reference, method, cpu_device());
     }
+}
+
+#[track_caller]
+fn assert_matches_fused(reference: &Reference, method: &Method, device: burn::tensor::Device) {
+    let model = untrained(reference, method);
+    let rollouts: [Box<dyn Rollout>; 2] =
+        [Box::new(FusedRollout::new()), Box::new(TensorRollout::new(&model.plan, device))];
+    let [fused, burn] = rollouts.map(|mut rollout| {
+        let (draws, _) = roll(&mut *rollout, &model, 2, true);
+        let log_weights: Vec<f32> = draws.log_weights.iter().map(|&value| value as f32).collect();
+        (
+            log_weights,
+            rollout.backward(&model, &coefficients(2 * ROW), &Interrupt::default()).unwrap(),
+        )
+    });
+    assert_close(&fused.0, &burn.0, 1e-4);
+    for section in model
+        .plan
+        .sections()
+        .into_iter()
+        .take(if method.integrator == Integrator::Exact { 3 } else { 2 })
+    {
+        assert_close(&fused.1[section.clone()], &burn.1[section], 1e-3);
+    }
+}
+
+#[test]
+fn wgpu_matches_the_fused_rollout() {
+    let Ok(Some(device)) = Backend::Wgpu.device() else {
+        return assert!(std::env::var_os("CI").is_none(), "CI must have a Vulkan adapter");
+    };
+    assert_matches_fused(&reference(), &Method { steps: 3, ..Recipe::Fast.method(None) }, device);
 }
 
 #[test]

@@ -219,7 +219,8 @@ pub mod tests {
         let count = 200_001;
         let points = skewed_pair().sample(count, Stream::new(0));
         assert_eq!(points.len(), count);
-        let terms: [(fn(f64, f64) -> f64, f64); 3] =
+        type Term = fn(f64, f64) -> f64;
+        let terms: [(Term, f64); 3] =
             [(|x, _| x, 0.375), (|_, y| y * y, 0.8875), (|x, y| x * y, -0.525)];
         for (term, exact) in terms {
             let values = Points::from_rows(

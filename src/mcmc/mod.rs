@@ -126,7 +126,8 @@ impl Schedule {
             chains_per_mode,
             draws: samples.div_ceil(modes * chains_per_mode),
             warmup: settings.warmup.unwrap_or(300 + 20 * thin),
-            thin: settings.thin.unwrap_or(thin),
+            // In few dimensions steps are cheap, and a thin, curved mode needs many.
+            thin: settings.thin.unwrap_or(thin.max(32 / dim)),
             acceptance: settings.acceptance.unwrap_or(acceptance),
             precondition: settings.precondition.unwrap_or(true),
         }

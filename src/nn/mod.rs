@@ -11,7 +11,9 @@ mod layout;
 mod mlp;
 mod optimizer;
 
-pub use self::backend::{Backend, cpu_device, download, upload};
+#[cfg(test)]
+pub use self::backend::cpu_device;
+pub use self::backend::{Backend, download, upload};
 pub use self::fused::{FusedMlp, Gradient, Wanted, Workspace};
 pub use self::layout::{Activation, Layout};
 pub use self::mlp::Mlp;

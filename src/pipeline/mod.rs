@@ -162,10 +162,6 @@ impl Pipeline {
         }
     }
 
-    pub fn preset(&self) -> &Preset {
-        &self.preset
-    }
-
     /// The preset with every automatic setting that is known by now filled in.
     pub fn resolved(&self) -> Preset {
         let mut preset = self.preset.clone();

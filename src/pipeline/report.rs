@@ -149,6 +149,9 @@ impl Pipeline {
     }
 }
 
+/// A heading, the weights under it, and their standard errors.
+type Column<'a> = (&'a str, &'a [f64], Option<&'a [f64]>);
+
 impl Report {
     /// The text of `report.json`.
     #[must_use]
@@ -159,7 +162,7 @@ impl Report {
 
     fn write_weights(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weights = &self.mode_weights;
-        let mut columns: Vec<(&str, &[f64], Option<&[f64]>)> = Vec::new();
+        let mut columns: Vec<Column<'_>> = Vec::new();
         columns.extend(self.mcmc.as_ref().map(|mcmc| ("MCMC", &mcmc.mode_weights[..], None)));
         columns.push(("raw", &weights.raw, Some(&weights.raw_stderr)));
         let heading = if self.weights_exact { "reweighted" } else { "reweighted (approx.)" };
@@ -176,17 +179,17 @@ impl Report {
                 .iter()
                 .map(|estimate| (estimate.name, &estimate.weights[..], None)),
         );
-        let mut row = |label: &str, cell: &dyn Fn(&str, &[f64], Option<&[f64]>) -> String| {
+        let mut row = |label: &str, cell: &dyn Fn(Column<'_>) -> String| {
             write!(out, "{label:<10}")?;
             for &(name, values, stderr) in &columns {
                 let width = name.len().max(if stderr.is_some() { 15 } else { 6 });
-                write!(out, "  {:>width$}", cell(name, values, stderr))?;
+                write!(out, "  {:>width$}", cell((name, values, stderr)))?;
             }
             writeln!(out)
         };
-        row("", &|name, _, _| name.to_owned())?;
+        row("", &|(name, ..)| name.to_owned())?;
         for (mode, name) in weights.names.iter().enumerate() {
-            row(name, &|_, values, stderr| {
+            row(name, &|(_, values, stderr)| {
                 format!(
                     "{:.4}{}",
                     values[mode],
@@ -195,7 +198,7 @@ impl Report {
             })?;
         }
         match &weights.truth {
-            Some(truth) => row("error (TV)", &|name, values, _| {
+            Some(truth) => row("error (TV)", &|(name, values, _)| {
                 if name == "truth" {
                     String::new()
                 } else {

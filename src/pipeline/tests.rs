@@ -15,7 +15,7 @@ fn log_weights(pipeline: &Pipeline) -> &[f64] {
 }
 
 fn changed(pipeline: &Pipeline, path: &str, value: &str) -> Preset {
-    let mut preset = pipeline.preset().clone();
+    let mut preset = pipeline.preset.clone();
     preset.set(&[(path, value)]).unwrap();
     preset
 }
@@ -133,7 +133,7 @@ fn the_guidance_moves_the_mass_when_the_logits_are_frozen() {
 fn a_panic_in_a_stage_is_a_failure_that_keeps_earlier_results() {
     let mut pipeline = finished(preset("target: TwoModes(dim: 2), sampler: ReferenceIs()"));
     // Past validation, which would refuse it.
-    let mut broken = pipeline.preset().clone();
+    let mut broken = pipeline.preset.clone();
     broken.sampler = crate::preset::SamplerSpec::GmmLrds(crate::diffusion::GmmLrds {
         steps: Some(0),
         ..Default::default()

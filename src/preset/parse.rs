@@ -8,7 +8,7 @@ use serde_path_to_error::{Path, Segment};
 use super::{Preset, SamplerSpec, outline};
 use crate::error::Error;
 use crate::mcmc::SourceSpec;
-use crate::settings::{Field, Settings, fields};
+use crate::settings::{Field, Fields, Settings, fields};
 use crate::target::TargetSpec;
 
 /// Real presets nest six deep; RON counts each level up to three times.
@@ -70,7 +70,7 @@ pub fn unchecked(mut text: String) -> Result<(Preset, String), Fault> {
             return Err(Fault {
                 line,
                 message: later_version(&text)
-                    .unwrap_or_else(|| explain(&error.code, path.as_ref())),
+                    .unwrap_or_else(|| explain(&error.code, path.as_ref(), text.split_at(offset))),
             });
         }
     }
@@ -176,7 +176,7 @@ fn later_version(text: &str) -> Option<String> {
     ))
 }
 
-fn explain(code: &Code, path: Option<&Path>) -> String {
+fn explain(code: &Code, path: Option<&Path>, (before, after): (&str, &str)) -> String {
     let (mut keys, mut variant) = (Vec::new(), None);
     for segment in path.into_iter().flatten() {
         match segment {
@@ -188,6 +188,14 @@ fn explain(code: &Code, path: Option<&Path>) -> String {
     }
     if let Code::NoSuchStructField { found, .. } = code {
         keys.pop_if(|key| key == found);
+    }
+    // RON reads `steps: 2.5` as a whole number with no comma after it.
+    let is_fraction = *code == Code::ExpectedComma
+        && after.starts_with(['.', 'e', 'E'])
+        && before.ends_with(|last: char| last.is_ascii_digit());
+    let code = if is_fraction { &Code::ExpectedInteger } else { code };
+    if is_fraction && let Some((head, _)) = before.rsplit_once(':') {
+        keys.extend(head.trim_end().rsplit(['(', ',', ' ', '\n', '\t']).next().map(str::to_owned));
     }
     let place =
         if keys.is_empty() { "the preset".to_owned() } else { format!("`{}`", keys.join(".")) };
@@ -221,7 +229,7 @@ fn explain(code: &Code, path: Option<&Path>) -> String {
 }
 
 /// Every target, source and sampler by its variant's name, with its fields.
-fn variants() -> Vec<(&'static str, Vec<(Field, Option<f64>)>)> {
+fn variants() -> Vec<(&'static str, Fields)> {
     let mut all = Vec::new();
     let mut add =
         |name: &'static str, settings: &mut dyn Settings| all.push((name, fields(settings)));

@@ -9,11 +9,11 @@ use crate::math::points::spread_indices;
 use crate::math::random::Stream;
 use crate::mcmc::ReferenceSamples;
 
-/// A larger mixture must gain this many nats on each held-out draw.
-const WORTHWHILE_GAIN: f64 = 0.02;
-/// The search ends after this many doublings without such a gain.
-const PATIENCE: usize = 2;
-const MAX_COMPONENTS: usize = 192;
+/// A larger mixture must gain this many nats on each held-out draw, and in proportion more
+/// for each [`CHEAP_COMPONENTS`] that it has: past those, they set the sampler's speed.
+const WORTHWHILE_GAIN: f64 = 0.012;
+const CHEAP_COMPONENTS: f64 = 64.0;
+const MAX_COMPONENTS: usize = 384;
 const TRIAL_ITERATIONS: usize = 12;
 
 pub struct Search {
@@ -56,8 +56,7 @@ impl Search {
         // The chains' last quarter is held out: it is nearly independent of the rest.
         let total = samples.points.len();
         let cut = (total * 3 / 4).max(1);
-        let size =
-            (512 * samples.groups).max(if samples.points.dim() <= 3 { 8192 } else { 16_384 });
+        let size = (512 * samples.groups).max(16_384);
         let indices: Vec<usize> = spread_indices(cut, size).collect();
         let training = Data::new(samples, frame, indices.into_iter());
         let indices: Vec<usize> =
@@ -87,24 +86,31 @@ impl Search {
         }
         let (tried, score) =
             (self.current.family(), self.held_out.mean_log_likelihood(self.current.mixture()));
-        if score > self.best.1 + WORTHWHILE_GAIN {
+        let gain = score - self.best.1;
+        if gain > worthwhile_gain(tried.components) {
             self.best = (tried, score);
         }
-        let next = self.waiting.pop().or_else(|| self.doubled(tried, score));
+        let next = self.waiting.pop().or_else(|| self.doubled(tried, gain));
         let Some(next) = next else { return Ok(Some(self.best.0)) };
         self.current = trial(&self.training, next, self.stream);
         Ok(None)
     }
 
-    fn doubled(&self, tried: Family, score: f64) -> Option<Family> {
-        let (best, components) = (self.best.0, 2 * tried.components);
-        let overfitted = tried.components > best.components && score < self.best.1;
-        let patient = components <= best.components << PATIENCE
-            && (!overfitted || self.training.points.dim() <= 3);
+    /// The next size, if it may be worth trying after `tried` gained `gain` on the best.
+    fn doubled(&self, tried: Family, gain: f64) -> Option<Family> {
+        let (components, modes) = (2 * tried.components, self.training.groups.len());
+        // Gains shrink from one doubling to the next, but for the first few on a curved mode.
+        let promising = tried.components <= modes
+            || gain > 1.3 * worthwhile_gain(components)
+            || (tried.components == 2 * modes && gain > 0.0);
         let supported =
             components <= MAX_COMPONENTS && 32 * components <= self.training.points.len();
-        (self.may_grow && patient && supported).then_some(Family { components, ..best })
+        (self.may_grow && promising && supported).then_some(Family { components, ..self.best.0 })
     }
+}
+
+fn worthwhile_gain(components: usize) -> f64 {
+    WORTHWHILE_GAIN * (components as f64 / CHEAP_COMPONENTS).max(1.0)
 }
 
 fn trial(data: &Data, family: Family, stream: Stream) -> Em {

@@ -148,7 +148,11 @@ impl Engine {
             let seconds = match stage {
                 Some(Stage::Mcmc) => share,
                 Some(Stage::Reference) => 0.25 / (done + 8) as f64,
-                Some(Stage::Training) => 2.5 * share,
+                // Most of the learning happens early, so the first updates get the most time.
+                Some(Stage::Training) => {
+                    2.5 * ((done as f64).sqrt() - (before as f64).sqrt()).max(0.0)
+                        / (planned.max(1) as f64).sqrt()
+                }
                 _ => 0.0,
             };
             let earliest = Instant::now().checked_sub(2 * FRAME).unwrap_or(self.next_piece);
@@ -185,9 +189,9 @@ impl Engine {
             resolved: pipeline.resolved(),
             view: (!self.changed).then(|| self.view.clone()),
             scenes: self.studio.scenes(),
-            warming: pipeline.is_warming(),
+
             conclusion: results.conclusion.clone(),
-            report: pipeline.report(),
+
             notice: results
                 .sampler
                 .as_ref()

@@ -255,7 +255,7 @@ fn target_heat(
     let heat = Grid::new(window, 2).histogram(
         plane.project(points).into_iter().zip(truth.assign_all(points).into_iter().map(weight)),
     );
-    Ok(Heat { caption: "from MCMC draws, at the true weights", ..heat })
+    Ok(Heat { caption: "from reweighted draws", ..heat })
 }
 
 fn chain_scene(

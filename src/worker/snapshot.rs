@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::heat::Heat;
 use super::plane::{Axes, Bounds, Plane};
 use crate::metrics::{ChainDiagnostics, Estimate};
-use crate::pipeline::{Conclusion, CurvePoint, Problem, Report, Stage};
+use crate::pipeline::{Conclusion, CurvePoint, Problem, Stage};
 use crate::preset::Preset;
 use crate::reference::Family;
 
@@ -47,10 +47,7 @@ pub struct Snapshot {
     /// The view that the scenes answer, if they are all up to date.
     pub view: Option<View>,
     pub scenes: Scenes,
-    /// Whether the later scenes are still those of the run before a nudge.
-    pub warming: bool,
     pub conclusion: Option<Arc<Conclusion>>,
-    pub report: Option<Report>,
     /// Why the back end is not the one asked for.
     pub notice: Option<String>,
 }

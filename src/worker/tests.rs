@@ -46,8 +46,11 @@ fn a_watched_and_pestered_run_gives_the_same_bits_as_a_plain_one() {
     }
     let done =
         wait(&mut worker, |snapshot| snapshot.state == State::Done && snapshot.view.is_some());
-    let report = done.report.as_ref().unwrap();
-    assert_eq!((report.log_z, &report.mode_weights), (plain.log_z, &plain.mode_weights));
+    let weighted = done.conclusion.as_ref().unwrap().estimate.weighted.clone().unwrap();
+    assert_eq!(
+        (Some(weighted.log_z), Some(weighted.shares)),
+        (plain.log_z, plain.mode_weights.weighted)
+    );
     assert!(done.scenes.flow.as_ref().is_some_and(|flow| !flow.learned.is_empty()));
 }
 
@@ -82,14 +85,14 @@ fn a_flood_of_edits_ends_on_the_last_with_no_picture_from_before() {
         worker
             .send(Command::Configure(Box::new(job(&format!("target: ManyModes(modes: {modes})")))));
     }
-    wait(&mut worker, |snapshot| {
+    let done = wait(&mut worker, |snapshot| {
         let scenes = &snapshot.scenes;
-        assert!(
-            snapshot.warming
-                || scenes.sampler.as_ref().is_none_or(|sampler| sampler.estimate.raw.len() == 3)
-        );
+        assert!(scenes.sampler.as_ref().zip(scenes.target.as_ref()).is_none_or(
+            |(sampler, target)| sampler.estimate.raw.len() == target.problem.mode_names.len()
+        ));
         snapshot.state == State::Done
     });
+    assert_eq!(done.scenes.sampler.as_ref().unwrap().estimate.raw.len(), 3);
 }
 
 #[test]

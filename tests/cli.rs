@@ -1,0 +1,173 @@
+//! The commands, their files and their exit statuses.
+
+mod common;
+
+use std::fs;
+
+use common::{command, error, number, numbers, parse, report};
+
+#[test]
+fn presets_lists_the_names_first() {
+    let output = command("presets").output().unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    let names: Vec<&str> = text.lines().filter_map(|line| line.split_whitespace().next()).collect();
+    for name in ["rings", "checkerboard", "two-modes", "many-modes", "phi4", "gaussian-collapse"] {
+        assert!(names.contains(&name), "{name}");
+    }
+}
+
+#[test]
+fn the_output_files_agree_with_the_report_and_reproduce_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().join("a folder/run");
+    let output =
+        command("run checkerboard --seed 5 --samples 5001 sampler.updates=30 --json --out")
+            .arg(&out)
+            .output()
+            .unwrap();
+    assert!(output.stderr.is_empty(), "progress is for terminals");
+    assert_eq!(fs::read(out.join("report.json")).unwrap(), output.stdout);
+    let first = parse(&output);
+    assert_eq!((&first["sampler"], &first["seed"]), (&"gmm-lrds".into(), &5.into()));
+    assert!(
+        number(&first["target_evaluations"]) > 5001.0 && number(&first["seconds"]["total"]) > 0.0
+    );
+
+    let text = fs::read_to_string(out.join("samples.csv")).unwrap();
+    assert_eq!(text.lines().next(), Some("x0,x1,log_weight,mode"));
+    let rows: Vec<Vec<f64>> = text
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
+    assert_eq!(rows.len(), 5001);
+    let total: f64 = rows.iter().map(|row| row[2].exp()).sum();
+    assert!(((total / 5001.0).ln() - number(&first["log_z"])).abs() < 1e-12);
+    let in_first: f64 = rows.iter().filter(|row| row[3] == 0.0).map(|row| row[2].exp()).sum();
+    assert!((in_first / total - numbers(&first["mode_weights"]["weighted"])[0]).abs() < 1e-12);
+    for row in &rows {
+        let on_a_square = row[0].abs() < 4.0
+            && row[1].abs() < 4.0
+            && ((row[0] / 2.0).floor() + (row[1] / 2.0).floor()) % 2.0 == 0.0;
+        assert_eq!(row[2].is_finite(), on_a_square, "{row:?}");
+    }
+    assert!(text.contains(",-inf,"));
+
+    let again = folder.path().join("again");
+    assert!(
+        command("run --threads 1")
+            .arg(out.join("preset.ron"))
+            .arg("--out")
+            .arg(&again)
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    assert!(fs::read_to_string(again.join("samples.csv")).unwrap() == text);
+}
+
+#[test]
+fn bad_input_exits_with_2_and_a_failed_run_with_1() {
+    let cases = [
+        ("run ringz", 2, "Did you mean `rings`?"),
+        ("run missing.ron", 2, "missing.ron: cannot read"),
+        ("run rings target.width=0", 2, "`target.width` must be from 1e-6 to 1000000, not 0"),
+        ("run rings --samples 0", 2, "`samples` must be a whole number from 1"),
+        ("run rings --backend cuda", 2, "fused, ndarray, wgpu"),
+        ("run rings --out Cargo.toml/inside", 2, "cannot make this folder"),
+        ("run two-modes sampler.rate=10 sampler.loss=LogVariance", 1, "training diverged"),
+    ];
+    for (arguments, status, message) in cases {
+        let output = command(arguments).output().unwrap();
+        let text = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(status)
+                && text.contains(message)
+                && output.stdout.is_empty(),
+            "{arguments}: {text}"
+        );
+    }
+}
+
+#[test]
+fn gaussian_collapse_names_the_mode_that_it_loses() {
+    let report = report("gaussian-collapse --samples 8192");
+    let lost =
+        numbers(&report["mode_weights"]["raw"]).iter().position(|&share| share < 0.01).unwrap();
+    assert!(report["warnings"][0].as_str().unwrap().contains(&format!("lost mode {lost}")));
+}
+
+#[test]
+fn the_papers_weights_are_marked_approximate_and_easy_mcmc_is_credited() {
+    let paper = report("two-modes sampler.recipe=Paper sampler.updates=2 --samples 1024");
+    assert!(
+        paper["weights_exact"] == false
+            && paper["warnings"][0].as_str().unwrap().contains("approximate")
+    );
+    assert!(
+        report("mcmc-suffices")["verdict"].as_str().unwrap().contains("MCMC was already right")
+    );
+}
+
+/// Untrained, the error is a sixth; with 8192 samples, four standard errors are 0.021.
+const SHORT_RUN: &str =
+    "run two-modes target.dim=3 sampler.steps=2 sampler.updates=40 --samples 8192 --json";
+
+#[test]
+fn every_back_end_and_instruction_set_trains_to_the_same_weights() {
+    let fused = parse(&command(SHORT_RUN).output().unwrap());
+    assert!(error(&fused, "raw") < 0.03);
+    for (backend, instructions) in
+        [("ndarray", ""), ("wgpu", ""), ("fused", "avx2"), ("fused", "portable")]
+    {
+        let other = parse(
+            &command(SHORT_RUN)
+                .args(["--backend", backend])
+                .env("LRDS_SIMD", instructions)
+                .output()
+                .unwrap(),
+        );
+        assert!(
+            other["backend"] == backend || std::env::var_os("CI").is_none(),
+            "CI must have a Vulkan adapter"
+        );
+        assert!(
+            (error(&other, "raw") - error(&fused, "raw")).abs() < 0.021,
+            "{backend} {instructions}"
+        );
+        assert!(
+            number(&other["log_z"]).abs() < 4.0 * number(&other["log_z_stderr"]),
+            "{backend} {instructions}"
+        );
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn without_an_adapter_wgpu_says_so_and_uses_the_cpu() {
+    let hidden = ["VK_ICD_FILENAMES", "VK_DRIVER_FILES", "__EGL_VENDOR_LIBRARY_FILENAMES"]
+        .map(|name| (name, "/nonexistent"));
+    let report =
+        parse(&command(SHORT_RUN).args(["--backend", "wgpu"]).envs(hidden).output().unwrap());
+    assert!(
+        report["backend"] == "fused"
+            && report["warnings"][0].as_str().unwrap().contains("graphics adapter")
+    );
+    assert!(error(&report, "raw") < 0.03);
+}
+
+#[test]
+#[cfg(all(target_os = "linux", feature = "gui"))]
+fn without_a_display_the_window_names_the_run_command() {
+    let output = command("rings")
+        .env_remove("DISPLAY")
+        .env_remove("WAYLAND_DISPLAY")
+        .env_remove("WAYLAND_SOCKET")
+        .output()
+        .unwrap();
+    assert!(
+        output.status.code() == Some(1)
+            && String::from_utf8_lossy(&output.stderr).contains("`lrds-lab run PRESET`")
+    );
+}
