@@ -215,7 +215,7 @@ fn explain(code: &Code, path: Option<&Path>, (before, after): (&str, &str)) -> S
         Code::ExpectedComma => format!(
             "in {place}, a comma or a closing bracket is missing. Commas part the fields, and decimals take a point"
         ),
-        Code::ExpectedIdentifier => format!(
+        Code::ExpectedIdentifier | Code::SuggestRawIdentifier(_) => format!(
             "in {place}, a name is expected here. Names take no quotes, and decimals take a point, not a comma"
         ),
         Code::Eof | Code::ExpectedStructLikeEnd => format!("in {place}, a bracket is not closed"),
