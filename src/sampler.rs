@@ -8,7 +8,7 @@ use crate::halt::{Interrupt, Outcome};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::nn::Backend;
-use crate::reference::{Family, FitSettings, Reference};
+use crate::reference::{Energy, EnergyMethod, Family, FitSettings, Noising, Reference};
 use crate::settings::Settings;
 use crate::target::Density;
 
@@ -17,6 +17,8 @@ use crate::target::Density;
 pub struct Inputs {
     pub density: Arc<dyn Density>,
     pub reference: Reference,
+    /// The tilt of that mixture, for a sampler that asked for one.
+    pub energy: Option<Arc<Energy>>,
     pub stream: Stream,
     pub backend: Backend,
 }
@@ -31,6 +33,11 @@ pub trait SamplerSettings: Settings {
 
     /// The reference that it needs.
     fn fit(&self) -> FitSettings;
+
+    /// The energy that it needs on top, if any. A few defaults depend on the reference.
+    fn energy(&self, _reference: Option<&Reference>) -> Option<(EnergyMethod, Noising)> {
+        None
+    }
 
     /// Fills in every automatic setting with the value that it takes for this reference.
     fn resolve(&mut self, family: Family, reference: &Reference);
@@ -84,6 +91,11 @@ pub trait Sampler: Any + Send {
     /// Why its importance weights are only approximate, if they are.
     fn approximation(&self) -> Option<&'static str> {
         None
+    }
+
+    /// Whether its weights back error bars and an estimate of log Z.
+    fn is_normalised(&self) -> bool {
+        true
     }
 
     /// What is computing now, and why, if that is not what was asked for.

@@ -311,3 +311,39 @@ macro_rules! one_of {
     };
 }
 pub(crate) use one_of;
+
+/// Declares settings with one optional override for each field of a resolved struct, after any
+/// fields of their own. An override is given as `name: type = label, help[, kind];`.
+macro_rules! overrides {
+    (
+        $(#[$doc:meta])*
+        $settings:ident { $($(#[$own_attribute:meta])* $own:ident: $own_type:ty,)* } over $resolved:ident, under $prefix:literal;
+        $($name:ident: $type:ty = $label:literal, $help:literal $(, $kind:ident $(::<$choice:ty>)? ($($range:expr),*))?;)+
+    ) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $settings {
+            $($(#[$own_attribute])* pub $own: $own_type,)*
+            $(#[serde(skip_serializing_if = "Option::is_none")] pub $name: Option<$type>,)+
+        }
+
+        impl $settings {
+            pub fn overriding(&self, defaults: $resolved) -> $resolved {
+                $resolved { $($name: self.$name.unwrap_or(defaults.$name)),+ }
+            }
+
+            /// Sets every override.
+            pub fn pin(&mut self, resolved: $resolved) {
+                $(self.$name = Some(resolved.$name);)+
+            }
+
+            pub fn describe_overrides(&mut self, form: &mut dyn $crate::settings::Form) {
+                $(let field = $crate::settings::Field::new(concat!($prefix, stringify!($name)), $label, $help)
+                    $(.$kind$(::<$choice>)?($($range),*))?;
+                form.optional(field.advanced(), &mut self.$name);)+
+            }
+        }
+    };
+}
+pub(crate) use overrides;

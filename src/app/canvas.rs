@@ -69,7 +69,7 @@ impl Canvas {
     }
 
     pub fn view(&self) -> View {
-        View { axes: self.axes, window: self.window, points: self.points, time: None }
+        View { axes: self.axes, window: self.window, points: self.points, ..View::default() }
     }
 
     pub fn reset_view(&mut self) {

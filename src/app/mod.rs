@@ -6,10 +6,12 @@ mod charts;
 mod dialogs;
 mod diffusion_view;
 mod document;
+mod energy_view;
 mod files;
 mod form;
 mod launch;
 mod palette;
+mod panes;
 mod pipeline_view;
 mod results_panel;
 mod screenshot;
@@ -25,6 +27,7 @@ use serde::{Deserialize, Serialize};
 use self::canvas::Canvas;
 use self::diffusion_view::DiffusionView;
 use self::document::Document;
+use self::energy_view::EnergyView;
 use self::files::{Files, Intent};
 pub use self::launch::{Launch, open};
 use self::pipeline_view::PipelineView;
@@ -39,12 +42,14 @@ use crate::worker::{Snapshot, View};
 enum Tab {
     #[default]
     Pipeline,
+    Energy,
     Diffusion,
 }
 
 impl Tab {
-    const ALL: [(Self, &'static str, &'static str); 2] = [
+    const ALL: [(Self, &'static str, &'static str); 3] = [
         (Self::Pipeline, "Pipeline", "The four stages, side by side."),
+        (Self::Energy, "Energy", "The energy-based reference of EBM-LRDS, beside its mixture."),
         (Self::Diffusion, "Diffusion", "Inside the sampler: from noise to samples."),
     ];
 }
@@ -67,6 +72,7 @@ pub struct App {
     tab: Tab,
     canvas: Canvas,
     pipeline_view: PipelineView,
+    energy_view: EnergyView,
     diffusion_view: DiffusionView,
     screenshot: Option<Screenshot>,
 }
@@ -101,6 +107,7 @@ impl App {
             tab: launch.screenshot.as_ref().map_or(memory.tab, |screenshot| screenshot.tab),
             canvas: Canvas::new(context, memory.log_scale),
             pipeline_view: PipelineView::default(),
+            energy_view: EnergyView::default(),
             diffusion_view: DiffusionView::default(),
             screenshot: launch.screenshot,
         })
@@ -143,7 +150,12 @@ impl App {
         }
         self.document.record_history(ui.input(|input| input.time));
         let time = (self.tab == Tab::Diffusion).then(|| self.diffusion_view.time());
-        self.session.sync(ui.ctx(), &self.document.preset, View { time, ..self.canvas.view() });
+        let energy_time = (self.tab == Tab::Energy).then(|| self.energy_view.time());
+        self.session.sync(
+            ui.ctx(),
+            &self.document.preset,
+            View { time, energy_time, ..self.canvas.view() },
+        );
         self.document.update_title(ui.ctx());
         if let Some(screenshot) = &mut self.screenshot {
             screenshot.update(ui.ctx(), &self.session);
@@ -164,7 +176,11 @@ impl App {
         let snapshot = self.session.snapshot();
         let target = snapshot.and_then(|snapshot| snapshot.scenes.target.as_deref());
         ui.horizontal(|ui| {
+            let has_energy = self.document.preset.sampler.get().energy(None).is_some();
             for (tab, name, help) in Tab::ALL {
+                if tab == Tab::Energy && !has_energy && self.tab != tab {
+                    continue;
+                }
                 ui.selectable_value(&mut self.tab, tab, theme::strong(name)).on_hover_text(help);
             }
             ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
@@ -179,6 +195,7 @@ impl App {
         }
         match self.tab {
             Tab::Pipeline => self.pipeline_view.show(ui, &mut self.canvas, snapshot),
+            Tab::Energy => self.energy_view.show(ui, &mut self.canvas, snapshot),
             Tab::Diffusion => self.diffusion_view.show(ui, &mut self.canvas, snapshot),
         }
     }

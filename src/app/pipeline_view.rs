@@ -1,16 +1,14 @@
 //! The Pipeline view: target, MCMC, fit and sampler, side by side.
 
-use egui::{Align, Button, Layout, Rect, Stroke, Ui, UiBuilder, vec2};
+use egui::{Button, Stroke, Ui, vec2};
 use egui_plot::Line;
 
 use super::canvas::Canvas;
-use super::charts;
 use super::palette::{Palette, Ramp};
 use super::theme::{self, Colors};
+use super::{charts, panes};
 use crate::metrics::percent;
 use crate::worker::{ChainScene, Scenes, Snapshot, TargetScene};
-
-const GAP: f32 = 8.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Pane {
@@ -48,19 +46,10 @@ impl PipelineView {
             [Pane::Target, Pane::Chains, Pane::Fit, Pane::Sampler, Pane::Profiles, Pane::Middle];
         let all = &all[..if target.problem.target.truth.is_field() { 6 } else { 4 }];
         self.enlarged = self.enlarged.filter(|pane| all.contains(pane));
-        let panes = self.enlarged.map_or(all.to_vec(), |pane| vec![pane]);
-        let (area, counts) = (
-            ui.available_rect_before_wrap(),
-            vec2(panes.len().min(2) as f32, panes.len().div_ceil(2) as f32),
-        );
-        let size = ((area.size() + egui::Vec2::splat(GAP)) / counts).floor();
-        for (index, pane) in panes.into_iter().enumerate() {
-            let rect = Rect::from_min_size(
-                area.min + size * vec2((index % 2) as f32, (index / 2) as f32),
-                (size - egui::Vec2::splat(GAP)).max(vec2(60.0, 60.0)),
-            );
-            let mut ui = ui.new_child(UiBuilder::new().max_rect(rect).id_salt(pane as usize));
-            ui.spacing_mut().item_spacing.y = 1.0;
+        let shown = self.enlarged.map_or(all.to_vec(), |pane| vec![pane]);
+        for (&pane, mut ui) in
+            shown.iter().zip(panes::grid(ui, ui.available_rect_before_wrap(), shown.len()))
+        {
             self.header(&mut ui, pane, snapshot);
             self.body(&mut ui, pane, canvas, target, &snapshot.scenes);
         }
@@ -73,6 +62,7 @@ impl PipelineView {
                 ("Target density", scenes.target_heat.as_ref().map_or("", |heat| heat.caption))
             }
             Pane::Chains => ("MCMC", "by chain"),
+            Pane::Fit if scenes.energy.is_some() => ("Fitted reference", "energy-based"),
             Pane::Fit => {
                 ("Fitted reference", scenes.fit.as_ref().map_or("", |fit| fit.heat.caption))
             }
@@ -83,45 +73,32 @@ impl PipelineView {
             Pane::Profiles => ("Field profiles", "φ at each site"),
             Pane::Middle => ("Middle site", "sampler (filled) and MCMC"),
         };
-        ui.allocate_ui_with_layout(
-            vec2(ui.available_width(), 22.0),
-            Layout::right_to_left(Align::Center),
-            |ui| {
-                ui.spacing_mut().button_padding = vec2(5.0, 1.0);
-                ui.spacing_mut().interact_size.y = 18.0;
-                ui.spacing_mut().item_spacing.x = 2.0;
-                let (mark, verb) =
-                    if self.enlarged.is_some() { ("⊟", "Shrink") } else { ("⊞", "Enlarge") };
-                let name = format!("{verb} {title}");
-                if ui
-                    .add(Button::new(egui::RichText::new(mark).weak()).frame_when_inactive(false))
-                    .accessible_name(&name)
-                    .on_hover_text(name)
-                    .clicked()
-                {
-                    self.enlarged = self.enlarged.xor(Some(pane));
+        panes::title(ui, title, caption, |ui| {
+            let (mark, verb) =
+                if self.enlarged.is_some() { ("⊟", "Shrink") } else { ("⊞", "Enlarge") };
+            let name = format!("{verb} {title}");
+            if ui
+                .add(Button::new(egui::RichText::new(mark).weak()).frame_when_inactive(false))
+                .accessible_name(&name)
+                .on_hover_text(name)
+                .clicked()
+            {
+                self.enlarged = self.enlarged.xor(Some(pane));
+            }
+            if pane == Pane::Chains {
+                for (display, name) in [
+                    (ChainDisplay::Table, "Table"),
+                    (ChainDisplay::Traces, "Traces"),
+                    (ChainDisplay::Draws, "Draws"),
+                ] {
+                    ui.selectable_value(
+                        &mut self.chain_display,
+                        display,
+                        egui::RichText::new(name).small(),
+                    );
                 }
-                if pane == Pane::Chains {
-                    for (display, name) in [
-                        (ChainDisplay::Table, "Table"),
-                        (ChainDisplay::Traces, "Traces"),
-                        (ChainDisplay::Draws, "Draws"),
-                    ] {
-                        ui.selectable_value(
-                            &mut self.chain_display,
-                            display,
-                            egui::RichText::new(name).small(),
-                        );
-                    }
-                }
-                ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                    ui.spacing_mut().item_spacing.x = 7.0;
-                    ui.add_space(24.0);
-                    ui.label(theme::strong(title));
-                    ui.add(egui::Label::new(theme::note(caption)).truncate());
-                });
-            },
-        );
+            }
+        });
     }
 
     fn body(
@@ -166,6 +143,11 @@ fn plane_plot(ui: &mut Ui, pane: Pane, canvas: &mut Canvas, target: &TargetScene
             if chains.diagnostics.is_none() {
                 pen.dots(chains.heads.iter().map(|&point| (point, colors.text)), 2.8);
             }
+            None
+        }
+        (Pane::Fit, Scenes { energy: Some(energy), .. }) => {
+            pen.heat(&energy.heat, Ramp::Vivid);
+            pen.color_bar(&energy.heat, Ramp::Vivid);
             None
         }
         (Pane::Fit, Scenes { fit: Some(fit), .. }) => {

@@ -42,7 +42,13 @@ pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
             "The share of the latest training paths that end in each mode. Dashes mark the truth.",
         );
         weight_curves(ui, 0.34 * chart_height, problem, curve);
-        small_curves(ui, 0.22 * chart_height, problem, curve);
+        small_curves(
+            ui,
+            0.22 * chart_height,
+            problem,
+            curve,
+            sampler.is_some_and(|sampler| sampler.is_normalised),
+        );
         ui.separator();
         statistics(ui, snapshot, problem, sampler);
     });
@@ -237,7 +243,13 @@ fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoin
     shown.response.accessible_name("Raw weights over training chart");
 }
 
-fn small_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint]) {
+fn small_curves(
+    ui: &mut Ui,
+    height: f32,
+    problem: &Problem,
+    curve: &[CurvePoint],
+    has_log_z: bool,
+) {
     let colors = Colors::of(ui);
     let charts = [
         (
@@ -255,7 +267,9 @@ fn small_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint
         (
             "log Z",
             "The estimate of the density's log-integral. Dashes mark the truth.",
-            points(curve, |point| Some(point.estimate.weighted.as_ref()?.log_z)),
+            points(curve, |point| {
+                Some(point.estimate.weighted.as_ref().filter(|_| has_log_z)?.log_z)
+            }),
             Some(problem.exact.log_z),
         ),
     ];
@@ -303,6 +317,7 @@ fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Opti
     let or_pending =
         |value: Option<String>| value.map_or("…".to_owned(), |value| value.replace('-', "−"));
     let log_z = weighted.map(|weighted| match sampler {
+        Some(sampler) if !sampler.is_normalised => "unknown".to_owned(),
         Some(sampler) if sampler.approximate => format!("≈ {:.3}", weighted.log_z),
         _ => format!("{:.4} ± {:.4}", weighted.log_z, weighted.log_z_stderr),
     });

@@ -30,32 +30,36 @@ pub fn show(ui: &mut Ui, preset: &mut Preset, session: &mut Session) {
             preset.description.clear();
         }
         form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);
-        advanced(ui, "target", preset.target.get_mut(), None, &|_| true, |_| ());
+        advanced(ui, "target", preset.target.get_mut(), None, &|_| true);
         scenes.target.iter().for_each(|target| target_findings(ui, target));
 
         ui.separator();
         header(ui, "2", "MCMC", &[Stage::Mcmc], snapshot);
         form::show(ui, preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|field| !field.advanced);
-        advanced(ui, "MCMC", preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|_| true, |_| ());
+        advanced(ui, "MCMC", preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|_| true);
         scenes.chains.iter().for_each(|chains| chain_findings(ui, chains));
 
         ui.separator();
-        header(ui, "3", "Reference", &[Stage::Reference], snapshot);
-        let shapes_reference = |field: &Field| ["components", "covariance"].contains(&&*field.key);
+        header(ui, "3", "Reference", &[Stage::Reference, Stage::Energy], snapshot);
+        let shapes_reference = |field: &Field| ["components", "covariance"].contains(&&*field.key) || field.key.starts_with("energy.");
         form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| shapes_reference(field) && !field.advanced);
+advanced(ui, "reference", preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &shapes_reference);
         scenes.fit.iter().for_each(|fit| fit_findings(ui, fit));
+        if let Some(energy) = &scenes.energy {
+            let help = "The divergence of each reference from the law of the reference samples: the error in the modes' shapes, in nats.";
+            finding(ui, "KL, mixture → energy", &format!("{:.3} → {:.3}", energy.errors.gmm, energy.errors.ebm), help);
+        }
 
         ui.separator();
         header(ui, "4", "Sampler", &[Stage::Training, Stage::Sampling], snapshot);
         let help = "GMM-LRDS diffuses from a fitted mixture, G-LRDS from one Gaussian. The reweighted reference is the baseline with no diffusion.";
         pick(ui, "Sampler kind", help, &mut preset.sampler, SamplerSpec::all(), SamplerSpec::label);
         form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| !shapes_reference(field) && !field.advanced);
-        let mut sampler = preset.sampler.clone();
-        advanced(ui, "sampler", sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| !shapes_reference(field), |ui| {
+        section(ui, "sampler", |ui| {
+            form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| field.advanced && !shapes_reference(field));
             form::show(ui, preset, None, &|_| true);
             run_options(ui, &mut options);
         });
-        preset.sampler = sampler;
         ui.label(theme::note(preset.sampler.get().provenance()));
     });
     session.options = options;
@@ -116,22 +120,23 @@ fn pick<T>(
     }
 }
 
+/// The advanced fields that `wanted` picks, if there are any.
 fn advanced(
     ui: &mut Ui,
     stage: &str,
     settings: &mut dyn Settings,
     resolved: Option<&mut dyn Settings>,
     wanted: &dyn Fn(&Field) -> bool,
-    more: impl FnOnce(&mut Ui),
 ) {
-    if stage == "target" && !fields(settings).iter().any(|(field, _)| field.advanced) {
-        return;
+    let wanted = |field: &Field| field.advanced && wanted(field);
+    if fields(settings).iter().any(|(field, _)| wanted(field)) {
+        section(ui, stage, |ui| form::show(ui, settings, resolved, &wanted));
     }
+}
+
+fn section(ui: &mut Ui, stage: &str, contents: impl FnOnce(&mut Ui)) {
     let section =
-        CollapsingHeader::new(theme::note("Advanced")).id_salt(stage).show_unindented(ui, |ui| {
-            form::show(ui, settings, resolved, &|field| field.advanced && wanted(field));
-            more(ui);
-        });
+        CollapsingHeader::new(theme::note("Advanced")).id_salt(stage).show_unindented(ui, contents);
     section.header_response.accessible_name(format!("Advanced {stage} settings"));
 }
 

@@ -195,7 +195,25 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
         preset
             .set(&[("samples", "256"), ("sampler.updates", "2"), ("sampler.batch", "64")])
             .unwrap();
+        let has_energy = preset
+            .set(&[
+                ("sampler.energy.classifier_updates", "2"),
+                ("sampler.energy.likelihood_updates", "2"),
+            ])
+            .is_ok();
         finish(&mut window);
+        if has_energy {
+            click(&mut window, &["Energy"]);
+            until(&mut window, |snapshot| {
+                snapshot.scenes.level.as_ref().is_some_and(|level| level.negatives.len() == 32)
+            });
+            window.get_by_label("Swap rate");
+            window.get_by_label("Noise level").set_value_accesskit(0.5);
+            until(&mut window, |snapshot| {
+                snapshot.scenes.level.as_ref().is_some_and(|level| level.data.is_some())
+            });
+            click(&mut window, &["Pipeline"]);
+        }
         click(
             &mut window,
             &["Traces", "Table", "Draws", "Enlarge MCMC", "Shrink MCMC", "Diffusion"],

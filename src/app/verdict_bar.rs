@@ -78,6 +78,9 @@ fn narration(snapshot: &Snapshot) -> &'static str {
         Some(Stage::Reference) => {
             "A reference is fitted to the chains' draws. It gets the modes' shapes right, and inherits their weights."
         }
+        Some(Stage::Energy) => {
+            "A network tilts the mixture, at every noise level, until it takes the shape of the draws. The Energy view shows it beside the mixture."
+        }
         Some(Stage::Training) => {
             "The diffusion sampler starts as the reference, and learns from the density alone where the mass belongs."
         }

@@ -55,7 +55,7 @@ enum Command {
         /// The PNG file to write
         #[arg(long, value_name = "FILE.png")]
         out: PathBuf,
-        /// pipeline or diffusion
+        /// pipeline, energy or diffusion
         #[arg(long, value_name = "NAME", default_value = "pipeline")]
         view: String,
         /// In pixels

@@ -18,7 +18,8 @@ pub struct Ends {
 
 impl Ends {
     /// log w = log γ(x₀) − log γ_ref(x₀) − Σℓ, with `log_ratio` = Σℓ the paths' log-density
-    /// against the reference's own diffusion.
+    /// against the reference's own diffusion. Where the reference is tilted, it also holds the tilt
+    /// at the end.
     pub fn weigh(
         &mut self,
         model: &Model,
@@ -35,7 +36,12 @@ impl Ends {
             vectorized!(for (pack, row) in batch.iter_mut().zip(state) {
                 *pack = row.pack(part);
             });
-            let (log_reference, shares) = model.reference.posterior(batch, scratch);
+            let (log_reference, shares) = model
+                .plan
+                .tilted_end
+                .as_ref()
+                .unwrap_or(&model.reference)
+                .posterior(batch, scratch);
             self.shares.extend_from_slice(shares);
             vectorized!(model.plan.frame.to_target(batch));
             let log_target = density.log_density(batch, None, scratch);

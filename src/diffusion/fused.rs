@@ -6,21 +6,23 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::ends::Ends;
 use super::model::Model;
 use super::plan::Plan;
+use super::recipe::Integrator;
 use super::rollout::{Job, Rollout};
 use super::step::{Forcing, Record, Stepper};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{Pack, ROW, Row, vectorized};
 use crate::math::parallel;
 use crate::nn::{Gradient, Wanted, Workspace};
+use crate::reference::TiltBench;
 
-/// Above this many bytes, activations are computed again in the backward pass, which is
-/// quicker than fetching them from main memory.
-const TAPE_BUDGET: usize = 24 << 20;
+/// Above this many bytes, activations are not kept, but computed again in the backward pass.
+const TAPE_BUDGET: usize = 96 << 20;
 
 pub struct FusedRollout {
     blocks: Vec<Block>,
     /// One for each thread, made when first needed.
     benches: Vec<Mutex<Option<Bench>>>,
+    pub(super) tape_budget: usize,
     keeps_tape: bool,
 }
 
@@ -44,6 +46,7 @@ pub struct Bench {
     batch: Vec<Pack>,
     scratch: Vec<Pack>,
     stepper: Stepper,
+    tilt: Option<TiltBench>,
     backward: Workspace,
     gradient: Gradient,
 }
@@ -53,6 +56,7 @@ impl FusedRollout {
         Self {
             blocks: Vec::new(),
             benches: (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect(),
+            tape_budget: TAPE_BUDGET,
             keeps_tape: false,
         }
     }
@@ -71,7 +75,7 @@ impl Rollout for FusedRollout {
         if job.record {
             self.keeps_tape =
                 ends.len() * plan.steps.len() * plan.body.tape_rows() * size_of::<Row>()
-                    <= TAPE_BUDGET;
+                    <= self.tape_budget;
         }
         if self.blocks.len() < ends.len() {
             self.blocks.resize_with(ends.len(), Block::default);
@@ -138,6 +142,7 @@ impl Bench {
             batch: vec![Pack::ZERO; plan.dim],
             scratch: Vec::new(),
             stepper: Stepper::new(plan),
+            tilt: plan.energy.as_deref().map(TiltBench::new),
             backward: Workspace::new(&plan.body),
             gradient: Gradient::new(&plan.body),
         }
@@ -184,10 +189,37 @@ impl Bench {
                 }
             }
             model.guide(k, &self.state, input, tape, &mut self.guidance);
+            let mut tilt = &[][..];
+            if let (Some(energy), Some(bench)) = (&plan.energy, &mut self.tilt) {
+                let step = &plan.steps[k];
+                vectorized!(for (point, &value) in bench.points.iter_mut().zip(&self.state) {
+                    *point = value * step.preserving;
+                });
+                energy.tilt(Row::splat(step.noise), bench);
+                energy.tilt_gradient(bench);
+                match plan.integrator {
+                    Integrator::Exact => vectorized!(for (sum, &slope) in
+                        self.guidance.iter_mut().zip(&bench.gradient)
+                    {
+                        *sum += slope * step.preserving;
+                    }),
+                    Integrator::Exponential => tilt = &bench.gradient,
+                }
+            }
             rng.fill_normal(&mut self.noise);
-            let forcing =
-                Forcing { guidance: &self.guidance, noise: &self.noise, uniform: rng.uniform() };
+            let forcing = Forcing {
+                guidance: &self.guidance,
+                tilt,
+                noise: &self.noise,
+                uniform: rng.uniform(),
+            };
             log_ratio += self.stepper.advance(model, k, &mut self.state, &forcing, record);
+        }
+        if let (Some(energy), Some(bench), Integrator::Exponential) =
+            (&plan.energy, &mut self.tilt, plan.integrator)
+        {
+            bench.points.clone_from(&self.state);
+            log_ratio += energy.tilt(Row::ZERO, bench);
         }
         Ok(log_ratio)
     }

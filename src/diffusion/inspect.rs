@@ -11,7 +11,7 @@ use crate::math::lanes::{PACKS_PER_ROW, Pack, Row};
 use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::reference::Reference;
+use crate::reference::{Energy, Reference};
 use crate::target::Density;
 
 #[derive(Clone, Copy)]
@@ -32,28 +32,30 @@ impl Inspector<'_> {
         Reference { frame: self.model.plan.frame.clone(), mixture: self.model.reference.clone() }
     }
 
-    /// The reference at level `k`.
+    /// The reference's mixture at level `k`.
     pub fn noised_reference(&self, k: usize) -> Mixture {
-        self.noised_in_frame(&self.model.reference, k)
+        let plan = &self.model.plan;
+        let floor = plan.energy.as_ref().map_or(0.0, |energy| energy.shape.floor);
+        plan.frame
+            .mixture_to_target(&self.model.reference.preserving(plan.grid.noise(k).max(floor)))
+    }
+
+    /// The tilt of that mixture, if there is one.
+    pub fn energy(&self) -> Option<&Energy> {
+        self.model.plan.energy.as_deref()
     }
 
     /// A mixture in the target's coordinates, at level `k`.
     pub fn noised(&self, mixture: &Mixture, k: usize) -> Mixture {
-        self.noised_in_frame(&self.model.plan.frame.standardise_mixture(mixture), k)
-    }
-
-    fn noised_in_frame(&self, mixture: &Mixture, k: usize) -> Mixture {
         let plan = &self.model.plan;
-        let signal = plan.grid.preserved_signal(k);
         plan.frame.mixture_to_target(
-            &mixture.map(|component| component.noised(signal, signal * plan.grid.noise(k))),
+            &plan.frame.standardise_mixture(mixture).preserving(plan.grid.noise(k)),
         )
     }
 
     /// What multiplies the diffusion's own state at level `k` to preserve variance.
     fn shown_scale(&self, k: usize) -> f64 {
-        let plan = &self.model.plan;
-        plan.steps.get(k).map_or(1.0, |step| plan.grid.preserved_signal(k) / f64::from(step.signal))
+        self.model.plan.steps.get(k).map_or(1.0, |step| step.preserving.into())
     }
 
     /// Shows `observe` the 64 paths of one block at each level in turn.

@@ -5,51 +5,21 @@ use serde::{Deserialize, Serialize};
 use super::recipe::{Integrator, Loss, Method, Network, Recipe};
 use super::trainer::Rds;
 use crate::halt::Outcome;
-use crate::reference::{Covariance, Family, FitSettings, Reference};
+use crate::reference::{Covariance, EnergySettings, Family, FitSettings, Reference};
 use crate::sampler::{Inputs, Sampler, SamplerSettings};
-use crate::settings::{Field, Form, Invalid, Settings};
-
-/// Declares the settings with one optional override for each field of [`Method`].
-macro_rules! overrides {
-    ($($name:ident: $type:ty = $label:literal, $help:literal $(, $kind:ident $(::<$choice:ty>)? ($($range:expr),*))?;)+) => {
-        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-        #[serde(default, deny_unknown_fields)]
-        pub struct GmmLrds {
-            pub recipe: Recipe,
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub components: Option<usize>,
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub covariance: Option<Covariance>,
-            $(#[serde(skip_serializing_if = "Option::is_none")]
-            pub $name: Option<$type>,)+
-        }
-
-        impl Default for GmmLrds {
-            fn default() -> Self {
-                Self { recipe: Recipe::Fast, components: None, covariance: None, $($name: None),+ }
-            }
-        }
-
-        impl GmmLrds {
-            fn overriding(&self, defaults: Method) -> Method {
-                Method { $($name: self.$name.unwrap_or(defaults.$name)),+ }
-            }
-
-            fn pin(&mut self, method: Method) {
-                $(self.$name = Some(method.$name);)+
-            }
-
-            fn describe_method(&mut self, form: &mut dyn Form) {
-                let help = "Paper is the method as published. Guided and Fast are ours: Guided keeps the paper's idea and takes seconds; Fast also trains the mixture's weights.";
-                form.edit(Field::new("recipe", "Recipe", help).choice::<Recipe>(), &mut self.recipe, Recipe::Fast);
-                $(let field = Field::new(stringify!($name), $label, $help)$(.$kind$(::<$choice>)?($($range),*))?;
-                form.optional(field.advanced(), &mut self.$name);)+
-            }
-        }
-    };
-}
+use crate::settings::{Field, Form, Invalid, Settings, overrides};
 
 overrides! {
+    /// LRDS on a Gaussian mixture. The other two kinds wrap these settings.
+    GmmLrds {
+        recipe: Recipe,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        components: Option<usize>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        covariance: Option<Covariance>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        energy: Option<EnergySettings>,
+    } over Method, under "";
     integrator: Integrator = "Step", "The paper's exponential integrator holds the score fixed over a step, so its weights are approximate. Our exact step has no such error.", choice::<Integrator>();
     loss: Loss = "Loss", "The paper minimises the variance of the log-weights. Our forward KL ignores paths that end where the target has no mass, but needs a good reference.", choice::<Loss>();
     learn_weights: bool = "Train the logits", "Let the mixture's own weights train beside the guidance. Ours, not the paper's; it needs the exact step.";
@@ -76,6 +46,16 @@ impl GmmLrds {
         defaults.learn_weights &= self.integrator != Some(Integrator::Exponential);
         self.overriding(defaults)
     }
+
+    pub(super) fn describe_method(&mut self, form: &mut dyn Form) {
+        let help = "Paper is the method as published. Guided and Fast are ours: Guided keeps the paper's idea and takes seconds; Fast also trains the mixture's weights.";
+        form.edit(
+            Field::new("recipe", "Recipe", help).choice::<Recipe>(),
+            &mut self.recipe,
+            Recipe::default(),
+        );
+        self.describe_overrides(form);
+    }
 }
 
 impl Settings for GmmLrds {
@@ -86,6 +66,9 @@ impl Settings for GmmLrds {
     }
 
     fn check(&self) -> Result<(), Invalid> {
+        if self.energy.is_some() {
+            return Err(Invalid::new("energy", "is a setting of EbmLrds only"));
+        }
         let method = self.method(None);
         if method.learn_weights && method.integrator != Integrator::Exact {
             return Err(Invalid::new(
@@ -121,7 +104,11 @@ impl SamplerSettings for GmmLrds {
     }
 
     fn fit(&self) -> FitSettings {
-        FitSettings { components: self.components, covariance: self.covariance }
+        FitSettings {
+            components: self.components,
+            covariance: self.covariance,
+            most_components: None,
+        }
     }
 
     fn resolve(&mut self, family: Family, reference: &Reference) {

@@ -1,6 +1,7 @@
 //! Reference-based diffusion sampling (RDS): a reverse diffusion that follows the reference's
 //! known score plus a learned guidance, trained so that it ends in the target.
 
+mod ebm_lrds;
 mod ends;
 mod fused;
 mod inspect;
@@ -16,6 +17,7 @@ mod step;
 mod tensor;
 mod trainer;
 
+pub use self::ebm_lrds::EbmLrds;
 pub use self::inspect::Inspector;
 pub use self::lrds::{GLrds, GmmLrds};
 pub use self::reference_is::{ReferenceIs, ReferenceSampler};

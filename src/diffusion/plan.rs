@@ -4,16 +4,18 @@
 //! X_t = S X_0 + s ε, and component j has covariance C_j = S² Σ_j + s² I, diagonal along
 //! Σ_j's principal axes. The exact step uses S = 1, the exponential integrator S² + s² = 1.
 
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
 
 use super::recipe::{Integrator, Method, Network};
 use crate::halt::{Outcome, check_memory};
 use crate::math::frame::Frame;
-use crate::math::gaussian::{Gaussian, Rotation, dot};
+use crate::math::gaussian::{Gaussian, Rotation};
 use crate::math::mixture::Mixture;
 use crate::math::noising::NoiseGrid;
 use crate::nn::{Activation, Layout};
-use crate::reference::Reference;
+use crate::reference::{Energy, Reference};
 
 pub struct Plan {
     pub dim: usize,
@@ -21,6 +23,11 @@ pub struct Plan {
     pub frame: Frame,
     /// The reference as fitted, in the diffusion's coordinates.
     pub reference: Mixture,
+    /// A tilt of that mixture. The exact step adds its gradient to the guidance, and so weighs
+    /// it like any guidance. The paper's integrator takes the tilted density for the reference.
+    pub energy: Option<Arc<Energy>>,
+    /// The mixture under a tilted reference at the end, where that is still noised.
+    pub tilted_end: Option<Mixture>,
     /// The law of the first state, with the fitted weights.
     pub start: Mixture,
     pub integrator: Integrator,
@@ -37,7 +44,11 @@ pub struct Plan {
 }
 
 pub struct Step {
-    /// S
+    /// σ
+    pub noise: f32,
+    /// What multiplies the state to make it the variance-preserving one.
+    pub preserving: f32,
+    /// S, as the mixture's means have it.
     pub signal: f32,
     /// The network sees (x − input_centre) ⊙ input_scale; the guidance is its output ⊙ output_scale.
     pub input_centre: Vec<f32>,
@@ -59,32 +70,19 @@ pub enum Transition {
 }
 
 impl Plan {
-    pub fn new(reference: &Reference, method: &Method) -> Outcome<Self> {
+    pub fn new(
+        reference: &Reference,
+        energy: Option<Arc<Energy>>,
+        method: &Method,
+    ) -> Outcome<Self> {
         let (dim, count) = (reference.mixture.dim(), reference.mixture.components().len());
         check_memory(
             (12 * method.steps + 2048) as f64 * (count * dim) as f64,
             "the diffusion's tables",
             "use fewer steps or components",
         )?;
-        let (frame, mixture) = if method.scale_to_samples {
-            (reference.frame.clone(), reference.mixture.clone())
-        } else {
-            (Frame::identity(dim), reference.in_target_coordinates())
-        };
-        let grid = if method.scale_to_samples {
-            let narrowest = mixture
-                .components()
-                .iter()
-                .flat_map(Gaussian::variances)
-                .fold(f64::INFINITY, |least, &variance| least.min(variance));
-            NoiseGrid::geometric(
-                method.steps,
-                method.noise_max * largest_variance(&mixture).sqrt(),
-                method.noise_min * narrowest.sqrt(),
-            )
-        } else {
-            NoiseGrid::variance_preserving(method.steps, method.beta_max)
-        };
+        let (Reference { frame, mixture }, grid) = reference.noised(method.noising(), method.steps);
+        let floor = energy.as_ref().map_or(0.0, |energy| energy.shape.floor);
         let start = match method.integrator {
             Integrator::Exact => mixture.map(|component| component.noised(1.0, grid.noise(0))),
             Integrator::Exponential => {
@@ -102,7 +100,7 @@ impl Plan {
         Ok(Self {
             dim,
             steps: (0..method.steps)
-                .map(|k| Step::new(&mixture, moments.as_ref(), &grid, k, method.integrator))
+                .map(|k| Step::new(&mixture, moments.as_ref(), &grid, k, method.integrator, floor))
                 .collect(),
             means: narrow(mixture.components().iter().flat_map(Gaussian::mean).copied()),
             rotations: rotations(&mixture),
@@ -115,6 +113,11 @@ impl Plan {
             ),
             time_features,
             body: Layout::new(dim, method.width, method.depth, dim, activation),
+            tilted_end: energy
+                .as_ref()
+                .filter(|_| method.integrator == Integrator::Exponential)
+                .map(|energy| energy.base_at(0.0)),
+            energy,
             frame,
             reference: mixture,
             start,
@@ -140,13 +143,19 @@ impl Step {
         grid: &NoiseGrid,
         k: usize,
         integrator: Integrator,
+        floor: f64,
     ) -> Self {
         let dim = mixture.dim();
         let (now, next) = (grid.noise(k).powi(2), grid.noise(k + 1).powi(2));
         let signal = if integrator == Integrator::Exact { 1.0 } else { grid.preserved_signal(k) };
         let eigenvalues = || mixture.components().iter().flat_map(Gaussian::variances);
-        let precisions: Vec<f64> =
-            eigenvalues().map(|variance| (signal * signal * (variance + now)).recip()).collect();
+        // Under an energy with a time limit, the mixture is never less noised than `floor`.
+        let held = now.max(floor * floor);
+        let held_signal = if held > now { (1.0 + held).sqrt().recip() } else { signal };
+        let precisions: Vec<f64> = eigenvalues()
+            .map(|variance| (held_signal * held_signal * (variance + held)).recip())
+            .collect();
+        let preserving = (grid.preserved_signal(k) / signal) as f32;
         let log_peaks: Vec<f64> = precisions
             .chunks(dim)
             .map(|axes| 0.5 * axes.iter().map(|precision| precision.ln()).sum::<f64>())
@@ -186,12 +195,14 @@ impl Step {
             }
             // The paper's network sees the variance-preserving state as it is.
             None => {
-                let scale = vec![(grid.preserved_signal(k) / signal) as f32; dim];
+                let scale = vec![preserving; dim];
                 (vec![0.0; dim], scale.clone(), scale)
             }
         };
         Self {
-            signal: signal as f32,
+            noise: grid.noise(k) as f32,
+            preserving,
+            signal: held_signal as f32,
             input_centre,
             input_scale,
             output_scale,
@@ -221,38 +232,6 @@ fn rotations(mixture: &Mixture) -> Vec<Rotation<f32>> {
         }
     };
     mixture.components().iter().map(rotation).collect()
-}
-
-/// The mixture's variance in its widest direction, to within a factor of 2: the most between
-/// the means, found by power iteration, plus the mean of each component's own largest.
-fn largest_variance(mixture: &Mixture) -> f64 {
-    let (weights, (centre, _)) = (mixture.weights(), mixture.moments());
-    let offsets: Vec<Vec<f64>> = mixture
-        .components()
-        .iter()
-        .map(|component| {
-            component.mean().iter().zip(&centre).map(|(mean, centre)| mean - centre).collect()
-        })
-        .collect();
-    let farthest = offsets.iter().max_by(|a, b| dot(a, a).total_cmp(&dot(b, b)));
-    let (mut direction, mut between) = (farthest.cloned().unwrap_or_default(), 0.0);
-    for _ in 0..20 {
-        let length = dot(&direction, &direction).sqrt().max(1e-100);
-        let pulls: Vec<f64> = offsets
-            .iter()
-            .zip(&weights)
-            .map(|(offset, weight)| weight * dot(offset, &direction) / length)
-            .collect();
-        direction = (0..centre.len())
-            .map(|i| offsets.iter().zip(&pulls).map(|(offset, pull)| offset[i] * pull).sum())
-            .collect();
-        between = dot(&direction, &direction).sqrt();
-    }
-    let widest = mixture
-        .components()
-        .iter()
-        .map(|component| component.variances().iter().copied().fold(0.0, f64::max));
-    between + widest.zip(&weights).map(|(variance, weight)| variance * weight).sum::<f64>()
 }
 
 /// Sines and cosines of a time in (0, 1].

@@ -1,12 +1,14 @@
 //! Recipes: named sets of defaults for the sampler and its training.
 
-use crate::reference::Reference;
+use crate::reference::{Noising, Reference};
 use crate::settings::choice;
 
 choice! {
     /// A named set of defaults.
+    #[derive(Default)]
     Recipe {
         /// Ours, for getting the answer: the mixture's own weights train too.
+        #[default]
         Fast = "Fast",
         /// Ours, for teaching: the guidance moves the mass, as in the paper, but in seconds.
         Guided = "Guided",
@@ -63,6 +65,17 @@ pub struct Method {
     pub decay: bool,
     pub clip: f64,
     pub stop_early: bool,
+}
+
+impl Method {
+    pub fn noising(&self) -> Noising {
+        Noising {
+            scale_to_samples: self.scale_to_samples,
+            noise_max: self.noise_max,
+            noise_min: self.noise_min,
+            beta_max: self.beta_max,
+        }
+    }
 }
 
 impl Recipe {

@@ -41,7 +41,11 @@ impl SamplerSettings for ReferenceIs {
     }
 
     fn fit(&self) -> FitSettings {
-        FitSettings { components: self.components, covariance: self.covariance }
+        FitSettings {
+            components: self.components,
+            covariance: self.covariance,
+            most_components: None,
+        }
     }
 
     fn resolve(&mut self, family: Family, _reference: &Reference) {

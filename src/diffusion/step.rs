@@ -11,6 +11,8 @@ const NEGLIGIBLE: f32 = 1e-9;
 /// What a step reads besides the state.
 pub struct Forcing<'a> {
     pub guidance: &'a [Row],
+    /// The score of the reference's tilt, for the exponential integrator; or empty.
+    pub tilt: &'a [Row],
     pub noise: &'a [Row],
     /// Picks the component, in the exact step.
     pub uniform: Row,
@@ -85,6 +87,9 @@ impl Stepper {
             }
             &Transition::Exponential { growth, drift, deviation } => {
                 vectorized!(self.score(model, step, state));
+                vectorized!(for (score, &tilt) in self.total.iter_mut().zip(forcing.tilt) {
+                    *score += tilt;
+                });
                 // With w = drift²/deviation²: ℓ = ½ w |g|² + √w g·ε.
                 let root = drift / deviation;
                 let mut log_ratio = Row::ZERO;

@@ -9,11 +9,13 @@ use burn::tensor::{Device, Tensor};
 use super::ends::Ends;
 use super::model::Model;
 use super::plan::{Plan, Step, Transition};
+use super::recipe::Integrator;
 use super::rollout::{Job, Rollout};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{Pack, ROW, Row};
 use crate::math::random::LaneRng;
 use crate::nn::{Mlp, download, upload};
+use crate::reference::TensorTilt;
 
 /// Rows of one backward pass: enough for large products, few enough for little memory.
 const BACKWARD_ROWS: usize = 8192;
@@ -21,8 +23,9 @@ const BACKWARD_ROWS: usize = 8192;
 pub struct TensorRollout {
     device: Device,
     tables: Tables,
+    tilt: Option<TensorTilt>,
     /// For each step, the network's input and the gradient of ℓ in its output.
-    pub(super) records: Vec<[Tensor<3>; 2]>,
+    records: Vec<[Tensor<3>; 2]>,
     logit_slopes: Option<Tensor<3>>,
 }
 
@@ -156,7 +159,13 @@ pub(super) fn networks(model: &Model, device: &Device) -> [Mlp; 2] {
 
 impl TensorRollout {
     pub fn new(plan: &Plan, device: Device) -> Self {
-        Self { tables: Tables::new(plan, &device), device, records: Vec::new(), logit_slopes: None }
+        Self {
+            tables: Tables::new(plan, &device),
+            tilt: plan.energy.as_deref().map(|energy| TensorTilt::new(energy, &device)),
+            device,
+            records: Vec::new(),
+            logit_slopes: None,
+        }
     }
 
     /// `[1, path, column]` from `columns` rows of each block's generator.
@@ -201,8 +210,15 @@ impl Rollout for TensorRollout {
             let input = (state.clone() - step.input_centre.clone()) * step.input_scale.clone();
             let guidance = body.forward(input.clone(), Some(shifts.clone().narrow(0, k, 1)))
                 * step.output_scale.clone();
+            let tilt = self.tilt.as_ref().map(|tilt| {
+                tilt.value_and_gradient(planned.noise, state.clone() * planned.preserving).1
+                    * planned.preserving
+            });
+            let tilted =
+                |field: Tensor<3>| tilt.into_iter().fold(field, |field, tilt| field + tilt);
             let residual = match planned.transition {
                 Transition::Exact { added_variance, .. } => {
+                    let guidance = tilted(guidance);
                     let Kernel { log_shares, log_tilted, moves } = tables.kernel(
                         step,
                         added_variance,
@@ -234,7 +250,7 @@ impl Rollout for TensorRollout {
                 Transition::Exponential { growth, drift, deviation } => {
                     let (log_shares, pulls) =
                         tables.pulls(step, planned.signal, state.clone(), logits.clone());
-                    let score = -tables.average(pulls, softmax(log_shares, 0));
+                    let score = tilted(-tables.average(pulls, softmax(log_shares, 0)));
                     let root = drift / deviation;
                     log_ratio = log_ratio
                         + (guidance.clone()
@@ -247,6 +263,9 @@ impl Rollout for TensorRollout {
             records.extend(residual.map(|residual| [input, residual * step.output_scale.clone()]));
         }
 
+        if let (Some(tilt), Integrator::Exponential) = (&self.tilt, plan.integrator) {
+            log_ratio = log_ratio + tilt.value_and_gradient(0.0, state.clone()).0;
+        }
         let results = download(Tensor::cat(vec![state, log_ratio], 2))?;
         for (ends, block) in ends.iter_mut().zip(results.chunks_exact(ROW * (dim + 1))) {
             let rows: Vec<Row> = (0..=dim)

@@ -21,7 +21,7 @@ use crate::math::random::Stream;
 use crate::math::weights::Weights;
 use crate::nn::tests::assert_close;
 use crate::nn::{Backend, cpu_device, download, upload};
-use crate::reference::Reference;
+use crate::reference::{EnergyMethod, Reference, random_energy};
 use crate::sampler::{Draws, Inputs, Sampler};
 use crate::target::Density;
 
@@ -67,7 +67,12 @@ fn reference() -> Reference {
 
 /// A model whose guidance and logits are random.
 fn untrained(reference: &Reference, method: &Method) -> Model {
-    let plan = Arc::new(Plan::new(reference, method).unwrap());
+    tilted(reference, None, method)
+}
+
+fn tilted(reference: &Reference, energy: Option<EnergyMethod>, method: &Method) -> Model {
+    let energy = energy.map(|energy| Arc::new(random_energy(reference, method.noising(), &energy)));
+    let plan = Arc::new(Plan::new(reference, energy, method).unwrap());
     let logits = (0..plan.components()).map(|j| 0.03 * j as f32).collect();
     let parameters = [
         plan.time_network.random(1.0, Stream::new(1)),
@@ -106,6 +111,7 @@ fn sampler(method: Method, density: Scaled, backend: Backend) -> Rds {
         Inputs {
             density: Arc::new(density),
             reference: reference(),
+            energy: None,
             stream: Stream::new(0),
             backend,
         },
@@ -165,11 +171,40 @@ fn the_mean_weight_is_z_for_a_random_guidance() {
 }
 
 #[test]
+fn a_random_tilt_leaves_the_exact_steps_weights_exact() {
+    let method = Method { steps: 16, ..Recipe::Fast.method(None) };
+    let [plain, tilted] =
+        [None, Some(EnergyMethod { bandwidth: 4.0, depth: 1, ..EnergyMethod::OURS })].map(
+            |energy| {
+                Weights::new(
+                    &roll(
+                        &mut FusedRollout::new(),
+                        &tilted(&reference(), energy, &method),
+                        2048,
+                        false,
+                    )
+                    .0
+                    .log_weights,
+                )
+                .unwrap()
+            },
+        );
+    assert!(
+        tilted.ess() < 0.95 * plain.ess() && tilted.log_mean_stderr() < 0.01,
+        "the test has no power: {} {}",
+        tilted.ess(),
+        plain.ess()
+    );
+    assert!((tilted.log_mean - LOG_Z).abs() < 4.0 * tilted.log_mean_stderr());
+}
+
+#[test]
 fn the_exponential_integrator_widens_a_narrow_mode_as_its_recursion_says() {
     let (variance, method) = (5e-3, Recipe::Paper.method(None));
     let mixture = Mixture::new(vec![Gaussian::diagonal(vec![1.0, 0.0], vec![variance; 2])], &[1.0]);
-    let plan =
-        Arc::new(Plan::new(&Reference { frame: Frame::identity(2), mixture }, &method).unwrap());
+    let plan = Arc::new(
+        Plan::new(&Reference { frame: Frame::identity(2), mixture }, None, &method).unwrap(),
+    );
     let model = Model::new(plan.clone(), plan.initial_parameters(Stream::new(0)));
     let (draws, _) = roll(&mut FusedRollout::new(), &model, 512, false);
 
@@ -194,39 +229,49 @@ fn the_fused_rollout_matches_burns_in_weights_and_gradients() {
         }),
         ..reference()
     };
-    // The last is too long for its tape to be kept.
     let methods = [
         Recipe::Fast.method(None),
         Method { steps: 70, ..Recipe::Paper.method(None) },
         Method { steps: 5, width: 24, ..Recipe::Guided.method(None) },
-        Method { steps: 132, ..Recipe::Paper.method(None) },
+        Method { steps: 9, ..Recipe::Paper.method(None) },
     ];
     for (method, reference) in
         methods.iter().zip([reference(), reference(), diagonal.clone(), diagonal])
     {
-        assert_matches_fused(&reference, method, cpu_device());
+        assert_matches_fused(&untrained(&reference, method), cpu_device());
+    }
+    let paper = EnergyMethod { width: 16, depth: 1, ..EnergyMethod::PAPER };
+    for (energy, method) in
+        [(EnergyMethod::OURS, methods[0]), (paper, Method { steps: 10, ..methods[1] })]
+    {
+        assert_matches_fused(&tilted(&reference(), Some(energy), &method), cpu_device());
     }
 }
 
 #[track_caller]
-fn assert_matches_fused(reference: &Reference, method: &Method, device: burn::tensor::Device) {
-    let model = untrained(reference, method);
-    let rollouts: [Box<dyn Rollout>; 2] =
-        [Box::new(FusedRollout::new()), Box::new(TensorRollout::new(&model.plan, device))];
-    let [fused, burn] = rollouts.map(|mut rollout| {
-        let (draws, _) = roll(&mut *rollout, &model, 2, true);
+fn assert_matches_fused(model: &Model, device: burn::tensor::Device) {
+    let mut forgetful = FusedRollout::new();
+    forgetful.tape_budget = 0;
+    let rollouts: [Box<dyn Rollout>; 3] = [
+        Box::new(FusedRollout::new()),
+        Box::new(forgetful),
+        Box::new(TensorRollout::new(&model.plan, device)),
+    ];
+    let [fused, recomputed, burn] = rollouts.map(|mut rollout| {
+        let (draws, _) = roll(&mut *rollout, model, 2, true);
         let log_weights: Vec<f32> = draws.log_weights.iter().map(|&value| value as f32).collect();
         (
             log_weights,
-            rollout.backward(&model, &coefficients(2 * ROW), &Interrupt::default()).unwrap(),
+            rollout.backward(model, &coefficients(2 * ROW), &Interrupt::default()).unwrap(),
         )
     });
+    assert!(fused == recomputed);
     assert_close(&fused.0, &burn.0, 1e-4);
     for section in model
         .plan
         .sections()
         .into_iter()
-        .take(if method.integrator == Integrator::Exact { 3 } else { 2 })
+        .take(if model.plan.integrator == Integrator::Exact { 3 } else { 2 })
     {
         assert_close(&fused.1[section.clone()], &burn.1[section], 1e-3);
     }
@@ -237,7 +282,14 @@ fn wgpu_matches_the_fused_rollout() {
     let Ok(Some(device)) = Backend::Wgpu.device() else {
         return assert!(std::env::var_os("CI").is_none(), "CI must have a Vulkan adapter");
     };
-    assert_matches_fused(&reference(), &Method { steps: 3, ..Recipe::Fast.method(None) }, device);
+    assert_matches_fused(
+        &tilted(
+            &reference(),
+            Some(EnergyMethod::OURS),
+            &Method { steps: 3, ..Recipe::Fast.method(None) },
+        ),
+        device,
+    );
 }
 
 #[test]

@@ -45,7 +45,7 @@ pub struct Rds {
 
 impl Rds {
     pub fn new(inputs: Inputs, method: Method, previous: Option<&Self>) -> Outcome<Self> {
-        let plan = Arc::new(Plan::new(&inputs.reference, &method)?);
+        let plan = Arc::new(Plan::new(&inputs.reference, inputs.energy, &method)?);
         let per_path = 8 * method.steps * plan.dim
             + if inputs.backend == Backend::Fused {
                 16 * plan.components()
@@ -269,8 +269,19 @@ impl Sampler for Rds {
     }
 
     fn approximation(&self) -> Option<&'static str> {
-        (self.method.integrator != Integrator::Exact)
-            .then_some("they treat the exponential integrator's steps as exact")
+        match self.method.integrator {
+            Integrator::Exact => None,
+            _ if self.is_normalised() => {
+                Some("they treat the exponential integrator's steps as exact")
+            }
+            _ => Some(
+                "the energy's levels need not agree with one another, and its normaliser is unknown, so there are no error bars and no log Z",
+            ),
+        }
+    }
+
+    fn is_normalised(&self) -> bool {
+        self.model.plan.tilted_end.is_none()
     }
 
     fn backend(&self) -> (Backend, Option<&str>) {

@@ -77,6 +77,17 @@ pub fn sin_cos_half_turn(angle: f32) -> (f32, f32) {
     (angle * sine, cosine)
 }
 
+/// The sine and cosine of any moderate angle, to about 10⁻⁷ times its size.
+#[inline(always)]
+pub fn sin_cos(angle: f32) -> (f32, f32) {
+    // The nearest whole number of half turns is left in the low bits; an odd one flips both signs.
+    const ROUND: f32 = 12_582_912.0;
+    let shifted = angle * f32::consts::FRAC_1_PI + ROUND;
+    let (sine, cosine) = sin_cos_half_turn(angle - (shifted - ROUND) * f32::consts::PI);
+    let sign = shifted.to_bits() << 31;
+    (f32::from_bits(sine.to_bits() ^ sign), f32::from_bits(cosine.to_bits() ^ sign))
+}
+
 /// The standard normal distribution function, at full precision.
 pub fn normal_cdf(x: f64) -> f64 {
     0.5 * libm::erfc(-x * f64::consts::FRAC_1_SQRT_2)
@@ -97,6 +108,10 @@ mod tests {
             let positive = x.exp();
             assert!((ln_f64(positive) - positive.ln()).abs() < 1e-15 * (1.0 + x.abs()), "{x}");
             assert!((f64::from(ln_f32(positive as f32)) - x).abs() < 2e-7 * (1.0 + x.abs()), "{x}");
+            let (sine, cosine) = sin_cos(single);
+            assert!(
+                (sine - single.sin()).hypot(cosine - single.cos()) < 2e-7 * (2.0 + single.abs())
+            );
             let angle = single / 37.7;
             let (sine, cosine) = sin_cos_half_turn(angle);
             assert!((sine - angle.sin()).abs() < 3e-7 && (cosine - angle.cos()).abs() < 3e-7);

@@ -43,6 +43,12 @@ impl Mixture {
         Self { components: self.components.iter().map(f).collect(), ..self.clone() }
     }
 
+    /// The law of (X + σ ε)/√(1 + σ²): noised, with a unit variance preserved.
+    pub fn preserving(&self, noise: f64) -> Self {
+        let signal = noise.hypot(1.0).recip();
+        self.map(|component| component.noised(signal, signal * noise))
+    }
+
     pub fn dim(&self) -> usize {
         self.components[0].dim()
     }
@@ -132,6 +138,15 @@ impl Mixture {
             }
         });
         log_density
+    }
+
+    pub fn log_densities(&self, points: &Points) -> Vec<f64> {
+        let mut scratch = Vec::new();
+        points
+            .batches()
+            .flat_map(|batch| self.posterior(batch, &mut scratch).0.0)
+            .take(points.len())
+            .collect()
     }
 
     /// Fills a batch with independent draws.

@@ -13,14 +13,18 @@ impl NoiseGrid {
         Self((0..steps).map(level).chain([0.0]).collect())
     }
 
-    /// The variance-preserving scheme at evenly spaced times on [0, 1], with β(t) linear
-    /// from 0.1 to `beta_max`: σ² = exp(∫β) − 1.
+    /// The variance-preserving scheme at evenly spaced times on [0, 1].
     pub fn variance_preserving(steps: usize, beta_max: f64) -> Self {
-        let level = |k: usize| {
-            let time = 1.0 - k as f64 / steps as f64;
-            (0.1 * time + 0.5 * (beta_max - 0.1) * time * time).exp_m1().sqrt()
-        };
-        Self((0..=steps).map(level).collect())
+        Self(
+            (0..=steps)
+                .map(|k| Self::preserving_noise(1.0 - k as f64 / steps as f64, beta_max))
+                .collect(),
+        )
+    }
+
+    /// That scheme's σ at a time, with β(t) linear from 0.1 to `beta_max`: σ² = exp(∫β) − 1.
+    pub fn preserving_noise(time: f64, beta_max: f64) -> f64 {
+        (0.1 * time + 0.5 * (beta_max - 0.1) * time * time).exp_m1().sqrt()
     }
 
     pub fn steps(&self) -> usize {

@@ -4,12 +4,12 @@
 use std::ops::Range;
 
 use super::Schedule;
-use super::kernel::{self, Kernel, State, Workspace};
+use super::kernel::{Kernel, State, Walker};
 use super::preconditioner::Preconditioner;
 use crate::halt::{Halt, Outcome};
 use crate::math::lanes::{PACK, Pack};
 use crate::math::points::Points;
-use crate::math::random::{LaneRng, Stream};
+use crate::math::random::Stream;
 use crate::target::Density;
 
 /// The fractions of the warm-up at which the preconditioner is learnt anew, each time from
@@ -19,7 +19,7 @@ const WINDOW_ENDS: [f64; 5] = [0.12, 0.2, 0.32, 0.5, 0.8];
 #[derive(Clone)]
 pub struct Group {
     chains: usize,
-    batches: Vec<(State, LaneRng)>,
+    batches: Vec<Walker>,
     kernel: Kernel,
     shape: Preconditioner,
     learns_shape: bool,
@@ -32,7 +32,6 @@ pub struct Group {
     accepted: (f64, usize),
     /// The batches' positions at each draw kept by the last [`Self::advance`].
     fresh: Vec<Pack>,
-    work: Workspace,
     scratch: Vec<Pack>,
 }
 
@@ -47,7 +46,7 @@ impl Group {
         let (dim, chains) = (density.dim(), schedule.chains_per_mode);
         let positions = starts.select((0..chains).map(|chain| chain * starts.len() / chains));
         let batch = |(index, position): (usize, &[Pack])| {
-            (State::at(position.to_vec()), stream.at(index).lanes())
+            Walker::new(State::at(position.to_vec(), [0; PACK]), stream.at(index))
         };
         let mut group = Self {
             chains,
@@ -61,7 +60,7 @@ impl Group {
             window_gradients: Points::new(dim),
             accepted: (0.0, 0),
             fresh: Vec::new(),
-            work: Workspace::new(dim),
+
             scratch: Vec::new(),
         };
         group.evaluate_all(density);
@@ -85,7 +84,7 @@ impl Group {
     /// constant: the mode's weight may be anything, but its shape must be much the same.
     pub fn continued(&self, density: &dyn Density, stream: Stream) -> Option<Self> {
         let mut group = Self { learns_shape: false, accepted: (0.0, 0), ..self.clone() };
-        for (index, (_, rng)) in group.batches.iter_mut().enumerate() {
+        for (index, Walker { rng, .. }) in group.batches.iter_mut().enumerate() {
             *rng = stream.at(index).lanes();
         }
         group.evaluate_all(density);
@@ -97,13 +96,13 @@ impl Group {
     }
 
     fn evaluate_all(&mut self, density: &dyn Density) {
-        for (state, _) in &mut self.batches {
+        for Walker { state, .. } in &mut self.batches {
             evaluate(density, self.kernel, state, &mut self.scratch);
         }
     }
 
     fn log_densities(&self) -> impl Iterator<Item = f64> {
-        self.batches.iter().flat_map(|(state, _)| state.log_density.0).take(self.chains)
+        self.batches.iter().flat_map(|Walker { state, .. }| state.log_density.0).take(self.chains)
     }
 
     pub fn advance(&mut self, density: &dyn Density, schedule: &Schedule, steps: Range<usize>) {
@@ -120,7 +119,7 @@ impl Group {
                     self.learn_shape(step, schedule.warmup);
                 }
             } else if (step + 1 - schedule.warmup).is_multiple_of(schedule.thin) {
-                for (state, _) in &self.batches {
+                for Walker { state, .. } in &self.batches {
                     self.fresh.extend_from_slice(&state.position);
                 }
             }
@@ -131,11 +130,10 @@ impl Group {
     fn step(&mut self, density: &dyn Density) -> f64 {
         let step_size = Pack::splat(self.log_step.exp());
         let mut total = 0.0;
-        for (index, (state, rng)) in self.batches.iter_mut().enumerate() {
-            let mut evaluate =
-                |state: &mut State| evaluate(density, self.kernel, state, &mut self.scratch);
-            let chances =
-                kernel::step(state, step_size, &self.shape, &mut evaluate, rng, &mut self.work);
+        for (index, walker) in self.batches.iter_mut().enumerate() {
+            walker.propose(step_size, &self.shape);
+            evaluate(density, self.kernel, &mut walker.proposal, &mut self.scratch);
+            let chances = walker.decide(step_size, &self.shape);
             total += chances.0.iter().take(self.chains - index * PACK).sum::<f64>();
         }
         total / self.chains as f64
@@ -163,7 +161,7 @@ impl Group {
             && (end - step) / spacing < wanted
             && 2 * step >= ends[0]
         {
-            for (index, (state, _)) in self.batches.iter().enumerate() {
+            for (index, Walker { state, .. }) in self.batches.iter().enumerate() {
                 let lanes = PACK.min(self.chains - index * PACK);
                 push_lanes(&mut self.window_draws, &state.position, lanes);
                 push_lanes(&mut self.window_gradients, &state.gradient, lanes);
@@ -195,7 +193,10 @@ impl Group {
     }
 
     pub fn copy_positions(&self, points: &mut Points) {
-        self.copy(self.batches.iter().map(|(state, _)| state.position.as_slice()), points);
+        self.copy(
+            self.batches.iter().map(|Walker { state, .. }| state.position.as_slice()),
+            points,
+        );
     }
 
     fn copy<'a>(&self, batches: impl Iterator<Item = &'a [Pack]>, points: &mut Points) {

@@ -1,8 +1,8 @@
 //! One Metropolis-Hastings step for sixteen chains at once.
 
 use super::preconditioner::Preconditioner;
-use crate::math::lanes::{Pack, vectorized};
-use crate::math::random::LaneRng;
+use crate::math::lanes::{PACK, Pack, vectorized};
+use crate::math::random::{LaneRng, Stream};
 use crate::settings::choice;
 
 choice! {
@@ -15,78 +15,98 @@ choice! {
     }
 }
 
-/// The state of a batch of chains.
+/// A batch of points, with the density there.
 #[derive(Clone)]
 pub struct State {
     pub position: Vec<Pack>,
+    /// Each point's place on a path of densities; 0 where there is only one.
+    pub level: [usize; PACK],
     pub log_density: Pack,
-    /// Kept at 0 by the random walk.
+    /// Left at 0, it makes a step a random walk.
     pub gradient: Vec<Pack>,
 }
 
 impl State {
     /// A state whose density and gradient are still to be evaluated.
-    pub fn at(position: Vec<Pack>) -> Self {
-        Self { gradient: vec![Pack::ZERO; position.len()], position, log_density: Pack::ZERO }
+    pub fn at(position: Vec<Pack>, level: [usize; PACK]) -> Self {
+        Self {
+            gradient: vec![Pack::ZERO; position.len()],
+            position,
+            level,
+            log_density: Pack::ZERO,
+        }
     }
 }
 
-/// Buffers that a step reuses.
+/// A batch of chains. A step is [`Self::propose`], an evaluation of the proposal by the
+/// caller, who may gather many, and [`Self::decide`].
 #[derive(Clone)]
-pub struct Workspace {
-    proposal: State,
+pub struct Walker {
+    pub state: State,
+    pub proposal: State,
+    pub rng: LaneRng,
     momentum: Vec<Pack>,
     spare: Vec<Pack>,
+    kinetic_energy: Pack,
 }
 
-impl Workspace {
-    pub fn new(dim: usize) -> Self {
-        let zeros = vec![Pack::ZERO; dim];
-        Self { proposal: State::at(zeros.clone()), momentum: zeros.clone(), spare: zeros }
+impl Walker {
+    pub fn new(state: State, stream: Stream) -> Self {
+        let zeros = vec![Pack::ZERO; state.position.len()];
+        Self {
+            proposal: state.clone(),
+            state,
+            rng: stream.lanes(),
+            momentum: zeros.clone(),
+            spare: zeros,
+            kinetic_energy: Pack::ZERO,
+        }
     }
-}
 
-/// Proposes x' = x + ε L (ξ + ½ ε Lᵀ∇log γ(x)), accepts or rejects it, and returns each
-/// chain's chance of acceptance. `evaluate` fills in a state's density and gradient; if it
-/// leaves the gradient at 0, this is the random walk.
-pub fn step(
-    state: &mut State,
-    step_size: Pack,
-    shape: &Preconditioner,
-    evaluate: &mut dyn FnMut(&mut State),
-    rng: &mut LaneRng,
-    work: &mut Workspace,
-) -> Pack {
-    let Workspace { proposal, momentum, spare } = work;
-    rng.fill_normal_packs(momentum);
-    let uniform = rng.uniform().pack(0);
-    vectorized!({
-        // As one leapfrog step: the proposals' log-ratio is the loss of kinetic energy.
-        let mut log_ratio = Pack::ZERO;
-        shape.pull_back(spare, &state.gradient);
-        for (momentum, &force) in momentum.iter_mut().zip(spare.iter()) {
-            log_ratio += *momentum * *momentum * 0.5;
-            *momentum += force * step_size * 0.5;
-        }
-        shape.push_forward(spare, momentum);
-        for ((to, &from), &velocity) in
-            proposal.position.iter_mut().zip(&state.position).zip(spare.iter())
-        {
-            *to = from + velocity * step_size;
-        }
-        evaluate(proposal);
-        shape.pull_back(spare, &proposal.gradient);
-        for (&momentum, &force) in momentum.iter().zip(spare.iter()) {
-            let last = momentum + force * step_size * 0.5;
-            log_ratio -= last * last * 0.5;
-        }
-        log_ratio += proposal.log_density - state.log_density;
-
-        // A NaN fails both comparisons, and is rejected.
-        let chance = log_ratio.exp().zip(proposal.log_density, |ratio, value| {
-            if ratio > 0.0 && value < f64::INFINITY { ratio.min(1.0) } else { 0.0 }
+    /// x' = x + ε L (ξ + ½ ε Lᵀ∇log γ(x))
+    pub fn propose(&mut self, step_size: Pack, shape: &Preconditioner) {
+        let Self { state, proposal, momentum, spare, .. } = self;
+        self.rng.fill_normal_packs(momentum);
+        proposal.level = state.level;
+        self.kinetic_energy = vectorized!({
+            let mut kinetic_energy = Pack::ZERO;
+            shape.pull_back(spare, &state.gradient);
+            for (momentum, &force) in momentum.iter_mut().zip(spare.iter()) {
+                kinetic_energy += *momentum * *momentum * 0.5;
+                *momentum += force * step_size * 0.5;
+            }
+            shape.push_forward(spare, momentum);
+            for ((to, &from), &velocity) in
+                proposal.position.iter_mut().zip(&state.position).zip(spare.iter())
+            {
+                *to = from + velocity * step_size;
+            }
+            kinetic_energy
         });
-        let margin = chance - uniform;
+    }
+
+    /// Accepts or rejects the proposal, and returns each chain's chance of acceptance.
+    pub fn decide(&mut self, step_size: Pack, shape: &Preconditioner) -> Pack {
+        let uniform = self.rng.uniform().pack(0);
+        vectorized!({
+            // As one leapfrog step: the proposals' log-ratio is the loss of kinetic energy.
+            let mut log_ratio =
+                self.kinetic_energy + self.proposal.log_density - self.state.log_density;
+            shape.pull_back(&mut self.spare, &self.proposal.gradient);
+            for (&momentum, &force) in self.momentum.iter().zip(&self.spare) {
+                let last = momentum + force * step_size * 0.5;
+                log_ratio -= last * last * 0.5;
+            }
+            let chance = acceptance(log_ratio);
+            self.accept_where(chance - uniform);
+            chance
+        })
+    }
+
+    /// Takes the proposal in the lanes where `margin` is positive.
+    #[inline(always)]
+    pub fn accept_where(&mut self, margin: Pack) {
+        let Self { state, proposal, .. } = self;
         state.log_density = margin.choose(proposal.log_density, state.log_density);
         for (kept, proposed) in
             [(&mut state.position, &proposal.position), (&mut state.gradient, &proposal.gradient)]
@@ -95,6 +115,13 @@ pub fn step(
                 *kept = margin.choose(proposed, *kept);
             }
         }
-        chance
-    })
+    }
+}
+
+/// min(1, e^log_ratio); 0 for a NaN, and for a density of +∞, which would trap the chain.
+#[inline(always)]
+pub fn acceptance(log_ratio: Pack) -> Pack {
+    log_ratio
+        .exp()
+        .zip(log_ratio, |ratio, log| if log < f64::INFINITY { ratio.min(1.0) } else { 0.0 })
 }

@@ -1,7 +1,11 @@
-//! Local MCMC, started in the modes: the reference samples.
+//! Local MCMC, started in the modes, which gives the reference samples; and annealed samplers
+//! over any [`Path`] of densities.
 
+mod ensemble;
+mod exchange;
 mod group;
 mod kernel;
+mod population;
 mod preconditioner;
 
 use std::sync::Arc;
@@ -9,8 +13,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+pub use self::ensemble::{Mala, Path, evaluate};
+pub use self::exchange::exchange;
 use self::group::Group;
-pub use self::kernel::Kernel;
+pub use self::kernel::{Kernel, State, Walker};
+pub use self::population::{reweigh, shift};
 use crate::halt::{Outcome, check_memory};
 use crate::math::lanes::{PACK, Pack};
 use crate::math::points::Points;
@@ -315,5 +322,7 @@ impl Chains {
     }
 }
 
+#[cfg(test)]
+mod annealing_tests;
 #[cfg(test)]
 pub mod tests;

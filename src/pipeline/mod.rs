@@ -18,10 +18,10 @@ use crate::math::lanes::ROW;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, SourceSpec};
-use crate::metrics::ChainDiagnostics;
+use crate::metrics::{ChainDiagnostics, FitErrors, Yardstick};
 use crate::nn::Backend;
 use crate::preset::Preset;
-use crate::reference::Fit;
+use crate::reference::{EnergyFit, Fit};
 use crate::sampler::{Inputs, Sampler};
 use crate::target::{Exact, Target};
 
@@ -30,6 +30,9 @@ const BLOCKS_AT_ONCE: usize = 64;
 /// Final samples kept in memory, for drawing: at most this many, and this many numbers.
 const KEPT_POINTS: usize = 20_480;
 const KEPT_NUMBERS: usize = 1 << 22;
+
+/// Points on which the final references are measured.
+const YARDSTICK_POINTS: usize = 512 * 512;
 
 /// The target with its right answers.
 pub struct Problem {
@@ -59,6 +62,8 @@ pub struct Results {
     pub chains: Option<Chains>,
     pub diagnostics: Option<Arc<ChainDiagnostics>>,
     pub fit: Option<Fit>,
+    pub energy: Option<EnergyFit>,
+    pub fit_errors: Option<FitErrors>,
     pub sampler: Option<Box<dyn Sampler>>,
     pub curve: Curve,
     pub samples: Option<Samples>,
@@ -98,7 +103,9 @@ impl Pipeline {
     /// Switches to other settings, and forgets only what they make stale. With `warm`, a
     /// change of the target alone starts from what has been learnt, if it proves small.
     pub fn configure(&mut self, preset: Preset, backend: Backend, warm: bool) {
-        let old = &self.preset;
+        let (old, reference) = (&self.preset, self.results.fit.as_ref().map(Fit::reference));
+        // An energy is learnt afresh, so the sampler on top of it must be too.
+        let warm = warm && self.results.energy.is_none();
         let only_target = preset.seed == old.seed
             && preset.reference_samples == old.reference_samples
             && preset.sampler == old.sampler
@@ -110,6 +117,11 @@ impl Pipeline {
                 preset.seed != old.seed || preset.reference_samples != old.reference_samples,
             ),
             (Stage::Reference, preset.sampler.get().fit() != old.sampler.get().fit()),
+            (
+                Stage::Energy,
+                preset.sampler.get().energy(reference.as_ref())
+                    != old.sampler.get().energy(reference.as_ref()),
+            ),
             (Stage::Training, preset.sampler != old.sampler || backend != self.backend),
             (Stage::Sampling, preset.samples != old.samples),
         ];
@@ -136,6 +148,7 @@ impl Pipeline {
                 Stage::Target => results.problem = None,
                 Stage::Mcmc => (results.chains, results.diagnostics) = (None, None),
                 Stage::Reference => results.fit = None,
+                Stage::Energy => (results.energy, results.fit_errors) = (None, None),
                 Stage::Training => {
                     (results.sampler, results.curve, self.resamples) = (None, Curve::default(), 0)
                 }
@@ -181,6 +194,7 @@ impl Pipeline {
             results.problem.is_some(),
             results.diagnostics.is_some(),
             results.fit.as_ref().is_some_and(Fit::is_done),
+            results.fit_errors.is_some() || self.preset.sampler.get().energy(None).is_none(),
             results.sampler.as_ref().is_some_and(
                 |sampler| matches!(sampler.progress(), (done, planned) if done >= planned),
             ),
@@ -195,6 +209,7 @@ impl Pipeline {
         let progress = match self.stage() {
             Some(Stage::Mcmc) => results.chains.as_ref().map(Chains::progress),
             Some(Stage::Reference) => results.fit.as_ref().map(Fit::progress),
+            Some(Stage::Energy) => results.energy.as_ref().map(EnergyFit::progress),
             Some(Stage::Training) => results.sampler.as_ref().map(|sampler| sampler.progress()),
             Some(Stage::Sampling) => {
                 results.samples.as_ref().map(|samples| (samples.modes.len(), self.preset.samples))
@@ -234,6 +249,7 @@ impl Pipeline {
             (Stage::Target, _) | (_, None) => self.build_target(interrupt),
             (Stage::Mcmc, Some(problem)) => self.run_chains(&problem, interrupt),
             (Stage::Reference, _) => self.fit_reference(interrupt),
+            (Stage::Energy, Some(problem)) => self.fit_energy(&problem, interrupt),
             (Stage::Training, Some(problem)) => self.train(&problem, interrupt),
             (Stage::Sampling, Some(problem)) => self.sample(&problem, interrupt),
         });
@@ -298,6 +314,41 @@ impl Pipeline {
         Ok(())
     }
 
+    fn fit_energy(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
+        match &mut self.results.energy {
+            None => {
+                let (samples, reference) = (
+                    ready(self.results.chains.as_ref())?.samples(),
+                    ready(self.results.fit.as_ref())?.reference(),
+                );
+                let (method, noising) = ready(self.preset.sampler.get().energy(Some(&reference)))?;
+                self.results.energy = Some(EnergyFit::new(
+                    samples,
+                    &reference,
+                    noising,
+                    method,
+                    self.stream("energy"),
+                )?);
+            }
+            Some(fit) if !fit.is_done() => fit.advance(interrupt)?,
+            Some(fit) => {
+                let (samples, shares) = (
+                    ready(self.results.chains.as_ref())?.samples(),
+                    &ready(self.results.diagnostics.as_ref())?.shares,
+                );
+                let yardstick = Yardstick::new(
+                    &problem.target,
+                    &problem.exact,
+                    &samples.points,
+                    shares,
+                    YARDSTICK_POINTS,
+                );
+                self.results.fit_errors = Some(yardstick.measure(fit.energy(), interrupt)?);
+            }
+        }
+        Ok(())
+    }
+
     fn train(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
         if let Some(sampler) = &mut self.results.sampler {
             let update = sampler.advance(interrupt)?;
@@ -308,6 +359,7 @@ impl Pipeline {
         let inputs = Inputs {
             density: Arc::clone(&problem.target.density),
             reference,
+            energy: self.results.energy.as_ref().map(|fit| Arc::clone(fit.energy())),
             stream: self.stream("sampler"),
             backend: self.backend,
         };

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::conclude::{CHECK_DRAWS, Moved};
 use super::{Pipeline, Stage};
 use crate::math::weights::total_variation;
-use crate::metrics::percent;
+use crate::metrics::{FitErrors, percent};
 use crate::nn::Backend;
 use crate::reference::Covariance;
 use crate::target::Approximation;
@@ -76,6 +76,8 @@ struct McmcReport {
 struct ReferenceReport {
     components: usize,
     covariance: Covariance,
+    /// Known where there is an energy to compare the mixture with.
+    kl: Option<FitErrors>,
 }
 
 impl Pipeline {
@@ -90,6 +92,7 @@ impl Pipeline {
             results.fit.as_ref()?.family(),
         );
         let (estimate, weighted) = (&conclusion.estimate, conclusion.estimate.weighted.as_ref());
+        let normalised = weighted.filter(|_| sampler.is_normalised());
         Some(Report {
             sampler: self.preset.sampler.get().name().to_owned(),
             seed: self.preset.seed,
@@ -100,13 +103,13 @@ impl Pipeline {
                 raw: estimate.raw.clone(),
                 raw_stderr: estimate.raw_stderr(),
                 weighted: weighted.map(|weighted| weighted.shares.clone()),
-                stderr: weighted.map(|weighted| weighted.stderr.clone()),
+                stderr: normalised.map(|weighted| weighted.stderr.clone()),
                 truth: Some(problem.exact.weights.clone()),
                 approximations: problem.exact.approximations.clone(),
             },
             ess: weighted.map(|weighted| weighted.ess),
-            log_z: weighted.map(|weighted| weighted.log_z),
-            log_z_stderr: weighted
+            log_z: normalised.map(|weighted| weighted.log_z),
+            log_z_stderr: normalised
                 .map(|weighted| weighted.log_z_stderr)
                 .filter(|stderr| stderr.is_finite()),
             log_z_truth: Some(problem.exact.log_z),
@@ -132,6 +135,7 @@ impl Pipeline {
             reference: Some(ReferenceReport {
                 components: family.components,
                 covariance: family.covariance,
+                kl: results.fit_errors,
             }),
             target_evaluations: chains.evaluations()
                 + results.curve.evaluations
@@ -255,6 +259,13 @@ impl fmt::Display for Report {
                 "reference   J = {}, {:?} covariances",
                 reference.components, reference.covariance
             )?;
+            if let Some(kl) = reference.kl {
+                writeln!(
+                    out,
+                    "its KL      {:.3} as a mixture, {:.3} with the energy",
+                    kl.gmm, kl.ebm
+                )?;
+            }
         }
         if let Some(mcmc) = &self.mcmc {
             let acceptance = mcmc.acceptance.iter().sum::<f64>() / mcmc.acceptance.len() as f64;

@@ -5,22 +5,24 @@ pub enum Stage {
     Target,
     Mcmc,
     Reference,
+    /// Passed over by samplers that have no energy.
+    Energy,
     Training,
     Sampling,
 }
 
 impl Stage {
-    pub const COUNT: usize = 5;
+    pub const COUNT: usize = 6;
     pub const ALL: [Self; Self::COUNT] =
-        [Self::Target, Self::Mcmc, Self::Reference, Self::Training, Self::Sampling];
+        [Self::Target, Self::Mcmc, Self::Reference, Self::Energy, Self::Training, Self::Sampling];
 
     /// Its key among a report's `seconds`.
     pub fn key(self) -> &'static str {
-        ["target", "mcmc", "reference", "training", "sampling"][self as usize]
+        ["target", "mcmc", "reference", "energy", "training", "sampling"][self as usize]
     }
 
     /// What a progress bar says.
     pub fn activity(self) -> &'static str {
-        ["preparing", "MCMC", "fitting", "training", "sampling"][self as usize]
+        ["preparing", "MCMC", "fitting", "energy", "training", "sampling"][self as usize]
     }
 }

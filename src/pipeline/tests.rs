@@ -26,6 +26,7 @@ fn one_and_two_threads_give_the_same_bits() {
         "target: Rings(), sampler: GmmLrds(updates: 30)",
         "target: Phi4(), sampler: GLrds(recipe: Paper, updates: 3, batch: 200)",
         "target: Checkerboard(), sampler: ReferenceIs()",
+        "target: Rings(), sampler: EbmLrds(updates: 3, energy: (classifier_updates: 20, likelihood_updates: 3, chains: 16))",
     ] {
         let [one, two] = [1, 2].map(|threads| {
             crate::thread_pool(Some(threads)).unwrap().install(|| finished(preset(text)))
@@ -43,6 +44,7 @@ fn the_resolved_preset_reproduces_the_run() {
     for text in [
         "target: Checkerboard(), sampler: GmmLrds(updates: 20)",
         "target: TwoModes(dim: 5), sampler: GLrds(updates: 20)",
+        "target: Phi4(dim: 6), sampler: EbmLrds(updates: 3, energy: (classifier_updates: 20))",
     ] {
         let first = finished(preset(text));
         let resolved = Preset::from_ron(&first.resolved().to_ron()).unwrap();

@@ -9,7 +9,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use self::gallery::{BuiltIn, GALLERY};
-use crate::diffusion::{GLrds, GmmLrds, ReferenceIs};
+use crate::diffusion::{EbmLrds, GLrds, GmmLrds, ReferenceIs};
 use crate::error::Error;
 use crate::io::read_text;
 use crate::mcmc::SourceSpec;
@@ -27,6 +27,7 @@ one_of! {
     SamplerSpec: SamplerSettings {
         GmmLrds(GmmLrds) = "GMM-LRDS",
         GLrds(GLrds) = "G-LRDS",
+        EbmLrds(EbmLrds) = "EBM-LRDS",
         ReferenceIs(ReferenceIs) = "Reference, reweighted",
     }
 }

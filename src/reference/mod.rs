@@ -1,12 +1,21 @@
-//! The reference density: a Gaussian mixture fitted to the reference samples.
+//! The reference density: a Gaussian mixture fitted to the reference samples, and an energy
+//! that can tilt it.
 
 mod em;
+mod energy;
+mod noising;
 mod search;
 mod seeding;
 
 use std::sync::Arc;
 
 use self::em::{Data, Em};
+#[cfg(test)]
+pub use self::energy::tests::random_energy;
+pub use self::energy::{
+    Energy, EnergyFit, EnergyMethod, EnergySettings, Health, TensorTilt, TiltBench,
+};
+pub use self::noising::Noising;
 use self::search::Search;
 use crate::halt::{Halt, Interrupt, Outcome, check_memory};
 use crate::math::frame::Frame;
@@ -31,6 +40,8 @@ choice! {
 pub struct FitSettings {
     pub components: Option<usize>,
     pub covariance: Option<Covariance>,
+    /// Where the search for the components ends, unless there are more modes than that.
+    pub most_components: Option<usize>,
 }
 
 impl FitSettings {
@@ -110,7 +121,7 @@ impl Fit {
                 samples,
                 &frame,
                 first.to_vec(),
-                settings.components.is_none(),
+                settings.components.or(settings.most_components),
                 stream.named("search"),
             ))),
         };

@@ -24,7 +24,7 @@ pub struct Search {
     current: Em,
     /// The best family so far, and its score.
     best: (Family, f64),
-    may_grow: bool,
+    most_components: usize,
     stream: Stream,
 }
 
@@ -50,7 +50,7 @@ impl Search {
         samples: &ReferenceSamples,
         frame: &Frame,
         mut waiting: Vec<Family>,
-        may_grow: bool,
+        most_components: Option<usize>,
         stream: Stream,
     ) -> Self {
         // The chains' last quarter is held out: it is nearly independent of the rest.
@@ -69,7 +69,7 @@ impl Search {
             held_out,
             waiting,
             best: (first, f64::NEG_INFINITY),
-            may_grow,
+            most_components: most_components.unwrap_or(MAX_COMPONENTS),
             stream,
         }
     }
@@ -98,14 +98,15 @@ impl Search {
 
     /// The next size, if it may be worth trying after `tried` gained `gain` on the best.
     fn doubled(&self, tried: Family, gain: f64) -> Option<Family> {
-        let (components, modes) = (2 * tried.components, self.training.groups.len());
+        let (components, modes) =
+            (self.most_components.min(2 * tried.components), self.training.groups.len());
         // Gains shrink from one doubling to the next, but for the first few on a curved mode.
         let promising = tried.components <= modes
             || gain > 1.3 * worthwhile_gain(components)
             || (tried.components == 2 * modes && gain > 0.0);
         let supported =
-            components <= MAX_COMPONENTS && 32 * components <= self.training.points.len();
-        (self.may_grow && promising && supported).then_some(Family { components, ..self.best.0 })
+            components > tried.components && 32 * components <= self.training.points.len();
+        (promising && supported).then_some(Family { components, ..self.best.0 })
     }
 }
 

@@ -15,8 +15,12 @@ fn fit(
     components: Option<usize>,
     covariance: Option<Covariance>,
 ) -> Fit {
-    let mut fit =
-        Fit::new(samples, FitSettings { components, covariance }, Stream::new(0)).unwrap();
+    let mut fit = Fit::new(
+        samples,
+        FitSettings { components, covariance, ..FitSettings::default() },
+        Stream::new(0),
+    )
+    .unwrap();
     while !fit.is_done() {
         fit.advance(&Interrupt::default()).unwrap();
     }

@@ -146,11 +146,11 @@ impl Engine {
             let (done, planned) = self.pipeline.progress();
             let share = done.saturating_sub(before) as f64 / planned.max(1) as f64;
             let seconds = match stage {
-                Some(Stage::Mcmc) => share,
+                Some(Stage::Mcmc) => 0.8 * share,
                 Some(Stage::Reference) => 0.25 / (done + 8) as f64,
                 // Most of the learning happens early, so the first updates get the most time.
-                Some(Stage::Training) => {
-                    2.5 * ((done as f64).sqrt() - (before as f64).sqrt()).max(0.0)
+                Some(Stage::Energy | Stage::Training) => {
+                    2.0 * ((done as f64).sqrt() - (before as f64).sqrt()).max(0.0)
                         / (planned.max(1) as f64).sqrt()
                 }
                 _ => 0.0,

@@ -1,5 +1,6 @@
 //! The scenes of the Diffusion view.
 
+use super::energy::tilted_heat;
 use super::heat::Grid;
 use super::plane::{Bounds, Plane};
 use super::snapshot::{FlowScene, PathScene};
@@ -49,13 +50,25 @@ pub fn fields(
     interrupt: &Interrupt,
 ) -> Outcome<FlowScene> {
     let reference = inspector.noised_reference(level);
-    let heat = Grid::new(window, 2).mixture(&plane.marginal(&reference), None, interrupt)?;
+    let (grid, noise) = (Grid::new(window).coarser(2), inspector.noise_levels()[level]);
+    let heat = match inspector.energy() {
+        Some(energy) => tilted_heat(energy, &reference, noise, plane, grid, None, interrupt)?,
+        None => grid.mixture(&plane.marginal(&reference), None, interrupt)?,
+    };
     let points = if plane.dim() == 2 {
         lattice(&reference, window, heat.log_top)
     } else {
         reference.sample(ARROW_DRAWS, stream)
     };
     let mut score = plane.project_vectors(&scores(&reference, &points));
+    if let Some(energy) = inspector.energy() {
+        let tilts =
+            plane.project_vectors(&energy.tilt_in_target_coordinates(noise, &points, true).1);
+        score
+            .iter_mut()
+            .zip(tilts)
+            .for_each(|(score, tilt)| *score = [score[0] + tilt[0], score[1] + tilt[1]]);
+    }
     let (mut learned, mut exact) = (Vec::new(), Vec::new());
     if level + 1 < inspector.noise_levels().len() {
         learned = plane.project_vectors(&inspector.guidance(level, &points));
@@ -90,9 +103,8 @@ fn lattice(mixture: &Mixture, (bounds, pixels): (Bounds, [usize; 2]), log_top: f
             ((index / columns) as f64 + 0.5) / rows as f64,
         ])
     };
-    let (all, mut scratch) = (Points::from_rows(2, (0..columns * rows).map(cell)), Vec::new());
-    let values: Vec<f64> =
-        all.batches().flat_map(|batch| mixture.log_density(batch, None, &mut scratch).0).collect();
+    let all = Points::from_rows(2, (0..columns * rows).map(cell));
+    let values = mixture.log_densities(&all);
     all.select((0..all.len()).filter(|&index| values[index] > log_top - ARROW_DEPTH))
 }
 

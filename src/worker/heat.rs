@@ -6,6 +6,7 @@ use super::plane::Bounds;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::mixture::Mixture;
+use crate::math::points::Points;
 
 /// The logarithmic scale spans this many powers of ten.
 pub const LOG_RANGE: f64 = 4.0;
@@ -33,42 +34,51 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// About one cell for each `coarseness` pixels.
-    pub fn new((bounds, pixels): (Bounds, [usize; 2]), coarseness: usize) -> Self {
-        let shrink =
-            (pixels[0].max(pixels[1]) as f64 / MAX_CELLS as f64).max(1.0) * coarseness as f64;
+    /// About one cell for each pixel.
+    pub fn new((bounds, pixels): (Bounds, [usize; 2])) -> Self {
+        Self { bounds, size: pixels }
+            .shrunk((pixels[0].max(pixels[1]) as f64 / MAX_CELLS as f64).max(1.0))
+    }
+
+    pub fn coarser(self, factor: u8) -> Self {
+        self.shrunk(factor.into())
+    }
+
+    fn shrunk(self, factor: f64) -> Self {
         Self {
-            bounds,
-            size: pixels
-                .map(|pixels| ((pixels as f64 / shrink) as usize).max(1).next_multiple_of(PACK)),
+            size: self
+                .size
+                .map(|cells| ((cells as f64 / factor) as usize).max(1).next_multiple_of(PACK)),
+            ..self
         }
     }
 
-    /// `log_density` is given a batch and workspace. Without a `log_top`, the grid's own
-    /// largest value tops the scale.
+    /// `log_density` is given a few rows of cells at a time. Without a `log_top`, the grid's
+    /// own largest value tops the scale.
     pub fn evaluate(
         self,
         log_top: Option<f64>,
         interrupt: &Interrupt,
-        log_density: impl Fn(&[Pack], &mut Vec<Pack>) -> Pack + Sync,
+        log_density: impl Fn(&Points) -> Vec<f64> + Sync,
     ) -> Outcome<Heat> {
         let [columns, rows] = self.size;
         let mut values = vec![Pack::ZERO; columns / PACK * rows];
-        values.par_chunks_mut(columns / PACK).enumerate().try_for_each_init(
-            Vec::new,
-            |scratch, (row, packs)| {
-                let y =
-                    Pack::splat(self.bounds.at([0.0, 1.0 - (row as f64 + 0.5) / rows as f64])[1]);
-                for (index, pack) in packs.iter_mut().enumerate() {
-                    let x = Pack::from_fn(|lane| {
-                        self.bounds.at([((index * PACK + lane) as f64 + 0.5) / columns as f64, 0.0])
-                            [0]
-                    });
-                    *pack = log_density(&[x, y], scratch);
-                }
-                interrupt.check()
-            },
-        )?;
+        values.par_chunks_mut(columns).enumerate().try_for_each(|(strip, packs)| {
+            let mut points = Points::with_capacity(2, columns * PACK);
+            for (row, first) in (strip * PACK..(strip + 1) * PACK)
+                .flat_map(|row| (0..columns).step_by(PACK).map(move |first| (row, first)))
+            {
+                let x = Pack::from_fn(|lane| {
+                    self.bounds.at([((first + lane) as f64 + 0.5) / columns as f64, 0.0])[0]
+                });
+                points.push_batches(&[
+                    x,
+                    Pack::splat(self.bounds.at([0.0, 1.0 - (row as f64 + 0.5) / rows as f64])[1]),
+                ]);
+            }
+            bytemuck::cast_slice_mut(packs).copy_from_slice(&log_density(&points));
+            interrupt.check()
+        })?;
         Ok(self.quantise(&values, log_top))
     }
 
@@ -82,9 +92,7 @@ impl Grid {
         let cell = (self.bounds.size()[0] / self.size[0] as f64)
             .min(self.bounds.size()[1] / self.size[1] as f64);
         let widened = mixture.map(|component| component.noised(1.0, 0.4 * cell));
-        self.evaluate(log_top, interrupt, |batch, scratch| {
-            widened.log_density(batch, None, scratch)
-        })
+        self.evaluate(log_top, interrupt, |points| widened.log_densities(points))
     }
 
     /// A smoothed histogram of points whose weights sum to 1.

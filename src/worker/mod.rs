@@ -1,5 +1,6 @@
 //! The background thread. The window sends it commands and draws its newest snapshot.
 
+mod energy;
 mod engine;
 mod flow;
 mod heat;

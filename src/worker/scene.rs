@@ -3,23 +3,26 @@
 
 use std::sync::Arc;
 
-use super::flow;
 use super::heat::{Grid, Heat};
 use super::plane::{Axes, Bounds, Plane, pilot};
 use super::snapshot::{
-    ChainScene, FieldScene, FitScene, FlowScene, PathScene, SamplerScene, Scenes, TargetScene, View,
+    ChainScene, EnergyScene, FieldScene, FitScene, FlowScene, LevelScene, PathScene, SamplerScene,
+    Scenes, TargetScene, View,
 };
+use super::{energy, flow};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::gaussian::Gaussian;
 use crate::math::lanes::ROW;
 use crate::math::points::{Points, spread_indices};
 use crate::mcmc::Chains;
-use crate::metrics::{Estimate, shares};
+use crate::metrics::{Estimate, Yardstick, shares};
 use crate::pipeline::{Pipeline, Problem, Results, Stage};
 use crate::reference::Fit;
 
 /// Steps of single paths that one preview may cost.
 const PREVIEW_STEPS: usize = 100_000;
+/// Points on which a reference is measured while it trains.
+const LIVE_YARDSTICK_POINTS: usize = 160 * 160;
 const TRACES: usize = 12;
 const TRACE_POINTS: usize = 240;
 const PROFILES: usize = 48;
@@ -74,6 +77,9 @@ pub struct Studio {
     chains: Cached<ChainScene>,
     fit: Cached<FitScene>,
     sampler: Cached<SamplerScene>,
+    energy: Cached<EnergyScene>,
+    level: Cached<LevelScene>,
+    yardstick: Cached<Yardstick>,
     paths: Cached<PathScene>,
     flow: Cached<FlowScene>,
 }
@@ -86,6 +92,8 @@ impl Studio {
             chains: self.chains.get(),
             fit: self.fit.get(),
             sampler: self.sampler.get(),
+            energy: self.energy.get(),
+            level: self.level.get(),
             paths: self.paths.get(),
             flow: self.flow.get(),
         }
@@ -99,7 +107,7 @@ impl Studio {
     ) -> Outcome<()> {
         let Some(target) = self.frame(pipeline, view.axes, interrupt)? else { return Ok(()) };
         let (problem, plane) = (&*target.problem, &target.plane);
-        let [built, mcmc, fitted, trained, drawn] =
+        let [built, mcmc, fitted, tilted, trained, drawn] =
             Stage::ALL.map(|stage| pipeline.revision(stage));
         let key = |revisions: [u64; 3], window: Option<(Bounds, [usize; 2])>, detail: usize| Key {
             revisions,
@@ -136,6 +144,56 @@ impl Studio {
                 |(fit, window)| fit_scene(fit, plane, window, log_top, interrupt),
             )?;
         }
+
+        let yardstick = results.energy.as_ref().filter(|_| results.fit_errors.is_none());
+        self.yardstick.update(
+            key([mcmc, 0, 0], None, 0),
+            yardstick.and(results.chains.as_ref()).zip(results.diagnostics.as_ref()),
+            |(chains, diagnostics)| {
+                Ok(Yardstick::new(
+                    &problem.target,
+                    &problem.exact,
+                    &chains.samples().points,
+                    &diagnostics.shares,
+                    LIVE_YARDSTICK_POINTS,
+                ))
+            },
+        )?;
+        let source = results.energy.as_ref().zip(view.window);
+        self.energy.update(key([tilted, 0, 0], view.window, 0), source, |(fit, window)| {
+            let live = self
+                .yardstick
+                .get()
+                .map(|yardstick| yardstick.measure(fit.energy(), interrupt))
+                .transpose()?;
+            energy::scene(
+                fit,
+                live.or(results.fit_errors).unwrap_or_default(),
+                plane,
+                window,
+                log_top,
+                interrupt,
+            )
+        })?;
+        let level = view
+            .energy_time
+            .zip(results.energy.as_ref())
+            .map(|(time, fit)| (time * fit.energy().shape.grid.steps() as f64).round() as usize);
+        self.level.update(
+            key([tilted, 0, 0], view.window, level.unwrap_or(0)),
+            source.zip(level).zip(results.chains.as_ref()),
+            |(((fit, window), level), chains)| {
+                energy::level(
+                    fit,
+                    level,
+                    &chains.samples().points,
+                    self.energy.get().map(|energy| Arc::clone(&energy.heat)),
+                    plane,
+                    window,
+                    interrupt,
+                )
+            },
+        )?;
 
         let inspector = pipeline.diffusion().map(|rds| rds.inspector());
         let steps = inspector.map_or(1, |inspector| inspector.noise_levels().len() - 1);
@@ -187,6 +245,7 @@ impl Studio {
                 estimate,
                 curve: results.curve.points.clone(),
                 approximate: sampler.approximation().is_some(),
+                is_normalised: sampler.is_normalised(),
             })
         })
     }
@@ -236,14 +295,22 @@ fn target_heat(
 ) -> Outcome<Heat> {
     let (density, truth) = (&problem.target.density, &problem.target.truth);
     if let Some(mixture) = truth.mixture() {
-        let heat = Grid::new(window, 1).mixture(&plane.marginal(mixture), None, interrupt)?;
+        let heat = Grid::new(window).mixture(&plane.marginal(mixture), None, interrupt)?;
         return Ok(Heat { caption: if plane.dim() > 2 { "exact marginal" } else { "" }, ..heat });
     }
     let Some((chains, diagnostics)) =
         results.chains.as_ref().zip(results.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
     else {
-        return Grid::new(window, 1).evaluate(None, interrupt, |batch, scratch| {
-            density.log_density(&batch[..plane.dim()], None, scratch) - problem.exact.log_z
+        return Grid::new(window).evaluate(None, interrupt, |points| {
+            let mut scratch = Vec::new();
+            points
+                .batches()
+                .flat_map(|batch| {
+                    (density.log_density(&batch[..plane.dim()], None, &mut scratch)
+                        - problem.exact.log_z)
+                        .0
+                })
+                .collect()
         });
     };
     let points = &chains.samples().points;
@@ -252,7 +319,7 @@ fn target_heat(
             / diagnostics.shares[usize::from(mode)]
             / points.len() as f64
     };
-    let heat = Grid::new(window, 2).histogram(
+    let heat = Grid::new(window).coarser(2).histogram(
         plane.project(points).into_iter().zip(truth.assign_all(points).into_iter().map(weight)),
     );
     Ok(Heat { caption: "from reweighted draws", ..heat })
@@ -334,7 +401,8 @@ fn fit_scene(
     interrupt: &Interrupt,
 ) -> Outcome<FitScene> {
     let marginal = plane.marginal(&fit.reference().in_target_coordinates());
-    let heat = Grid::new(window, if fit.is_done() { 1 } else { 2 })
+    let heat = Grid::new(window)
+        .coarser(if fit.is_done() { 1 } else { 2 })
         .mixture(&marginal, log_top, interrupt)?;
     Ok(FitScene {
         heat: Arc::new(Heat {

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::heat::Heat;
 use super::plane::{Axes, Bounds, Plane};
-use crate::metrics::{ChainDiagnostics, Estimate};
+use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
 use crate::pipeline::{Conclusion, CurvePoint, Problem, Stage};
 use crate::preset::Preset;
-use crate::reference::Family;
+use crate::reference::{Family, Health};
 
 /// What the plots show.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,11 +19,13 @@ pub struct View {
     pub points: usize,
     /// The Diffusion view's place in time, from 0 (noise) to 1 (samples), while it is open.
     pub time: Option<f64>,
+    /// Likewise for the Energy view.
+    pub energy_time: Option<f64>,
 }
 
 impl Default for View {
     fn default() -> Self {
-        Self { axes: Axes::Principal, window: None, points: 6000, time: None }
+        Self { axes: Axes::Principal, window: None, points: 6000, time: None, energy_time: None }
     }
 }
 
@@ -58,6 +60,8 @@ pub struct Scenes {
     pub target_heat: Option<Arc<Heat>>,
     pub chains: Option<Arc<ChainScene>>,
     pub fit: Option<Arc<FitScene>>,
+    pub energy: Option<Arc<EnergyScene>>,
+    pub level: Option<Arc<LevelScene>>,
     pub sampler: Option<Arc<SamplerScene>>,
     pub paths: Option<Arc<PathScene>>,
     pub flow: Option<Arc<FlowScene>>,
@@ -104,6 +108,27 @@ pub struct FitScene {
     pub searching: bool,
 }
 
+pub struct EnergyScene {
+    /// The density without noise.
+    pub heat: Arc<Heat>,
+    pub errors: FitErrors,
+    pub history: Vec<Health>,
+    /// Between each level and the next; empty unless replica exchange is running.
+    pub swap_rates: Vec<f64>,
+    pub is_classifying: bool,
+    /// σ at each level.
+    pub noise: Vec<f64>,
+}
+
+/// One noise level of the energy.
+pub struct LevelScene {
+    /// The reference samples, noised; `None` without noise.
+    pub data: Option<Arc<Heat>>,
+    pub mixture: Arc<Heat>,
+    pub tilted: Arc<Heat>,
+    pub negatives: Vec<[f64; 2]>,
+}
+
 pub struct SamplerScene {
     /// Samples, by mode.
     pub cloud: Vec<Dot>,
@@ -112,6 +137,8 @@ pub struct SamplerScene {
     pub curve: Vec<CurvePoint>,
     /// Whether the weights are only approximate.
     pub approximate: bool,
+    /// Whether they estimate log Z at all.
+    pub is_normalised: bool,
     pub field: Option<FieldScene>,
 }
 

@@ -1,0 +1,119 @@
+//! The settings of EBM-LRDS: those of GMM-LRDS, and an energy on top.
+
+use serde::{Deserialize, Serialize};
+
+use super::lrds::GmmLrds;
+use super::recipe::{Integrator, Recipe};
+use crate::halt::Outcome;
+use crate::reference::{EnergyMethod, Family, FitSettings, Noising, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+use crate::settings::{Form, Invalid, Settings};
+
+/// The tilt does the fine work, so the mixture under it can stay small.
+const MOST_COMPONENTS: usize = 16;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct EbmLrds(GmmLrds);
+
+impl EbmLrds {
+    /// The diffusion's own settings. A step follows the tilt only to first order, so sharp
+    /// shapes need more steps, and smaller ones at the end.
+    fn diffusion(&self) -> GmmLrds {
+        let mut settings = GmmLrds { energy: None, ..self.0.clone() };
+        if settings.recipe != Recipe::Paper {
+            settings.noise_min.get_or_insert(0.1);
+        }
+        if settings.recipe == Recipe::Fast {
+            settings.steps.get_or_insert(32);
+        }
+        settings
+    }
+
+    fn energy_method(&self) -> EnergyMethod {
+        let mut defaults =
+            if self.0.recipe == Recipe::Paper { EnergyMethod::PAPER } else { EnergyMethod::OURS };
+        if !self.allows_time_limit() {
+            defaults.time_limit = 0.0;
+        }
+        let own = self.0.energy.clone().unwrap_or_default();
+        // Turning the classifier off, or naming a source of negatives, asks for the likelihood.
+        if defaults.likelihood_updates == 0
+            && (own.classifier_updates == Some(0) || own.negatives.is_some())
+        {
+            defaults.likelihood_updates = 2000;
+        }
+        own.overriding(defaults)
+    }
+
+    fn allows_time_limit(&self) -> bool {
+        let method = self.0.method(None);
+        method.integrator == Integrator::Exponential && !method.scale_to_samples
+    }
+}
+
+impl Settings for EbmLrds {
+    fn describe(&mut self, form: &mut dyn Form) {
+        self.0.describe(form);
+        let before = self.0.energy.clone().unwrap_or_default();
+        let mut energy = before.clone();
+        energy.describe_overrides(form);
+        if energy != before {
+            self.0.energy = Some(energy).filter(|energy| *energy != Default::default());
+        }
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        if self.energy_method().time_limit > 0.0 && !self.allows_time_limit() {
+            return Err(Invalid::new(
+                "energy.time_limit",
+                "must be 0 unless `integrator` is Exponential and `scale_to_samples` is false",
+            ));
+        }
+        self.diffusion().check()
+    }
+}
+
+impl SamplerSettings for EbmLrds {
+    fn name(&self) -> &'static str {
+        "ebm-lrds"
+    }
+
+    fn provenance(&self) -> &'static str {
+        let energy = self.energy_method();
+        match self.0.method(None).integrator {
+            Integrator::Exact if energy.classifier_updates > 0 => {
+                "Ours, not the paper's: a classifier learns the tilt, and an exact step keeps the weights exact."
+            }
+            Integrator::Exact => {
+                "The paper's likelihood learns the tilt. The exact step, which keeps the weights exact, is ours."
+            }
+            Integrator::Exponential
+                if EnergyMethod { likelihood_updates: 0, ..energy }
+                    == EnergyMethod { likelihood_updates: 0, ..EnergyMethod::PAPER } =>
+            {
+                self.0.provenance()
+            }
+            Integrator::Exponential => "The paper's step, with changes of ours.",
+        }
+    }
+
+    fn fit(&self) -> FitSettings {
+        FitSettings { most_components: Some(MOST_COMPONENTS), ..self.0.fit() }
+    }
+
+    fn energy(&self, reference: Option<&Reference>) -> Option<(EnergyMethod, Noising)> {
+        Some((self.energy_method(), self.diffusion().method(reference).noising()))
+    }
+
+    fn resolve(&mut self, family: Family, reference: &Reference) {
+        let energy = self.energy_method();
+        self.0 = self.diffusion();
+        self.0.resolve(family, reference);
+        self.0.energy.get_or_insert_default().pin(energy);
+    }
+
+    fn start(&self, inputs: Inputs, previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.diffusion().start(inputs, previous)
+    }
+}

@@ -1,0 +1,85 @@
+//! MALA chains along a path of densities: what all annealed samplers are made of.
+
+use rayon::prelude::*;
+
+use super::kernel::{State, Walker};
+use super::preconditioner::Preconditioner;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACKS_PER_ROW, Pack};
+
+/// The acceptance that step sizes are tuned for.
+const ACCEPTANCE: f64 = 0.7;
+
+/// Densities from an easy one, at level 0, to a hard one.
+pub trait Path: Sync {
+    /// What an evaluation reuses.
+    type Scratch: Send;
+
+    fn levels(&self) -> usize;
+
+    fn scratch(&self) -> Self::Scratch;
+
+    /// Fills in the density and gradient of up to four states, each point at its own level.
+    /// They belong to the walkers from index `first` on.
+    fn evaluate(&self, first: usize, states: &mut [&mut State], scratch: &mut Self::Scratch);
+}
+
+/// Fills in the density and gradient of every walker's `state` or `proposal`.
+pub fn evaluate<P: Path>(
+    path: &P,
+    walkers: &mut [Walker],
+    pick: fn(&mut Walker) -> &mut State,
+    interrupt: &Interrupt,
+) -> Outcome<()> {
+    // Few shares, so that few workspaces are made; results do not depend on the sharing.
+    let share =
+        walkers.len().div_ceil(rayon::current_num_threads()).next_multiple_of(PACKS_PER_ROW).max(1);
+    walkers.par_chunks_mut(share).enumerate().try_for_each(|(part, walkers)| {
+        let (mut scratch, mut states) =
+            (path.scratch(), walkers.iter_mut().map(pick).collect::<Vec<_>>());
+        states.chunks_mut(PACKS_PER_ROW).enumerate().try_for_each(|(index, states)| {
+            path.evaluate(part * share + index * PACKS_PER_ROW, states, &mut scratch);
+            interrupt.check()
+        })
+    })
+}
+
+/// A step size for each level.
+#[derive(Clone)]
+pub struct Mala {
+    log_steps: Vec<f64>,
+    /// How fast the sizes follow the acceptance. At 0, every level is exactly invariant.
+    pub gain: f64,
+}
+
+impl Mala {
+    pub fn new(step_sizes: impl Iterator<Item = f64>, gain: f64) -> Self {
+        Self { log_steps: step_sizes.map(f64::ln).collect(), gain }
+    }
+
+    /// One step of every chain, at its own level. The states must have been evaluated.
+    pub fn step<P: Path>(
+        &mut self,
+        path: &P,
+        walkers: &mut [Walker],
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let shape = Preconditioner::identity(walkers[0].state.position.len());
+        let sizes: Vec<f64> = self.log_steps.iter().map(|log_step| log_step.exp()).collect();
+        let step_size = |walker: &Walker| Pack(walker.state.level.map(|level| sizes[level]));
+        walkers.iter_mut().for_each(|walker| walker.propose(step_size(walker), &shape));
+        evaluate(path, walkers, |walker| &mut walker.proposal, interrupt)?;
+        let mut excess = vec![(0.0, 0.0); sizes.len()];
+        for walker in walkers {
+            for (chance, level) in
+                walker.decide(step_size(walker), &shape).0.into_iter().zip(walker.state.level)
+            {
+                excess[level] = (excess[level].0 + chance - ACCEPTANCE, excess[level].1 + 1.0);
+            }
+        }
+        for (log_step, (sum, count)) in self.log_steps.iter_mut().zip(excess) {
+            *log_step += self.gain * sum / f64::max(count, 1.0);
+        }
+        Ok(())
+    }
+}

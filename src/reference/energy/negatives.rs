@@ -1,0 +1,314 @@
+//! The examples that the energy trains on: noised data, and samples of the model itself.
+
+use rand::RngExt;
+
+use super::method::{EnergyMethod, Negatives};
+use super::model::Energy;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACK, Pack};
+use crate::math::noising::NoiseGrid;
+use crate::math::points::Points;
+use crate::math::random::{LaneRng, Stream};
+use crate::mcmc::{self, Mala, Path, State, Walker};
+
+const SWAP_PERIOD: usize = 8;
+/// The (level, point) pairs that the diffusion-assisted scheme keeps, in batches.
+const JOINT_BATCHES: usize = 8192 / PACK;
+/// The model never stops changing, so neither do the step sizes.
+const STEP_GAIN: f64 = 0.1;
+
+/// y = S (x + σ ε), at each lane's own level.
+pub fn add_noise(
+    clean: &[Pack],
+    normals: &[Pack],
+    level: [usize; PACK],
+    noise_of: impl Fn(usize) -> f64,
+) -> State {
+    let noise = Pack(level.map(noise_of));
+    let signal = noise.map(|noise| (1.0 + noise * noise).sqrt().recip());
+    State::at(
+        clean
+            .iter()
+            .zip(normals)
+            .map(|(&clean, &normal)| (clean + normal * noise) * signal)
+            .collect(),
+        level,
+    )
+}
+
+/// Sixteen reference samples, drawn with replacement.
+pub fn pick(data: &Points, rng: &mut impl RngExt) -> Vec<Pack> {
+    let indices: [usize; PACK] = std::array::from_fn(|_| rng.random_range(0..data.len()));
+    (0..data.dim())
+        .map(|coordinate| Pack(indices.map(|index| data.get(index, coordinate))))
+        .collect()
+}
+
+pub fn normals(dim: usize, rng: &mut LaneRng) -> Vec<Pack> {
+    let mut normals = vec![Pack::ZERO; dim];
+    rng.fill_normal_packs(&mut normals);
+    normals
+}
+
+/// What one update's MCMC gave.
+#[derive(Default)]
+pub struct Round {
+    pub negatives: Vec<State>,
+    /// The data to set against them, where the scheme has its own.
+    pub positives: Vec<State>,
+}
+
+/// The chains behind the negative samples.
+#[derive(Clone)]
+pub struct NegativeSampler {
+    method: EnergyMethod,
+    /// Persistent under replica exchange and the diffusion-assisted scheme.
+    walkers: Vec<Walker>,
+    mala: Mala,
+    /// Between each level and the next.
+    pub swap_rates: Vec<f64>,
+    /// Swaps so far.
+    swaps: usize,
+}
+
+impl NegativeSampler {
+    pub fn new(energy: &Energy, method: EnergyMethod, stream: Stream) -> Self {
+        let (levels, per_level, grid) =
+            (energy.levels(), method.chains.div_ceil(PACK), &energy.shape.grid);
+        let walkers = match method.negatives {
+            Negatives::ReplicaExchange => {
+                untilted(energy, levels * per_level, stream, |batch, _| batch / per_level)
+            }
+            Negatives::DiffusionAssisted => {
+                untilted(energy, JOINT_BATCHES, stream, |batch, lane| {
+                    (batch * PACK + lane) % levels
+                })
+            }
+            Negatives::Smc | Negatives::AnnealedLangevin | Negatives::Recovery => Vec::new(),
+        };
+        let narrowest = energy.shape.base.narrowest_variance();
+        let first_size = |level: usize| match method.negatives {
+            Negatives::Recovery => forward_spread(grid, level.max(1)),
+            _ => {
+                grid.preserved_signal(level)
+                    * (narrowest + grid.noise(level).max(energy.shape.floor).powi(2)).sqrt()
+            }
+        };
+        let mala = Mala::new(
+            (0..levels).map(|level| first_size(level) / (energy.dim() as f64).powf(1.0 / 6.0)),
+            STEP_GAIN,
+        );
+        let swap_rates =
+            vec![0.0; if method.negatives == Negatives::ReplicaExchange { levels - 1 } else { 0 }];
+        Self { method, walkers, mala, swap_rates, swaps: 0 }
+    }
+
+    pub fn sample(
+        &mut self,
+        energy: &Energy,
+        data: &Points,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<Round> {
+        let mut round = Round::default();
+        match self.method.negatives {
+            Negatives::ReplicaExchange => self.exchange(energy, &mut round.negatives, interrupt)?,
+            Negatives::Smc | Negatives::AnnealedLangevin => {
+                self.anneal(energy, &mut round.negatives, stream, interrupt)?
+            }
+            Negatives::Recovery => self.recover(energy, data, &mut round, stream, interrupt)?,
+            Negatives::DiffusionAssisted => {
+                self.visit_buffer(energy, &mut round.negatives, interrupt)?
+            }
+        }
+        Ok(round)
+    }
+
+    fn exchange(
+        &mut self,
+        energy: &Energy,
+        kept: &mut Vec<State>,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        mcmc::evaluate(energy, &mut self.walkers, |walker| &mut walker.state, interrupt)?;
+        // However short the run, it has a swap, and a MALA step after it.
+        let period = SWAP_PERIOD.min(self.method.mcmc_steps.max(2));
+        for step in 0..self.method.mcmc_steps.max(2) {
+            if step.is_multiple_of(period) {
+                mcmc::exchange(
+                    energy,
+                    &mut self.walkers,
+                    self.swaps,
+                    &mut self.swap_rates,
+                    interrupt,
+                )?;
+                self.swaps += 1;
+            } else {
+                self.mala.step(energy, &mut self.walkers, interrupt)?;
+            }
+            keep(&self.method, step, &self.walkers, kept);
+        }
+        Ok(())
+    }
+
+    fn anneal(
+        &mut self,
+        energy: &Energy,
+        kept: &mut Vec<State>,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let mut walkers = untilted(energy, self.method.chains.div_ceil(PACK), stream, |_, _| 0);
+        for level in 0..energy.levels() {
+            if level > 0 && self.method.negatives == Negatives::Smc {
+                mcmc::reweigh(energy, &mut walkers, level, interrupt)?;
+            } else {
+                mcmc::shift(energy, &mut walkers, level, interrupt)?;
+            }
+            run_mala(&self.method, &mut self.mala, energy, &mut walkers, kept, interrupt)?;
+        }
+        Ok(())
+    }
+
+    /// Noises data one level further, and samples the way back under the model.
+    fn recover(
+        &mut self,
+        energy: &Energy,
+        data: &Points,
+        round: &mut Round,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let (grid, per_level) = (&energy.shape.grid, self.method.chains.div_ceil(PACK));
+        let (mut indices, mut rng) = (stream.named("data").scalar(), stream.named("noise").lanes());
+        let (mut path, mut walkers) = (Recovery { energy, anchors: Vec::new() }, Vec::new());
+        for batch in per_level..energy.levels() * per_level {
+            let level = batch / per_level;
+            let positive = add_noise(
+                &pick(data, &mut indices),
+                &normals(data.dim(), &mut rng),
+                [level; PACK],
+                |level| grid.noise(level),
+            );
+            let spread = forward_spread(grid, level);
+            let anchor: Vec<Pack> = positive
+                .position
+                .iter()
+                .zip(normals(data.dim(), &mut rng))
+                .map(|(&value, normal)| value + normal * spread)
+                .collect();
+            walkers.push(Walker::new(State::at(anchor.clone(), positive.level), stream.at(batch)));
+            path.anchors.push(anchor);
+            round.positives.push(positive);
+        }
+        mcmc::evaluate(&path, &mut walkers, |walker| &mut walker.state, interrupt)?;
+        run_mala(&self.method, &mut self.mala, &path, &mut walkers, &mut round.negatives, interrupt)
+    }
+
+    /// Moves the next part of the buffer: MALA at each pair's level, then the level given the point.
+    fn visit_buffer(
+        &mut self,
+        energy: &Energy,
+        kept: &mut Vec<State>,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let count = (energy.levels() * self.method.chains.div_ceil(PACK)).min(JOINT_BATCHES);
+        self.walkers.rotate_left(count % JOINT_BATCHES);
+        let walkers = &mut self.walkers[..count];
+        mcmc::evaluate(energy, walkers, |walker| &mut walker.state, interrupt)?;
+        run_mala(&self.method, &mut self.mala, energy, walkers, kept, interrupt)?;
+        // The largest of log-density plus Gumbel noise is a draw from the levels' softmax.
+        let mut best = vec![(Pack::splat(f64::NEG_INFINITY), [0; PACK]); count];
+        for level in 0..energy.levels() {
+            mcmc::shift(energy, walkers, level, interrupt)?;
+            for (walker, (top, chosen)) in walkers.iter_mut().zip(&mut best) {
+                let score = walker.state.log_density - (-walker.rng.uniform().pack(0).ln()).ln();
+                *chosen = std::array::from_fn(|lane| {
+                    if score.0[lane] > top.0[lane] { level } else { chosen[lane] }
+                });
+                *top = top.zip(score, f64::max);
+            }
+        }
+        walkers.iter_mut().zip(best).for_each(|(walker, (_, chosen))| walker.state.level = chosen);
+        Ok(())
+    }
+}
+
+/// Exact draws from the model without its tilt, at `level_of(batch, lane)`.
+fn untilted(
+    energy: &Energy,
+    batches: usize,
+    stream: Stream,
+    level_of: impl Fn(usize, usize) -> usize,
+) -> Vec<Walker> {
+    let (shape, mut rng) = (&energy.shape, stream.named("noise").lanes());
+    let draws = shape.base.mixture.sample(batches * PACK, stream.named("draws"));
+    let walker = |(batch, clean): (usize, &[Pack])| {
+        let level = std::array::from_fn(|lane| level_of(batch, lane));
+        Walker::new(
+            add_noise(clean, &normals(clean.len(), &mut rng), level, |level| {
+                shape.grid.noise(level).max(shape.floor)
+            }),
+            stream.at(batch),
+        )
+    };
+    draws.batches().enumerate().map(walker).collect()
+}
+
+fn run_mala<P: Path>(
+    method: &EnergyMethod,
+    mala: &mut Mala,
+    path: &P,
+    walkers: &mut [Walker],
+    kept: &mut Vec<State>,
+    interrupt: &Interrupt,
+) -> Outcome<()> {
+    for step in 0..method.mcmc_steps {
+        mala.step(path, walkers, interrupt)?;
+        keep(method, step, walkers, kept);
+    }
+    Ok(())
+}
+
+fn keep(method: &EnergyMethod, step: usize, walkers: &[Walker], kept: &mut Vec<State>) {
+    if step + method.kept_steps >= method.mcmc_steps {
+        kept.extend(walkers.iter().map(|walker| walker.state.clone()));
+    }
+}
+
+/// Noising takes y at `level` to a multiple of y + spread ε at the level before.
+fn forward_spread(grid: &NoiseGrid, level: usize) -> f64 {
+    grid.preserved_signal(level)
+        * (grid.noise(level - 1).powi(2) - grid.noise(level).powi(2)).sqrt()
+}
+
+/// Each level given the noisier one: the model times a Gaussian about each walker's anchor.
+struct Recovery<'a> {
+    energy: &'a Energy,
+    anchors: Vec<Vec<Pack>>,
+}
+
+impl Path for Recovery<'_> {
+    type Scratch = <Energy as Path>::Scratch;
+
+    fn levels(&self) -> usize {
+        self.energy.levels()
+    }
+
+    fn scratch(&self) -> Self::Scratch {
+        self.energy.scratch()
+    }
+
+    fn evaluate(&self, first: usize, states: &mut [&mut State], scratch: &mut Self::Scratch) {
+        self.energy.evaluate(first, states, scratch);
+        for (state, anchor) in states.iter_mut().zip(&self.anchors[first..]) {
+            let precision = forward_spread(&self.energy.shape.grid, state.level[0]).powi(-2);
+            for ((gradient, &value), &anchor) in
+                state.gradient.iter_mut().zip(&state.position).zip(anchor)
+            {
+                *gradient -= (value - anchor) * precision;
+                state.log_density -= (value - anchor) * (value - anchor) * (0.5 * precision);
+            }
+        }
+    }
+}

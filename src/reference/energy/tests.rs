@@ -1,0 +1,216 @@
+use super::method::{Head, Negatives};
+use super::*;
+use crate::halt::{Halt, Interrupt};
+use crate::math::frame::Frame;
+use crate::math::gaussian::Gaussian;
+use crate::math::lanes::{PACK, Pack, ROW, Row};
+use crate::math::mixture::Mixture;
+use crate::math::mixture::tests::skewed_pair;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::math::weights::log_sum_exp;
+use crate::mcmc::{Path, ReferenceSamples, State};
+use crate::nn::tests::assert_close;
+use crate::nn::{Gradient, cpu_device, download, upload};
+use crate::reference::{Noising, Reference};
+
+const NOISING: Noising =
+    Noising { scale_to_samples: true, noise_max: 3.0, noise_min: 0.1, beta_max: 10.0 };
+
+/// An energy with a tilt that is not 0.
+pub fn random_energy(reference: &Reference, noising: Noising, method: &EnergyMethod) -> Energy {
+    let shape = Energy::untrained(reference, noising, method, Stream::new(0)).shape;
+    let parameters = shape.layout.random(1.5, Stream::new(1));
+    Energy::new(shape, parameters)
+}
+
+fn both_kinds() -> [Energy; 2] {
+    let reference = Reference { frame: Frame::identity(2), mixture: skewed_pair() };
+    let paper = EnergyMethod { width: 40, depth: 2, levels: 15, ..EnergyMethod::PAPER };
+    [
+        random_energy(&reference, NOISING, &EnergyMethod { levels: 15, ..EnergyMethod::OURS }),
+        random_energy(&reference, Noising { scale_to_samples: false, ..NOISING }, &paper),
+    ]
+}
+
+#[test]
+fn the_score_matches_finite_differences_at_every_level() {
+    for energy in both_kinds() {
+        let evaluate = |position: Vec<Pack>| {
+            let mut state = State::at(position, std::array::from_fn(|lane| lane));
+            energy.evaluate(0, &mut [&mut state], &mut energy.scratch());
+            state
+        };
+        let state = evaluate(skewed_pair().sample(PACK, Stream::new(0)).batch(0).to_vec());
+        for axis in 0..2 {
+            let [above, below] = [2e-3, -2e-3].map(|step| {
+                evaluate(
+                    (0..2)
+                        .map(|i| state.position[i] + if i == axis { step } else { 0.0 })
+                        .collect(),
+                )
+                .log_density
+            });
+            assert_close(
+                &state.gradient[axis].0.map(|value| value as f32),
+                &((above - below) / 4e-3).0.map(|value| value as f32),
+                1e-3,
+            );
+        }
+    }
+}
+
+#[test]
+fn an_untrained_energy_is_the_noised_mixture_held_at_its_time_limit() {
+    let reference = Reference { frame: Frame::identity(2), mixture: skewed_pair() };
+    let energy = Energy::untrained(
+        &reference,
+        Noising { scale_to_samples: false, ..NOISING },
+        &EnergyMethod::PAPER,
+        Stream::new(0),
+    );
+    for (level, time) in [(0, 1.0_f64), (50, 0.5), (100, 0.2)] {
+        let mut state =
+            State::at(skewed_pair().sample(PACK, Stream::new(0)).batch(0).to_vec(), [level; PACK]);
+        energy.evaluate(0, &mut [&mut state], &mut energy.scratch());
+        let kept = (-0.1 * time - 4.95 * time * time).exp();
+        let expected = skewed_pair()
+            .map(|component| component.noised(kept.sqrt(), (1.0 - kept).sqrt()))
+            .log_density(&state.position, None, &mut Vec::new());
+        assert!((state.log_density - expected).map(f64::abs).all_below(1e-5), "level {level}");
+    }
+}
+
+#[test]
+fn the_fused_tilt_matches_the_burn_module() {
+    for energy in both_kinds() {
+        let mut bench = TiltBench::new(&energy);
+        Stream::new(0).lanes().fill_normal(&mut bench.points);
+        let by_point = |rows: &[Row]| {
+            (0..ROW).flat_map(|lane| rows.iter().map(move |row| row.0[lane])).collect::<Vec<f32>>()
+        };
+        let (module, points) = (
+            TensorTilt::new(&energy, &cpu_device()),
+            upload(by_point(&bench.points), [1, ROW, 2], &cpu_device()),
+        );
+        let (value, gradient) = module.value_and_gradient(0.13, points.clone());
+        assert_close(&energy.tilt(Row::splat(0.13), &mut bench).0, &download(value).unwrap(), 1e-4);
+
+        let (mut sums, mut flat) = (Gradient::new(&energy.shape.layout), energy.parameters.clone());
+        energy.add_parameter_gradient(Row::splat(1.0), &mut bench, &mut sums);
+        sums.drain_into(&mut flat);
+        let gradients = module.forward(0.13, points.autodiff()).sum().backward();
+        assert_close(&flat, &download(module.module.network.gradient(&gradients)).unwrap(), 1e-4);
+        energy.tilt_gradient(&mut bench);
+        assert_close(&by_point(&bench.gradient), &download(gradient).unwrap(), 1e-4);
+    }
+}
+
+/// Two bumps of unequal weight on the line.
+fn bumps() -> Mixture {
+    Mixture::new(
+        [-1.0, 1.0].map(|mean| Gaussian::diagonal(vec![mean], vec![0.12])).into(),
+        &[0.7, 0.3],
+    )
+}
+
+/// Trains a tilt of one Gaussian on draws from [`bumps`].
+fn trained(method: EnergyMethod) -> (EnergyFit, Result<(), Halt>) {
+    let samples = ReferenceSamples {
+        points: bumps().sample(20_000, Stream::new(0)),
+        groups: 1,
+        chains_per_group: 1,
+    };
+    let reference = Reference {
+        frame: Frame::identity(1),
+        mixture: Mixture::new(vec![Gaussian::diagonal(vec![-0.4], vec![0.96])], &[1.0]),
+    };
+    let small = EnergyMethod {
+        levels: 7,
+        batch: 256,
+        frequencies: 8,
+        bandwidth: 5.0,
+        width: 32,
+        depth: 2,
+        ..method
+    };
+    let mut fit = EnergyFit::new(&samples, &reference, NOISING, small, Stream::new(0)).unwrap();
+    let outcome = (0..fit.progress().1).try_for_each(|_| fit.advance(&Interrupt::default()));
+    (fit, outcome)
+}
+
+/// KL(noised bumps ‖ the energy's density) at a level, by quadrature.
+fn divergence(energy: &Energy, level: usize) -> f64 {
+    let (noise, grid) = (
+        energy.shape.grid.noise(level),
+        Points::from_rows(1, (0..800).map(|cell| [f64::from(cell) * 0.01 - 4.0])),
+    );
+
+    let model: Vec<f64> = energy
+        .base_at(noise)
+        .log_densities(&grid)
+        .iter()
+        .zip(energy.tilt_in_target_coordinates(noise, &grid, false).0)
+        .map(|(base, tilt)| base + tilt)
+        .collect();
+    let log_z = log_sum_exp(&model) + 0.01_f64.ln();
+    bumps()
+        .preserving(noise)
+        .log_densities(&grid)
+        .iter()
+        .zip(model)
+        .map(|(truth, model)| 0.01 * truth.exp() * (truth - model + log_z))
+        .sum()
+}
+
+#[test]
+fn every_scheme_learns_a_known_density_at_several_levels() {
+    let likelihood = |negatives: Negatives| EnergyMethod {
+        classifier_updates: 0,
+        likelihood_updates: 500,
+        negatives,
+        ..EnergyMethod::OURS
+    };
+    let methods = [
+        EnergyMethod { classifier_updates: 800, ..EnergyMethod::OURS },
+        EnergyMethod { classifier_updates: 400, likelihood_updates: 100, ..EnergyMethod::OURS },
+        likelihood(Negatives::ReplicaExchange),
+        EnergyMethod { head: Head::Dot, ..likelihood(Negatives::ReplicaExchange) },
+        likelihood(Negatives::Smc),
+        likelihood(Negatives::DiffusionAssisted),
+        likelihood(Negatives::AnnealedLangevin),
+        EnergyMethod { mcmc_steps: 30, ..likelihood(Negatives::Recovery) },
+    ];
+    let before = divergence(
+        trained(EnergyMethod { classifier_updates: 0, ..EnergyMethod::OURS }).0.energy(),
+        7,
+    );
+    assert!((before - 0.43).abs() < 0.01, "{before}");
+    for method in methods {
+        let (fit, outcome) = trained(method);
+        // The last two never weigh one bump against the other at low noise, by design.
+        let is_local =
+            matches!(method.negatives, Negatives::AnnealedLangevin | Negatives::Recovery);
+        for level in [4, 7] {
+            let after = divergence(fit.energy(), level);
+            assert!(
+                outcome.is_ok() && after < before / if is_local { 3.0 } else { 20.0 },
+                "{method:?}, level {level}: {after}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_diverging_energy_stops_and_keeps_the_last_good_model() {
+    let (fit, outcome) = trained(EnergyMethod {
+        classifier_updates: 0,
+        likelihood_updates: 500,
+        rate: 10.0,
+        ..EnergyMethod::OURS
+    });
+    assert!(
+        matches!(outcome, Err(Halt::Failed(message)) if message.starts_with("the energy diverged at update"))
+    );
+    assert!(divergence(fit.energy(), 7) < 200.0);
+}

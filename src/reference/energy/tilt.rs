@@ -1,0 +1,175 @@
+//! The tilt f(σ, y) and its gradients, fused, for 64 points each at its own noise.
+//!
+//! With z = y/S less the base's mean, the network sees x̃ = z/√(variance + σ²); for each wave
+//! vector ω, the sine and cosine of ω·z times exp(−½ σ²|ω|²), which is how noise fades that
+//! wave; and sines and cosines of the noise's place on a logarithmic scale.
+
+use super::method::Head;
+use super::model::{Energy, Shape};
+use crate::math::elementary::sin_cos;
+use crate::math::lanes::{Pack, ROW, Row, vectorized};
+use crate::math::matmul::multiply;
+use crate::nn::{Gradient, Wanted, Workspace};
+
+pub const TIME_FREQUENCIES: usize = 4;
+
+/// The points to evaluate, and what an evaluation leaves behind.
+pub struct TiltBench {
+    pub points: Vec<Row>,
+    /// ∇f, after [`Energy::tilt_gradient`].
+    pub gradient: Vec<Row>,
+    noise: Row,
+    input: Vec<Row>,
+    input_delta: Vec<Row>,
+    phases: Vec<Row>,
+    output: Vec<Row>,
+    output_delta: Vec<Row>,
+    tape: Vec<Row>,
+    work: Workspace,
+}
+
+impl TiltBench {
+    pub fn new(energy: &Energy) -> Self {
+        let layout = &energy.shape.layout;
+        let rows = |count: usize| vec![Row::ZERO; count];
+        let (inputs, outputs) = (layout.layers[0].inputs, layout.last().outputs);
+        Self {
+            points: rows(energy.dim()),
+            gradient: rows(energy.dim()),
+            noise: Row::ZERO,
+            input: rows(inputs),
+            input_delta: rows(inputs),
+            phases: rows(energy.shape.wave_squares.len()),
+            output: rows(outputs),
+            output_delta: rows(outputs),
+            tape: rows(layout.tape_rows()),
+            work: Workspace::new(layout),
+        }
+    }
+
+    /// Puts a batch into a quarter of the lanes.
+    pub fn load(&mut self, part: usize, batch: &[Pack]) {
+        vectorized!(for (row, &pack) in self.points.iter_mut().zip(batch) {
+            row.set_pack(part, pack);
+        });
+    }
+}
+
+impl Shape {
+    /// From 0 at no noise to 1 at the largest, evenly in log σ above the smallest.
+    #[inline(always)]
+    pub(super) fn time(&self, noise: Row) -> Row {
+        let (largest, smallest) =
+            (self.grid.noise(0) as f32, self.grid.noise(self.grid.steps() - 1) as f32);
+        ((noise / smallest + 1.0).ln() / (largest / smallest).ln_1p()).map(|time| time.min(1.0))
+    }
+}
+
+/// The angular frequency of the `index`-th pair of time features.
+pub fn time_frequency(index: usize) -> f32 {
+    std::f32::consts::FRAC_PI_2 * (1 << index) as f32
+}
+
+#[inline(always)]
+fn write_waves(phases: Row, height: Row, pair: &mut [Row; 2]) {
+    let mut waves = [Row::ZERO; 2];
+    for lane in 0..ROW {
+        (waves[0].0[lane], waves[1].0[lane]) = sin_cos(phases.0[lane]);
+    }
+    *pair = [waves[0] * height, waves[1] * height];
+}
+
+impl Energy {
+    /// f at the bench's points.
+    pub fn tilt(&self, noise: Row, bench: &mut TiltBench) -> Row {
+        let shape = &*self.shape;
+        let (standardised, rest) = bench.input.split_at_mut(self.dim());
+        let (waves, times) = rest.as_chunks_mut().0.split_at_mut(bench.phases.len());
+        bench.noise = noise;
+        vectorized!({
+            let stretch = (noise * noise + 1.0).map(f32::sqrt);
+            for (i, (centred, standardised)) in
+                bench.gradient.iter_mut().zip(standardised.iter_mut()).enumerate()
+            {
+                *centred = bench.points[i] * stretch - shape.mean[i];
+                *standardised = *centred / (noise * noise + shape.variance[i]).map(f32::sqrt);
+            }
+            multiply(&mut bench.phases, &shape.waves, &bench.gradient);
+            for ((pair, &phases), &square) in
+                waves.iter_mut().zip(&bench.phases).zip(&shape.wave_squares)
+            {
+                // Cut off early, or the products with it would be slow subnormals.
+                let exponent = noise * noise * (-0.5 * square);
+                write_waves(phases, (exponent + 15.0).choose(exponent.exp(), Row::ZERO), pair);
+            }
+            let time = shape.time(noise);
+            for (index, pair) in times.iter_mut().enumerate() {
+                write_waves(time * time_frequency(index), Row::splat(1.0), pair);
+            }
+        });
+        self.network.forward(&bench.input, None, &mut bench.tape, true, &mut bench.output);
+        match shape.head {
+            Head::Scalar => bench.output[0],
+            Head::Dot => vectorized!({
+                let mut sum = Row::ZERO;
+                for (&output, &standardised) in bench.output.iter().zip(&bench.input) {
+                    sum += output * standardised;
+                }
+                sum
+            }),
+        }
+    }
+
+    fn backward(&self, slopes: Row, bench: &mut TiltBench, parameters: Option<&mut Gradient>) {
+        vectorized!(
+            for (delta, &standardised) in bench.output_delta.iter_mut().zip(&bench.input) {
+                *delta = if self.shape.head == Head::Dot { standardised * slopes } else { slopes };
+            }
+        );
+        let input = parameters.is_none().then_some(&mut bench.input_delta[..]);
+        self.network.backward(
+            &bench.input,
+            &bench.tape,
+            &bench.output_delta,
+            &mut bench.work,
+            Wanted { parameters, shift: None, input },
+        );
+    }
+
+    /// After [`Self::tilt`], adds Σ slopes · ∂f/∂parameters to `gradient`.
+    pub(super) fn add_parameter_gradient(
+        &self,
+        slopes: Row,
+        bench: &mut TiltBench,
+        gradient: &mut Gradient,
+    ) {
+        self.backward(slopes, bench, Some(gradient));
+    }
+
+    /// After [`Self::tilt`], leaves ∇f in the bench. It is written out as a backward pass, so
+    /// nothing here needs a second derivative.
+    pub fn tilt_gradient(&self, bench: &mut TiltBench) {
+        self.backward(Row::splat(1.0), bench, None);
+        let (shape, dim, noise) = (&*self.shape, self.dim(), bench.noise);
+        let (waves, wave_deltas) =
+            (bench.input[dim..].as_chunks::<2>().0, bench.input_delta[dim..].as_chunks::<2>().0);
+        vectorized!({
+            for ((phase_delta, wave), delta) in bench.phases.iter_mut().zip(waves).zip(wave_deltas)
+            {
+                *phase_delta = delta[0] * wave[1] - delta[1] * wave[0];
+            }
+            multiply(&mut bench.gradient, &shape.wave_columns, &bench.phases);
+            let stretch = (noise * noise + 1.0).map(f32::sqrt);
+            for (i, gradient) in bench.gradient.iter_mut().enumerate() {
+                let direct = if shape.head == Head::Dot {
+                    bench.input_delta[i] + bench.output[i]
+                } else {
+                    bench.input_delta[i]
+                };
+                *gradient = (*gradient
+                    + direct / (noise * noise + shape.variance[i]).map(f32::sqrt))
+                    * stretch;
+            }
+        });
+    }
+}

@@ -1,0 +1,147 @@
+//! The scenes of the energy-based reference.
+
+use std::sync::Arc;
+
+use super::heat::{Grid, Heat};
+use super::plane::{Bounds, Plane};
+use super::snapshot::{EnergyScene, LevelScene};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::mixture::Mixture;
+use crate::math::points::{Points, spread_indices};
+use crate::math::random::Stream;
+use crate::math::weights::Weights;
+use crate::metrics::FitErrors;
+use crate::reference::{Energy, EnergyFit};
+
+type Window = (Bounds, [usize; 2]);
+
+/// Draws behind a density that can only be drawn from samples: at most this many numbers.
+const SAMPLED_NUMBERS: usize = 1 << 18;
+const MAX_NEGATIVES: usize = 2000;
+
+/// A mixture in the target's coordinates, tilted by the energy at noise σ. Up to two
+/// dimensions that is evaluated; above, it is a histogram of the mixture's draws, reweighted.
+pub fn tilted_heat(
+    energy: &Energy,
+    mixture: &Mixture,
+    noise: f64,
+    plane: &Plane,
+    grid: Grid,
+    log_top: Option<f64>,
+    interrupt: &Interrupt,
+) -> Outcome<Heat> {
+    let draws = mixture.sample(
+        (SAMPLED_NUMBERS / plane.dim()).min(if plane.dim() == 2 { 2048 } else { 16_384 }),
+        Stream::new(0).named("tilted"),
+    );
+    let weights = Weights::new(&energy.tilt_in_target_coordinates(noise, &draws, false).0);
+    let (shares, log_z) =
+        weights.map_or((Vec::new(), 0.0), |weights| (weights.shares, weights.log_mean));
+    if plane.dim() != 2 {
+        return Ok(Heat {
+            caption: "from reweighted draws",
+            ..grid.coarser(2).histogram(plane.project(&draws).into_iter().zip(shares))
+        });
+    }
+    grid.evaluate(log_top, interrupt, |points| {
+        let tilts = energy.tilt_in_target_coordinates(noise, points, false).0;
+        mixture
+            .log_densities(points)
+            .into_iter()
+            .zip(tilts)
+            .map(|(base, tilt)| base + tilt - log_z)
+            .collect()
+    })
+}
+
+fn base_at(energy: &Energy, noise: f64) -> Mixture {
+    energy.shape.base.frame.mixture_to_target(&energy.base_at(noise))
+}
+
+pub fn scene(
+    fit: &EnergyFit,
+    errors: FitErrors,
+    plane: &Plane,
+    window: Window,
+    log_top: Option<f64>,
+    interrupt: &Interrupt,
+) -> Outcome<EnergyScene> {
+    let (energy, grid) =
+        (fit.energy(), Grid::new(window).coarser(if fit.is_done() { 1 } else { 2 }));
+    Ok(EnergyScene {
+        heat: Arc::new(tilted_heat(
+            energy,
+            &base_at(energy, 0.0),
+            0.0,
+            plane,
+            grid,
+            log_top,
+            interrupt,
+        )?),
+        errors,
+        history: fit.history.clone(),
+        swap_rates: fit.swap_rates().to_vec(),
+        is_classifying: fit.is_classifying(),
+        noise: (0..=energy.shape.grid.steps())
+            .map(|level| energy.shape.grid.noise(level))
+            .collect(),
+    })
+}
+
+/// The reference samples, the mixture and the energy at one level. Without noise, the energy's
+/// own scene has its density already: that is `finished`.
+pub fn level(
+    fit: &EnergyFit,
+    level: usize,
+    samples: &Points,
+    finished: Option<Arc<Heat>>,
+    plane: &Plane,
+    window: Window,
+    interrupt: &Interrupt,
+) -> Outcome<LevelScene> {
+    let (energy, grid) =
+        (fit.energy(), Grid::new(window).coarser(if fit.is_done() { 1 } else { 2 }));
+    let (base, noise) = (&energy.shape.base, energy.shape.grid.noise(level));
+    let tilted = match finished.filter(|_| noise == 0.0) {
+        Some(heat) => heat,
+        None => Arc::new(tilted_heat(
+            energy,
+            &base_at(energy, noise),
+            noise,
+            plane,
+            grid,
+            None,
+            interrupt,
+        )?),
+    };
+    let mixture = plane.marginal(&base.frame.mixture_to_target(&base.mixture.preserving(noise)));
+    let data = (noise > 0.0).then(|| {
+        let mut points = base.frame.standardise(
+            samples.select(spread_indices(samples.len(), SAMPLED_NUMBERS / plane.dim())),
+        );
+        let (mut rng, mut normals) =
+            (Stream::new(0).named("noised").lanes(), points.batch(0).to_vec());
+        for batch in points.batches_mut() {
+            rng.fill_normal_packs(&mut normals);
+            batch
+                .iter_mut()
+                .zip(&normals)
+                .for_each(|(value, &normal)| *value = (*value + normal * noise) / noise.hypot(1.0));
+            base.frame.to_target(batch);
+        }
+        let weight = (points.len() as f64).recip();
+        Arc::new(
+            Grid::new(window)
+                .coarser(4)
+                .histogram(plane.project(&points).into_iter().map(|point| (point, weight))),
+        )
+    });
+    let mut negatives = fit.negatives(level);
+    negatives.truncate(MAX_NEGATIVES);
+    Ok(LevelScene {
+        data,
+        mixture: Arc::new(grid.mixture(&mixture, Some(tilted.log_top), interrupt)?),
+        tilted,
+        negatives: plane.project(&negatives),
+    })
+}
