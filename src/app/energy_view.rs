@@ -87,7 +87,7 @@ impl EnergyView {
                 pen.color_bar(heat, Ramp::Vivid);
             }
             if let Some(level) = level.filter(|_| slot == 3 && self.shows_negatives) {
-                pen.dots(level.negatives.iter().map(|&point| (point, pen.colors.good)), 2.6);
+                pen.dots(level.negatives.iter().map(|&point| (point, pen.colors.good)), 2.1);
             }
             pen.finish(heat.is_none().then_some(awaited));
         }

@@ -242,6 +242,13 @@ impl eframe::App for App {
         self.show(ui);
     }
 
+    /// A pointer that happens to rest on the window must not show in a screenshot.
+    fn raw_input_hook(&mut self, _context: &egui::Context, input: &mut egui::RawInput) {
+        if self.screenshot.is_some() {
+            input.events.clear();
+        }
+    }
+
     fn save(&mut self, storage: &mut dyn eframe::Storage) {
         let memory = Memory {
             document: Some(self.document.store()),

@@ -205,7 +205,7 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
         if has_energy {
             click(&mut window, &["Energy"]);
             until(&mut window, |snapshot| {
-                snapshot.scenes.level.as_ref().is_some_and(|level| level.negatives.len() == 32)
+                snapshot.scenes.level.as_ref().is_some_and(|level| level.negatives.len() >= 64)
             });
             window.get_by_label("Swap rate");
             window.get_by_label("Noise level").set_value_accesskit(0.5);

@@ -16,6 +16,10 @@ use crate::target::Density;
 /// the draws since the last.
 const WINDOW_ENDS: [f64; 5] = [0.12, 0.2, 0.32, 0.5, 0.8];
 
+/// Step sizes are approached from below. One that starts too large throws chains into other
+/// modes, and could empty a light one.
+const FIRST_STEP: f64 = 1e-3;
+
 #[derive(Clone)]
 pub struct Group {
     chains: usize,
@@ -54,7 +58,7 @@ impl Group {
             kernel: schedule.kernel,
             shape: Preconditioner::identity(dim),
             learns_shape: schedule.precondition,
-            log_step: 0.0,
+            log_step: FIRST_STEP.ln(),
             tuning_age: 0,
             window_draws: Points::new(dim),
             window_gradients: Points::new(dim),
@@ -128,9 +132,11 @@ impl Group {
 
     /// Moves every chain once, and returns the mean chance of acceptance.
     fn step(&mut self, density: &dyn Density) -> f64 {
-        let step_size = Pack::splat(self.log_step.exp());
+        let largest_step = self.log_step.exp();
         let mut total = 0.0;
         for (index, walker) in self.batches.iter_mut().enumerate() {
+            // Now and then a short step, or MALA sticks for ages where the density falls steeply.
+            let step_size = walker.rng.uniform().pack(0).map(f64::sqrt) * largest_step;
             walker.propose(step_size, &self.shape);
             evaluate(density, self.kernel, &mut walker.proposal, &mut self.scratch);
             let chances = walker.decide(step_size, &self.shape);
@@ -173,7 +179,10 @@ impl Group {
             if let Some(shape) =
                 (draws.len() >= 8).then(|| Preconditioner::estimate(&draws, &gradients)).flatten()
             {
-                (self.shape, self.log_step, self.tuning_age) = (shape, -(dim as f64).ln() / 6.0, 0);
+                // A curved mode is stiffer than its shape says, and its gradients show by how much.
+                let stiffness = shape.stiffness(&gradients).max(1.0);
+                (self.shape, self.log_step, self.tuning_age) =
+                    (shape, -(dim as f64).ln() / 6.0 - stiffness.ln(), 0);
             }
         }
     }

@@ -40,6 +40,16 @@ impl Preconditioner {
         }
     }
 
+    /// The root mean square of Lᵀ∇ over its entries; 1 on a Gaussian of this very shape.
+    pub fn stiffness(&self, gradients: &Points) -> f64 {
+        let (mut force, mut squares) = (vec![Pack::ZERO; gradients.dim()], Pack::ZERO);
+        for (index, batch) in gradients.batches().enumerate() {
+            self.pull_back(&mut force, batch);
+            force.iter().for_each(|&force| squares += force * force * gradients.batch_mask(index));
+        }
+        (squares.sum() / (gradients.len() * gradients.dim()) as f64).sqrt()
+    }
+
     /// From draws and their gradients: the Σ for which Σ Cov(∇) Σ = Cov(x). On a Gaussian
     /// that is its covariance exactly, however little the chains have moved, which is what
     /// opens up a badly conditioned mode. With no gradients it is Cov(x). `None` where the

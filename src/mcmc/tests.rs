@@ -96,6 +96,14 @@ fn a_rotated_mode_of_condition_ten_thousand_is_explored_along_every_axis() {
 }
 
 #[test]
+fn tuning_does_not_throw_chains_out_of_a_light_mode() {
+    let target = target("Rings(weights: [1, 300, 1])");
+    let modes =
+        target.truth.assign_all(&finished(target.density, &McmcSettings::default()).positions());
+    assert!(modes.iter().enumerate().all(|(chain, &mode)| usize::from(mode) == chain / 64));
+}
+
+#[test]
 fn the_step_size_is_found_in_any_units() {
     for variance in [1e-16, 1e16] {
         let target = target(&format!(

@@ -17,7 +17,6 @@ type Window = (Bounds, [usize; 2]);
 
 /// Draws behind a density that can only be drawn from samples: at most this many numbers.
 const SAMPLED_NUMBERS: usize = 1 << 18;
-const MAX_NEGATIVES: usize = 2000;
 
 /// A mixture in the target's coordinates, tilted by the energy at noise σ. Up to two
 /// dimensions that is evaluated; above, it is a histogram of the mixture's draws, reweighted.
@@ -136,12 +135,11 @@ pub fn level(
                 .histogram(plane.project(&points).into_iter().map(|point| (point, weight))),
         )
     });
-    let mut negatives = fit.negatives(level);
-    negatives.truncate(MAX_NEGATIVES);
+
     Ok(LevelScene {
         data,
         mixture: Arc::new(grid.mixture(&mixture, Some(tilted.log_top), interrupt)?),
         tilted,
-        negatives: plane.project(&negatives),
+        negatives: plane.project(&fit.negatives(level)),
     })
 }

@@ -205,14 +205,16 @@ impl NegativeSampler {
         run_mala(&self.method, &mut self.mala, &path, &mut walkers, &mut round.negatives, interrupt)
     }
 
-    /// Moves the next part of the buffer: MALA at each pair's level, then the level given the point.
+    /// Moves the next part of the buffer: MALA at each pair's level, then the level given the
+    /// point. Less than a quarter at a time would lag too far behind the model.
     fn visit_buffer(
         &mut self,
         energy: &Energy,
         kept: &mut Vec<State>,
         interrupt: &Interrupt,
     ) -> Outcome<()> {
-        let count = (energy.levels() * self.method.chains.div_ceil(PACK)).min(JOINT_BATCHES);
+        let count = (energy.levels() * self.method.chains.div_ceil(PACK))
+            .clamp(JOINT_BATCHES / 4, JOINT_BATCHES);
         self.walkers.rotate_left(count % JOINT_BATCHES);
         let walkers = &mut self.walkers[..count];
         mcmc::evaluate(energy, walkers, |walker| &mut walker.state, interrupt)?;

@@ -4,6 +4,7 @@
 //! noised draws of the mixture, and its optimum is the log-ratio of the two densities; the
 //! likelihood's are samples of the model itself.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use rand::RngExt;
@@ -28,6 +29,8 @@ const RECOVERY_PENALTY: f32 = 5e-3;
 /// A tilt whose mean size passes the first is no longer kept as good; the second ends training.
 const SUSPECT_TILT: f64 = 100.0;
 const DIVERGED_TILT: f64 = 1e4;
+/// Batches of negatives kept for each level.
+const SHOWN_BATCHES: usize = 16;
 /// About how many points of history a phase of training leaves.
 const HISTORY_POINTS: usize = 150;
 
@@ -70,6 +73,8 @@ pub struct EnergyFit {
     done: usize,
     pub history: Vec<Health>,
     recent_gaps: Vec<f64>,
+    /// The latest negatives, for drawing.
+    recent_negatives: VecDeque<State>,
 }
 
 impl EnergyFit {
@@ -113,6 +118,7 @@ impl EnergyFit {
             done: 0,
             history: Vec::new(),
             recent_gaps: Vec::new(),
+            recent_negatives: VecDeque::new(),
         })
     }
 
@@ -138,10 +144,10 @@ impl EnergyFit {
         self.sampler.as_ref().map_or(&[], |sampler| &sampler.swap_rates)
     }
 
-    /// The latest update's negatives at a level, in the target's coordinates.
+    /// The latest negatives at a level, in the target's coordinates.
     pub fn negatives(&self, level: usize) -> Points {
         let mut points = Points::new(self.data.dim());
-        for state in self.parts.iter().flat_map(|part| &part.negatives) {
+        for state in &self.recent_negatives {
             for lane in (0..PACK).filter(|&lane| state.level[lane] == level) {
                 points.push(state.position.iter().map(|pack| pack.0[lane]));
             }
@@ -205,6 +211,11 @@ impl EnergyFit {
         self.energy = Arc::new(Energy::new(Arc::clone(&self.energy.shape), parameters));
         self.done += 1;
         self.recent_gaps.push(gap);
+        self.recent_negatives
+            .extend(self.parts.iter_mut().flat_map(|part| part.negatives.drain(..)));
+        self.recent_negatives.drain(
+            ..self.recent_negatives.len().saturating_sub(SHOWN_BATCHES * self.energy.levels()),
+        );
         if step + 1 == steps
             || step.is_multiple_of(steps.div_ceil(HISTORY_POINTS).min(step / 8 + 1))
         {
