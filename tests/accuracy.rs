@@ -5,7 +5,7 @@
 
 mod common;
 
-use common::{error, number, numbers, report};
+use common::{command, error, number, numbers, parse, report};
 use serde_json::Value;
 
 /// The most raw and reweighted error, the least ESS, and the most error in log Z.
@@ -108,4 +108,116 @@ fn every_case_meets_its_goal_on_nineteen_seeds_of_twenty() {
         failed.extend((passed < 19).then_some(case));
     }
     assert!(failed.is_empty(), "{failed:?}");
+}
+
+/// A report, and the share of its samples off the squares or over three widths from a ring.
+fn with_stray_share(case: &str) -> (Value, f64) {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let report = parse(
+        &command(&format!("run {case} --json --out"))
+            .arg(folder.path())
+            .output()
+            .expect("the program starts"),
+    );
+    if !case.starts_with("rings") {
+        let share = number(&report["outside_support"]);
+        return (report, share);
+    }
+    let samples = std::fs::read_to_string(folder.path().join("samples.csv")).expect("the samples");
+    let radius = |line: &str| {
+        line.split(',')
+            .take(2)
+            .map(|cell| cell.parse::<f64>().expect("a number").powi(2))
+            .sum::<f64>()
+            .sqrt()
+    };
+    let strays = samples
+        .lines()
+        .skip(1)
+        .map(radius)
+        .filter(|radius| [1.0, 3.0, 5.0].iter().all(|ring| (radius - ring).abs() > 0.3))
+        .count();
+    let share = strays as f64 / number(&report["samples"]);
+    (report, share)
+}
+
+fn kl_ratio(report: &Value) -> f64 {
+    number(&report["reference"]["kl"]["ebm"]) / number(&report["reference"]["kl"]["gmm"])
+}
+
+#[track_caller]
+fn assert_energy_goal((report, strays): &(Value, f64), (_, mixture_strays): &(Value, f64)) {
+    let [raw, weighted, _, log_z] = scores(report);
+    assert!(raw <= 0.015 && weighted <= 0.01 && log_z <= 0.02, "{:?}", scores(report));
+    assert!(
+        kl_ratio(report) <= 0.25 && *strays <= f64::min(0.035, mixture_strays / 3.0),
+        "{} {strays}",
+        kl_ratio(report)
+    );
+}
+
+#[test]
+fn the_energy_meets_its_goal_on_rings() {
+    assert_energy_goal(
+        &with_stray_share("rings-ebm"),
+        &with_stray_share("rings sampler.components=16"),
+    );
+}
+
+#[test]
+#[ignore = "takes about three minutes"]
+fn the_energy_meets_its_goals_on_five_seeds() {
+    println!(
+        "| case | raw, % | reweighted, % | ESS | error in log Z | strays, % | KL, mixture | KL, energy | seconds |\n|---|---|---|---|---|---|---|---|---|"
+    );
+    for target in ["rings", "checkerboard"] {
+        let [classifier, likelihood, small, _] = [
+            "-ebm",
+            "-ebm sampler.energy.classifier_updates=0",
+            " sampler.components=16",
+            " sampler.components=64",
+        ]
+        .map(|changes| {
+            let runs: Vec<(Value, f64)> = (0..5)
+                .map(|seed| with_stray_share(&format!("{target}{changes} --seed {seed}")))
+                .collect();
+            let figures = |(report, strays): &(Value, f64)| {
+                let ([raw, weighted, ess, log_z], kl) = (scores(report), |key: &str| {
+                    report["reference"]["kl"][key].as_f64().unwrap_or(f64::NAN)
+                });
+                [
+                    100.0 * raw,
+                    100.0 * weighted,
+                    ess,
+                    log_z,
+                    100.0 * strays,
+                    kl("gmm"),
+                    kl("ebm"),
+                    number(&report["seconds"]["total"]),
+                ]
+            };
+            let mean = |(column, digits): (usize, usize)| {
+                format!(
+                    "{:.digits$}",
+                    runs.iter().map(|run| figures(run)[column]).sum::<f64>() / 5.0
+                )
+                .replace("NaN", "")
+            };
+            println!(
+                "| `{target}{changes}` | {} |",
+                [2, 2, 2, 4, 1, 2, 3, 1]
+                    .into_iter()
+                    .enumerate()
+                    .map(mean)
+                    .collect::<Vec<_>>()
+                    .join(" | ")
+            );
+            runs
+        });
+        classifier
+            .iter()
+            .zip(&small)
+            .for_each(|(energy, mixture)| assert_energy_goal(energy, mixture));
+        assert!(likelihood.iter().all(|(report, _)| kl_ratio(report) <= 0.5));
+    }
 }

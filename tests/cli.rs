@@ -110,6 +110,22 @@ fn the_papers_weights_are_marked_approximate_and_easy_mcmc_is_credited() {
     );
 }
 
+#[test]
+fn the_papers_energy_gives_no_error_bars_and_no_log_z() {
+    let budget = "sampler.updates=2 sampler.batch=64 sampler.energy.likelihood_updates=1 sampler.energy.mcmc_steps=2 sampler.energy.batch=64";
+    let report = report(&format!("rings-ebm sampler.recipe=Paper {budget} --samples 512"));
+    assert!(
+        report["sampler"] == "ebm-lrds"
+            && report["weights_exact"] == false
+            && report["mode_weights"]["weighted"].is_array()
+    );
+    assert!(
+        report["log_z"].is_null()
+            && report["log_z_stderr"].is_null()
+            && report["mode_weights"]["stderr"].is_null()
+    );
+}
+
 /// Untrained, the error is a sixth; with 8192 samples, four standard errors are 0.021.
 const SHORT_RUN: &str =
     "run two-modes target.dim=3 sampler.steps=2 sampler.updates=40 --samples 8192 --json";

@@ -9,10 +9,11 @@ mod window;
 
 type Group = (&'static str, fn() -> measure::Result<()>);
 
-const GROUPS: [Group; 7] = [
+const GROUPS: [Group; 8] = [
     ("step", training::step),
     ("paper", training::paper_step),
     ("presets", runs::presets),
+    ("energy", runs::energy),
     ("window", window::all),
     ("scaling", runs::scaling),
     ("memory", runs::memory),

@@ -66,6 +66,27 @@ pub fn presets() -> Result<()> {
     Ok(())
 }
 
+pub fn energy() -> Result<()> {
+    for name in ["rings-ebm", "checkerboard-ebm"] {
+        row(
+            &format!("`{name}`, start to finish"),
+            &format!("{:.1} s", typical(name, 3)?.0),
+            "≤ 15 s",
+        );
+    }
+    let early = run(
+        "rings-ebm sampler.energy.classifier_updates=500 sampler.energy.decay=false sampler.updates=0 samples=64",
+    )?;
+    let [before, after] =
+        ["gmm", "ebm"].map(|key| early.report["reference"]["kl"][key].as_f64().unwrap_or(f64::NAN));
+    row(
+        "the energy's first 500 updates on rings",
+        &format!("KL {before:.2} → {after:.2} in {:.1} s", early.seconds),
+        "better within 2 s",
+    );
+    Ok(())
+}
+
 pub fn scaling() -> Result<()> {
     let cases = [
         ("samples", "samples=262144", "samples=2621440"),

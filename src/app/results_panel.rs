@@ -98,7 +98,7 @@ fn bars(
     let shown = plot.show(ui, |plot| {
         // In steps, so that the scale does not shiver with the estimates.
         let step = 0.25 * problem.exact.weights.iter().copied().fold(0.0, f64::max);
-        plot.set_plot_bounds_y(0.0..=((top / step - 0.3).ceil() + 0.5) * step);
+        plot.set_plot_bounds_y(0.0..=(((top / step - 0.3).ceil() + 0.5) * step).min(1.05));
         plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
         for (slot, (label, shares)) in series.into_iter().enumerate() {
             let bar = |(mode, &share): (usize, &f64)| {

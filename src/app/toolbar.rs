@@ -52,32 +52,30 @@ pub fn show(ui: &mut Ui, document: &mut Document, session: &mut Session, files: 
 
 fn gallery(ui: &mut Ui, document: &mut Document, files: &mut Files) {
     ui.set_width(430.0);
-    egui::ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 80.0).show(
-        ui,
-        |ui| {
-            for built_in in GALLERY {
-                let mut text = egui::text::LayoutJob::default();
-                for part in [
-                    theme::strong(format!("{}\n", built_in.name)),
-                    theme::note(built_in.description()),
-                ] {
-                    part.append_to(
-                        &mut text,
-                        ui.style(),
-                        egui::FontSelection::Default,
-                        egui::Align::Min,
-                    );
-                }
-                if chosen(ui.add(Button::new(text).wrap()).accessible_name(built_in.name), ui) {
-                    files.request(
-                        ui.ctx(),
-                        Intent::Load(Box::new(Document::built_in(built_in))),
-                        document,
-                    );
-                }
+    let height = ui.ctx().content_rect().height() - 80.0;
+    ui.spacing_mut().scroll = egui::style::ScrollStyle::solid();
+    egui::ScrollArea::vertical().min_scrolled_height(height).max_height(height).show(ui, |ui| {
+        for built_in in GALLERY {
+            let mut text = egui::text::LayoutJob::default();
+            for part in
+                [theme::strong(format!("{}\n", built_in.name)), theme::note(built_in.description())]
+            {
+                part.append_to(
+                    &mut text,
+                    ui.style(),
+                    egui::FontSelection::Default,
+                    egui::Align::Min,
+                );
             }
-        },
-    );
+            if chosen(ui.add(Button::new(text).wrap()).accessible_name(built_in.name), ui) {
+                files.request(
+                    ui.ctx(),
+                    Intent::Load(Box::new(Document::built_in(built_in))),
+                    document,
+                );
+            }
+        }
+    });
 }
 
 fn file_menu(ui: &mut Ui, document: &mut Document, files: &mut Files) {

@@ -126,6 +126,19 @@ impl Plan {
         })
     }
 
+    /// Whether `f32` can tell the points of the narrowest component apart.
+    pub fn is_resolved(&self) -> bool {
+        let is_resolved = |component: &Gaussian| {
+            let narrowest =
+                component.variances().iter().copied().fold(f64::INFINITY, f64::min).sqrt();
+            component
+                .mean()
+                .iter()
+                .all(|mean| mean.abs() * f64::from(f32::EPSILON) < 0.05 * narrowest)
+        };
+        self.reference.components().iter().all(is_resolved)
+    }
+
     pub fn components(&self) -> usize {
         self.reference.components().len()
     }

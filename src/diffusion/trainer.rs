@@ -270,7 +270,10 @@ impl Sampler for Rds {
 
     fn approximation(&self) -> Option<&'static str> {
         match self.method.integrator {
-            Integrator::Exact => None,
+            Integrator::Exact if self.model.plan.is_resolved() => None,
+            Integrator::Exact => Some(
+                "a mode is too narrow, for its distance from the others, for the diffusion's single precision. `reference-is` has no such limit",
+            ),
             _ if self.is_normalised() => {
                 Some("they treat the exponential integrator's steps as exact")
             }

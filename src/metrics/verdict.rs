@@ -106,7 +106,9 @@ impl Evidence<'_> {
     }
 
     fn disagreement(&self, weighted: &Weighted) -> Option<String> {
-        let opinion = self.reliable_opinion().filter(|_| self.approximation.is_none())?;
+        let opinion = self.reliable_opinion().filter(|_| {
+            self.approximation.is_none() && poor_weights(weighted, self.estimate.count).is_none()
+        })?;
         let differs = |&mode: &usize| {
             (weighted.shares[mode] - opinion.shares[mode]).abs()
                 > 0.01_f64.max(5.0 * weighted.stderr[mode].hypot(opinion.stderr[mode]))

@@ -148,6 +148,20 @@ fn a_panic_in_a_stage_is_a_failure_that_keeps_earlier_results() {
 }
 
 #[test]
+fn a_mode_too_narrow_for_single_precision_is_flagged() {
+    let warnings = |scale: &str| {
+        finished(preset(&format!(
+            "target: TwoModes(dim: 2, offset: 1000, scale: {scale}), sampler: GmmLrds(updates: 50)"
+        )))
+        .report()
+        .unwrap()
+        .warnings
+    };
+    assert!(warnings("1e-6").iter().any(|warning| warning.contains("single precision")));
+    assert_eq!(warnings("0.01"), Vec::<String>::new());
+}
+
+#[test]
 fn work_too_large_for_memory_is_refused_before_it_starts() {
     let mut pipeline = Pipeline::new(
         preset("target: TwoModes(dim: 2048), reference_samples: Mcmc(samples: 4000000)"),

@@ -54,7 +54,7 @@ impl Grid {
     }
 
     /// `log_density` is given a few rows of cells at a time. The scale tops out at the grid's
-    /// largest value, or at `log_top` if that is higher.
+    /// largest value, or at `log_top` if that neither clips it nor leaves it too dark to see.
     pub fn evaluate(
         self,
         log_top: Option<f64>,
@@ -131,8 +131,8 @@ impl Grid {
     }
 
     fn quantise(self, values: &[Pack], log_top: Option<f64>) -> Heat {
-        let log_top =
-            values.iter().flat_map(|pack| pack.0).fold(log_top.unwrap_or(f64::MIN), f64::max);
+        let own = values.iter().flat_map(|pack| pack.0).fold(f64::MIN, f64::max);
+        let log_top = log_top.filter(|top| (own..own + 1.5).contains(top)).unwrap_or(own);
         let (mut linear, mut logarithmic) = (Vec::new(), Vec::new());
         // The casts saturate, and turn NaN into 0.
         vectorized!(for &pack in values {

@@ -135,7 +135,7 @@ impl Studio {
         if pipeline.is_warming() {
             return Ok(());
         }
-        // The target's scale serves the fit too, unless that would clip it.
+        // The target's scale serves the fit too, where it can.
         let log_top = self.target_heat.get().map(|heat| heat.log_top);
         if view.time.is_none() || results.fit.is_none() || self.fit.0.is_none() {
             self.fit.update(
