@@ -1,32 +1,18 @@
 //! Plots of the plane. They share one camera, so they pan and zoom together.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
-use egui::{
-    Align2, Color32, ColorImage, Context, DragValue, FontId, Mesh, Painter, Pos2, Rect, Shape,
-    Stroke, TextureHandle, TextureOptions, Ui, Vec2, pos2, vec2,
-};
-use egui_plot::{AxisHints, PlotBounds, PlotPoint, PlotTransform};
+use egui::{Context, DragValue, Ui, Vec2};
+use egui_plot::{AxisHints, PlotBounds};
 
 use super::charts;
-use super::palette::{Palette, Ramp};
-use super::theme::{self, Colors};
-use crate::worker::{Axes, Bounds, Heat, LOG_RANGE, Plane, TargetScene, View};
+use super::pen::{Inks, Pen};
+use super::theme::Colors;
+use crate::worker::{Axes, Bounds, Plane, TargetScene, View, Window};
 
 /// Past this ratio of the modes' width to their height, equal aspect would show only a line.
 const MAX_ASPECT: f64 = 60.0;
-const UNIT: Rect = Rect { min: Pos2::ZERO, max: pos2(1.0, 1.0) };
-
-/// A heat map's texture, with what it was coloured from.
-struct Colored {
-    heat: Arc<Heat>,
-    style: (Palette, bool),
-    texture: TextureHandle,
-}
 
 pub struct Canvas {
-    pub log_scale: bool,
+    pub inks: Inks,
     pub points: usize,
     axes: Axes,
     /// The view's centre, as fractions of the plane's home region, and its magnification.
@@ -34,37 +20,20 @@ pub struct Canvas {
     zoom: f64,
     /// The home region that the camera was last moved in.
     home: Option<Bounds>,
-    window: Option<(Bounds, [usize; 2])>,
-    heats: HashMap<&'static str, Colored>,
-    dot: TextureHandle,
+    window: Option<Window>,
 }
 
 impl Canvas {
     pub fn new(context: &Context, log_scale: bool) -> Self {
-        let disc = (0..16 * 16).map(|index| {
-            Color32::WHITE.gamma_multiply(
-                ((7.5 - vec2((index % 16) as f32 - 7.5, (index / 16) as f32 - 7.5).length()) / 3.0)
-                    .clamp(0.0, 1.0),
-            )
-        });
-        let (View { axes, points, .. }, dot) = (
-            View::default(),
-            context.load_texture(
-                "dot",
-                ColorImage::new([16, 16], disc.collect()),
-                TextureOptions::LINEAR,
-            ),
-        );
+        let View { axes, points, .. } = View::default();
         Self {
-            log_scale,
+            inks: Inks::new(context, log_scale),
             points,
             axes,
             centre: [0.5; 2],
             zoom: 1.0,
             home: None,
             window: None,
-            heats: HashMap::new(),
-            dot,
         }
     }
 
@@ -78,9 +47,9 @@ impl Canvas {
 
     /// The scale switch and the choice of axes, from right to left.
     pub fn controls(&mut self, ui: &mut Ui, target: Option<&TargetScene>) {
-        ui.selectable_value(&mut self.log_scale, true, "Log")
+        ui.selectable_value(&mut self.inks.log_scale, true, "Log")
             .on_hover_text("Colour by the log-density, to see the tails.");
-        ui.selectable_value(&mut self.log_scale, false, "Linear")
+        ui.selectable_value(&mut self.inks.log_scale, false, "Linear")
             .on_hover_text("Colour by the density.");
         if (self.centre, self.zoom) != ([0.5; 2], 1.0)
             && ui
@@ -173,15 +142,7 @@ impl Canvas {
         {
             self.window = Some((visible, pixels));
         }
-        Pen {
-            painter: ui.painter_at(frame.shrink(1.0)),
-            transform: shown.transform,
-            palette: Palette::of(ui),
-            colors: Colors::of(ui),
-            labels: plane.labels.clone(),
-            name,
-            canvas: self,
-        }
+        self.inks.pen(ui, name, shown.transform, plane)
     }
 
     /// Drag to pan, scroll or pinch to zoom about the pointer, double-click to go home.
@@ -203,146 +164,5 @@ impl Canvas {
         if response.double_clicked() {
             self.reset_view();
         }
-    }
-}
-
-/// Draws in a plot's own coordinates.
-pub struct Pen<'a> {
-    painter: Painter,
-    transform: PlotTransform,
-    pub palette: Palette,
-    pub colors: Colors,
-    labels: [String; 2],
-    name: &'static str,
-    canvas: &'a mut Canvas,
-}
-
-impl Pen<'_> {
-    fn place(&self, [x, y]: [f64; 2]) -> Pos2 {
-        // Far outside, a line's length would overflow `f32`.
-        let position = self.transform.position_from_point(&PlotPoint::new(x, y));
-        position.clamp(pos2(-1e7, -1e7), pos2(1e7, 1e7))
-    }
-
-    pub fn heat(&mut self, heat: &Arc<Heat>, ramp: Ramp) {
-        let (style, scale) = ((self.palette, self.canvas.log_scale), self.palette.density(ramp));
-        let rect = Rect::from_two_pos(self.place(heat.bounds.min), self.place(heat.bounds.max));
-        if !self
-            .canvas
-            .heats
-            .get(self.name)
-            .is_some_and(|colored| Arc::ptr_eq(&colored.heat, heat) && colored.style == style)
-        {
-            let levels = if self.canvas.log_scale { &heat.logarithmic } else { &heat.linear };
-            let image = ColorImage::new(
-                heat.size,
-                levels.iter().map(|&level| scale[usize::from(level)]).collect(),
-            );
-            let texture = self.painter.ctx().load_texture(self.name, image, TextureOptions::LINEAR);
-            self.canvas.heats.insert(self.name, Colored { heat: Arc::clone(heat), style, texture });
-        }
-        self.painter.image(self.canvas.heats[self.name].texture.id(), rect, UNIT, Color32::WHITE);
-    }
-
-    /// The key to [`Self::heat`], in the top right corner.
-    pub fn color_bar(&self, heat: &Heat, ramp: Ramp) {
-        let (top, corner) = (heat.log_top.exp(), self.painter.clip_rect().right_top());
-        let label =
-            self.text(corner + vec2(-5.0, 3.0), Align2::RIGHT_TOP, &charts::two_digits(top));
-        let bar = Rect::from_min_size(label.left_center() - vec2(60.0, 3.0), vec2(56.0, 6.0));
-        let mut mesh = Mesh::default();
-        for step in 0..32 {
-            let [from, to] =
-                [0, 1].map(|end| bar.lerp_inside(vec2((step + end) as f32 / 32.0, end as f32)));
-            mesh.add_colored_rect(
-                Rect::from_min_max(from, to),
-                self.palette.density(ramp)[8 * step + 7],
-            );
-        }
-        self.painter.add(mesh);
-        self.painter.rect_stroke(
-            bar,
-            0.0,
-            Stroke::new(1.0, self.colors.line),
-            egui::StrokeKind::Outside,
-        );
-        let bottom = if self.canvas.log_scale { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
-        self.text(
-            bar.left_center() - vec2(4.0, 0.0),
-            Align2::RIGHT_CENTER,
-            &charts::two_digits(bottom),
-        );
-    }
-
-    /// One mesh of textured squares: a tenth of the cost of as many circles.
-    pub fn dots(&self, dots: impl ExactSizeIterator<Item = ([f64; 2], Color32)>, radius: f32) {
-        let (mut mesh, frame) =
-            (Mesh::with_texture(self.canvas.dot.id()), self.painter.clip_rect().expand(radius));
-        mesh.reserve_vertices(4 * dots.len());
-        mesh.reserve_triangles(2 * dots.len());
-        for (point, color) in dots {
-            let centre = self.place(point);
-            if frame.contains(centre) {
-                mesh.add_rect_with_uv(
-                    Rect::from_center_size(centre, Vec2::splat(2.0 * radius)),
-                    UNIT,
-                    color,
-                );
-            }
-        }
-        self.painter.add(mesh);
-    }
-
-    pub fn line(&self, points: impl Iterator<Item = [f64; 2]>, stroke: Stroke) {
-        self.painter.add(Shape::line(points.map(|point| self.place(point)).collect(), stroke));
-    }
-
-    pub fn outline(&self, points: &[[f64; 2]], stroke: Stroke) {
-        self.painter.add(Shape::closed_line(
-            points.iter().map(|&point| self.place(point)).collect(),
-            stroke,
-        ));
-    }
-
-    /// Arrows whose `vectors` are in units of `length` points on the screen.
-    pub fn arrows(&self, origins: &[[f64; 2]], vectors: &[[f64; 2]], length: f32, stroke: Stroke) {
-        for (&origin, &[x, y]) in origins.iter().zip(vectors) {
-            let (start, vector) = (self.place(origin), vec2(x as f32, -y as f32) * length);
-            if vector.length() > 1.5 {
-                let (tip, back) =
-                    (start + vector, -vector.normalized() * (0.4 * vector.length()).min(5.5));
-                self.painter.line_segment([start, tip], stroke);
-                self.painter.add(Shape::line(
-                    vec![tip + back + 0.5 * back.rot90(), tip, tip + back - 0.5 * back.rot90()],
-                    stroke,
-                ));
-            }
-        }
-    }
-
-    /// Names the axes in the corners, and says what is awaited, if anything is.
-    pub fn finish(self, awaited: Option<&str>) {
-        let frame = self.painter.clip_rect();
-        self.text(frame.right_bottom() - vec2(5.0, 3.0), Align2::RIGHT_BOTTOM, &self.labels[0]);
-        self.text(frame.left_top() + vec2(5.0, 3.0), Align2::LEFT_TOP, &self.labels[1]);
-        if let Some(text) = awaited {
-            self.painter.text(
-                frame.center(),
-                Align2::CENTER_CENTER,
-                text,
-                FontId::proportional(13.0),
-                self.colors.weak,
-            );
-        }
-    }
-
-    fn text(&self, position: Pos2, anchor: Align2, text: &str) -> Rect {
-        self.painter.text(
-            position,
-            anchor,
-            text,
-            FontId::proportional(theme::SMALL_SIZE - 0.5),
-            self.colors.weak,
-        )
     }
 }

@@ -2,11 +2,12 @@
 
 use egui::{Color32, Slider, Stroke, Ui, UiBuilder};
 
-use super::canvas::{Canvas, Pen};
+use super::canvas::Canvas;
 use super::charts::{self, Swatch};
 use super::palette::Ramp;
+use super::pen::Pen;
 use super::theme::{self, Colors, hex};
-use crate::worker::{PathScene, Snapshot};
+use crate::worker::{PathScene, Snapshot, level_at};
 
 const PLAY_SECONDS: f64 = 7.0;
 const TRAILS: usize = 56;
@@ -148,7 +149,7 @@ impl DiffusionView {
         ui.label(theme::note("samples"));
         if let Some(paths) = paths {
             let steps = paths.noise.len() - 1;
-            let level = (self.time * steps as f64).round() as usize;
+            let level = level_at(self.time, steps);
             ui.label(format!(
                 "step {level}/{steps}, σ = {}",
                 charts::two_digits(paths.noise[level])

@@ -11,7 +11,7 @@ use super::palette::Ramp;
 use super::theme::{self, Colors};
 use super::{charts, panes};
 use crate::metrics::percent;
-use crate::worker::{EnergyScene, Heat, Snapshot};
+use crate::worker::{EnergyScene, Heat, Snapshot, level_at};
 
 pub struct EnergyView {
     /// From 0, the most noise, to 1, none.
@@ -110,9 +110,7 @@ impl EnergyView {
         if let Some(energy) = energy {
             ui.label(format!(
                 "σ = {}",
-                charts::two_digits(
-                    energy.noise[(self.time * (energy.noise.len() - 1) as f64).round() as usize]
-                )
+                charts::two_digits(energy.noise[level_at(self.time, energy.noise.len() - 1)])
             ));
         }
     }

@@ -12,6 +12,7 @@ mod form;
 mod launch;
 mod palette;
 mod panes;
+mod pen;
 mod pipeline_view;
 mod results_panel;
 mod screenshot;
@@ -255,7 +256,7 @@ impl eframe::App for App {
             recent: self.files.recent.clone(),
             options: self.session.options,
             tab: self.tab,
-            log_scale: self.canvas.log_scale,
+            log_scale: self.canvas.inks.log_scale,
         };
         eframe::set_value(storage, eframe::APP_KEY, &memory);
     }

@@ -21,6 +21,11 @@ pub struct Inspector<'a> {
 }
 
 impl Inspector<'_> {
+    /// K
+    pub fn steps(&self) -> usize {
+        self.model.plan.steps.len()
+    }
+
     /// The K + 1 noise levels σ, in standardised units, falling to 0.
     pub fn noise_levels(&self) -> Vec<f64> {
         let grid = &self.model.plan.grid;

@@ -4,6 +4,7 @@ mod conclude;
 mod curve;
 mod report;
 mod stage;
+mod work;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -14,25 +15,15 @@ pub use self::report::{ModeWeights, Report};
 pub use self::stage::Stage;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::io::SamplesCsv;
-use crate::math::lanes::ROW;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, SourceSpec};
-use crate::metrics::{ChainDiagnostics, FitErrors, Yardstick};
+use crate::metrics::{ChainDiagnostics, FitErrors};
 use crate::nn::Backend;
 use crate::preset::Preset;
 use crate::reference::{EnergyFit, Fit};
-use crate::sampler::{Inputs, Sampler};
+use crate::sampler::Sampler;
 use crate::target::{Exact, Target};
-
-/// Blocks of final samples in one piece of work.
-const BLOCKS_AT_ONCE: usize = 64;
-/// Final samples kept in memory, for drawing: at most this many, and this many numbers.
-const KEPT_POINTS: usize = 20_480;
-const KEPT_NUMBERS: usize = 1 << 22;
-
-/// Points on which the final references are measured.
-const YARDSTICK_POINTS: usize = 512 * 512;
 
 /// The target with its right answers.
 pub struct Problem {
@@ -266,154 +257,10 @@ impl Pipeline {
         }
         ready(self.report())
     }
-
-    fn build_target(&mut self, interrupt: &Interrupt) -> Outcome<()> {
-        let target = self.preset.target.get().build();
-        let exact = target.truth.exact(interrupt)?;
-        self.results.problem =
-            Some(Arc::new(Problem { mode_names: target.truth.mode_names(), target, exact }));
-        Ok(())
-    }
-
-    fn run_chains(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
-        let (density, stream) = (&problem.target.density, self.stream("mcmc"));
-        match &mut self.results.chains {
-            None => {
-                let continued = self
-                    .warm_start
-                    .as_ref()
-                    .and_then(|warm| warm.chains.continued(Arc::clone(density), stream));
-                self.warm_start.take_if(|_| continued.is_none());
-                let SourceSpec::Mcmc(settings) = &self.preset.reference_samples;
-                self.results.chains = Some(
-                    continued
-                        .map_or_else(|| Chains::new(Arc::clone(density), settings, stream), Ok)?,
-                );
-            }
-            Some(chains) if !chains.is_done() => chains.advance(),
-            Some(chains) => {
-                self.results.diagnostics = Some(Arc::new(ChainDiagnostics::new(
-                    chains.samples(),
-                    &*problem.target.truth,
-                    interrupt,
-                )?))
-            }
-        }
-        Ok(())
-    }
-
-    fn fit_reference(&mut self, interrupt: &Interrupt) -> Outcome<()> {
-        if let Some(fit) = &mut self.results.fit {
-            return fit.advance(interrupt);
-        }
-        let samples = ready(self.results.chains.as_ref())?.samples();
-        self.results.fit = Some(match &self.warm_start {
-            Some(warm) => warm.fit.continued(samples),
-            None => Fit::new(samples, self.preset.sampler.get().fit(), self.stream("fit"))?,
-        });
-        Ok(())
-    }
-
-    fn fit_energy(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
-        match &mut self.results.energy {
-            None => {
-                let (samples, reference) = (
-                    ready(self.results.chains.as_ref())?.samples(),
-                    ready(self.results.fit.as_ref())?.reference(),
-                );
-                let (method, noising) = ready(self.preset.sampler.get().energy(Some(&reference)))?;
-                self.results.energy = Some(EnergyFit::new(
-                    samples,
-                    &reference,
-                    noising,
-                    method,
-                    self.stream("energy"),
-                )?);
-            }
-            Some(fit) if !fit.is_done() => fit.advance(interrupt)?,
-            Some(fit) => {
-                let (samples, shares) = (
-                    ready(self.results.chains.as_ref())?.samples(),
-                    &ready(self.results.diagnostics.as_ref())?.shares,
-                );
-                let yardstick = Yardstick::new(
-                    &problem.target,
-                    &problem.exact,
-                    &samples.points,
-                    shares,
-                    YARDSTICK_POINTS,
-                );
-                self.results.fit_errors = Some(yardstick.measure(fit.energy(), interrupt)?);
-            }
-        }
-        Ok(())
-    }
-
-    fn train(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
-        if let Some(sampler) = &mut self.results.sampler {
-            let update = sampler.advance(interrupt)?;
-            self.results.curve.record(&update, sampler.progress(), problem);
-            return Ok(());
-        }
-        let reference = ready(self.results.fit.as_ref())?.reference();
-        let inputs = Inputs {
-            density: Arc::clone(&problem.target.density),
-            reference,
-            energy: self.results.energy.as_ref().map(|fit| Arc::clone(fit.energy())),
-            stream: self.stream("sampler"),
-            backend: self.backend,
-        };
-        let previous = self.warm_start.take();
-        self.results.sampler = Some(
-            self.preset
-                .sampler
-                .get()
-                .start(inputs, previous.as_ref().map(|warm| &*warm.sampler))?,
-        );
-        Ok(())
-    }
-
-    fn sample(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
-        let (wanted, dim, stream) = (
-            self.preset.samples,
-            problem.target.density.dim(),
-            self.stream("samples").at(self.resamples),
-        );
-        let samples = self.results.samples.get_or_insert_with(|| Samples {
-            log_weights: Vec::with_capacity(wanted),
-            modes: Vec::with_capacity(wanted),
-            first_points: Points::new(dim),
-        });
-        let done = samples.modes.len();
-        if done == wanted {
-            self.results.conclusion = Some(Arc::new(self.conclude(problem, interrupt)?));
-            return Ok(());
-        }
-        let count = (wanted - done)
-            .min(ROW * BLOCKS_AT_ONCE.min((16_384 / dim).max(rayon::current_num_threads())));
-        let mut draws = ready(self.results.sampler.as_mut())?.draw(
-            stream,
-            done / ROW..(done + count).div_ceil(ROW),
-            interrupt,
-        )?;
-        draws.points.truncate(count);
-        draws.log_weights.truncate(count);
-        let modes = problem.target.truth.assign_all(&draws.points);
-        if let Some(sink) = &mut self.sink {
-            sink.append(&draws.points, &draws.log_weights, &modes)?;
-        }
-        if done < KEPT_POINTS.min(KEPT_NUMBERS / dim) {
-            draws.points.batches().for_each(|batch| samples.first_points.push_batches(batch));
-            samples.first_points.truncate(done + count);
-        }
-        samples.log_weights.extend(draws.log_weights);
-        samples.modes.extend(modes);
-        Ok(())
-    }
 }
 
 /// An earlier stage's result, which the order of the stages guarantees.
-fn ready<T>(result: Option<T>) -> Outcome<T> {
+pub fn ready<T>(result: Option<T>) -> Outcome<T> {
     result.ok_or_else(|| {
         Halt::Failed("internal error: a stage ran before the one that it needs".to_owned())
     })

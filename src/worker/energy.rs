@@ -3,17 +3,15 @@
 use std::sync::Arc;
 
 use super::heat::{Grid, Heat};
-use super::plane::{Bounds, Plane};
+use super::plane::{Plane, Window};
 use super::snapshot::{EnergyScene, LevelScene};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::mixture::Mixture;
-use crate::math::points::{Points, spread_indices};
+use crate::math::points::spread_indices;
 use crate::math::random::Stream;
 use crate::math::weights::Weights;
 use crate::metrics::FitErrors;
 use crate::reference::{Energy, EnergyFit};
-
-type Window = (Bounds, [usize; 2]);
 
 /// Draws behind a density that can only be drawn from samples: at most this many numbers.
 const SAMPLED_NUMBERS: usize = 1 << 18;
@@ -92,7 +90,6 @@ pub fn scene(
 pub fn level(
     fit: &EnergyFit,
     level: usize,
-    samples: &Points,
     finished: Option<Arc<Heat>>,
     plane: &Plane,
     window: Window,
@@ -115,9 +112,8 @@ pub fn level(
     };
     let mixture = plane.marginal(&base.frame.mixture_to_target(&base.mixture.preserving(noise)));
     let data = (noise > 0.0).then(|| {
-        let mut points = base.frame.standardise(
-            samples.select(spread_indices(samples.len(), SAMPLED_NUMBERS / plane.dim())),
-        );
+        let mut points =
+            fit.data().select(spread_indices(fit.data().len(), SAMPLED_NUMBERS / plane.dim()));
         let (mut rng, mut normals) =
             (Stream::new(0).named("noised").lanes(), points.batch(0).to_vec());
         for batch in points.batches_mut() {

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
-use super::scene::Studio;
 use super::snapshot::{Snapshot, State, View};
+use super::studio::Studio;
 use super::{Command, Job};
 use crate::halt::{Halt, Interrupt, catch_panic};
 use crate::pipeline::{Pipeline, Stage};

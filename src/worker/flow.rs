@@ -2,14 +2,13 @@
 
 use super::energy::tilted_heat;
 use super::heat::Grid;
-use super::plane::{Bounds, Plane};
-use super::snapshot::{FlowScene, PathScene};
+use super::plane::Window;
+use super::snapshot::{FlowScene, PathScene, TargetScene};
 use crate::diffusion::Inspector;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::pipeline::Problem;
 
 const PATH_BLOCKS: usize = 8;
 /// Pixels between arrows.
@@ -22,8 +21,7 @@ const ARROW_DRAWS: usize = 96;
 
 pub fn paths(
     inspector: Inspector<'_>,
-    problem: &Problem,
-    plane: &Plane,
+    TargetScene { problem, plane }: &TargetScene,
     stream: Stream,
     interrupt: &Interrupt,
 ) -> Outcome<PathScene> {
@@ -43,9 +41,8 @@ pub fn paths(
 pub fn fields(
     inspector: Inspector<'_>,
     level: usize,
-    problem: &Problem,
-    plane: &Plane,
-    window: (Bounds, [usize; 2]),
+    TargetScene { problem, plane }: &TargetScene,
+    window: Window,
     stream: Stream,
     interrupt: &Interrupt,
 ) -> Outcome<FlowScene> {
@@ -70,7 +67,7 @@ pub fn fields(
             .for_each(|(score, tilt)| *score = [score[0] + tilt[0], score[1] + tilt[1]]);
     }
     let (mut learned, mut exact) = (Vec::new(), Vec::new());
-    if level + 1 < inspector.noise_levels().len() {
+    if level < inspector.steps() {
         learned = plane.project_vectors(&inspector.guidance(level, &points));
         if let Some(target) = problem.target.truth.mixture() {
             let wanted = plane.project_vectors(&scores(&inspector.noised(target, level), &points));
@@ -95,7 +92,7 @@ pub fn fields(
 }
 
 /// Evenly spaced points of the window, where the mixture has mass.
-fn lattice(mixture: &Mixture, (bounds, pixels): (Bounds, [usize; 2]), log_top: f64) -> Points {
+fn lattice(mixture: &Mixture, (bounds, pixels): Window, log_top: f64) -> Points {
     let [columns, rows] = pixels.map(|pixels| (pixels / ARROW_SPACING).clamp(2, 64));
     let cell = |index: usize| {
         bounds.at([

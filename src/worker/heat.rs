@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::plane::Bounds;
+use super::plane::{Bounds, Window};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::mixture::Mixture;
@@ -35,7 +35,7 @@ pub struct Grid {
 
 impl Grid {
     /// About one cell for each pixel.
-    pub fn new((bounds, pixels): (Bounds, [usize; 2])) -> Self {
+    pub fn new((bounds, pixels): Window) -> Self {
         Self { bounds, size: pixels }
             .shrunk((pixels[0].max(pixels[1]) as f64 / MAX_CELLS as f64).max(1.0))
     }

@@ -7,6 +7,7 @@ mod heat;
 mod plane;
 mod scene;
 mod snapshot;
+mod studio;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -15,8 +16,9 @@ use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
 
 use self::engine::Engine;
 pub use self::heat::{Heat, LOG_RANGE};
-pub use self::plane::{Axes, Bounds, Plane};
+pub use self::plane::{Axes, Bounds, Plane, Window};
 pub use self::snapshot::*;
+pub use self::studio::level_at;
 use crate::error::Error;
 use crate::halt::Interrupt;
 use crate::nn::Backend;

@@ -26,6 +26,9 @@ pub struct Bounds {
     pub max: [f64; 2],
 }
 
+/// A visible region, and its size in pixels.
+pub type Window = (Bounds, [usize; 2]);
+
 impl Bounds {
     pub fn around(centre: [f64; 2], size: [f64; 2]) -> Self {
         Self {

@@ -1,296 +1,30 @@
-//! Turning a pipeline's results into things to draw. Each scene is made again only when what
-//! it shows has changed. Nothing here touches the run's own random streams.
+//! The scenes of the Pipeline view. Nothing here touches the run's own random streams.
 
 use std::sync::Arc;
 
 use super::heat::{Grid, Heat};
-use super::plane::{Axes, Bounds, Plane, pilot};
-use super::snapshot::{
-    ChainScene, EnergyScene, FieldScene, FitScene, FlowScene, LevelScene, PathScene, SamplerScene,
-    Scenes, TargetScene, View,
-};
-use super::{energy, flow};
+use super::plane::{Plane, Window};
+use super::snapshot::{ChainScene, FieldScene, FitScene, SamplerScene, TargetScene};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::gaussian::Gaussian;
-use crate::math::lanes::ROW;
+use crate::math::lanes::{PACK, Pack, ROW};
 use crate::math::points::{Points, spread_indices};
 use crate::mcmc::Chains;
-use crate::metrics::{Estimate, Yardstick, shares};
-use crate::pipeline::{Pipeline, Problem, Results, Stage};
+use crate::metrics::{Estimate, shares};
+use crate::pipeline::{Pipeline, Problem, Results, ready};
 use crate::reference::Fit;
 
 /// Steps of single paths that one preview may cost.
 const PREVIEW_STEPS: usize = 100_000;
-/// Points on which a reference is measured while it trains.
-const LIVE_YARDSTICK_POINTS: usize = 160 * 160;
 const TRACES: usize = 12;
 const TRACE_POINTS: usize = 240;
 const PROFILES: usize = 48;
 const BINS: usize = 60;
 
-/// All that a scene depends on; what does not apply is left at its default.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Key {
-    revisions: [u64; 3],
-    plane: u64,
-    window: Option<(Bounds, [usize; 2])>,
-    detail: usize,
-}
-
-struct Cached<T>(Option<(Key, Arc<T>)>);
-
-impl<T> Default for Cached<T> {
-    fn default() -> Self {
-        Self(None)
-    }
-}
-
-impl<T> Cached<T> {
-    /// Makes the scene anew unless its key is unchanged; without a `source`, there is none.
-    fn update<S>(
-        &mut self,
-        key: Key,
-        source: Option<S>,
-        make: impl FnOnce(S) -> Outcome<T>,
-    ) -> Outcome<()> {
-        match source {
-            None => self.0 = None,
-            Some(_) if self.0.as_ref().is_some_and(|(made, _)| *made == key) => {}
-            Some(source) => self.0 = Some((key, Arc::new(make(source)?))),
-        }
-        Ok(())
-    }
-
-    fn get(&self) -> Option<Arc<T>> {
-        self.0.as_ref().map(|(_, scene)| Arc::clone(scene))
-    }
-}
-
-#[derive(Default)]
-pub struct Studio {
-    /// The run that the scenes belong to.
-    pub run: u64,
-    target: Option<Arc<TargetScene>>,
-    /// The axes of the target scene's plane, and a count of the planes so far.
-    plane: (Option<Axes>, u64),
-    target_heat: Cached<Heat>,
-    chains: Cached<ChainScene>,
-    fit: Cached<FitScene>,
-    sampler: Cached<SamplerScene>,
-    energy: Cached<EnergyScene>,
-    level: Cached<LevelScene>,
-    yardstick: Cached<Yardstick>,
-    paths: Cached<PathScene>,
-    flow: Cached<FlowScene>,
-}
-
-impl Studio {
-    pub fn scenes(&self) -> Scenes {
-        Scenes {
-            target: self.target.clone(),
-            target_heat: self.target_heat.get(),
-            chains: self.chains.get(),
-            fit: self.fit.get(),
-            sampler: self.sampler.get(),
-            energy: self.energy.get(),
-            level: self.level.get(),
-            paths: self.paths.get(),
-            flow: self.flow.get(),
-        }
-    }
-
-    pub fn refresh(
-        &mut self,
-        pipeline: &mut Pipeline,
-        view: &View,
-        interrupt: &Interrupt,
-    ) -> Outcome<()> {
-        let Some(target) = self.frame(pipeline, view.axes, interrupt)? else { return Ok(()) };
-        let (problem, plane) = (&*target.problem, &target.plane);
-        let [built, mcmc, fitted, tilted, trained, drawn] =
-            Stage::ALL.map(|stage| pipeline.revision(stage));
-        let key = |revisions: [u64; 3], window: Option<(Bounds, [usize; 2])>, detail: usize| Key {
-            revisions,
-            plane: self.plane.1,
-            window,
-            detail,
-        };
-        let results = &pipeline.results;
-
-        // While a nudged run catches up, the pictures of the run before it stay.
-        let needs_samples = plane.dim() > 2 && problem.target.truth.mixture().is_none();
-        let sampled = needs_samples && results.diagnostics.is_some();
-        if !pipeline.is_warming() || results.diagnostics.is_some() {
-            self.target_heat.update(
-                key([built, if sampled { mcmc } else { 0 }, 0], view.window, 0),
-                view.window.filter(|_| sampled || !needs_samples),
-                |window| target_heat(results, problem, plane, window, interrupt),
-            )?;
-            self.chains.update(
-                key([mcmc, 0, 0], None, view.points),
-                results.chains.as_ref(),
-                |chains| Ok(chain_scene(chains, results, problem, plane, view.points)),
-            )?;
-        }
-        if pipeline.is_warming() {
-            return Ok(());
-        }
-        // The target's scale serves the fit too, where it can.
-        let log_top = self.target_heat.get().map(|heat| heat.log_top);
-        if view.time.is_none() || results.fit.is_none() || self.fit.0.is_none() {
-            self.fit.update(
-                key([fitted, built, 0], view.window, 0),
-                results.fit.as_ref().zip(view.window),
-                |(fit, window)| fit_scene(fit, plane, window, log_top, interrupt),
-            )?;
-        }
-
-        let yardstick = results.energy.as_ref().filter(|_| results.fit_errors.is_none());
-        self.yardstick.update(
-            key([mcmc, 0, 0], None, 0),
-            yardstick.and(results.chains.as_ref()).zip(results.diagnostics.as_ref()),
-            |(chains, diagnostics)| {
-                Ok(Yardstick::new(
-                    &problem.target,
-                    &problem.exact,
-                    &chains.samples().points,
-                    &diagnostics.shares,
-                    LIVE_YARDSTICK_POINTS,
-                ))
-            },
-        )?;
-        let source = results.energy.as_ref().zip(view.window);
-        self.energy.update(key([tilted, 0, 0], view.window, 0), source, |(fit, window)| {
-            let live = self
-                .yardstick
-                .get()
-                .map(|yardstick| yardstick.measure(fit.energy(), interrupt))
-                .transpose()?;
-            energy::scene(
-                fit,
-                live.or(results.fit_errors).unwrap_or_default(),
-                plane,
-                window,
-                log_top,
-                interrupt,
-            )
-        })?;
-        let level = view
-            .energy_time
-            .zip(results.energy.as_ref())
-            .map(|(time, fit)| (time * fit.energy().shape.grid.steps() as f64).round() as usize);
-        self.level.update(
-            key([tilted, 0, 0], view.window, level.unwrap_or(0)),
-            source.zip(level).zip(results.chains.as_ref()),
-            |(((fit, window), level), chains)| {
-                energy::level(
-                    fit,
-                    level,
-                    &chains.samples().points,
-                    self.energy.get().map(|energy| Arc::clone(&energy.heat)),
-                    plane,
-                    window,
-                    interrupt,
-                )
-            },
-        )?;
-
-        let inspector = pipeline.diffusion().map(|rds| rds.inspector());
-        let steps = inspector.map_or(1, |inspector| inspector.noise_levels().len() - 1);
-        let (inspector, stream) = (inspector.zip(view.time), pipeline.stream("preview"));
-        self.paths.update(key([trained, 0, 0], None, 0), inspector, |(inspector, _)| {
-            flow::paths(inspector, problem, plane, stream, interrupt)
-        })?;
-        let level = view.time.map_or(0, |time| (time * steps as f64).round() as usize);
-        self.flow.update(
-            key([trained, 0, 0], view.window, level),
-            inspector.zip(view.window),
-            |((inspector, _), window)| {
-                flow::fields(inspector, level, problem, plane, window, stream, interrupt)
-            },
-        )?;
-
-        let results = &mut pipeline.results;
-        let concluded = results.conclusion.is_some();
-        let key = key([trained, if concluded { drawn } else { 0 }, 0], None, view.points);
-        self.sampler.update(key, results.sampler.as_mut(), |sampler| {
-            let (points, modes, estimate) = match (&results.samples, &results.conclusion) {
-                (Some(samples), Some(conclusion)) => {
-                    let mut points = samples.first_points.clone();
-                    points.truncate(view.points);
-                    (points, samples.modes.clone(), conclusion.estimate.clone())
-                }
-                _ => {
-                    // Always the same noise, so that the points glide as the sampler learns.
-                    let blocks = (PREVIEW_STEPS / steps.max(plane.dim()) / ROW)
-                        .min(view.points.div_ceil(ROW))
-                        .max(2);
-                    let draws = sampler.preview(stream, 0..blocks, interrupt)?;
-                    let modes = problem.target.truth.assign_all(&draws.points);
-                    let latest = results
-                        .curve
-                        .points
-                        .last()
-                        .map(|point| point.estimate.clone())
-                        .filter(|estimate| estimate.count > modes.len());
-                    let estimate = latest.unwrap_or_else(|| {
-                        Estimate::new(&draws.log_weights, &modes, problem.mode_names.len())
-                    });
-                    (draws.points, modes, estimate)
-                }
-            };
-            Ok(SamplerScene {
-                field: field_scene(problem, &points, &modes),
-                cloud: plane.project(&points).into_iter().zip(modes).collect(),
-                estimate,
-                curve: results.curve.points.clone(),
-                approximate: sampler.approximation().is_some(),
-                is_normalised: sampler.is_normalised(),
-            })
-        })
-    }
-
-    /// The target and its plane. A new plane drops every picture made in the old one; a nudge
-    /// of the target keeps the plane, so that the view stays still.
-    fn frame(
-        &mut self,
-        pipeline: &Pipeline,
-        axes: Axes,
-        interrupt: &Interrupt,
-    ) -> Outcome<Option<Arc<TargetScene>>> {
-        let Some(problem) = &pipeline.results.problem else {
-            if !pipeline.is_warming() {
-                *self = Self { run: self.run, plane: self.plane, ..Self::default() };
-            }
-            return Ok(None);
-        };
-        let old = self.target.clone().filter(|_| self.plane.0 == Some(axes));
-        let plane = match old {
-            Some(old) if Arc::ptr_eq(&old.problem, problem) => return Ok(Some(old)),
-            // Whether this is a nudge is known only once the chains have started.
-            Some(_) if pipeline.is_warming() && pipeline.results.chains.is_none() => {
-                return Ok(None);
-            }
-            Some(old) if pipeline.is_warm() => old.plane.clone(),
-            _ => {
-                *self = Self {
-                    run: self.run,
-                    plane: (Some(axes), self.plane.1 + 1),
-                    ..Self::default()
-                };
-                Plane::new(&pilot(&problem.target.density, interrupt)?, axes)
-            }
-        };
-        self.target = Some(Arc::new(TargetScene { problem: Arc::clone(problem), plane }));
-        Ok(self.target.clone())
-    }
-}
-
-fn target_heat(
+pub fn target_heat(
     results: &Results,
-    problem: &Problem,
-    plane: &Plane,
-    window: (Bounds, [usize; 2]),
+    TargetScene { problem, plane }: &TargetScene,
+    window: Window,
     interrupt: &Interrupt,
 ) -> Outcome<Heat> {
     let (density, truth) = (&problem.target.density, &problem.target.truth);
@@ -325,11 +59,10 @@ fn target_heat(
     Ok(Heat { caption: "from reweighted draws", ..heat })
 }
 
-fn chain_scene(
+pub fn chains(
     chains: &Chains,
     results: &Results,
-    problem: &Problem,
-    plane: &Plane,
+    TargetScene { problem, plane }: &TargetScene,
     most: usize,
 ) -> ChainScene {
     let samples = chains.samples();
@@ -393,10 +126,10 @@ fn field_scene(problem: &Problem, points: &Points, modes: &[u16]) -> Option<Fiel
     Some(FieldScene { profiles: (0..points.len().min(PROFILES)).map(profile).collect(), middle })
 }
 
-fn fit_scene(
+pub fn fit(
     fit: &Fit,
     plane: &Plane,
-    window: (Bounds, [usize; 2]),
+    window: Window,
     log_top: Option<f64>,
     interrupt: &Interrupt,
 ) -> Outcome<FitScene> {
@@ -417,7 +150,6 @@ fn fit_scene(
 }
 
 fn ellipse(component: &Gaussian) -> Vec<[f64; 2]> {
-    use crate::math::lanes::{PACK, Pack};
     let mut outline = Points::new(2);
     for half in [0, PACK] {
         let angles =
@@ -428,4 +160,42 @@ fn ellipse(component: &Gaussian) -> Vec<[f64; 2]> {
         outline.push_batches(&points);
     }
     (0..outline.len()).map(|index| [outline.get(index, 0), outline.get(index, 1)]).collect()
+}
+
+/// The final samples or, until there are any, a preview.
+pub fn sampler(
+    pipeline: &mut Pipeline,
+    TargetScene { problem, plane }: &TargetScene,
+    most: usize,
+    interrupt: &Interrupt,
+) -> Outcome<SamplerScene> {
+    let (stream, steps) =
+        (pipeline.stream("preview"), pipeline.diffusion().map_or(1, |rds| rds.inspector().steps()));
+    let results = &mut pipeline.results;
+    let sampler = ready(results.sampler.as_mut())?;
+    let (points, modes, estimate) = if let (Some(samples), Some(conclusion)) =
+        (&results.samples, &results.conclusion)
+    {
+        let points = samples.first_points.select(0..samples.first_points.len().min(most));
+        let modes = samples.modes[..points.len()].to_vec();
+        (points, modes, conclusion.estimate.clone())
+    } else {
+        // Always the same noise, so that the points glide as the sampler learns.
+        let blocks = (PREVIEW_STEPS / steps.max(plane.dim()) / ROW).min(most.div_ceil(ROW)).max(2);
+        let draws = sampler.preview(stream, 0..blocks, interrupt)?;
+        let modes = problem.target.truth.assign_all(&draws.points);
+        let estimate = match results.curve.points.last() {
+            Some(point) if point.estimate.count > modes.len() => point.estimate.clone(),
+            _ => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
+        };
+        (draws.points, modes, estimate)
+    };
+    Ok(SamplerScene {
+        field: field_scene(problem, &points, &modes),
+        cloud: plane.project(&points).into_iter().zip(modes).collect(),
+        estimate,
+        curve: results.curve.points.clone(),
+        approximate: sampler.approximation().is_some(),
+        is_normalised: sampler.is_normalised(),
+    })
 }

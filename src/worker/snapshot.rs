@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::heat::Heat;
-use super::plane::{Axes, Bounds, Plane};
+use super::plane::{Axes, Plane, Window};
 use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
 use crate::pipeline::{Conclusion, CurvePoint, Problem, Stage};
 use crate::preset::Preset;
@@ -13,8 +13,8 @@ use crate::reference::{Family, Health};
 #[derive(Clone, Debug, PartialEq)]
 pub struct View {
     pub axes: Axes,
-    /// The visible region and its size in pixels; `None` before a plot has been laid out.
-    pub window: Option<(Bounds, [usize; 2])>,
+    /// `None` before a plot has been laid out.
+    pub window: Option<Window>,
     /// The most points in one plot.
     pub points: usize,
     /// The Diffusion view's place in time, from 0 (noise) to 1 (samples), while it is open.

@@ -64,7 +64,6 @@ pub struct EnergyFit {
     method: EnergyMethod,
     energy: Arc<Energy>,
     last_good: Arc<Energy>,
-    /// The reference samples, in the energy's coordinates.
     data: Points,
     stream: Stream,
     adam: Adam,
@@ -124,6 +123,11 @@ impl EnergyFit {
 
     pub fn energy(&self) -> &Arc<Energy> {
         &self.energy
+    }
+
+    /// The reference samples, in the energy's coordinates.
+    pub fn data(&self) -> &Points {
+        &self.data
     }
 
     pub fn progress(&self) -> (usize, usize) {

@@ -1,0 +1,206 @@
+//! Drawing in a plot's own coordinates.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use egui::{
+    Align2, Color32, ColorImage, Context, FontId, Mesh, Painter, Pos2, Rect, Shape, Stroke,
+    TextureHandle, TextureOptions, Ui, Vec2, pos2, vec2,
+};
+use egui_plot::{PlotPoint, PlotTransform};
+
+use super::charts;
+use super::palette::{Palette, Ramp};
+use super::theme::{self, Colors};
+use crate::worker::{Heat, LOG_RANGE, Plane};
+
+const UNIT: Rect = Rect { min: Pos2::ZERO, max: pos2(1.0, 1.0) };
+
+/// A heat map's texture, with what it was coloured from.
+struct Colored {
+    heat: Arc<Heat>,
+    style: (Palette, bool),
+    texture: TextureHandle,
+}
+
+/// What pens keep from frame to frame.
+pub struct Inks {
+    pub log_scale: bool,
+    /// By the name of their plot.
+    heats: HashMap<&'static str, Colored>,
+    dot: TextureHandle,
+}
+
+impl Inks {
+    pub fn new(context: &Context, log_scale: bool) -> Self {
+        let radius =
+            |index: usize| vec2((index % 16) as f32 - 7.5, (index / 16) as f32 - 7.5).length();
+        let disc = (0..16 * 16).map(|index| {
+            Color32::WHITE.gamma_multiply(((7.5 - radius(index)) / 3.0).clamp(0.0, 1.0))
+        });
+        let dot = context.load_texture(
+            "dot",
+            ColorImage::new([16, 16], disc.collect()),
+            TextureOptions::LINEAR,
+        );
+        Self { log_scale, heats: HashMap::new(), dot }
+    }
+
+    pub fn pen(
+        &mut self,
+        ui: &Ui,
+        name: &'static str,
+        transform: PlotTransform,
+        plane: &Plane,
+    ) -> Pen<'_> {
+        Pen {
+            painter: ui.painter_at(transform.frame().shrink(1.0)),
+            transform,
+            palette: Palette::of(ui),
+            colors: Colors::of(ui),
+            labels: plane.labels.clone(),
+            name,
+            inks: self,
+        }
+    }
+}
+
+pub struct Pen<'a> {
+    painter: Painter,
+    transform: PlotTransform,
+    pub palette: Palette,
+    pub colors: Colors,
+    labels: [String; 2],
+    name: &'static str,
+    inks: &'a mut Inks,
+}
+
+impl Pen<'_> {
+    fn place(&self, [x, y]: [f64; 2]) -> Pos2 {
+        // Far outside, a line's length would overflow `f32`.
+        let position = self.transform.position_from_point(&PlotPoint::new(x, y));
+        position.clamp(pos2(-1e7, -1e7), pos2(1e7, 1e7))
+    }
+
+    pub fn heat(&mut self, heat: &Arc<Heat>, ramp: Ramp) {
+        let (style, scale) = ((self.palette, self.inks.log_scale), self.palette.density(ramp));
+        let rect = Rect::from_two_pos(self.place(heat.bounds.min), self.place(heat.bounds.max));
+        if !self
+            .inks
+            .heats
+            .get(self.name)
+            .is_some_and(|colored| Arc::ptr_eq(&colored.heat, heat) && colored.style == style)
+        {
+            let levels = if self.inks.log_scale { &heat.logarithmic } else { &heat.linear };
+            let image = ColorImage::new(
+                heat.size,
+                levels.iter().map(|&level| scale[usize::from(level)]).collect(),
+            );
+            let texture = self.painter.ctx().load_texture(self.name, image, TextureOptions::LINEAR);
+            self.inks.heats.insert(self.name, Colored { heat: Arc::clone(heat), style, texture });
+        }
+        self.painter.image(self.inks.heats[self.name].texture.id(), rect, UNIT, Color32::WHITE);
+    }
+
+    /// The key to [`Self::heat`], in the top right corner.
+    pub fn color_bar(&self, heat: &Heat, ramp: Ramp) {
+        let (top, corner) = (heat.log_top.exp(), self.painter.clip_rect().right_top());
+        let label =
+            self.text(corner + vec2(-5.0, 3.0), Align2::RIGHT_TOP, &charts::two_digits(top));
+        let bar = Rect::from_min_size(label.left_center() - vec2(60.0, 3.0), vec2(56.0, 6.0));
+        let mut mesh = Mesh::default();
+        for step in 0..32 {
+            let [from, to] =
+                [0, 1].map(|end| bar.lerp_inside(vec2((step + end) as f32 / 32.0, end as f32)));
+            mesh.add_colored_rect(
+                Rect::from_min_max(from, to),
+                self.palette.density(ramp)[8 * step + 7],
+            );
+        }
+        self.painter.add(mesh);
+        self.painter.rect_stroke(
+            bar,
+            0.0,
+            Stroke::new(1.0, self.colors.line),
+            egui::StrokeKind::Outside,
+        );
+        let bottom = if self.inks.log_scale { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
+        self.text(
+            bar.left_center() - vec2(4.0, 0.0),
+            Align2::RIGHT_CENTER,
+            &charts::two_digits(bottom),
+        );
+    }
+
+    /// One mesh of textured squares: a tenth of the cost of as many circles.
+    pub fn dots(&self, dots: impl ExactSizeIterator<Item = ([f64; 2], Color32)>, radius: f32) {
+        let (mut mesh, frame) =
+            (Mesh::with_texture(self.inks.dot.id()), self.painter.clip_rect().expand(radius));
+        mesh.reserve_vertices(4 * dots.len());
+        mesh.reserve_triangles(2 * dots.len());
+        for (point, color) in dots {
+            let centre = self.place(point);
+            if frame.contains(centre) {
+                mesh.add_rect_with_uv(
+                    Rect::from_center_size(centre, Vec2::splat(2.0 * radius)),
+                    UNIT,
+                    color,
+                );
+            }
+        }
+        self.painter.add(mesh);
+    }
+
+    pub fn line(&self, points: impl Iterator<Item = [f64; 2]>, stroke: Stroke) {
+        self.painter.add(Shape::line(points.map(|point| self.place(point)).collect(), stroke));
+    }
+
+    pub fn outline(&self, points: &[[f64; 2]], stroke: Stroke) {
+        self.painter.add(Shape::closed_line(
+            points.iter().map(|&point| self.place(point)).collect(),
+            stroke,
+        ));
+    }
+
+    /// Arrows whose `vectors` are in units of `length` points on the screen.
+    pub fn arrows(&self, origins: &[[f64; 2]], vectors: &[[f64; 2]], length: f32, stroke: Stroke) {
+        for (&origin, &[x, y]) in origins.iter().zip(vectors) {
+            let (start, vector) = (self.place(origin), vec2(x as f32, -y as f32) * length);
+            if vector.length() > 1.5 {
+                let (tip, back) =
+                    (start + vector, -vector.normalized() * (0.4 * vector.length()).min(5.5));
+                self.painter.line_segment([start, tip], stroke);
+                self.painter.add(Shape::line(
+                    vec![tip + back + 0.5 * back.rot90(), tip, tip + back - 0.5 * back.rot90()],
+                    stroke,
+                ));
+            }
+        }
+    }
+
+    /// Names the axes in the corners, and says what is awaited, if anything is.
+    pub fn finish(self, awaited: Option<&str>) {
+        let frame = self.painter.clip_rect();
+        self.text(frame.right_bottom() - vec2(5.0, 3.0), Align2::RIGHT_BOTTOM, &self.labels[0]);
+        self.text(frame.left_top() + vec2(5.0, 3.0), Align2::LEFT_TOP, &self.labels[1]);
+        if let Some(text) = awaited {
+            self.painter.text(
+                frame.center(),
+                Align2::CENTER_CENTER,
+                text,
+                FontId::proportional(13.0),
+                self.colors.weak,
+            );
+        }
+    }
+
+    fn text(&self, position: Pos2, anchor: Align2, text: &str) -> Rect {
+        self.painter.text(
+            position,
+            anchor,
+            text,
+            FontId::proportional(theme::SMALL_SIZE - 0.5),
+            self.colors.weak,
+        )
+    }
+}

@@ -1,0 +1,231 @@
+//! Keeping the scenes up to date. Each is made again only when what it shows has changed.
+
+use std::sync::Arc;
+
+use super::heat::Heat;
+use super::plane::{Axes, Plane, Window, pilot};
+use super::snapshot::{
+    ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PathScene, SamplerScene, Scenes,
+    TargetScene, View,
+};
+use super::{energy, flow, scene};
+use crate::halt::{Interrupt, Outcome};
+use crate::metrics::Yardstick;
+use crate::pipeline::{Pipeline, Stage};
+
+/// Points on which a reference is measured while it trains.
+const LIVE_YARDSTICK_POINTS: usize = 160 * 160;
+
+/// All that a scene depends on within one plane: its stage's revision, the window if it is a
+/// grid, and one number of its own.
+type Key = (u64, Option<Window>, u64);
+
+struct Cached<T>(Option<(Key, Arc<T>)>);
+
+impl<T> Default for Cached<T> {
+    fn default() -> Self {
+        Self(None)
+    }
+}
+
+impl<T> Cached<T> {
+    /// Makes the scene anew unless its key is unchanged; without a `source`, there is none.
+    fn update<S>(
+        &mut self,
+        key: Key,
+        source: Option<S>,
+        make: impl FnOnce(S) -> Outcome<T>,
+    ) -> Outcome<()> {
+        match source {
+            None => self.0 = None,
+            Some(_) if self.0.as_ref().is_some_and(|(made, _)| *made == key) => {}
+            Some(source) => self.0 = Some((key, Arc::new(make(source)?))),
+        }
+        Ok(())
+    }
+
+    fn get(&self) -> Option<Arc<T>> {
+        self.0.as_ref().map(|(_, scene)| Arc::clone(scene))
+    }
+}
+
+#[derive(Default)]
+pub struct Studio {
+    /// The run that the scenes belong to.
+    pub run: u64,
+    target: Option<Arc<TargetScene>>,
+    /// The axes of the target scene's plane.
+    axes: Option<Axes>,
+    target_heat: Cached<Heat>,
+    chains: Cached<ChainScene>,
+    fit: Cached<FitScene>,
+    sampler: Cached<SamplerScene>,
+    energy: Cached<EnergyScene>,
+    level: Cached<LevelScene>,
+    yardstick: Cached<Yardstick>,
+    paths: Cached<PathScene>,
+    flow: Cached<FlowScene>,
+}
+
+impl Studio {
+    pub fn scenes(&self) -> Scenes {
+        Scenes {
+            target: self.target.clone(),
+            target_heat: self.target_heat.get(),
+            chains: self.chains.get(),
+            fit: self.fit.get(),
+            sampler: self.sampler.get(),
+            energy: self.energy.get(),
+            level: self.level.get(),
+            paths: self.paths.get(),
+            flow: self.flow.get(),
+        }
+    }
+
+    pub fn refresh(
+        &mut self,
+        pipeline: &mut Pipeline,
+        view: &View,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let Some(target) = self.frame(pipeline, view.axes, interrupt)? else { return Ok(()) };
+        // While a nudged run catches up, the pictures of the run before it stay.
+        if !pipeline.is_warming() || pipeline.results.diagnostics.is_some() {
+            self.refresh_chains(pipeline, &target, view, interrupt)?;
+        }
+        if !pipeline.is_warming() {
+            self.refresh_reference(pipeline, &target, view, interrupt)?;
+            self.refresh_diffusion(pipeline, &target, view, interrupt)?;
+            let drawn = pipeline
+                .results
+                .conclusion
+                .as_ref()
+                .map_or(0, |_| pipeline.revision(Stage::Sampling));
+            let key = (pipeline.revision(Stage::Training) + drawn, None, view.points as u64);
+            let source = pipeline.results.sampler.is_some().then_some(pipeline);
+            self.sampler.update(key, source, |pipeline| {
+                scene::sampler(pipeline, &target, view.points, interrupt)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn refresh_chains(
+        &mut self,
+        pipeline: &Pipeline,
+        target: &TargetScene,
+        view: &View,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let (results, mcmc) = (&pipeline.results, pipeline.revision(Stage::Mcmc));
+        let needs_samples =
+            target.plane.dim() > 2 && target.problem.target.truth.mixture().is_none();
+        let window = view.window.filter(|_| !needs_samples || results.diagnostics.is_some());
+        let key = (pipeline.revision(Stage::Target), window, if needs_samples { mcmc } else { 0 });
+        self.target_heat
+            .update(key, window, |window| scene::target_heat(results, target, window, interrupt))?;
+        self.chains.update((mcmc, None, view.points as u64), results.chains.as_ref(), |chains| {
+            Ok(scene::chains(chains, results, target, view.points))
+        })
+    }
+
+    fn refresh_reference(
+        &mut self,
+        pipeline: &Pipeline,
+        target: &TargetScene,
+        view: &View,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let (results, plane) = (&pipeline.results, &target.plane);
+        // The target's scale serves the fits too, where it can.
+        let log_top = self.target_heat.get().map(|heat| heat.log_top);
+        let key = (pipeline.revision(Stage::Reference), view.window, 0);
+        self.fit.update(key, results.fit.as_ref().zip(view.window), |(fit, window)| {
+            scene::fit(fit, plane, window, log_top, interrupt)
+        })?;
+
+        let is_training = results.energy.is_some() && results.fit_errors.is_none();
+        self.yardstick.update(
+            (pipeline.revision(Stage::Mcmc), None, 0),
+            is_training.then_some(results),
+            |results| results.yardstick(&target.problem, LIVE_YARDSTICK_POINTS),
+        )?;
+        let (tilted, source) =
+            (pipeline.revision(Stage::Energy), results.energy.as_ref().zip(view.window));
+        self.energy.update((tilted, view.window, 0), source, |(fit, window)| {
+            let errors = match self.yardstick.get() {
+                Some(yardstick) => yardstick.measure(fit.energy(), interrupt)?,
+                None => results.fit_errors.unwrap_or_default(),
+            };
+            energy::scene(fit, errors, plane, window, log_top, interrupt)
+        })?;
+        let level = view
+            .energy_time
+            .zip(results.energy.as_ref())
+            .map(|(time, fit)| level_at(time, fit.energy().shape.grid.steps()));
+        let finished = self.energy.get().map(|energy| Arc::clone(&energy.heat));
+        self.level.update(
+            (tilted, view.window, level.unwrap_or(0) as u64),
+            source.zip(level),
+            |((fit, window), level)| energy::level(fit, level, finished, plane, window, interrupt),
+        )
+    }
+
+    fn refresh_diffusion(
+        &mut self,
+        pipeline: &Pipeline,
+        target: &TargetScene,
+        view: &View,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let (trained, stream) = (pipeline.revision(Stage::Training), pipeline.stream("preview"));
+        let inspector = view.time.and(pipeline.diffusion()).map(|rds| rds.inspector());
+        self.paths.update((trained, None, 0), inspector, |inspector| {
+            flow::paths(inspector, target, stream, interrupt)
+        })?;
+        let level = inspector
+            .zip(view.time)
+            .map_or(0, |(inspector, time)| level_at(time, inspector.steps()));
+        self.flow.update(
+            (trained, view.window, level as u64),
+            inspector.zip(view.window),
+            |(inspector, window)| flow::fields(inspector, level, target, window, stream, interrupt),
+        )
+    }
+
+    /// The target and its plane. A new plane drops every picture made in the old one; a nudge
+    /// of the target keeps the plane, so that the view stays still.
+    fn frame(
+        &mut self,
+        pipeline: &Pipeline,
+        axes: Axes,
+        interrupt: &Interrupt,
+    ) -> Outcome<Option<Arc<TargetScene>>> {
+        let Some(problem) = &pipeline.results.problem else {
+            if !pipeline.is_warming() {
+                *self = Self { run: self.run, ..Self::default() };
+            }
+            return Ok(None);
+        };
+        let old = self.target.clone().filter(|_| self.axes == Some(axes));
+        let plane = match old {
+            Some(old) if Arc::ptr_eq(&old.problem, problem) => return Ok(Some(old)),
+            // Whether this is a nudge is known only once the chains have started.
+            Some(_) if pipeline.is_warming() && pipeline.results.chains.is_none() => {
+                return Ok(None);
+            }
+            Some(old) if pipeline.is_warm() => old.plane.clone(),
+            _ => {
+                *self = Self { run: self.run, axes: Some(axes), ..Self::default() };
+                Plane::new(&pilot(&problem.target.density, interrupt)?, axes)
+            }
+        };
+        self.target = Some(Arc::new(TargetScene { problem: Arc::clone(problem), plane }));
+        Ok(self.target.clone())
+    }
+}
+
+/// The level nearest to a time from 0 to 1.
+pub fn level_at(time: f64, steps: usize) -> usize {
+    (time * steps as f64).round() as usize
+}
