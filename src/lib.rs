@@ -11,6 +11,9 @@
 //! # Ok::<(), lrds_lab::Error>(())
 //! ```
 
+// Pausing, stepping and inspecting a run serve only the window.
+#![cfg_attr(not(feature = "gui"), allow(dead_code, unused_imports))]
+
 #[cfg(feature = "gui")]
 mod app;
 mod cli;

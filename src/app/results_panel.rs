@@ -38,17 +38,14 @@ pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
         errors(ui, problem, mcmc, sampler);
         ui.separator();
         let curve = sampler.map_or(&[][..], |sampler| &sampler.curve);
-        ui.label(theme::strong("Raw weights over training")).on_hover_text(
-            "The share of the latest training paths that end in each mode. Dashes mark the truth.",
-        );
-        weight_curves(ui, 0.34 * chart_height, problem, curve);
-        small_curves(
-            ui,
-            0.22 * chart_height,
-            problem,
-            curve,
-            sampler.is_some_and(|sampler| sampler.is_normalised),
-        );
+        if curve.is_empty() && snapshot.conclusion.is_some() {
+            ui.label(theme::note("Nothing was trained, so there are no curves."));
+        } else {
+            let help = "The share of the latest training paths that end in each mode. Dashes mark the truth.";
+            ui.label(theme::strong("Raw weights over training")).on_hover_text(help);
+            weight_curves(ui, 0.34 * chart_height, problem, curve);
+            small_curves(ui, 0.22 * chart_height, problem, curve, sampler.is_some_and(|sampler| sampler.is_normalised));
+        }
         ui.separator();
         statistics(ui, snapshot, problem, sampler);
     });

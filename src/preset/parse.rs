@@ -104,10 +104,8 @@ fn tidy(text: &str) -> Result<String, Fault> {
     }
     let keys =
         ["version", "description", "seed", "samples", "target", "reference_samples", "sampler"];
-    let is_field = |line: &str| {
-        line.split_once(':')
-            .is_some_and(|(name, _)| keys.iter().any(|key| key.eq_ignore_ascii_case(name.trim())))
-    };
+    let is_key = |word: &str| keys.iter().any(|key| key.eq_ignore_ascii_case(word.trim()));
+    let is_field = |line: &str| line.split_once(':').is_some_and(|(name, _)| is_key(name));
     let opens = |line: &str| {
         ["(", "Preset(", "/*", "#!["].iter().any(|start| line.trim_start().starts_with(start))
     };
@@ -117,14 +115,16 @@ fn tidy(text: &str) -> Result<String, Fault> {
             message: "this is not a preset. The smallest is `(target: Rings())`".to_owned(),
         });
     };
-    // A line with a colon or a bracket may be a misspelt setting, which must not vanish.
+    // Without outer brackets, a line that is not plain prose may be a mistyped setting, which
+    // must not vanish.
+    let is_suspect = |line: &str| {
+        !line.trim_start().starts_with("//")
+            && (line.contains([':', '=', '(', '{'])
+                || line.split_whitespace().next().is_some_and(is_key))
+    };
     let start = lines[..first]
         .iter()
-        .position(|line| {
-            !line.trim_start().starts_with("//")
-                && line.contains([':', '(', '{'])
-                && !opens(&lines[first])
-        })
+        .position(|line| is_suspect(line) && !opens(&lines[first]))
         .unwrap_or(first);
     lines[..start].iter_mut().for_each(String::clear);
     if !opens(&lines[start]) {

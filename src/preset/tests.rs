@@ -127,6 +127,9 @@ fn errors_name_the_line_the_field_and_what_is_allowed() {
         assert!(message.contains(expected), "{new}: {message}");
     }
     assert!(error("(seed: 1)").contains("needs the field `target`"));
+    for mistyped in ["seed = 3", "seed 3"] {
+        assert!(error(&format!("{mistyped}\ntarget: Rings()")).contains("line 1"));
+    }
     assert!(error("").contains("not a preset"));
     let mixture = "(target: Mixture(components: [\n(mean: [0, 0]),\n(mean: [1, 1],\n covariance: Full([[1, 2], [2, 1]]))]))";
     assert!(

@@ -20,6 +20,7 @@ const STARTS_PER_RING: usize = 64;
 pub struct Rings {
     pub radii: Vec<f64>,
     /// Empty for weights in proportion to the radii.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub weights: Vec<f64>,
     pub width: f64,
 }

@@ -119,6 +119,14 @@ impl Plane {
         self.directions[0].len()
     }
 
+    /// Whether all of a density's start points lie in the home region.
+    pub fn frames(&self, density: &dyn Density) -> bool {
+        let is_inside = |point: [f64; 2]| {
+            (0..2).all(|axis| (self.home.min[axis]..=self.home.max[axis]).contains(&point[axis]))
+        };
+        density.starts().iter().flat_map(|starts| self.project_vectors(starts)).all(is_inside)
+    }
+
     pub fn project(&self, points: &Points) -> Vec<[f64; 2]> {
         let mut projected = self.project_vectors(points);
         if self.jitter > 0.0 {

@@ -194,7 +194,7 @@ impl Studio {
     }
 
     /// The target and its plane. A new plane drops every picture made in the old one; a nudge
-    /// of the target keeps the plane, so that the view stays still.
+    /// of the target keeps the plane, so that the view stays still, until a mode drifts out of it.
     fn frame(
         &mut self,
         pipeline: &Pipeline,
@@ -214,7 +214,9 @@ impl Studio {
             Some(_) if pipeline.is_warming() && pipeline.results.chains.is_none() => {
                 return Ok(None);
             }
-            Some(old) if pipeline.is_warm() => old.plane.clone(),
+            Some(old) if pipeline.is_warm() && old.plane.frames(&*problem.target.density) => {
+                old.plane.clone()
+            }
             _ => {
                 *self = Self { run: self.run, axes: Some(axes), ..Self::default() };
                 Plane::new(&pilot(&problem.target.density, interrupt)?, axes)
