@@ -332,7 +332,7 @@ fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Opti
         format!(
             "{:.3} · {}",
             weighted.ess,
-            weighted.pareto_k.map_or("none".to_owned(), |shape| format!("{shape:.2}"))
+            weighted.tail.map_or("none".to_owned(), |tail| format!("{:.2}", tail.pareto_k))
         )
     });
     finding(

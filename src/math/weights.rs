@@ -58,10 +58,8 @@ impl Weights {
         ((self.ess().recip() - 1.0) / (self.shares.len() as f64 - 1.0)).sqrt()
     }
 
-    /// The shape k̂ of a generalised Pareto law fitted to the largest weights (Vehtari et
-    /// al., "Pareto smoothed importance sampling"). Above 0.7, estimates are unreliable.
     /// `None` where there are too few weights, or the largest are all equal.
-    pub fn pareto_k(&self) -> Option<f64> {
+    pub fn tail(&self) -> Option<Tail> {
         let count = self.shares.len();
         let tail_len = (count as f64 / 5.0).min(3.0 * (count as f64).sqrt()).ceil() as usize;
         if tail_len < 5 {
@@ -73,8 +71,20 @@ impl Weights {
         let mut excess: Vec<f64> =
             tail.iter().map(|share| share - cutoff).filter(|&excess| excess > 0.0).collect();
         excess.sort_unstable_by(f64::total_cmp);
-        (excess.len() >= 5).then(|| pareto_shape(&excess)).filter(|shape| shape.is_finite())
+        (excess.len() >= 5)
+            .then(|| Tail { pareto_k: pareto_shape(&excess), mass: excess.iter().sum() })
+            .filter(|tail| tail.pareto_k.is_finite())
     }
+}
+
+/// The largest weights: 3√n of them, or a fifth if that is fewer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tail {
+    /// The shape k̂ of a generalised Pareto law fitted to them (Vehtari et al., "Pareto
+    /// smoothed importance sampling"). Above 0.7, estimates are unreliable.
+    pub pareto_k: f64,
+    /// The share of all weight by which they exceed the next largest.
+    pub mass: f64,
 }
 
 /// Zhang and Stephens's estimate from sorted exceedances: the posterior mean of θ = −k/σ
@@ -137,12 +147,12 @@ mod tests {
             // U^(−k) is Pareto with shape k; the estimate's variance is (1 + k)²/1500.
             let log_weights: Vec<f64> =
                 (0..250_000).map(|_| -shape * rng.random::<f64>().ln()).collect();
-            let estimate = Weights::new(&log_weights).unwrap().pareto_k().unwrap();
+            let estimate = Weights::new(&log_weights).unwrap().tail().unwrap().pareto_k;
             assert!(
                 (estimate - shape).abs() < 4.0 * (1.0 + shape) / 1500.0_f64.sqrt(),
                 "{estimate}"
             );
         }
-        assert_eq!(Weights::new(&[0.0; 1000]).unwrap().pareto_k(), None);
+        assert_eq!(Weights::new(&[0.0; 1000]).unwrap().tail(), None);
     }
 }

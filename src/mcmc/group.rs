@@ -32,6 +32,8 @@ pub struct Group {
     tuning_age: usize,
     window_draws: Points,
     window_gradients: Points,
+    /// Where the chains were late in the warm-up, and the steps since.
+    milestone: (Points, usize),
     /// The sum of mean chances of acceptance, and the number of steps in it.
     accepted: (f64, usize),
     /// The batches' positions at each draw kept by the last [`Self::advance`].
@@ -62,6 +64,7 @@ impl Group {
             tuning_age: 0,
             window_draws: Points::new(dim),
             window_gradients: Points::new(dim),
+            milestone: (positions.clone(), 0),
             accepted: (0.0, 0),
             fresh: Vec::new(),
 
@@ -115,6 +118,10 @@ impl Group {
             if step == schedule.warmup {
                 self.accepted = (0.0, 0);
             }
+            if step == schedule.warmup * 4 / 5 {
+                self.milestone = (self.positions(), 0);
+            }
+            self.milestone.1 += 1;
             let acceptance = self.step(density);
             self.accepted = (self.accepted.0 + acceptance, self.accepted.1 + 1);
             if step < schedule.warmup {
@@ -185,6 +192,25 @@ impl Group {
                     (shape, -(dim as f64).ln() / 6.0 - stiffness.ln(), 0);
             }
         }
+    }
+
+    /// The steps that a diffusing chain would need to forget its place, in the slowest
+    /// coordinate: from how far the chains have moved since the milestone, against their spread.
+    pub fn crossing_time(&self) -> f64 {
+        let ((before, steps), now) = (&self.milestone, self.positions());
+        let time = |(coordinate, variance): (usize, f64)| {
+            let moved: f64 = (0..self.chains)
+                .map(|chain| (now.get(chain, coordinate) - before.get(chain, coordinate)).powi(2))
+                .sum();
+            2.0 * variance * (self.chains * steps) as f64 / moved
+        };
+        now.moments().1.into_iter().enumerate().map(time).fold(0.0, f64::max)
+    }
+
+    fn positions(&self) -> Points {
+        let mut points = Points::new(self.window_draws.dim());
+        self.copy_positions(&mut points);
+        points
     }
 
     pub fn acceptance(&self) -> f64 {

@@ -25,6 +25,12 @@ use crate::math::random::Stream;
 use crate::settings::{Field, Form, Settings, one_of};
 use crate::target::Density;
 
+/// Operations on packs in one piece of work: a few milliseconds.
+const PIECE_COST: usize = 4_000_000;
+/// The most that automatic thinning may bring the whole run to: under a second.
+const THINNING_COST: usize = 80_000_000;
+const MAX_THIN: usize = 10_000;
+
 one_of! {
     /// Where the reference samples come from.
     SourceSpec: Settings {
@@ -79,7 +85,7 @@ impl Settings for McmcSettings {
         );
         form.optional(
             Field::new("thin", "Thinning", "Steps from one kept draw to the next.")
-                .integer(1, 10_000)
+                .integer(1, MAX_THIN)
                 .advanced(),
             &mut self.thin,
         );
@@ -105,6 +111,8 @@ pub struct Schedule {
     pub draws: usize,
     pub warmup: usize,
     pub thin: usize,
+    /// Whether the warm-up may raise `thin`.
+    pub may_thin_more: bool,
     pub acceptance: f64,
     pub precondition: bool,
 }
@@ -133,8 +141,9 @@ impl Schedule {
             chains_per_mode,
             draws: samples.div_ceil(modes * chains_per_mode),
             warmup: settings.warmup.unwrap_or(300 + 20 * thin),
-            // In few dimensions steps are cheap, and a thin, curved mode needs many.
+            // In few dimensions steps are cheap.
             thin: settings.thin.unwrap_or(thin.max(32 / dim)),
+            may_thin_more: settings.thin.is_none(),
             acceptance: settings.acceptance.unwrap_or(acceptance),
             precondition: settings.precondition.unwrap_or(true),
         }
@@ -219,7 +228,8 @@ impl Chains {
         {
             return None;
         }
-        let schedule = Schedule { warmup: 10 * self.schedule.thin, ..self.schedule };
+        let schedule =
+            Schedule { warmup: 10 * self.schedule.thin, may_thin_more: false, ..self.schedule };
         let moved = self
             .groups
             .iter()
@@ -251,16 +261,17 @@ impl Chains {
 
     /// Takes about a fiftieth of the steps, or fewer where that would be slow.
     pub fn advance(&mut self) {
-        let dim = self.density.dim();
-        let batches = self.groups.len() * self.schedule.chains_per_mode.div_ceil(PACK);
-        let step_cost =
-            batches * dim * (30 + 2 * self.groups.len() + dim.min(preconditioner::MAX_DENSE_DIM));
-        let count = (4_000_000 / step_cost).clamp(1, self.schedule.steps().div_ceil(50));
-        let steps = self.steps_done..self.schedule.steps().min(self.steps_done + count);
+        let count = (PIECE_COST / self.step_cost()).clamp(1, self.schedule.steps().div_ceil(50));
+        let is_warming_up = self.steps_done < self.schedule.warmup;
+        let end = if is_warming_up { self.schedule.warmup } else { self.schedule.steps() };
+        let steps = self.steps_done..end.min(self.steps_done + count);
         self.groups
             .par_iter_mut()
             .for_each(|group| group.advance(&*self.density, &self.schedule, steps.clone()));
         self.steps_done = steps.end;
+        if self.steps_done == self.schedule.warmup && self.schedule.may_thin_more {
+            self.thin_for_slow_modes();
+        }
 
         let points = &mut Arc::make_mut(&mut self.samples).points;
         for draw in 0..self.groups[0].fresh_draws() {
@@ -268,6 +279,24 @@ impl Chains {
                 group.copy_draw(draw, points);
             }
         }
+    }
+
+    /// Roughly the operations on packs in one step of all chains.
+    fn step_cost(&self) -> usize {
+        let (dim, modes) = (self.density.dim(), self.groups.len());
+        modes
+            * self.schedule.chains_per_mode.div_ceil(PACK)
+            * dim
+            * (30 + 2 * modes + dim.min(preconditioner::MAX_DENSE_DIM))
+    }
+
+    /// A chain creeps along a thin, curved mode. Each gets time to cross its mode twice, if
+    /// that is cheap enough.
+    fn thin_for_slow_modes(&mut self) {
+        let slowest = self.groups.iter().map(Group::crossing_time).fold(0.0, f64::max);
+        let wanted = (2.0 * slowest / self.schedule.draws as f64) as usize;
+        let affordable = (THINNING_COST / (self.step_cost() * self.schedule.draws)).min(MAX_THIN);
+        self.schedule.thin = self.schedule.thin.max(wanted.min(affordable));
     }
 
     pub fn is_continued(&self) -> bool {

@@ -104,6 +104,15 @@ fn tuning_does_not_throw_chains_out_of_a_light_mode() {
 }
 
 #[test]
+fn only_slow_modes_are_thinned_more() {
+    let thin = |text: &str| {
+        finished(target(text).density, &McmcSettings::default()).resolved().thin.unwrap()
+    };
+    assert_eq!(thin("TwoModes(dim: 2)"), 16);
+    assert!(thin("Rings(radii: [10, 20, 30])") > 200);
+}
+
+#[test]
 fn the_step_size_is_found_in_any_units() {
     for variance in [1e-16, 1e16] {
         let target = target(&format!(

@@ -3,7 +3,7 @@
 use crate::math::lanes::{PACK, Pack};
 use crate::math::mixture::Mixture;
 use crate::math::random::Stream;
-use crate::math::weights::{Weights, is_valid};
+use crate::math::weights::{Tail, Weights, is_valid};
 use crate::reference::Reference;
 use crate::target::Truth;
 
@@ -28,7 +28,7 @@ pub struct Weighted {
     pub ess: f64,
     pub log_z: f64,
     pub log_z_stderr: f64,
-    pub pareto_k: Option<f64>,
+    pub tail: Option<Tail>,
 }
 
 impl Estimate {
@@ -51,7 +51,7 @@ impl Estimate {
                 ess: weights.ess(),
                 log_z: weights.log_mean,
                 log_z_stderr: weights.log_mean_stderr(),
-                pareto_k: weights.pareto_k(),
+                tail: weights.tail(),
             }
         });
         Self {

@@ -2,7 +2,7 @@
 //! target would be.
 
 use super::estimate::{Estimate, Weighted};
-use crate::math::weights::total_variation;
+use crate::math::weights::{Tail, total_variation};
 
 const MAX_PARETO_K: f64 = 0.7;
 const MIN_ESS: f64 = 0.1;
@@ -144,7 +144,10 @@ impl Evidence<'_> {
 
 fn poor_weights(weighted: &Weighted, count: usize) -> Option<String> {
     let advice = "Use more components or reference samples, or train longer.";
-    if let Some(shape) = weighted.pareto_k.filter(|&shape| shape > MAX_PARETO_K) {
+    // k̂ knows no scale: among nearly equal weights, it can flag a tail too light to matter.
+    let matters =
+        |tail: &Tail| tail.pareto_k > MAX_PARETO_K && tail.mass > 0.5 / (count as f64).sqrt();
+    if let Some(Tail { pareto_k: shape, .. }) = weighted.tail.filter(matters) {
         return Some(format!(
             "Pareto k̂ is {shape:.2}, above {MAX_PARETO_K}: a few samples carry too much weight, so the error bars may be too small. {advice}"
         ));
@@ -223,6 +226,23 @@ mod tests {
                 .line
                 .ends_with("MCMC was off by 20.0%.")
         );
+    }
+
+    #[test]
+    fn a_heavy_tail_is_flagged_unless_it_is_too_light_to_matter() {
+        for (size, trust) in [(1.0, Trust::Unsound), (1e-4, Trust::Sound)] {
+            // One plus the quantiles of a Pareto law of shape 0.9, scaled.
+            let log_weights: Vec<f64> = (1..=10_000)
+                .map(|rank| (size * (f64::from(rank) / 1e4).powf(-0.9)).ln_1p())
+                .collect();
+            let heavy = Estimate::new(&log_weights, &[0, 1].repeat(5000), 2);
+            assert!(heavy.weighted.as_ref().unwrap().tail.unwrap().pareto_k > 0.8);
+            let verdict = verdict(&heavy, &estimate(5000, 0.0));
+            assert_eq!(
+                (verdict.trust, verdict.line.contains("Pareto")),
+                (trust, trust == Trust::Unsound)
+            );
+        }
     }
 
     #[test]

@@ -113,7 +113,7 @@ impl Pipeline {
                 .map(|weighted| weighted.log_z_stderr)
                 .filter(|stderr| stderr.is_finite()),
             log_z_truth: Some(problem.exact.log_z),
-            pareto_k: weighted.and_then(|weighted| weighted.pareto_k),
+            pareto_k: weighted.and_then(|weighted| Some(weighted.tail?.pareto_k)),
             weights_exact: sampler.approximation().is_none(),
             outside_support: estimate.outside as f64 / estimate.count as f64,
             moved: conclusion.moved,

@@ -68,17 +68,37 @@ impl Data {
             .collect()
     }
 
-    pub fn mean_log_likelihood(&self, mixture: &Mixture) -> f64 {
-        let sums = self.in_parts(|batches| {
-            let mut scratch = Vec::new();
-            let term = |index: usize| {
-                (mixture.posterior(self.points.batch(index), &mut scratch).0
-                    * self.points.batch_mask(index))
-                .sum()
-            };
-            batches.map(term).sum::<f64>()
+    /// The mean log-likelihood of a mixture whose weights are first refitted to these draws.
+    /// It judges the components' shapes alone: slow chains dwell unevenly along a mode, and the
+    /// sampler corrects the weights anyway.
+    pub fn shape_score(&self, mixture: &Mixture) -> f64 {
+        let counts = self.totals(mixture).1;
+        self.totals(&mixture.with_logits(counts.iter().map(|count| (count + 1.0).ln()).collect())).0
+            / self.points.len() as f64
+    }
+
+    /// The log-likelihood, and each component's responsibilities, summed over the draws.
+    fn totals(&self, mixture: &Mixture) -> (f64, Vec<f64>) {
+        let parts = self.in_parts(|batches| {
+            let (mut sums, mut scratch) =
+                (vec![Pack::ZERO; mixture.components().len() + 1], Vec::new());
+            for index in batches {
+                let ((log_density, shares), mask) = (
+                    mixture.posterior(self.points.batch(index), &mut scratch),
+                    self.points.batch_mask(index),
+                );
+                vectorized!(for (sum, &term) in
+                    sums.iter_mut().zip(shares.iter().chain([&log_density]))
+                {
+                    *sum += term * mask;
+                });
+            }
+            sums
         });
-        sums.iter().sum::<f64>() / self.points.len() as f64
+        let mut totals: Vec<f64> = (0..parts[0].len())
+            .map(|index| parts.iter().map(|sums| sums[index].sum()).sum())
+            .collect();
+        (totals.pop().unwrap_or_default(), totals)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::mcmc::ReferenceSamples;
 /// A larger mixture must gain this many nats on each held-out draw, and in proportion more
 /// for each [`CHEAP_COMPONENTS`] that it has: past those, they set the sampler's speed.
 const WORTHWHILE_GAIN: f64 = 0.012;
-const CHEAP_COMPONENTS: f64 = 64.0;
+const CHEAP_COMPONENTS: usize = 64;
 const MAX_COMPONENTS: usize = 384;
 const TRIAL_ITERATIONS: usize = 12;
 
@@ -85,7 +85,7 @@ impl Search {
             return Ok(None);
         }
         let (tried, score) =
-            (self.current.family(), self.held_out.mean_log_likelihood(self.current.mixture()));
+            (self.current.family(), self.held_out.shape_score(self.current.mixture()));
         let gain = score - self.best.1;
         if gain > worthwhile_gain(tried.components) {
             self.best = (tried, score);
@@ -100,10 +100,15 @@ impl Search {
     fn doubled(&self, tried: Family, gain: f64) -> Option<Family> {
         let (components, modes) =
             (self.most_components.min(2 * tried.components), self.training.groups.len());
-        // Gains shrink from one doubling to the next, but for the first few on a curved mode.
-        let promising = tried.components <= modes
-            || gain > 1.3 * worthwhile_gain(components)
-            || (tried.components == 2 * modes && gain > 0.0);
+        // Gains shrink from one doubling to the next. But a curved mode may gain nothing from
+        // the first few, so those are tried regardless, the more of them where they are cheap.
+        let is_early = if self.training.points.dim() <= 3 {
+            components <= (16 * modes).min(CHEAP_COMPONENTS)
+        } else {
+            components <= 4 * modes && gain > 0.0
+        };
+        let promising =
+            is_early || tried.components <= modes || gain > 1.3 * worthwhile_gain(components);
         let supported =
             components > tried.components && 32 * components <= self.training.points.len();
         (promising && supported).then_some(Family { components, ..self.best.0 })
@@ -111,7 +116,7 @@ impl Search {
 }
 
 fn worthwhile_gain(components: usize) -> f64 {
-    WORTHWHILE_GAIN * (components as f64 / CHEAP_COMPONENTS).max(1.0)
+    WORTHWHILE_GAIN * (components as f64 / CHEAP_COMPONENTS as f64).max(1.0)
 }
 
 fn trial(data: &Data, family: Family, stream: Stream) -> Em {

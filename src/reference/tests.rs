@@ -96,6 +96,7 @@ fn the_search_finds_the_family_and_naming_it_gives_the_same_fit() {
     for (text, components, covariance) in [
         ("TwoModes()", 2..=2, Covariance::Diagonal),
         ("TwoModes(covariance: FullHard)", 2..=2, Covariance::Full),
+        ("Rings(radii: [10, 20, 30])", 96..=384, Covariance::Full),
         ("Rings()", 48..=192, Covariance::Full),
     ] {
         let chains = finished(target(text).density, &McmcSettings::default());
