@@ -146,7 +146,7 @@ impl Engine {
             let (done, planned) = self.pipeline.progress();
             let share = done.saturating_sub(before) as f64 / planned.max(1) as f64;
             let seconds = match stage {
-                Some(Stage::Mcmc) => 0.8 * share,
+                Some(Stage::Mcmc) => 0.7 * share,
                 Some(Stage::Reference) => 0.25 / (done + 8) as f64,
                 // Most of the learning happens early, so the first updates get the most time.
                 Some(Stage::Energy | Stage::Training) => {
@@ -168,7 +168,7 @@ impl Engine {
             Err(Halt::Interrupted) => {}
             Err(Halt::Failed(message)) => (self.failure, self.changed) = (Some(message), false),
         }
-        let patience = if self.slow { 3 } else { WORK_PER_PREVIEW };
+        let patience = if self.slow { WORK_PER_PREVIEW / 2 } else { WORK_PER_PREVIEW };
         self.next_snapshot = Instant::now() + (patience * start.elapsed()).clamp(FRAME, 10 * FRAME);
     }
 
