@@ -1,7 +1,7 @@
 //! The accuracy that `docs/accuracy.md` promises, at default settings.
 //!
-//! The quick test takes one seed of each built-in. The long one takes twenty of every case,
-//! and prints that page's table: `cargo test --release --test accuracy -- --ignored --nocapture`.
+//! The quick tests take one seed of each built-in. The ignored ones take many, and print
+//! that page's tables.
 
 mod common;
 
