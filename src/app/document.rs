@@ -64,6 +64,12 @@ impl Document {
     }
 
     pub fn restore(stored: Stored) -> Option<Self> {
+        // The file may have been edited elsewhere since, and a save must not undo that.
+        if stored.preset == stored.saved
+            && let Ok(preset) = Preset::open(&stored.source)
+        {
+            return Some(Self::new(preset, &stored.source));
+        }
         let mut document = Self::new(Preset::from_ron(&stored.saved).ok()?, &stored.source);
         // Settings left out of range give way to the saved ones.
         if let Ok(preset) = Preset::from_ron(&stored.preset) {

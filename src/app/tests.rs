@@ -165,6 +165,15 @@ fn unsaved_changes_are_not_lost_unasked() {
 }
 
 #[test]
+fn a_restart_rereads_a_file_that_has_no_unsaved_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut document) = (folder.path().join("mine.ron"), Document::welcome());
+    document.save(&path).unwrap();
+    std::fs::write(&path, "(seed: 9, target: Rings())").unwrap();
+    assert_eq!(Document::restore(document.store()).unwrap().preset.seed, 9);
+}
+
+#[test]
 fn a_failed_run_leaves_the_window_working() {
     let mut window =
         window(Some("(target: TwoModes(dim: 2), sampler: GmmLrds(rate: 10, loss: LogVariance))"));
