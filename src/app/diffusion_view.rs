@@ -7,7 +7,7 @@ use super::charts::{self, Swatch};
 use super::palette::Ramp;
 use super::pen::Pen;
 use super::theme::{self, Colors, hex};
-use crate::worker::{PathScene, Snapshot, level_at};
+use crate::worker::{PathScene, Snapshot, TargetScene, level_at};
 
 const PLAY_SECONDS: f64 = 7.0;
 const TRAILS: usize = 56;
@@ -33,12 +33,13 @@ impl DiffusionView {
         self.time
     }
 
-    pub fn show(&mut self, ui: &mut Ui, canvas: &mut Canvas, snapshot: Option<&Snapshot>) {
-        let Some((snapshot, target)) =
-            snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_deref()?)))
-        else {
-            return;
-        };
+    pub fn show(
+        &mut self,
+        ui: &mut Ui,
+        canvas: &mut Canvas,
+        snapshot: &Snapshot,
+        target: &TargetScene,
+    ) {
         let (scenes, colors) = (&snapshot.scenes, Colors::of(ui));
         let inks = [
             colors.weak,

@@ -11,7 +11,7 @@ use super::palette::Ramp;
 use super::theme::{self, Colors};
 use super::{charts, panes};
 use crate::metrics::percent;
-use crate::worker::{EnergyScene, Heat, Snapshot, level_at};
+use crate::worker::{EnergyScene, Heat, Snapshot, TargetScene, level_at};
 
 pub struct EnergyView {
     /// From 0, the most noise, to 1, none.
@@ -30,12 +30,13 @@ impl EnergyView {
         self.time
     }
 
-    pub fn show(&mut self, ui: &mut Ui, canvas: &mut Canvas, snapshot: Option<&Snapshot>) {
-        let Some((snapshot, target)) =
-            snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_deref()?)))
-        else {
-            return;
-        };
+    pub fn show(
+        &mut self,
+        ui: &mut Ui,
+        canvas: &mut Canvas,
+        snapshot: &Snapshot,
+        target: &TargetScene,
+    ) {
         let (energy, level) = (snapshot.scenes.energy.as_deref(), snapshot.scenes.level.as_deref());
         let awaited = if snapshot.resolved.sampler.get().energy(None).is_some() {
             "Waits for the mixture"

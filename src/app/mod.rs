@@ -194,10 +194,11 @@ impl App {
                     .truncate(),
             );
         }
+        let Some((snapshot, target)) = snapshot.zip(target) else { return };
         match self.tab {
-            Tab::Pipeline => self.pipeline_view.show(ui, &mut self.canvas, snapshot),
-            Tab::Energy => self.energy_view.show(ui, &mut self.canvas, snapshot),
-            Tab::Diffusion => self.diffusion_view.show(ui, &mut self.canvas, snapshot),
+            Tab::Pipeline => self.pipeline_view.show(ui, &mut self.canvas, snapshot, target),
+            Tab::Energy => self.energy_view.show(ui, &mut self.canvas, snapshot, target),
+            Tab::Diffusion => self.diffusion_view.show(ui, &mut self.canvas, snapshot, target),
         }
     }
 

@@ -36,12 +36,13 @@ pub struct PipelineView {
 }
 
 impl PipelineView {
-    pub fn show(&mut self, ui: &mut Ui, canvas: &mut Canvas, snapshot: Option<&Snapshot>) {
-        let Some((snapshot, target)) =
-            snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_deref()?)))
-        else {
-            return;
-        };
+    pub fn show(
+        &mut self,
+        ui: &mut Ui,
+        canvas: &mut Canvas,
+        snapshot: &Snapshot,
+        target: &TargetScene,
+    ) {
         let all =
             [Pane::Target, Pane::Chains, Pane::Fit, Pane::Sampler, Pane::Profiles, Pane::Middle];
         let all = &all[..if target.problem.target.truth.is_field() { 6 } else { 4 }];
