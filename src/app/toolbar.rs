@@ -9,7 +9,7 @@ use super::form::chosen;
 use super::session::Session;
 use super::theme::{self, Colors};
 use crate::pipeline::Stage;
-use crate::preset::GALLERY;
+use crate::preset::BuiltIn;
 use crate::worker::{Command, Snapshot, State};
 
 pub fn show(ui: &mut Ui, document: &mut Document, session: &mut Session, files: &mut Files) {
@@ -55,11 +55,9 @@ fn gallery(ui: &mut Ui, document: &mut Document, files: &mut Files) {
     let height = ui.ctx().content_rect().height() - 80.0;
     ui.spacing_mut().scroll = egui::style::ScrollStyle::solid();
     egui::ScrollArea::vertical().min_scrolled_height(height).max_height(height).show(ui, |ui| {
-        for built_in in GALLERY {
+        for (built_in, description) in BuiltIn::described() {
             let mut text = egui::text::LayoutJob::default();
-            for part in
-                [theme::strong(format!("{}\n", built_in.name)), theme::note(built_in.description())]
-            {
+            for part in [theme::strong(format!("{}\n", built_in.name)), theme::note(description)] {
                 part.append_to(
                     &mut text,
                     ui.style(),

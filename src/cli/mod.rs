@@ -10,7 +10,7 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::error::Error;
 use crate::nn::Backend;
-use crate::preset::{GALLERY, Preset};
+use crate::preset::{BuiltIn, Preset};
 
 /// A lab for sampling multi-modal distributions with the Learned Reference-based Diffusion
 /// Sampler. With no command, it opens the window.
@@ -138,9 +138,11 @@ fn execute(cli: Cli) -> Result<(), Error> {
         Some(_) if cli.preset.is_some() => Err(Error::Input(
             "the preset goes after the command, as in `lrds-lab run rings`".to_owned(),
         )),
-        Some(Command::Presets) => print(&GALLERY.iter().fold(String::new(), |list, built_in| {
-            list + &format!("{:<18} {}\n", built_in.name, built_in.description())
-        })),
+        Some(Command::Presets) => {
+            print(&BuiltIn::described().fold(String::new(), |list, (built_in, description)| {
+                list + &format!("{:<18} {description}\n", built_in.name)
+            }))
+        }
         Some(Command::Run { preset, out, json }) => {
             let preset = preset.load()?;
             let report = crate::thread_pool(threads)?

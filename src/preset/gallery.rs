@@ -1,5 +1,7 @@
 //! The presets compiled in.
 
+use std::sync::LazyLock;
+
 use super::Preset;
 
 /// A file of `presets/`.
@@ -36,9 +38,13 @@ impl BuiltIn {
         GALLERY.iter().find(|built_in| built_in.name.eq_ignore_ascii_case(name))
     }
 
-    /// A line on what it shows.
-    pub fn description(&self) -> String {
-        self.preset().description
+    /// Every built-in, with its line on what it shows. They are read once, since the window's
+    /// menu asks on every frame.
+    pub fn described() -> impl Iterator<Item = (&'static Self, &'static str)> {
+        static LINES: LazyLock<Vec<String>> = LazyLock::new(|| {
+            GALLERY.iter().map(|built_in| built_in.preset().description).collect()
+        });
+        GALLERY.iter().zip(LINES.iter().map(String::as_str))
     }
 
     pub fn preset(&self) -> Preset {
