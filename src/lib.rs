@@ -30,8 +30,10 @@ mod preset;
 #[doc(hidden)]
 pub mod probe;
 mod reference;
+mod rivals;
 mod sampler;
 mod settings;
+mod study;
 mod target;
 #[cfg(feature = "gui")]
 mod worker;

@@ -7,15 +7,20 @@ use std::sync::Arc;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::points::Points;
 use crate::math::random::Stream;
+use crate::mcmc::ReferenceSamples;
 use crate::nn::Backend;
-use crate::reference::{Energy, EnergyMethod, Family, FitSettings, Noising, Reference};
+use crate::reference::{Covariance, Energy, EnergyMethod, Family, FitSettings, Noising, Reference};
 use crate::settings::Settings;
 use crate::target::Density;
+
+/// A generous budget makes training at most this many times longer than its settings say.
+pub const MAX_STRETCH: usize = 32;
 
 /// What a sampler starts from.
 #[derive(Clone)]
 pub struct Inputs {
     pub density: Arc<dyn Density>,
+    pub samples: Arc<ReferenceSamples>,
     pub reference: Reference,
     /// The tilt of that mixture, for a sampler that asked for one.
     pub energy: Option<Arc<Energy>>,
@@ -31,8 +36,19 @@ pub trait SamplerSettings: Settings {
     /// A line on which parts of it are the paper's, and which ours.
     fn provenance(&self) -> &'static str;
 
-    /// The reference that it needs.
-    fn fit(&self) -> FitSettings;
+    /// For LRDS, the name of its recipe.
+    fn recipe(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The reference that it needs. Most rivals want only the samples' mean and variances.
+    fn fit(&self) -> FitSettings {
+        FitSettings {
+            components: Some(1),
+            covariance: Some(Covariance::Diagonal),
+            most_components: None,
+        }
+    }
 
     /// The energy that it needs on top, if any. A few defaults depend on the reference.
     fn energy(&self, _reference: Option<&Reference>) -> Option<(EnergyMethod, Noising)> {
@@ -54,7 +70,54 @@ pub struct Draws {
     pub log_weights: Vec<f64>,
 }
 
-/// What one piece of training saw.
+impl Draws {
+    /// Samples that all weigh the same.
+    pub fn unweighted(points: Points) -> Self {
+        Self { log_weights: vec![0.0; points.len()], points }
+    }
+
+    pub fn joined(dim: usize, parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut all = Self::unweighted(Points::new(dim));
+        for part in parts {
+            all.points.extend(&part.points);
+            all.log_weights.extend(part.log_weights);
+        }
+        all
+    }
+}
+
+/// What a sampler's log-weights mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Weighting {
+    /// They are all 0.
+    None,
+    /// Independent samples, whose mean weight estimates Z.
+    Importance,
+    /// The same, but up to an unknown factor, and too rough for error bars.
+    Unnormalised,
+    /// Independent populations of this many samples. All of a population carry its estimate of Z.
+    Populations(usize),
+}
+
+impl Weighting {
+    /// Whether the weights back error bars and an estimate of log Z.
+    pub fn is_normalised(self) -> bool {
+        matches!(self, Self::Importance | Self::Populations(_))
+    }
+}
+
+/// What is left of a budget, counted in pieces of training like those done so far.
+#[derive(Clone, Copy, Debug)]
+pub struct Allowance {
+    /// Until it is time to draw the final samples.
+    pub training: usize,
+    /// Until the budget is spent.
+    pub all: usize,
+    /// The final samples wanted.
+    pub samples: usize,
+}
+
+/// What one piece of training saw; perhaps no samples, and a loss of NaN if it has none.
 pub struct Update {
     pub draws: Draws,
     pub loss: f64,
@@ -70,7 +133,16 @@ pub trait Sampler: Any + Send {
     /// Plans another round of training.
     fn train_more(&mut self);
 
-    /// Blocks of 64 samples. Each block depends only on `stream` and its own index.
+    /// Fits the plan to a budget. It is called after each piece, as the estimate sharpens.
+    fn replan(&mut self, _allowance: Allowance) {}
+
+    /// The blocks to draw in one piece of work, if the sampler has a size of its own.
+    fn blocks_at_once(&self) -> Option<usize> {
+        None
+    }
+
+    /// Blocks of 64 samples, asked for in order. Each block depends only on `stream` and its own
+    /// index, except that Markov chains go on from where they are.
     fn draw(
         &mut self,
         stream: Stream,
@@ -78,14 +150,25 @@ pub trait Sampler: Any + Send {
         interrupt: &Interrupt,
     ) -> Outcome<Draws>;
 
-    /// As [`Self::draw`], by the quickest means.
+    /// Whether drawing changes it, as it does a Markov chain.
+    fn has_memory(&self) -> bool {
+        false
+    }
+
+    /// As [`Self::draw`], by the quickest means; `None` if that would be slow, or would change
+    /// the sampler.
     fn preview(
         &mut self,
-        stream: Stream,
-        blocks: Range<usize>,
-        interrupt: &Interrupt,
-    ) -> Outcome<Draws> {
-        self.draw(stream, blocks, interrupt)
+        _stream: Stream,
+        _blocks: Range<usize>,
+        _interrupt: &Interrupt,
+    ) -> Option<Outcome<Draws>> {
+        None
+    }
+
+    /// For scoring: log w along paths that start at these exact samples and run back to noise.
+    fn weigh_exact(&self, _samples: &Points, _stream: Stream) -> Option<Vec<f64>> {
+        None
     }
 
     /// Why its importance weights are only approximate, if they are.
@@ -93,9 +176,8 @@ pub trait Sampler: Any + Send {
         None
     }
 
-    /// Whether its weights back error bars and an estimate of log Z.
-    fn is_normalised(&self) -> bool {
-        true
+    fn weighting(&self) -> Weighting {
+        Weighting::Importance
     }
 
     /// What is computing now, and why, if that is not what was asked for.

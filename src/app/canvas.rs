@@ -1,7 +1,7 @@
 //! Plots of the plane. They share one camera, so they pan and zoom together.
 
-use egui::{Context, DragValue, Ui, Vec2};
-use egui_plot::{AxisHints, PlotBounds};
+use egui::{Context, DragValue, Rect, Sense, Stroke, StrokeKind, Ui, Vec2};
+use egui_plot::{AxisHints, PlotBounds, PlotTransform};
 
 use super::charts;
 use super::pen::{Inks, Pen};
@@ -143,6 +143,29 @@ impl Canvas {
             self.window = Some((visible, pixels));
         }
         self.inks.pen(ui, name, shown.transform, plane)
+    }
+
+    /// A small plot in `rect`, with no axes, under the same camera.
+    pub fn thumbnail<'a>(
+        &'a mut self,
+        ui: &mut Ui,
+        rect: Rect,
+        name: &str,
+        plane: &Plane,
+    ) -> Pen<'a> {
+        let (colors, visible) = (Colors::of(ui), self.visible(plane.home, rect.size()));
+        let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG).accessible_name(name);
+        self.steer(ui, &response, plane.home, visible);
+        ui.painter().rect(
+            rect,
+            2.0,
+            colors.plot,
+            Stroke::new(1.0, colors.line),
+            StrokeKind::Inside,
+        );
+        let transform =
+            PlotTransform::new(rect, PlotBounds::from_min_max(visible.min, visible.max), false);
+        self.inks.pen(ui, "thumbnail", transform, plane)
     }
 
     /// Drag to pan, scroll or pinch to zoom about the pointer, double-click to go home.

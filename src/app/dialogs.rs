@@ -17,6 +17,10 @@ pub enum Purpose {
     Save,
 }
 
+/// A kind of file, as a dialog names it, and its extensions, the usual one first.
+#[derive(Clone, Copy)]
+pub struct FileKind(pub &'static str, pub &'static [&'static str]);
+
 pub enum Reply {
     Path(PathBuf),
     Cancelled,
@@ -24,7 +28,8 @@ pub enum Reply {
 
 /// Asks for a path: by the desktop's own dialog or, failing that, in a text field.
 pub struct PathDialog {
-    pub purpose: Purpose,
+    purpose: Purpose,
+    kind: FileKind,
     /// The desktop's answer, and how long it took.
     native: Option<Receiver<(Option<PathBuf>, Duration)>>,
     text: String,
@@ -32,12 +37,12 @@ pub struct PathDialog {
 }
 
 impl PathDialog {
-    pub fn typed(purpose: Purpose, text: String) -> Self {
-        Self { purpose, native: None, text, has_focused: false }
+    pub fn typed(purpose: Purpose, kind: FileKind, text: String) -> Self {
+        Self { purpose, kind, native: None, text, has_focused: false }
     }
 
-    pub fn native(context: &Context, purpose: Purpose, suggestion: String) -> Self {
-        let mut dialog = rfd::AsyncFileDialog::new().add_filter("LRDS Lab preset", &["ron"]);
+    pub fn native(context: &Context, purpose: Purpose, kind: FileKind, suggestion: String) -> Self {
+        let mut dialog = rfd::AsyncFileDialog::new().add_filter(kind.0, kind.1);
         let path = Path::new(&suggestion);
         if let (Some(folder), Some(name)) = (path.parent(), path.file_name()) {
             dialog = dialog.set_directory(folder).set_file_name(name.to_string_lossy());
@@ -52,7 +57,7 @@ impl PathDialog {
             drop(sender.send((pollster::block_on(choice).map(PathBuf::from), start.elapsed())));
             context.request_repaint();
         });
-        Self { native: Some(receiver), ..Self::typed(purpose, suggestion) }
+        Self { native: Some(receiver), ..Self::typed(purpose, kind, suggestion) }
     }
 
     pub fn show(&mut self, context: &Context) -> Option<Reply> {
@@ -64,11 +69,8 @@ impl PathDialog {
         }
         let modal = Modal::new(Id::unique("path")).show(context, |ui| {
             ui.set_width(460.0);
-            ui.label(theme::heading(if self.purpose == Purpose::Open {
-                "Open a preset"
-            } else {
-                "Save the preset"
-            }));
+            let verb = if self.purpose == Purpose::Open { "Open" } else { "Save" };
+            ui.label(theme::heading(format!("{verb} {}", self.kind.0)));
             if self.native.is_none() {
                 return self.text_field(ui);
             }
@@ -85,7 +87,7 @@ impl PathDialog {
         let field = ui
             .add(
                 egui::TextEdit::singleline(&mut self.text)
-                    .hint_text("folder/name.ron")
+                    .hint_text(format!("folder/name.{}", self.kind.1[0]))
                     .desired_width(f32::INFINITY),
             )
             .accessible_name("Path");
@@ -128,7 +130,7 @@ impl PathDialog {
             .zip(std::env::home_dir())
             .map_or_else(|| text.into(), |(rest, home)| home.join(rest));
         if self.purpose == Purpose::Save && path.extension().is_none() {
-            path.set_extension("ron");
+            path.set_extension(self.kind.1[0]);
         }
         path
     }

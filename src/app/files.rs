@@ -4,11 +4,19 @@ use std::path::{Path, PathBuf};
 
 use egui::Context;
 
-use super::dialogs::{self, Answer, PathDialog, Purpose, Reply};
+use super::dialogs::{self, Answer, FileKind, PathDialog, Purpose, Reply};
 use super::document::Document;
+use crate::io::write_atomically;
 use crate::preset::Preset;
 
 const MAX_RECENT: usize = 8;
+const PRESET: FileKind = FileKind("a preset", &["ron"]);
+
+/// What a path is being asked for.
+enum Errand {
+    Preset(Purpose),
+    Write(String),
+}
 
 /// Something that would replace the present document.
 pub enum Intent {
@@ -20,7 +28,7 @@ pub struct Files {
     pub recent: Vec<PathBuf>,
     /// What last went wrong with a file, until dismissed.
     pub error: Option<String>,
-    dialog: Option<PathDialog>,
+    dialog: Option<(PathDialog, Errand)>,
     /// What waits for unsaved changes to be saved or given up.
     waiting: Option<Intent>,
     loaded: bool,
@@ -41,20 +49,41 @@ impl Files {
     }
 
     pub fn choose_to_open(&mut self, context: &Context) {
-        self.dialog
-            .get_or_insert_with(|| PathDialog::native(context, Purpose::Open, String::new()));
+        self.dialog.get_or_insert_with(|| {
+            (
+                PathDialog::native(context, Purpose::Open, PRESET, String::new()),
+                Errand::Preset(Purpose::Open),
+            )
+        });
     }
 
     pub fn save_as(&mut self, context: &Context, document: &Document) {
         self.dialog.get_or_insert_with(|| {
-            PathDialog::native(context, Purpose::Save, suggested_path(document))
+            (
+                PathDialog::native(context, Purpose::Save, PRESET, suggested_path(document)),
+                Errand::Preset(Purpose::Save),
+            )
         });
     }
 
+    /// Asks where to save `text`, under a name like `stem`.
+    pub fn export(&mut self, context: &Context, kind: FileKind, stem: &str, text: String) {
+        let path =
+            std::env::current_dir().unwrap_or_default().join(format!("{stem}.{}", kind.1[0]));
+        self.dialog = Some((
+            PathDialog::native(context, Purpose::Save, kind, path.display().to_string()),
+            Errand::Write(text),
+        ));
+    }
+
     pub fn type_path(&mut self, purpose: Purpose, document: &Document) {
-        self.dialog = Some(PathDialog::typed(
-            purpose,
-            if purpose == Purpose::Save { suggested_path(document) } else { String::new() },
+        self.dialog = Some((
+            PathDialog::typed(
+                purpose,
+                PRESET,
+                if purpose == Purpose::Save { suggested_path(document) } else { String::new() },
+            ),
+            Errand::Preset(purpose),
         ));
     }
 
@@ -117,13 +146,21 @@ impl Files {
 
     /// Draws whichever question is open, and acts on its answer.
     pub fn show(&mut self, context: &Context, document: &mut Document) {
-        if let Some(dialog) = &mut self.dialog {
-            let (purpose, Some(reply)) = (dialog.purpose, dialog.show(context)) else { return };
-            self.dialog = None;
-            match (reply, purpose) {
-                (Reply::Path(path), Purpose::Open) => self.open(context, &path, document),
-                (Reply::Path(path), Purpose::Save) => self.save_to(context, &path, document),
-                (Reply::Cancelled, _) => self.waiting = None,
+        if let Some((mut dialog, errand)) = self.dialog.take() {
+            match (dialog.show(context), errand) {
+                (None, errand) => self.dialog = Some((dialog, errand)),
+                (Some(Reply::Cancelled), _) => self.waiting = None,
+                (Some(Reply::Path(path)), Errand::Preset(Purpose::Open)) => {
+                    self.open(context, &path, document)
+                }
+                (Some(Reply::Path(path)), Errand::Preset(Purpose::Save)) => {
+                    self.save_to(context, &path, document)
+                }
+                (Some(Reply::Path(path)), Errand::Write(text)) => {
+                    self.error = write_atomically(&path, text.as_bytes())
+                        .err()
+                        .map(|error| error.to_string());
+                }
             }
         } else if self.waiting.is_some() {
             match dialogs::ask_about_changes(context, &document.name) {

@@ -3,6 +3,7 @@
 
 mod canvas;
 mod charts;
+mod compare_view;
 mod dialogs;
 mod diffusion_view;
 mod document;
@@ -26,6 +27,7 @@ use egui::{Key, KeyboardShortcut, Modifiers, Ui};
 use serde::{Deserialize, Serialize};
 
 use self::canvas::Canvas;
+use self::compare_view::CompareView;
 use self::diffusion_view::DiffusionView;
 use self::document::Document;
 use self::energy_view::EnergyView;
@@ -45,13 +47,15 @@ enum Tab {
     Pipeline,
     Energy,
     Diffusion,
+    Compare,
 }
 
 impl Tab {
-    const ALL: [(Self, &'static str, &'static str); 3] = [
+    const ALL: [(Self, &'static str, &'static str); 4] = [
         (Self::Pipeline, "Pipeline", "The four stages, side by side."),
         (Self::Energy, "Energy", "The energy-based reference of EBM-LRDS, beside its mixture."),
         (Self::Diffusion, "Diffusion", "Inside the sampler: from noise to samples."),
+        (Self::Compare, "Compare", "Race LRDS against its rivals, under one budget."),
     ];
 }
 
@@ -64,6 +68,7 @@ struct Memory {
     options: Options,
     tab: Tab,
     log_scale: bool,
+    comparison: compare_view::Entry,
 }
 
 pub struct App {
@@ -75,6 +80,7 @@ pub struct App {
     pipeline_view: PipelineView,
     energy_view: EnergyView,
     diffusion_view: DiffusionView,
+    compare_view: CompareView,
     screenshot: Option<Screenshot>,
 }
 
@@ -95,7 +101,8 @@ impl App {
             .or_else(|| memory.document.and_then(Document::restore))
             .unwrap_or_else(Document::welcome);
         let is_demo = launch.screenshot.is_none() && document.preset == Document::welcome().preset;
-        Ok(Self {
+        let mut app = Self {
+            compare_view: CompareView::new(memory.comparison, &document.preset),
             session: Session::new(
                 context,
                 &document.preset,
@@ -111,7 +118,11 @@ impl App {
             energy_view: EnergyView::default(),
             diffusion_view: DiffusionView::default(),
             screenshot: launch.screenshot,
-        })
+        };
+        if app.screenshot.is_some() && app.tab == Tab::Compare {
+            app.compare_view.start(&app.document.preset, &mut app.session);
+        }
+        Ok(app)
     }
 
     /// One frame.
@@ -127,19 +138,21 @@ impl App {
         egui::Panel::top("toolbar").frame(panel([10, 7])).show(ui, |ui| {
             toolbar::show(ui, &mut self.document, &mut self.session, &mut self.files)
         });
-        egui::Panel::bottom("verdict")
-            .frame(panel([12, 7]))
-            .show(ui, |ui| verdict_bar::show(ui, &self.session, &mut self.files.error));
+        egui::Panel::bottom("verdict").frame(panel([12, 7])).show(ui, |ui| {
+            verdict_bar::show(ui, &self.session, self.tab == Tab::Compare, &mut self.files.error)
+        });
         egui::Panel::left("stages")
             .frame(panel([10, 8]))
             .default_size(284.0)
             .size_range(250.0..=460.0)
             .show(ui, |ui| stage_panel::show(ui, &mut self.document.preset, &mut self.session));
-        egui::Panel::right("results")
-            .frame(panel([12, 8]))
-            .default_size(316.0)
-            .size_range(270.0..=560.0)
-            .show(ui, |ui| results_panel::show(ui, self.session.snapshot()));
+        if self.tab != Tab::Compare {
+            egui::Panel::right("results")
+                .frame(panel([12, 8]))
+                .default_size(316.0)
+                .size_range(270.0..=560.0)
+                .show(ui, |ui| results_panel::show(ui, self.session.snapshot()));
+        }
         egui::CentralPanel::default()
             .frame(panel([10, 8]).fill(colors.backdrop))
             .show(ui, |ui| self.centre(ui));
@@ -194,8 +207,18 @@ impl App {
                     .truncate(),
             );
         }
+        if self.tab == Tab::Compare {
+            return self.compare_view.show(
+                ui,
+                &mut self.canvas,
+                &self.document.preset,
+                &mut self.session,
+                &mut self.files,
+            );
+        }
         let Some((snapshot, target)) = snapshot.zip(target) else { return };
         match self.tab {
+            Tab::Compare => {}
             Tab::Pipeline => self.pipeline_view.show(ui, &mut self.canvas, snapshot, target),
             Tab::Energy => self.energy_view.show(ui, &mut self.canvas, snapshot, target),
             Tab::Diffusion => self.diffusion_view.show(ui, &mut self.canvas, snapshot, target),
@@ -258,6 +281,7 @@ impl eframe::App for App {
             options: self.session.options,
             tab: self.tab,
             log_scale: self.canvas.inks.log_scale,
+            comparison: self.compare_view.entry.clone(),
         };
         eframe::set_value(storage, eframe::APP_KEY, &memory);
     }

@@ -10,6 +10,7 @@ use super::theme::{self, Colors};
 use crate::math::weights::total_variation;
 use crate::metrics::percent;
 use crate::pipeline::{CurvePoint, Problem};
+use crate::sampler::Weighting;
 use crate::worker::{SamplerScene, Snapshot};
 
 /// The height of everything here that is not a chart.
@@ -44,11 +45,22 @@ pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
             let help = "The share of the latest training paths that end in each mode. Dashes mark the truth.";
             ui.label(theme::strong("Raw weights over training")).on_hover_text(help);
             weight_curves(ui, 0.34 * chart_height, problem, curve);
-            small_curves(ui, 0.22 * chart_height, problem, curve, sampler.is_some_and(|sampler| sampler.is_normalised));
+            small_curves(ui, 0.22 * chart_height, problem, curve, sampler.is_some_and(|sampler| sampler.weighting.is_normalised()));
         }
         ui.separator();
         statistics(ui, snapshot, problem, sampler);
     });
+}
+
+/// The true weights; none where they are unknown.
+fn truth(problem: &Problem) -> &[f64] {
+    problem.exact.as_ref().map_or(&[], |exact| &exact.weights)
+}
+
+/// What stands in for a figure that is still to come, or that this sampler never gives.
+fn pending(sampler: Option<&SamplerScene>) -> String {
+    let has_none = sampler.is_some_and(|sampler| sampler.weighting == Weighting::None);
+    if has_none { "no weights" } else { "…" }.to_owned()
 }
 
 fn bars(
@@ -69,7 +81,7 @@ fn bars(
         .iter()
         .filter_map(|(_, shares)| *shares)
         .flatten()
-        .chain(&problem.exact.weights)
+        .chain(truth(problem))
         .copied()
         .fold(0.0, f64::max);
     let name = |mode: f64| {
@@ -94,7 +106,8 @@ fn bars(
         .show_grid([false, true]);
     let shown = plot.show(ui, |plot| {
         // In steps, so that the scale does not shiver with the estimates.
-        let step = 0.25 * problem.exact.weights.iter().copied().fold(0.0, f64::max);
+        let step =
+            0.25 * truth(problem).iter().copied().reduce(f64::max).unwrap_or(1.5 / count as f64);
         plot.set_plot_bounds_y(0.0..=(((top / step - 0.3).ceil() + 0.5) * step).min(1.05));
         plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
         for (slot, (label, shares)) in series.into_iter().enumerate() {
@@ -109,11 +122,13 @@ fn bars(
                     .width(0.24)
                     .fill(fill)
                     .stroke(Stroke::new(1.0, outline));
+                let known =
+                    truth(problem).get(mode).map(|&weight| format!("\ntruth: {}", percent(weight)));
                 bar.name(format!(
-                    "{}, {label}: {}\ntruth: {}",
+                    "{}, {label}: {}{}",
                     problem.mode_names[mode],
                     percent(share),
-                    percent(problem.exact.weights[mode])
+                    known.unwrap_or_default()
                 ))
             };
             // A chart gives its own colour to bars that have none, so it gets one that hides.
@@ -129,11 +144,14 @@ fn bars(
                 Line::new("", vec![from, to]).color(colors.text).width(width).allow_hover(false),
             )
         };
-        for (mode, &truth) in problem.exact.weights.iter().enumerate() {
-            segment([mode as f64 - 0.44, truth], [mode as f64 + 0.44, truth], 1.5);
-            if let Some(weighted) =
-                weighted.filter(|_| sampler.is_some_and(|sampler| !sampler.approximate))
-            {
+        for mode in 0..count {
+            if let Some(&truth) = truth(problem).get(mode) {
+                segment([mode as f64 - 0.44, truth], [mode as f64 + 0.44, truth], 1.5);
+            }
+            if let Some(weighted) = weighted.filter(|weighted| {
+                weighted.stderr[mode].is_finite()
+                    && sampler.is_some_and(|sampler| !sampler.approximate)
+            }) {
                 let [low, high] = [-1.96, 1.96].map(|reach| {
                     [mode as f64 + 0.27, weighted.shares[mode] + reach * weighted.stderr[mode]]
                 });
@@ -184,21 +202,30 @@ fn errors(ui: &mut Ui, problem: &Problem, mcmc: Option<&[f64]>, sampler: Option<
         );
     };
     for (swatch, name, shares, help) in rows {
-        let error = shares.map_or("…".to_owned(), |shares| {
-            format!("off by {}", percent(total_variation(shares, &problem.exact.weights)))
-        });
+        let best = problem
+            .exact
+            .as_ref()
+            .map(|exact| &exact.weights)
+            .or(weighted.map(|weighted| &weighted.shares));
+        let error = match shares.zip(best) {
+            Some(_) if problem.exact.is_none() && name == reweighted => String::new(),
+            Some((shares, best)) => format!("off by {}", percent(total_variation(shares, best))),
+            None => pending(sampler),
+        };
         row(
             swatch,
             name,
             &error,
-            &format!("{help} Its error is the total variation from the truth."),
+            &format!(
+                "{help} Its error is the total variation from the truth or, where that is unknown, from the reweighted estimate."
+            ),
         );
     }
     row(
         Swatch::Line(colors.text),
         "Truth",
-        "",
-        "Known for this target, and used only to score: the sampler never sees it.",
+        if problem.exact.is_some() { "" } else { "unknown" },
+        "Where it is known, it is used only to score: the sampler never sees it.",
     );
 }
 
@@ -220,12 +247,14 @@ fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoin
         .include_y(0.0)
         .set_margin_fraction(vec2(0.03, 0.06));
     let shown = plot.show(ui, |plot| {
-        for (mode, &truth) in problem.exact.weights.iter().enumerate().take(MAX_CURVES) {
-            plot.hline(
-                HLine::new("", truth)
-                    .color(palette.mode(mode).gamma_multiply(0.7))
-                    .style(LineStyle::dashed_dense()),
-            );
+        for mode in 0..problem.mode_names.len().min(MAX_CURVES) {
+            if let Some(&truth) = truth(problem).get(mode) {
+                plot.hline(
+                    HLine::new("", truth)
+                        .color(palette.mode(mode).gamma_multiply(0.7))
+                        .style(LineStyle::dashed_dense()),
+                );
+            }
             plot.line(
                 Line::new(
                     &problem.mode_names[mode],
@@ -267,7 +296,7 @@ fn small_curves(
             points(curve, |point| {
                 Some(point.estimate.weighted.as_ref().filter(|_| has_log_z)?.log_z)
             }),
-            Some(problem.exact.log_z),
+            problem.exact.as_ref().map(|exact| exact.log_z),
         ),
     ];
     // A point short, since rounding would otherwise widen the panel.
@@ -275,7 +304,7 @@ fn small_curves(
     ui.columns(3, |columns| {
         for (ui, (name, help, points, goal)) in columns.iter_mut().zip(charts) {
             let latest = points.last().map_or(String::new(), |&[_, value]| {
-                if goal.is_some() {
+                if name != "Loss" {
                     format!("{:.2}", (100.0 * value).round() / 100.0 + 0.0)
                 } else {
                     charts::two_digits(10.0_f64.powf(value))
@@ -312,16 +341,15 @@ fn small_curves(
 fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Option<&SamplerScene>) {
     let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
     let or_pending =
-        |value: Option<String>| value.map_or("…".to_owned(), |value| value.replace('-', "−"));
+        |value: Option<String>| value.map_or(pending(sampler), |value| value.replace('-', "−"));
     let log_z = weighted.map(|weighted| match sampler {
-        Some(sampler) if !sampler.is_normalised => "unknown".to_owned(),
+        Some(sampler) if !sampler.weighting.is_normalised() => "unknown".to_owned(),
         Some(sampler) if sampler.approximate => format!("≈ {:.3}", weighted.log_z),
         _ => format!("{:.4} ± {:.4}", weighted.log_z, weighted.log_z_stderr),
     });
-    let name = format!(
-        "log Z (truth {})",
-        charts::number((problem.exact.log_z * 1e4).round() / 1e4 + 0.0)
-    );
+    let name = problem.exact.as_ref().map_or("log Z".to_owned(), |exact| {
+        format!("log Z (truth {})", charts::number((exact.log_z * 1e4).round() / 1e4 + 0.0))
+    });
     finding(
         ui,
         &name,
@@ -341,7 +369,7 @@ fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Opti
         &or_pending(tail),
         "The effective sample size as a fraction, and the tail shape of the weights. Above a k̂ of 0.7, the error bars cannot be trusted.",
     );
-    if snapshot.conclusion.as_ref().is_some_and(|conclusion| conclusion.moved.is_none()) {
+    if snapshot.resolved.sampler.get().recipe().is_none() {
         return;
     }
     let moved = snapshot.conclusion.as_ref().and_then(|conclusion| conclusion.moved);

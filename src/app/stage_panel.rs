@@ -52,7 +52,7 @@ advanced(ui, "reference", preset.sampler.get_mut(), Some(resolved.sampler.get_mu
 
         ui.separator();
         header(ui, "4", "Sampler", &[Stage::Training, Stage::Sampling], snapshot);
-        let help = "GMM-LRDS diffuses from a fitted mixture, G-LRDS from one Gaussian. The reweighted reference is the baseline with no diffusion.";
+        let help = "GMM-LRDS diffuses from a fitted mixture, G-LRDS from one Gaussian. The reweighted reference is the baseline with no diffusion. The rest are rivals, which the Compare view races.";
         pick(ui, "Sampler kind", help, &mut preset.sampler, SamplerSpec::all(), SamplerSpec::label);
         form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| !shapes_reference(field) && !field.advanced);
         section(ui, "sampler", |ui| {
@@ -177,10 +177,11 @@ pub fn finding(ui: &mut Ui, name: &str, value: &str, help: &str) {
 }
 
 fn target_findings(ui: &mut Ui, target: &TargetScene) {
-    let exact = &target.problem.exact;
-    if exact.approximations.is_empty() {
+    let Some(exact) =
+        target.problem.exact.as_ref().filter(|exact| !exact.approximations.is_empty())
+    else {
         return;
-    }
+    };
     let ratio = |weights: &[f64]| format!("{:.4}", weights[0] / weights[1]);
     finding(
         ui,
@@ -199,7 +200,7 @@ fn target_findings(ui: &mut Ui, target: &TargetScene) {
 }
 
 fn chain_findings(ui: &mut Ui, chains: &ChainScene) {
-    let acceptance = chains.acceptance.iter().sum::<f64>() / chains.acceptance.len() as f64;
+    let acceptance = crate::math::weights::mean(&chains.acceptance);
     finding(ui, "Accepted", &percent(acceptance), "The mean chance that a proposal is accepted.");
     let diagnostics = chains.diagnostics.as_deref();
     let crossings =

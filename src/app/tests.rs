@@ -191,6 +191,42 @@ fn a_failed_run_leaves_the_window_working() {
 }
 
 #[test]
+fn a_race_is_ticked_run_sorted_and_exported() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut window = window(Some("(samples: 4096, target: TwoModes(dim: 4), sampler: Smc())"));
+    finish(&mut window);
+    click(
+        &mut window,
+        &["Compare", "Tick none", "MALA", "GMM-LRDS, Fast", "PDDS", "of evaluations"],
+    );
+    type_into(&mut window, Role::SpinButton, "Budget for each sampler", "1");
+    type_into(&mut window, Role::SpinButton, "Seeds", "2");
+    click(&mut window, &["Start the race"]);
+    until(&mut window, |snapshot| snapshot.scenes.race.is_some() && snapshot.state == State::Done);
+    window.get_by_label("weights merely uniform");
+    let is_last = |window: &Window| {
+        window.get_by_label("16.67% ± 0.00%").rect().top()
+            > window.get_by_label("Sort by ESS").rect().top() + 50.0
+    };
+    assert!(!is_last(&window));
+    click(&mut window, &["Sort by Raw error"]);
+    assert!(is_last(&window));
+    click(&mut window, &["Cost", "Distances", "Bounds", "Export table ▾", "Save as CSV…"]);
+    if window.query_by_label("Type a path instead").is_some() {
+        click(&mut window, &["Type a path instead"]);
+    }
+    type_into(
+        &mut window,
+        Role::TextInput,
+        "Path",
+        &folder.path().join("race").display().to_string(),
+    );
+    assert!(
+        std::fs::read_to_string(folder.path().join("race.csv")).unwrap().contains("\nMALA,0.1666")
+    );
+}
+
+#[test]
 fn every_built_in_draws_in_every_view_at_any_zoom() {
     let mut window = window(Some("(target: TwoModes(dim: 1), sampler: ReferenceIs())"));
     click(

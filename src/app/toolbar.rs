@@ -180,6 +180,11 @@ fn transport(ui: &mut Ui, session: &mut Session) {
 fn progress(ui: &mut Ui, snapshot: &Snapshot) {
     let (colors, (done, planned)) = (Colors::of(ui), snapshot.progress);
     let (fraction, color, text) = match (&snapshot.state, snapshot.stage) {
+        (state, _) if let Some(share) = snapshot.racing => (
+            share as f32,
+            colors.accent,
+            if *state == State::Paused { "comparing, paused" } else { "comparing" }.to_owned(),
+        ),
         (State::Failed(_), _) => (1.0, colors.bad, "stopped".to_owned()),
         (_, None) => {
             (1.0, colors.good, format!("done in {:.2} s", snapshot.seconds.iter().sum::<f64>()))

@@ -8,7 +8,7 @@ use crate::metrics::Trust;
 use crate::pipeline::Stage;
 use crate::worker::{Snapshot, State};
 
-pub fn show(ui: &mut Ui, session: &Session, file_error: &mut Option<String>) {
+pub fn show(ui: &mut Ui, session: &Session, shows_race: bool, file_error: &mut Option<String>) {
     let colors = Colors::of(ui);
     if let Some(error) = file_error.clone() {
         ui.horizontal(|ui| {
@@ -31,6 +31,11 @@ pub fn show(ui: &mut Ui, session: &Session, file_error: &mut Option<String>) {
     };
     if let Some(notice) = &snapshot.notice {
         line(ui, "⚠", notice, colors.caution);
+    }
+    if let Some(race) =
+        snapshot.scenes.race.as_ref().filter(|_| shows_race || snapshot.racing.is_some())
+    {
+        return line(ui, "●", &race.table.caption, colors.weak);
     }
     match (&snapshot.state, &snapshot.conclusion) {
         (State::Failed(message), _) => {
@@ -80,6 +85,9 @@ fn narration(snapshot: &Snapshot) -> &'static str {
         }
         Some(Stage::Energy) => {
             "A network tilts the mixture, at every noise level, until it takes the shape of the draws. The Energy view shows it beside the mixture."
+        }
+        Some(Stage::Training) if snapshot.resolved.sampler.get().recipe().is_none() => {
+            snapshot.resolved.sampler.get().provenance()
         }
         Some(Stage::Training) => {
             "The diffusion sampler starts as the reference, and learns from the density alone where the mass belongs."

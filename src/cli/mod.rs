@@ -1,5 +1,7 @@
 //! The command line.
 
+mod compare;
+mod progress;
 mod run;
 
 use std::io::Write;
@@ -47,7 +49,12 @@ enum Command {
         /// Print the report as JSON
         #[arg(long)]
         json: bool,
+        /// Also measure the distances from exact samples, the EUBO and the forward estimates
+        #[arg(long)]
+        scores: bool,
     },
+    /// Race samplers on a preset's target under one budget, and print a table
+    Compare(compare::Arguments),
     /// Run a preset in the window, and save a picture of it
     Screenshot {
         #[command(flatten)]
@@ -55,7 +62,7 @@ enum Command {
         /// The PNG file to write
         #[arg(long, value_name = "FILE.png")]
         out: PathBuf,
-        /// pipeline, energy or diffusion
+        /// pipeline, energy, diffusion or compare
         #[arg(long, value_name = "NAME", default_value = "pipeline")]
         view: String,
         /// In pixels
@@ -143,12 +150,15 @@ fn execute(cli: Cli) -> Result<(), Error> {
                 list + &format!("{:<18} {description}\n", built_in.name)
             }))
         }
-        Some(Command::Run { preset, out, json }) => {
+        Some(Command::Run { preset, out, json, scores }) => {
             let preset = preset.load()?;
-            let report = crate::thread_pool(threads)?
-                .install(|| run::run(preset, cli.backend.unwrap_or_default(), out.as_deref()))?;
+            let report = crate::thread_pool(threads)?.install(|| {
+                run::run(preset, cli.backend.unwrap_or_default(), out.as_deref(), scores)
+            })?;
             print(&if json { report.to_json() } else { report.to_string() })
         }
+        Some(Command::Compare(arguments)) => crate::thread_pool(threads)?
+            .install(|| compare::compare(&arguments, cli.backend.unwrap_or_default())),
         #[cfg(feature = "gui")]
         Some(Command::Screenshot { preset: arguments, out, view, size, light }) => {
             let shot = crate::app::Screenshot::new(out, &view, size, light)?;

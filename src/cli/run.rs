@@ -2,15 +2,19 @@
 
 use std::path::Path;
 
-use indicatif::{ProgressBar, ProgressStyle};
-
 use crate::error::Error;
+use crate::halt::Interrupt;
 use crate::io::{SamplesCsv, write_atomically};
 use crate::nn::Backend;
-use crate::pipeline::{Pipeline, Report};
+use crate::pipeline::{Pipeline, Report, ready};
 use crate::preset::Preset;
 
-pub fn run(preset: Preset, backend: Backend, out: Option<&Path>) -> Result<Report, Error> {
+pub fn run(
+    preset: Preset,
+    backend: Backend,
+    out: Option<&Path>,
+    scores: bool,
+) -> Result<Report, Error> {
     // A folder that cannot be written is refused before any work is done.
     let sink = out.map(|folder| {
         std::fs::create_dir_all(folder).map_err(|error| {
@@ -22,10 +26,7 @@ pub fn run(preset: Preset, backend: Backend, out: Option<&Path>) -> Result<Repor
     let mut pipeline = Pipeline::new(preset, backend);
     pipeline.sink = sink.transpose()?;
 
-    // indicatif draws on standard error, and only if that is a terminal.
-    let style = ProgressStyle::with_template("{msg:>9} {bar:40} {pos}/{len}")
-        .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let (bar, mut shown) = (ProgressBar::new(1).with_style(style), None);
+    let (bar, mut shown) = (super::progress::bar("", 1), None);
     let outcome = pipeline.finish(|pipeline| {
         let (stage, (done, planned)) = (pipeline.stage(), pipeline.progress());
         if shown.replace((stage, planned)) != Some((stage, planned)) {
@@ -35,7 +36,12 @@ pub fn run(preset: Preset, backend: Backend, out: Option<&Path>) -> Result<Repor
         bar.set_position(done as u64);
     });
     bar.finish_and_clear();
-    let report = outcome?;
+    let mut report = outcome?;
+    if scores {
+        let calm = Interrupt::default();
+        pipeline.score(pipeline.standard(&calm)?.as_ref(), &calm)?;
+        report = ready(pipeline.report())?;
+    }
 
     if let (Some(folder), Some(sink)) = (out, pipeline.sink.take()) {
         sink.commit()?;

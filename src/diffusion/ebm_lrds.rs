@@ -48,7 +48,7 @@ impl EbmLrds {
 
     fn allows_time_limit(&self) -> bool {
         let method = self.0.method(None);
-        method.integrator == Integrator::Exponential && !method.scale_to_samples
+        method.integrator != Integrator::Exact && !method.scale_to_samples
     }
 }
 
@@ -67,7 +67,7 @@ impl Settings for EbmLrds {
         if self.energy_method().time_limit > 0.0 && !self.allows_time_limit() {
             return Err(Invalid::new(
                 "energy.time_limit",
-                "must be 0 unless `integrator` is Exponential and `scale_to_samples` is false",
+                "must be 0 under the exact step, and unless `scale_to_samples` is false",
             ));
         }
         self.diffusion().check()
@@ -79,6 +79,10 @@ impl SamplerSettings for EbmLrds {
         "ebm-lrds"
     }
 
+    fn recipe(&self) -> Option<&'static str> {
+        self.0.recipe()
+    }
+
     fn provenance(&self) -> &'static str {
         let energy = self.energy_method();
         match self.0.method(None).integrator {
@@ -88,13 +92,12 @@ impl SamplerSettings for EbmLrds {
             Integrator::Exact => {
                 "The paper's likelihood learns the tilt. The exact step, which keeps the weights exact, is ours."
             }
-            Integrator::Exponential
-                if EnergyMethod { likelihood_updates: 0, ..energy }
-                    == EnergyMethod { likelihood_updates: 0, ..EnergyMethod::PAPER } =>
+            _ if EnergyMethod { likelihood_updates: 0, ..energy }
+                == EnergyMethod { likelihood_updates: 0, ..EnergyMethod::PAPER } =>
             {
                 self.0.provenance()
             }
-            Integrator::Exponential => "The paper's step, with changes of ours.",
+            _ => "The paper's step, with changes of ours.",
         }
     }
 

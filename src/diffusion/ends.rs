@@ -50,6 +50,20 @@ impl Ends {
     }
 }
 
+/// Turns `slope`, the target's score at the paths' ends, into ∇(log γ_ref − log γ) there, short
+/// of any tilt: the adjoint from which the reverse KL's gradient starts.
+pub fn finish_adjoint(model: &Model, state: &[Row], slope: &mut [Row]) {
+    let mixture = model.plan.tilted_end.as_ref().unwrap_or(&model.reference);
+    let (mut score, mut scratch) = (vec![Pack::ZERO; state.len()], Vec::new());
+    for part in 0..PACKS_PER_ROW {
+        let batch: Vec<Pack> = state.iter().map(|row| row.pack(part)).collect();
+        mixture.log_density(&batch, Some(&mut score), &mut scratch);
+        for (row, &score) in slope.iter_mut().zip(&score) {
+            row.set_pack(part, score - row.pack(part));
+        }
+    }
+}
+
 pub fn collect(ends: &[Ends], dim: usize) -> Draws {
     let mut points = Points::with_capacity(dim, ends.len() * ROW);
     ends.iter().for_each(|block| points.push_batches(&block.points));

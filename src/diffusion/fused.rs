@@ -1,7 +1,8 @@
 //! The tuned CPU rollout. Each block of 64 paths runs all its steps on one core, in cache;
 //! blocks are summed in order, so the bits do not depend on the number of threads.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+mod adjoint;
+mod replay;
 
 use super::ends::Ends;
 use super::model::Model;
@@ -10,18 +11,18 @@ use super::recipe::Integrator;
 use super::rollout::{Job, Rollout};
 use super::step::{Forcing, Record, Stepper};
 use crate::halt::{Interrupt, Outcome};
-use crate::math::lanes::{Pack, ROW, Row, vectorized};
-use crate::math::parallel;
+use crate::math::lanes::{Pack, ROW, Row, add_scaled, dot_rows, vectorized};
+use crate::math::parallel::{self, Benches};
 use crate::nn::{Gradient, Wanted, Workspace};
 use crate::reference::TiltBench;
+use crate::target::{Density, Probe};
 
 /// Above this many bytes, activations are not kept, but computed again in the backward pass.
 const TAPE_BUDGET: usize = 96 << 20;
 
 pub struct FusedRollout {
     blocks: Vec<Block>,
-    /// One for each thread, made when first needed.
-    benches: Vec<Mutex<Option<Bench>>>,
+    benches: Benches<Bench>,
     pub(super) tape_budget: usize,
     keeps_tape: bool,
 }
@@ -29,11 +30,23 @@ pub struct FusedRollout {
 /// What one block records, and its part of the gradient.
 #[derive(Default)]
 struct Block {
-    /// For each step: the network's input, the residual and, if kept, the network's tape.
+    /// A [`StepRecord`] for each step.
     records: Vec<Row>,
     logit_slopes: Vec<Row>,
-    /// In the order of the parameters, then the shifts' as `[step][unit]`.
+    /// For a pathwise loss, its gradient in the last state.
+    adjoint: Vec<Row>,
+    /// In the order of the parameters, then the shifts' as `[step][output]`.
     gradient: Vec<f32>,
+}
+
+struct StepRecord<'a> {
+    input: &'a mut [Row],
+    /// For a pathwise loss, the guidance in its place.
+    residual: &'a mut [Row],
+    /// The target's; empty unless the guidance is informed.
+    score: &'a mut [Row],
+    /// Empty unless it is kept.
+    tape: &'a mut [Row],
 }
 
 /// A thread's buffers.
@@ -42,6 +55,8 @@ pub struct Bench {
     input: Vec<Row>,
     guidance: Vec<Row>,
     noise: Vec<Row>,
+    score: Vec<Row>,
+    probe: Probe,
     tape: Vec<Row>,
     batch: Vec<Pack>,
     scratch: Vec<Pack>,
@@ -55,18 +70,11 @@ impl FusedRollout {
     pub fn new() -> Self {
         Self {
             blocks: Vec::new(),
-            benches: (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect(),
+            benches: Benches::new(),
             tape_budget: TAPE_BUDGET,
             keeps_tape: false,
         }
     }
-}
-
-/// The calling thread's bench. A panic leaves nothing in one that the next use relies on.
-fn bench(benches: &[Mutex<Option<Bench>>]) -> MutexGuard<'_, Option<Bench>> {
-    benches[rayon::current_thread_index().unwrap_or(0) % benches.len()]
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Rollout for FusedRollout {
@@ -80,17 +88,22 @@ impl Rollout for FusedRollout {
         if self.blocks.len() < ends.len() {
             self.blocks.resize_with(ends.len(), Block::default);
         }
-        let record_rows = 2 * plan.dim + if self.keeps_tape { plan.body.tape_rows() } else { 0 };
+        let record_rows = (2 + usize::from(plan.is_informed())) * plan.dim
+            + if self.keeps_tape { plan.body.tape_rows() } else { 0 };
         let log_jacobian = plan.frame.log_jacobian();
         parallel::for_each(ends.iter_mut().zip(&mut self.blocks), |index, (ends, block)| {
-            let mut bench = bench(&self.benches);
+            let mut bench = self.benches.own();
             let bench = bench.get_or_insert_with(|| Bench::new(plan));
             if job.record {
                 block.records.resize(plan.steps.len() * record_rows, Row::ZERO);
                 block.logit_slopes.clear();
                 block.logit_slopes.resize(plan.components(), Row::ZERO);
             }
-            let log_ratio = bench.simulate(job, index, job.record.then_some(block), &mut |_| ())?;
+            let log_ratio =
+                bench.simulate(job, index, job.record.then_some(&mut *block), &mut |_| ())?;
+            if job.record && plan.is_pathwise {
+                bench.start_adjoint(job, &mut block.adjoint);
+            }
             ends.weigh(
                 job.model,
                 job.density,
@@ -112,7 +125,7 @@ impl Rollout for FusedRollout {
         let coefficients = coefficients.as_chunks::<ROW>().0;
         let blocks = &mut self.blocks[..coefficients.len()];
         parallel::for_each(blocks.iter_mut().zip(coefficients), |_, (block, &coefficients)| {
-            bench(&self.benches).get_or_insert_with(|| Bench::new(&model.plan)).differentiate(
+            self.benches.own().get_or_insert_with(|| Bench::new(&model.plan)).differentiate(
                 model,
                 block,
                 Row(coefficients),
@@ -124,7 +137,7 @@ impl Rollout for FusedRollout {
             total.iter_mut().zip(&block.gradient).for_each(|(total, term)| *total += term);
         });
         let (parameters, shifts) = total.split_at_mut(model.parameters.len());
-        model.time_gradient(shifts, parameters);
+        model.plan.timeline.differentiate(&model.parameters, shifts, parameters);
         total.truncate(model.parameters.len());
         Ok(total)
     }
@@ -138,6 +151,8 @@ impl Bench {
             input: rows(),
             guidance: rows(),
             noise: rows(),
+            score: rows(),
+            probe: Probe::new(plan.dim),
             tape: vec![Row::ZERO; plan.body.tape_rows()],
             batch: vec![Pack::ZERO; plan.dim],
             scratch: Vec::new(),
@@ -175,53 +190,73 @@ impl Bench {
         for k in 0..plan.steps.len() {
             job.interrupt.check()?;
             observe(&self.state);
-            let (mut input, mut tape, mut record) =
-                (&mut self.input[..], (&mut self.tape[..], false), None);
-            if let Some(block) = &mut block {
-                let (recorded_input, residual, recorded_tape) =
-                    split_record(&mut block.records, plan, k);
-                (input, record) = (
-                    recorded_input,
-                    Some(Record { residual, logit_slopes: &mut block.logit_slopes }),
-                );
-                if !recorded_tape.is_empty() {
-                    tape = (recorded_tape, true);
+            let mut kept = block.as_deref_mut().map(|block| {
+                (split_record(&mut block.records, plan, k), &mut block.logit_slopes[..])
+            });
+            self.guide(model, job.density, k, kept.as_mut().map(|(record, _)| record));
+            let record = kept.and_then(|(StepRecord { residual, .. }, logit_slopes)| {
+                if plan.is_pathwise {
+                    residual.copy_from_slice(&self.guidance);
                 }
-            }
-            model.guide(k, &self.state, input, tape, &mut self.guidance);
-            let mut tilt = &[][..];
-            if let (Some(energy), Some(bench)) = (&plan.energy, &mut self.tilt) {
-                let step = &plan.steps[k];
-                vectorized!(for (point, &value) in bench.points.iter_mut().zip(&self.state) {
-                    *point = value * step.preserving;
-                });
-                energy.tilt(Row::splat(step.noise), bench);
-                energy.tilt_gradient(bench);
-                match plan.integrator {
-                    Integrator::Exact => vectorized!(for (sum, &slope) in
-                        self.guidance.iter_mut().zip(&bench.gradient)
-                    {
-                        *sum += slope * step.preserving;
-                    }),
-                    Integrator::Exponential => tilt = &bench.gradient,
-                }
-            }
+                (!plan.is_pathwise).then_some(Record { residual, logit_slopes })
+            });
             rng.fill_normal(&mut self.noise);
-            let forcing = Forcing {
-                guidance: &self.guidance,
-                tilt,
-                noise: &self.noise,
-                uniform: rng.uniform(),
-            };
-            log_ratio += self.stepper.advance(model, k, &mut self.state, &forcing, record);
+            log_ratio += self.step(model, k, rng.uniform(), record);
         }
-        if let (Some(energy), Some(bench), Integrator::Exponential) =
-            (&plan.energy, &mut self.tilt, plan.integrator)
-        {
-            bench.points.clone_from(&self.state);
-            log_ratio += energy.tilt(Row::ZERO, bench);
+        Ok(log_ratio + self.last_tilt(plan))
+    }
+
+    /// Fills `guidance`, and the tilt's gradient, at `state`.
+    fn guide(
+        &mut self,
+        model: &Model,
+        density: &dyn Density,
+        k: usize,
+        record: Option<&mut StepRecord<'_>>,
+    ) {
+        let (plan, step) = (&*model.plan, &model.plan.steps[k]);
+        let (mut input, mut score, mut tape) =
+            (&mut self.input[..], &mut self.score[..], (&mut self.tape[..], false));
+        if let Some(record) = record {
+            (input, score) = (&mut *record.input, &mut *record.score);
+            if !record.tape.is_empty() {
+                tape = (&mut *record.tape, true);
+            }
         }
-        Ok(log_ratio)
+        model.guide(k, &self.state, input, tape, &mut self.guidance);
+        if plan.is_informed() {
+            self.probe.score(plan.framed(density), &self.state, step.stretch, score);
+            model.inform(k, score, &mut self.guidance);
+        }
+        if let (Some(energy), Some(bench)) = (&plan.energy, &mut self.tilt) {
+            vectorized!(for (point, &value) in bench.points.iter_mut().zip(&self.state) {
+                *point = value * step.preserving;
+            });
+            energy.tilt(Row::splat(step.noise), bench);
+            energy.tilt_gradient(bench);
+            vectorized!(bench.gradient.iter_mut().for_each(|slope| *slope *= step.preserving));
+            if plan.integrator == Integrator::Exact {
+                add_scaled(&mut self.guidance, &bench.gradient, 1.0);
+            }
+        }
+    }
+
+    /// Moves `state` by `guidance` and `noise`, and returns ℓ.
+    fn step(&mut self, model: &Model, k: usize, uniform: Row, record: Option<Record<'_>>) -> Row {
+        let tilt = self.tilt.as_ref().map_or(&[][..], |bench| &bench.gradient);
+        let forcing = Forcing { guidance: &self.guidance, tilt, noise: &self.noise, uniform };
+        self.stepper.advance(model, k, &mut self.state, &forcing, record)
+    }
+
+    /// The tilt at the paths' ends, where it is part of the reference.
+    fn last_tilt(&mut self, plan: &Plan) -> Row {
+        match (&plan.energy, &mut self.tilt, &plan.tilted_end) {
+            (Some(energy), Some(bench), Some(_)) => {
+                bench.points.clone_from(&self.state);
+                energy.tilt(Row::ZERO, bench)
+            }
+            _ => Row::ZERO,
+        }
     }
 
     fn differentiate(
@@ -232,29 +267,47 @@ impl Bench {
         interrupt: &Interrupt,
     ) -> Outcome<()> {
         let plan = &*model.plan;
-        let [_, body, logits] = plan.sections();
-        block.gradient.resize(logits.end + plan.steps.len() * plan.width(), 0.0);
+        let ([_, body, logits], outputs) = (plan.sections(), plan.timeline.outputs());
+        block.gradient.resize(logits.end + plan.steps.len() * outputs, 0.0);
         let (parameters, shifts) = block.gradient.split_at_mut(logits.end);
+        let mut adjoint: Vec<Row> = block.adjoint.iter().map(|&row| row * coefficients).collect();
         // The last steps come first: their tapes are the likeliest to be in cache still.
         let finished =
-            shifts.chunks_exact_mut(plan.width()).enumerate().rev().try_for_each(|(k, shift)| {
+            shifts.chunks_exact_mut(outputs).enumerate().rev().try_for_each(|(k, shift)| {
                 interrupt.check()?;
-                let (input, residual, mut tape) = split_record(&mut block.records, plan, k);
+                let (step, (shift, gate)) =
+                    (&plan.steps[k], shift.split_at_mut(plan.timeline.width));
+                let StepRecord { input, residual, score, mut tape } =
+                    split_record(&mut block.records, plan, k);
                 if tape.is_empty() {
                     tape = &mut self.tape;
                     model.body.forward(input, Some(model.shift(k)), tape, true, &mut self.guidance);
                 }
-                vectorized!(for ((delta, &residual), &scale) in
-                    self.guidance.iter_mut().zip(residual.iter()).zip(&plan.steps[k].output_scale)
-                {
-                    *delta = residual * coefficients * -scale;
-                });
+                // `guidance` takes the loss's gradient in g.
+                let (own, carried) = step.transition.sensitivities(plan.is_pathwise);
+                vectorized!(
+                    for (delta, &residual) in self.guidance.iter_mut().zip(residual.iter()) {
+                        *delta = residual * coefficients * own;
+                    }
+                );
+                add_scaled(&mut self.guidance, &adjoint, carried);
+                if let [gate] = gate {
+                    *gate = step.score_scale * vectorized!(dot_rows(&self.guidance, score).sum());
+                }
+                vectorized!(
+                    for (delta, &scale) in self.guidance.iter_mut().zip(&step.output_scale) {
+                        *delta *= scale;
+                    }
+                );
                 let wanted = Wanted {
                     parameters: Some(&mut self.gradient),
                     shift: Some(shift),
-                    input: None,
+                    input: plan.is_pathwise.then_some(&mut self.input),
                 };
                 model.body.backward(input, tape, &self.guidance, &mut self.backward, wanted);
+                if plan.is_pathwise {
+                    self.carry_adjoint(model, k, input, &mut adjoint);
+                }
                 Ok(())
             });
         // Drained even when interrupted, so that the next block starts from zero.
@@ -266,14 +319,10 @@ impl Bench {
     }
 }
 
-/// Step `k`'s input, residual and tape.
-fn split_record<'a>(
-    records: &'a mut [Row],
-    plan: &Plan,
-    k: usize,
-) -> (&'a mut [Row], &'a mut [Row], &'a mut [Row]) {
+fn split_record<'a>(records: &'a mut [Row], plan: &Plan, k: usize) -> StepRecord<'a> {
     let rows = records.len() / plan.steps.len();
     let (input, rest) = records[k * rows..][..rows].split_at_mut(plan.dim);
-    let (residual, tape) = rest.split_at_mut(plan.dim);
-    (input, residual, tape)
+    let (residual, rest) = rest.split_at_mut(plan.dim);
+    let (score, tape) = rest.split_at_mut(if plan.is_informed() { plan.dim } else { 0 });
+    StepRecord { input, residual, score, tape }
 }

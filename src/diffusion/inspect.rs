@@ -12,7 +12,7 @@ use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::reference::{Energy, Reference};
-use crate::target::Density;
+use crate::target::{Density, Probe};
 
 #[derive(Clone, Copy)]
 pub struct Inspector<'a> {
@@ -98,7 +98,7 @@ impl Inspector<'_> {
         let (plan, scale) = (&self.model.plan, self.shown_scale(k));
         let standardised = plan.frame.standardise(points.clone());
         let [mut state, mut input, mut guidance] = [(); 3].map(|()| vec![Row::ZERO; plan.dim]);
-        let mut tape = vec![Row::ZERO; plan.body.tape_rows()];
+        let (mut tape, mut probe) = (vec![Row::ZERO; plan.body.tape_rows()], Probe::new(plan.dim));
         let mut vectors = Points::with_capacity(plan.dim, points.len());
         for batches in standardised.batches().collect::<Vec<_>>().chunks(PACKS_PER_ROW) {
             for (part, batch) in batches.iter().enumerate() {
@@ -108,6 +108,10 @@ impl Inspector<'_> {
                     .for_each(|(row, &pack)| row.set_pack(part, pack / scale));
             }
             self.model.guide(k, &state, &mut input, (&mut tape, false), &mut guidance);
+            if plan.is_informed() {
+                probe.score(plan.framed(self.density), &state, plan.steps[k].stretch, &mut input);
+                self.model.inform(k, &input, &mut guidance);
+            }
             for part in 0..batches.len() {
                 let batch: Vec<Pack> = guidance
                     .iter()

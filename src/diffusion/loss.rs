@@ -1,4 +1,5 @@
-//! The losses. With the paths held fixed, each has the gradient Σ_b c_b ∇ log w_b.
+//! The losses. With the paths held fixed, two have the gradient Σ_b c_b ∇ log w_b. The reverse
+//! KL is Σ_b c_b (−log w_b), with the noise held fixed and the paths free to move.
 
 use super::recipe::Loss;
 use crate::math::weights::Weights;
@@ -8,16 +9,25 @@ const FLOOR_DEPTH: f64 = 3.0;
 
 pub struct Objective {
     pub value: f64,
-    /// c_b; they sum to 0.
+    /// c_b; for paths held fixed, they sum to 0.
     pub coefficients: Vec<f64>,
 }
 
 impl Loss {
     /// `None` where no path has a finite weight.
     pub fn objective(self, log_weights: &[f64]) -> Option<Objective> {
-        let log_weights = floored(log_weights)?;
+        let (given, log_weights) = (log_weights, floored(log_weights)?);
         let count = log_weights.len() as f64;
         match self {
+            // The estimate of log Z only shifts the value shown, so that it tends to 0.
+            Self::ReverseKl => Some(Objective {
+                value: Weights::new(&log_weights)?.log_mean
+                    - log_weights.iter().sum::<f64>() / count,
+                coefficients: given
+                    .iter()
+                    .map(|value| f64::from(value.is_finite()) / count)
+                    .collect(),
+            }),
             Self::LogVariance => {
                 let mean = log_weights.iter().sum::<f64>() / count;
                 let value =

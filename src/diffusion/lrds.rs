@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::recipe::{Integrator, Loss, Method, Network, Recipe};
+use super::recipe::{Integrator, Loss, Method, Recipe};
 use super::trainer::Rds;
 use crate::halt::Outcome;
+use crate::math::noising::Scheme;
+use crate::nn::Network;
 use crate::reference::{Covariance, EnergySettings, Family, FitSettings, Reference};
 use crate::sampler::{Inputs, Sampler, SamplerSettings};
-use crate::settings::{Field, Form, Invalid, Settings, overrides};
+use crate::settings::{Choice, Field, Form, Invalid, Settings, overrides};
 
 overrides! {
     /// LRDS on a Gaussian mixture. The other two kinds wrap these settings.
@@ -20,8 +22,9 @@ overrides! {
         #[serde(skip_serializing_if = "Option::is_none")]
         energy: Option<EnergySettings>,
     } over Method, under "";
-    integrator: Integrator = "Step", "The paper's exponential integrator holds the score fixed over a step, so its weights are approximate. Our exact step has no such error.", choice::<Integrator>();
-    loss: Loss = "Loss", "The paper minimises the variance of the log-weights. Our forward KL ignores paths that end where the target has no mass, but needs a good reference.", choice::<Loss>();
+    scheme: Scheme = "Noising", "The process that is reversed. Under the exact step all four are one process, so it sets only the noise levels, and only when they are not scaled to the samples.", choice::<Scheme>();
+    integrator: Integrator = "Step", "The paper's two integrators hold the score fixed over a step, so their weights are approximate. Our exact step has no such error.", choice::<Integrator>();
+    loss: Loss = "Loss", "The paper minimises the variance of the log-weights, or the reverse KL, with gradients through the path. Our forward KL ignores paths that end where the target has no mass, but needs a good reference.", choice::<Loss>();
     learn_weights: bool = "Train the logits", "Let the mixture's own weights train beside the guidance. Ours, not the paper's; it needs the exact step.";
     steps: usize = "Steps K", "Steps of the reverse diffusion.", integer(1, 2048);
     updates: usize = "Updates", "Steps of the optimiser, at most.", integer(0, 10_000_000);
@@ -33,8 +36,9 @@ overrides! {
     scale_to_samples: bool = "Scale to samples", "Take the noise levels and the network's scales from the reference samples. Ours; the paper noises on a fixed schedule.";
     noise_max: f64 = "Largest noise", "When scaled to the samples: the first noise level, over the data's largest standard deviation.", scale(0.01, 1000.0);
     noise_min: f64 = "Smallest noise", "When scaled to the samples: the last noise level before 0, over the smallest standard deviation of any component.", scale(0.001, 1000.0);
-    beta_max: f64 = "Largest β", "When not scaled to the samples: β rises from 0.1 to this.", real(0.1, 60.0, 0.1);
+    beta_max: f64 = "Largest β", "For variance-preserving noise: β rises from 0.1 to this.", real(0.1, 60.0, 0.1);
     network: Network = "Network", "The paper's embeds time by 64 frequencies and uses GELU. Ours has 16 time features and uses SiLU.", choice::<Network>();
+    target_informed: bool = "Target-informed", "Add NN(t) times the target's score to the guidance, as PIS and DDS do. It costs a gradient at every step.";
     width: usize = "Width", "Units in each hidden layer.", integer(1, 512);
     depth: usize = "Depth", "Hidden layers.", integer(1, 12);
 }
@@ -43,7 +47,7 @@ impl GmmLrds {
     pub fn method(&self, reference: Option<&Reference>) -> Method {
         let mut defaults = self.recipe.method(reference);
         // Choosing the paper's step is enough: the logits then stay frozen.
-        defaults.learn_weights &= self.integrator != Some(Integrator::Exponential);
+        defaults.learn_weights &= self.integrator.is_none_or(|step| step == Integrator::Exact);
         self.overriding(defaults)
     }
 
@@ -76,6 +80,12 @@ impl Settings for GmmLrds {
                 "needs `integrator: Exact`: only the exact step gives the logits a gradient",
             ));
         }
+        if method.loss == Loss::ReverseKl && method.integrator == Integrator::Exact {
+            return Err(Invalid::new(
+                "loss",
+                "cannot be ReverseKl under the exact step: that step picks a component, and no gradient passes through a discrete choice. Set `integrator` to Exponential or EulerMaruyama",
+            ));
+        }
         Ok(())
     }
 }
@@ -85,15 +95,17 @@ impl SamplerSettings for GmmLrds {
         "gmm-lrds"
     }
 
+    fn recipe(&self) -> Option<&'static str> {
+        Some(Recipe::LABELS[self.recipe as usize])
+    }
+
     fn provenance(&self) -> &'static str {
         let method = self.method(None);
         match (method.integrator, method.learn_weights) {
-            _ if Method { updates: 0, batch: 0, ..method }
-                == Method { updates: 0, batch: 0, ..Recipe::Paper.method(None) } =>
-            {
-                "The method as published."
+            _ if method.is_published() => "The method as published.",
+            (Integrator::Exponential | Integrator::EulerMaruyama, _) => {
+                "The paper's step, with changes of ours."
             }
-            (Integrator::Exponential, _) => "The paper's step, with changes of ours.",
             (Integrator::Exact, false) => {
                 "The guidance moves the mass, as in the paper. The exact step is ours."
             }
@@ -160,6 +172,10 @@ impl Settings for GLrds {
 impl SamplerSettings for GLrds {
     fn name(&self) -> &'static str {
         "g-lrds"
+    }
+
+    fn recipe(&self) -> Option<&'static str> {
+        self.0.recipe()
     }
 
     fn provenance(&self) -> &'static str {

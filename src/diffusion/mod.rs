@@ -20,6 +20,7 @@ mod trainer;
 pub use self::ebm_lrds::EbmLrds;
 pub use self::inspect::Inspector;
 pub use self::lrds::{GLrds, GmmLrds};
+pub use self::recipe::Loss;
 pub use self::reference_is::{ReferenceIs, ReferenceSampler};
 pub use self::trainer::Rds;
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::plan::Plan;
 use super::recipe::Integrator;
-use crate::math::lanes::{PACKS_PER_ROW, Pack, ROW, Row, vectorized};
+use crate::math::lanes::{PACKS_PER_ROW, Pack, Row, add_scaled, vectorized};
 use crate::math::mixture::Mixture;
 use crate::math::random::{LaneRng, Stream};
-use crate::nn::{FusedMlp, Gradient, Wanted, Workspace};
+use crate::nn::FusedMlp;
 
 /// A logit is its fitted value plus this times its parameter. Under Adam, whose steps do not
 /// depend on the gradient's scale, that trains the logits at this many times the rate.
@@ -22,7 +22,7 @@ pub struct Model {
     pub reference: Mixture,
     pub log_weights: Vec<f32>,
     pub body: FusedMlp,
-    /// The time's embedding, as `[step][unit]`.
+    /// The time's embedding, as `[step][output]`.
     shifts: Vec<f32>,
     start: Mixture,
 }
@@ -30,7 +30,7 @@ pub struct Model {
 impl Plan {
     /// Where the time network, the body and the logits lie among the parameters.
     pub fn sections(&self) -> [Range<usize>; 3] {
-        let body = self.time_network.parameter_count();
+        let body = self.timeline.layout.parameter_count();
         let logits = body + self.body.parameter_count();
         [0..body, body..logits, logits..logits + self.components()]
     }
@@ -38,7 +38,7 @@ impl Plan {
     /// Parameters that give no guidance and the fitted weights.
     pub fn initial_parameters(&self, stream: Stream) -> Vec<f32> {
         [
-            self.time_network.random(1.0, stream.at(0)),
+            self.timeline.initial_parameters(stream.at(0)),
             self.body.silent(1.0, stream.at(1)),
             vec![0.0; self.components()],
         ]
@@ -57,12 +57,6 @@ impl Model {
             .map(|(fitted, &moved)| fitted + LOGIT_PACE * f64::from(moved))
             .collect();
         let reference = plan.reference.with_logits(logits.clone());
-        let mut shifts = Vec::with_capacity(plan.steps.len() * plan.width());
-        embed_times(&plan, &parameters, |steps, _, pass| {
-            shifts.extend(
-                (0..steps.len()).flat_map(|lane| pass.output.iter().map(move |unit| unit.0[lane])),
-            );
-        });
         Self {
             log_weights: reference.log_weights().iter().map(|&value| value as f32).collect(),
             body: FusedMlp::new(&plan.body, &parameters[body]),
@@ -71,7 +65,7 @@ impl Model {
             } else {
                 plan.start.clone()
             },
-            shifts,
+            shifts: plan.timeline.embed(&parameters),
             reference,
             parameters,
             plan,
@@ -79,7 +73,13 @@ impl Model {
     }
 
     pub fn shift(&self, step: usize) -> &[f32] {
-        &self.shifts[step * self.plan.width()..][..self.plan.width()]
+        &self.shifts[step * self.plan.timeline.outputs()..][..self.plan.timeline.width]
+    }
+
+    /// Adds the target-informed term to `guidance`, given the target's `score`.
+    pub fn inform(&self, step: usize, score: &[Row], guidance: &mut [Row]) {
+        let gate = self.shifts[(step + 1) * self.plan.timeline.outputs() - 1];
+        add_scaled(guidance, score, gate * self.plan.steps[step].score_scale);
     }
 
     /// The first state of 64 paths. `batch` and `scratch` are workspace.
@@ -115,55 +115,5 @@ impl Model {
         vectorized!(for (row, &scale) in guidance.iter_mut().zip(&scales.output_scale) {
             *row *= scale;
         });
-    }
-
-    /// Turns a gradient of the shifts, as `[step][unit]`, into one of the time network.
-    pub fn time_gradient(&self, shift_gradient: &[f32], flat: &mut [f32]) {
-        let (layout, width) = (&self.plan.time_network, self.plan.width());
-        let (mut gradient, mut work) = (Gradient::new(layout), Workspace::new(layout));
-        embed_times(&self.plan, &self.parameters, |steps, network, pass| {
-            for (unit, delta) in pass.output.iter_mut().enumerate() {
-                *delta = Row::ZERO;
-                delta
-                    .0
-                    .iter_mut()
-                    .zip(steps.clone())
-                    .for_each(|(delta, step)| *delta = shift_gradient[step * width + unit]);
-            }
-            network.backward(
-                &pass.input,
-                &pass.tape,
-                &pass.output,
-                &mut work,
-                Wanted { parameters: Some(&mut gradient), ..Wanted::default() },
-            );
-        });
-        gradient.drain_into(flat);
-    }
-}
-
-/// A forward pass of the time network, with a step in each lane.
-struct TimePass {
-    input: Vec<Row>,
-    tape: Vec<Row>,
-    output: Vec<Row>,
-}
-
-fn embed_times(
-    plan: &Plan,
-    parameters: &[f32],
-    mut visit: impl FnMut(Range<usize>, &FusedMlp, &mut TimePass),
-) {
-    let layout = &plan.time_network;
-    let network = FusedMlp::new(layout, &parameters[..layout.parameter_count()]);
-    let [input, tape, output] = [layout.layers[0].inputs, layout.tape_rows(), plan.width()]
-        .map(|rows| vec![Row::ZERO; rows]);
-    let mut pass = TimePass { input, tape, output };
-    for (chunk, features) in plan.time_features.chunks(ROW).enumerate() {
-        for (lane, features) in features.iter().enumerate() {
-            pass.input.iter_mut().zip(features).for_each(|(row, &feature)| row.0[lane] = feature);
-        }
-        network.forward(&pass.input, None, &mut pass.tape, true, &mut pass.output);
-        visit(chunk * ROW..chunk * ROW + features.len(), &network, &mut pass);
     }
 }

@@ -2,20 +2,24 @@
 //!
 //! Step k goes from noise level t to the next, u. At level t the state is
 //! X_t = S X_0 + s ε, and component j has covariance C_j = S² Σ_j + s² I, diagonal along
-//! Σ_j's principal axes. The exact step uses S = 1, the exponential integrator S² + s² = 1.
+//! Σ_j's principal axes. The exact step uses S = 1, the others their scheme's own S.
 
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::recipe::{Integrator, Method, Network};
+use super::recipe::{Integrator, Loss, Method};
 use crate::halt::{Outcome, check_memory};
 use crate::math::frame::Frame;
 use crate::math::gaussian::{Gaussian, Rotation};
 use crate::math::mixture::Mixture;
-use crate::math::noising::NoiseGrid;
-use crate::nn::{Activation, Layout};
+use crate::math::noising::{Coefficients, NoiseGrid};
+use crate::nn::{Layout, Timeline};
 use crate::reference::{Energy, Reference};
+use crate::target::{Density, Framed};
+
+/// The published clip on each entry of a target's score.
+const SCORE_CLIP: f64 = 1e4;
 
 pub struct Plan {
     pub dim: usize,
@@ -37,9 +41,9 @@ pub struct Plan {
     pub means: Vec<f32>,
     /// One for each component, or none if all are diagonal.
     pub rotations: Vec<Rotation<f32>>,
-    /// Maps `time_features[step]` to a shift of the body's first layer.
-    pub time_network: Layout,
-    pub time_features: Vec<Vec<f32>>,
+    /// Whether the loss is differentiated through the path.
+    pub is_pathwise: bool,
+    pub timeline: Timeline,
     pub body: Layout,
 }
 
@@ -54,6 +58,11 @@ pub struct Step {
     pub input_centre: Vec<f32>,
     pub input_scale: Vec<f32>,
     pub output_scale: Vec<f32>,
+    /// A target-informed guidance adds gate × score_scale × the target's score at stretch × x.
+    pub stretch: f32,
+    pub score_scale: f32,
+    /// Noising undoes this step: x_t = gain x_u + deviation ε, as `[gain, deviation]`.
+    pub noising: [f32; 2],
     /// −½ log det C_j, for each component, up to a common constant.
     pub log_peaks: Vec<f32>,
     /// 1/C_j, as `[component][axis]`.
@@ -66,7 +75,20 @@ pub enum Transition {
     /// P_j = v C_j(u) / C_j(t).
     Exact { added_variance: f32, variances: Vec<f32>, deviations: Vec<f32> },
     /// x_u = growth x + drift (score + g) + deviation ε
-    Exponential { growth: f32, drift: f32, deviation: f32 },
+    Frozen { growth: f32, drift: f32, deviation: f32 },
+}
+
+impl Transition {
+    /// The loss's gradient in g is the first times what the step recorded, plus the second times
+    /// the adjoint of the next state: w g + drift λ for a pathwise loss, and else −residual.
+    pub fn sensitivities(&self, is_pathwise: bool) -> (f32, f32) {
+        match *self {
+            Self::Frozen { drift, deviation, .. } if is_pathwise => {
+                ((drift / deviation).powi(2), drift)
+            }
+            _ => (-1.0, 0.0),
+        }
+    }
 }
 
 impl Plan {
@@ -85,37 +107,34 @@ impl Plan {
         let floor = energy.as_ref().map_or(0.0, |energy| energy.shape.floor);
         let start = match method.integrator {
             Integrator::Exact => mixture.map(|component| component.noised(1.0, grid.noise(0))),
-            Integrator::Exponential => {
-                Mixture::new(vec![Gaussian::diagonal(vec![0.0; dim], vec![1.0; dim])], &[1.0])
+            // Data of unit variance, noised: N(0, I) for VP, and next to 0 for a pinned scheme.
+            _ => {
+                let spread = method.scheme.signal(grid.noise(0)) / grid.preserved_signal(0);
+                Mixture::new(
+                    vec![Gaussian::diagonal(vec![0.0; dim], vec![spread * spread; dim])],
+                    &[1.0],
+                )
             }
         };
-        let (time_depth, activation) = match method.network {
-            Network::Compact => (0, Activation::Silu),
-            Network::Fourier => (1, Activation::Gelu),
-        };
-        let time_features: Vec<Vec<f32>> = (0..method.steps)
-            .map(|k| time_features(method.network, 1.0 - k as f64 / method.steps as f64))
-            .collect();
         let moments = method.scale_to_samples.then(|| mixture.moments());
         Ok(Self {
             dim,
             steps: (0..method.steps)
-                .map(|k| Step::new(&mixture, moments.as_ref(), &grid, k, method.integrator, floor))
+                .map(|k| Step::new(&mixture, moments.as_ref(), &grid, k, method, floor))
                 .collect(),
             means: narrow(mixture.components().iter().flat_map(Gaussian::mean).copied()),
             rotations: rotations(&mixture),
-            time_network: Layout::new(
-                time_features[0].len(),
+            is_pathwise: method.loss == Loss::ReverseKl,
+            timeline: Timeline::new(
+                method.network,
+                method.steps,
                 method.width,
-                time_depth,
-                method.width,
-                activation,
+                method.target_informed,
             ),
-            time_features,
-            body: Layout::new(dim, method.width, method.depth, dim, activation),
+            body: Layout::new(dim, method.width, method.depth, dim, method.network.activation()),
             tilted_end: energy
                 .as_ref()
-                .filter(|_| method.integrator == Integrator::Exponential)
+                .filter(|_| method.integrator != Integrator::Exact)
                 .map(|energy| energy.base_at(0.0)),
             energy,
             frame,
@@ -143,9 +162,13 @@ impl Plan {
         self.reference.components().len()
     }
 
-    /// The width of the time's embedding.
-    pub fn width(&self) -> usize {
-        self.time_network.last().outputs
+    pub fn is_informed(&self) -> bool {
+        self.timeline.outputs() > self.timeline.width
+    }
+
+    /// The target in the diffusion's coordinates.
+    pub fn framed<'a>(&'a self, density: &'a dyn Density) -> Framed<'a> {
+        Framed { density, frame: &self.frame, clip: SCORE_CLIP }
     }
 }
 
@@ -155,16 +178,19 @@ impl Step {
         moments: Option<&(Vec<f64>, Vec<f64>)>,
         grid: &NoiseGrid,
         k: usize,
-        integrator: Integrator,
+        method: &Method,
         floor: f64,
     ) -> Self {
         let dim = mixture.dim();
         let (now, next) = (grid.noise(k).powi(2), grid.noise(k + 1).powi(2));
-        let signal = if integrator == Integrator::Exact { 1.0 } else { grid.preserved_signal(k) };
+        let (integrator, levels) = (method.integrator, [k, k + 1].map(|k| grid.noise(k)));
+        let [signal, next_signal] = levels.map(|noise| {
+            if integrator == Integrator::Exact { 1.0 } else { method.scheme.signal(noise) }
+        });
         let eigenvalues = || mixture.components().iter().flat_map(Gaussian::variances);
         // Under an energy with a time limit, the mixture is never less noised than `floor`.
         let held = now.max(floor * floor);
-        let held_signal = if held > now { (1.0 + held).sqrt().recip() } else { signal };
+        let held_signal = signal * ((1.0 + now) / (1.0 + held)).sqrt();
         let precisions: Vec<f64> = eigenvalues()
             .map(|variance| (held_signal * held_signal * (variance + held)).recip())
             .collect();
@@ -173,6 +199,11 @@ impl Step {
             .chunks(dim)
             .map(|axes| 0.5 * axes.iter().map(|precision| precision.ln()).sum::<f64>())
             .collect();
+        let frozen = |Coefficients { growth, drift, variance }| Transition::Frozen {
+            growth: growth as f32,
+            drift: drift as f32,
+            deviation: variance.sqrt() as f32,
+        };
         let transition = match integrator {
             Integrator::Exact => {
                 let variances = || {
@@ -185,17 +216,15 @@ impl Step {
                     deviations: narrow(variances().map(f64::sqrt)),
                 }
             }
-            Integrator::Exponential => {
-                // λ = exp(∫β) − 1 over the step.
-                let lambda = (now - next) / (1.0 + next);
-                let growth = (1.0 + lambda).sqrt();
-                Transition::Exponential {
-                    growth: growth as f32,
-                    drift: (2.0 * (growth - 1.0)) as f32,
-                    deviation: lambda.sqrt() as f32,
-                }
+            Integrator::Exponential => frozen(method.scheme.exponential(levels[0], levels[1])),
+            Integrator::EulerMaruyama => {
+                frozen(method.scheme.euler(levels[0], levels[1], method.beta_max))
             }
         };
+        // The paper's network sees its scheme's state as it is.
+        let stretch = if integrator == Integrator::Exact { preserving } else { 1.0 };
+        // Noising a Gaussian of this variance shrinks its score by variance/(variance + σ²).
+        let narrowest = eigenvalues().copied().fold(f64::INFINITY, f64::min);
         let (input_centre, input_scale, output_scale) = match moments {
             Some((mean, variance)) => {
                 let inverse_spread =
@@ -206,16 +235,16 @@ impl Step {
                     narrow(inverse_spread().map(|scale| scale / (dim as f64).sqrt())),
                 )
             }
-            // The paper's network sees the variance-preserving state as it is.
-            None => {
-                let scale = vec![preserving; dim];
-                (vec![0.0; dim], scale.clone(), scale)
-            }
+            None => (vec![0.0; dim], vec![stretch; dim], vec![stretch; dim]),
         };
         Self {
             noise: grid.noise(k) as f32,
             preserving,
             signal: held_signal as f32,
+            stretch,
+            score_scale: moments
+                .map_or(stretch, |_| (narrowest / (narrowest + now) / signal) as f32),
+            noising: [signal / next_signal, signal * (now - next).sqrt()].map(|value| value as f32),
             input_centre,
             input_scale,
             output_scale,
@@ -225,6 +254,9 @@ impl Step {
         }
     }
 }
+
+/// The step of the central differences of a tilt's gradient, in variance-preserving units.
+pub const TILT_NUDGE: f32 = 2e-3;
 
 fn narrow(values: impl IntoIterator<Item = f64>) -> Vec<f32> {
     values.into_iter().map(|value| value as f32).collect()
@@ -245,15 +277,4 @@ fn rotations(mixture: &Mixture) -> Vec<Rotation<f32>> {
         }
     };
     mixture.components().iter().map(rotation).collect()
-}
-
-/// Sines and cosines of a time in (0, 1].
-fn time_features(network: Network, time: f64) -> Vec<f32> {
-    let frequencies: Vec<f64> = match network {
-        Network::Compact => {
-            (1..=8).map(|index| std::f64::consts::FRAC_PI_2 * f64::from(index)).collect()
-        }
-        Network::Fourier => (0..64).map(|index| 0.1 + 99.9 * f64::from(index) / 63.0).collect(),
-    };
-    narrow(frequencies.iter().flat_map(|frequency| <[f64; 2]>::from((frequency * time).sin_cos())))
 }

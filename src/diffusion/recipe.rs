@@ -1,5 +1,7 @@
 //! Recipes: named sets of defaults for the sampler and its training.
 
+use crate::math::noising::Scheme;
+use crate::nn::Network;
 use crate::reference::{Noising, Reference};
 use crate::settings::choice;
 
@@ -24,6 +26,9 @@ choice! {
         Exact = "Exact (ours)",
         /// The paper's: the score is held fixed over the step.
         Exponential = "Exponential",
+        /// The paper's other one: the whole drift is held fixed.
+        #[serde(alias = "Em")]
+        EulerMaruyama = "Euler–Maruyama",
     }
 }
 
@@ -31,23 +36,18 @@ choice! {
     /// What training minimises.
     Loss {
         ForwardKl = "Forward KL (ours)",
+        #[serde(alias = "Lv")]
         LogVariance = "Log-variance",
-    }
-}
-
-choice! {
-    /// How the network sees time, and its activation.
-    Network {
-        /// SiLU, with a linear map of 16 time features.
-        Compact = "Compact (ours)",
-        /// GELU, with a two-layer embedding of 64 frequencies.
-        Fourier = "Fourier",
+        /// Differentiated through the path.
+        #[serde(alias = "Kl")]
+        ReverseKl = "Reverse KL",
     }
 }
 
 /// Every choice that defines a diffusion sampler, given its reference.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Method {
+    pub scheme: Scheme,
     pub integrator: Integrator,
     pub loss: Loss,
     pub learn_weights: bool,
@@ -57,6 +57,7 @@ pub struct Method {
     pub noise_min: f64,
     pub beta_max: f64,
     pub network: Network,
+    pub target_informed: bool,
     pub width: usize,
     pub depth: usize,
     pub updates: usize,
@@ -68,8 +69,19 @@ pub struct Method {
 }
 
 impl Method {
+    /// Whether it departs from the `Paper` recipe only in its budget, or by options that the
+    /// paper itself describes.
+    pub fn is_published(&self) -> bool {
+        let Self { scheme, integrator, loss, target_informed, updates, batch, .. } = *self;
+        let paper = Recipe::Paper.method(None);
+        integrator != Integrator::Exact
+            && loss != Loss::ForwardKl
+            && *self == Self { scheme, integrator, loss, target_informed, updates, batch, ..paper }
+    }
+
     pub fn noising(&self) -> Noising {
         Noising {
+            scheme: self.scheme,
             scale_to_samples: self.scale_to_samples,
             noise_max: self.noise_max,
             noise_min: self.noise_min,
@@ -82,6 +94,7 @@ impl Recipe {
     /// The defaults. A few depend on the reference, once there is one.
     pub fn method(self, reference: Option<&Reference>) -> Method {
         let fast = Method {
+            scheme: Scheme::Vp,
             integrator: Integrator::Exact,
             loss: Loss::ForwardKl,
             learn_weights: true,
@@ -91,6 +104,7 @@ impl Recipe {
             noise_min: 0.3,
             beta_max: if reference.is_some_and(is_far_from_the_origin) { 20.0 } else { 10.0 },
             network: Network::Compact,
+            target_informed: false,
             width: 64,
             depth: 3,
             updates: 300,

@@ -81,10 +81,6 @@ impl Sampler for ReferenceSampler {
     ) -> Outcome<Draws> {
         let Reference { frame, mixture } = &self.reference;
         let log_jacobian = frame.log_jacobian();
-        let mut all = Draws {
-            points: Points::with_capacity(mixture.dim(), blocks.len() * ROW),
-            log_weights: Vec::new(),
-        };
         let draw_block = |scratch: &mut Vec<_>, block: usize| {
             interrupt.check()?;
             let (mut points, mut log_weights) =
@@ -97,14 +93,29 @@ impl Sampler for ReferenceSampler {
             }
             Ok(Draws { points, log_weights })
         };
-        for block in blocks
-            .into_par_iter()
-            .map_init(Vec::new, draw_block)
-            .collect::<Outcome<Vec<Draws>>>()?
-        {
-            block.points.batches().for_each(|batch| all.points.push_batches(batch));
-            all.log_weights.extend(block.log_weights);
-        }
-        Ok(all)
+        let parts: Outcome<Vec<Draws>> =
+            blocks.into_par_iter().map_init(Vec::new, draw_block).collect();
+        Ok(Draws::joined(mixture.dim(), parts?))
+    }
+
+    fn preview(
+        &mut self,
+        stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Option<Outcome<Draws>> {
+        Some(self.draw(stream, blocks, interrupt))
+    }
+
+    fn weigh_exact(&self, samples: &Points, _stream: Stream) -> Option<Vec<f64>> {
+        let own = self.reference.in_target_coordinates().log_densities(samples);
+        Some(
+            self.density
+                .log_densities(samples)
+                .into_iter()
+                .zip(own)
+                .map(|(target, own)| target - own)
+                .collect(),
+        )
     }
 }

@@ -22,13 +22,17 @@ pub struct Job<'a> {
 
 /// Simulation needs no autodiff. With a path held fixed, a step's log-ratio ℓ has a known
 /// gradient in its guidance g, the *residual*: x_u − E[x_u | x_t] for the exact step, √w ε
-/// for the exponential integrator. So one backward pass over the stored inputs gives ∇ log w.
+/// for the paper's integrators. So one backward pass over the stored inputs gives ∇ log w.
+/// Only the reverse KL needs more: an adjoint, carried back through the steps in turn.
 pub trait Rollout: Send {
     fn forward(&mut self, job: Job<'_>, ends: &mut [Ends]) -> Outcome<()>;
 
     /// The gradient of −Σ_b coefficients[b] Σℓ over the paths last recorded, in the order of
     /// the model's parameters. For a logit a_j, −∂ℓ/∂a_j is the component's share after the
     /// tilt less its share before.
+    ///
+    /// For a pathwise plan, that of Σ_b coefficients[b] (Σ ½ w |g|² + log γ_ref − log γ). The
+    /// reference's score is differentiated; the target's, in an informed guidance, is detached.
     fn backward(
         &mut self,
         model: &Model,

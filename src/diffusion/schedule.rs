@@ -2,6 +2,7 @@
 
 use super::recipe::Method;
 use crate::nn::cosine_decay;
+use crate::sampler::MAX_STRETCH;
 
 /// Updates over which settling is judged.
 const WINDOW: usize = 25;
@@ -55,6 +56,13 @@ impl Schedule {
         let peak = self.method.rate * if self.method.decay { 0.5 } else { 1.0 };
         self.cycle = (self.done, self.cycle.1 + self.method.updates.max(COOL_DOWN), peak);
         self.may_settle = false;
+    }
+
+    /// Ends training after `affordable` more updates, unless it has settled and ends sooner.
+    pub fn replan(&mut self, affordable: usize) {
+        let longest =
+            if self.cycle.0 == 0 { MAX_STRETCH * self.method.updates } else { self.cycle.1 };
+        self.cycle.1 = longest.min(self.done + affordable).max(self.done);
     }
 
     /// Counts an update, given its batch's ESS and, for each component, its reweighted share

@@ -3,7 +3,7 @@
 use super::model::Model;
 use super::plan::{Plan, Step, Transition};
 use crate::math::gaussian::rotate;
-use crate::math::lanes::{Row, vectorized};
+use crate::math::lanes::{Row, dot_rows, vectorized};
 
 /// A share below this, far under what a uniform resolves, is neither drawn nor averaged.
 const NEGLIGIBLE: f32 = 1e-9;
@@ -11,7 +11,7 @@ const NEGLIGIBLE: f32 = 1e-9;
 /// What a step reads besides the state.
 pub struct Forcing<'a> {
     pub guidance: &'a [Row],
-    /// The score of the reference's tilt, for the exponential integrator; or empty.
+    /// The score of the reference's tilt, for the paper's integrators; or empty.
     pub tilt: &'a [Row],
     pub noise: &'a [Row],
     /// Picks the component, in the exact step.
@@ -27,7 +27,7 @@ pub struct Record<'a> {
 }
 
 pub struct Stepper {
-    /// For each component, along its axes: the mean move (exact step) or −score (exponential).
+    /// For each component, along its axes: the mean move (exact step) or −score (the others).
     moves: Vec<Row>,
     /// Responsibilities ρ_j.
     shares: Vec<Row>,
@@ -85,7 +85,7 @@ impl Stepper {
                 }
                 log_ratio
             }
-            &Transition::Exponential { growth, drift, deviation } => {
+            &Transition::Frozen { growth, drift, deviation } => {
                 vectorized!(self.score(model, step, state));
                 vectorized!(for (score, &tilt) in self.total.iter_mut().zip(forcing.tilt) {
                     *score += tilt;
@@ -109,6 +109,41 @@ impl Stepper {
                 log_ratio
             }
         }
+    }
+
+    /// The Hessian of the noised mixture's log-density times `direction`:
+    /// Σ_j ρ_j (p_j (p_j + score)·v − C_j⁻¹ v), with p_j = C_j⁻¹(x − S m_j).
+    #[inline(never)]
+    pub fn curvature(
+        &mut self,
+        model: &Model,
+        k: usize,
+        state: &[Row],
+        direction: &[Row],
+    ) -> &[Row] {
+        let (plan, step, dim) = (&*model.plan, &model.plan.steps[k], state.len());
+        vectorized!(self.score(model, step, state));
+        vectorized!({
+            let along_score = dot_rows(&self.total, direction);
+            for (j, pulls) in self.moves.chunks_exact_mut(dim).enumerate() {
+                let turned = match plan.rotations.get(j) {
+                    None => direction,
+                    Some(rotation) => {
+                        rotate(&mut self.spare[0], &rotation.to_axes, direction);
+                        &self.spare[0][..]
+                    }
+                };
+                let along = dot_rows(pulls, turned) + along_score;
+                for ((pull, &entry), &precision) in
+                    pulls.iter_mut().zip(turned).zip(&step.precisions[j * dim..])
+                {
+                    *pull = entry * precision - *pull * along;
+                }
+            }
+            self.total.fill(Row::ZERO);
+            subtract_average(plan, &self.moves, &self.shares, &mut self.spare[0], &mut self.total);
+        });
+        &self.total
     }
 
     /// Fills `moves` and both kinds of shares, and returns log Σ_j M_j, with

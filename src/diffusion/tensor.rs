@@ -1,21 +1,25 @@
 //! The rollout in plain burn tensors, for ndarray and wgpu. It draws the same random numbers
-//! as the fused one, and reads nothing back from the device until the paths have ended.
+//! as the fused one, and reads nothing back from the device until the paths have ended,
+//! unless the guidance needs the target's score.
 //!
 //! Tensors are `[component, path, coordinate]`, with 1 for an axis that does not apply.
+
+mod adjoint;
 
 use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor};
 
-use super::ends::Ends;
+use super::ends::{Ends, finish_adjoint};
 use super::model::Model;
 use super::plan::{Plan, Step, Transition};
-use super::recipe::Integrator;
+
 use super::rollout::{Job, Rollout};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{Pack, ROW, Row};
 use crate::math::random::LaneRng;
 use crate::nn::{Mlp, download, upload};
 use crate::reference::TensorTilt;
+use crate::target::Probe;
 
 /// Rows of one backward pass: enough for large products, few enough for little memory.
 const BACKWARD_ROWS: usize = 8192;
@@ -24,9 +28,19 @@ pub struct TensorRollout {
     device: Device,
     tables: Tables,
     tilt: Option<TensorTilt>,
-    /// For each step, the network's input and the gradient of ℓ in its output.
-    records: Vec<[Tensor<3>; 2]>,
+    records: Vec<StepRecord>,
+    /// For a pathwise loss, its gradient in the last state.
+    adjoint: Option<Tensor<3>>,
     logit_slopes: Option<Tensor<3>>,
+}
+
+struct StepRecord {
+    /// The network's; for a pathwise loss, the state itself.
+    input: Tensor<3>,
+    /// The gradient of ℓ in the network's output.
+    residual: Tensor<3>,
+    /// What the gate multiplies, in the units of that output.
+    score: Option<Tensor<3>>,
 }
 
 /// The plan, on the device.
@@ -44,8 +58,8 @@ pub(super) struct StepTables {
     pub output_scale: Tensor<3>,
     log_peaks: Tensor<3>,
     precisions: Tensor<3>,
-    /// P_j, for the exact step.
-    variances: Option<Tensor<3>>,
+    /// P_j, or for the other steps their one variance.
+    variances: Tensor<3>,
 }
 
 /// The exact step's kernel at some states.
@@ -69,8 +83,8 @@ impl Tables {
             log_peaks: upload(step.log_peaks.clone(), [count, 1, 1], device),
             precisions: each(&step.precisions),
             variances: match &step.transition {
-                Transition::Exact { variances, .. } => Some(each(variances)),
-                Transition::Exponential { .. } => None,
+                Transition::Exact { variances, .. } => each(variances),
+                Transition::Frozen { deviation, .. } => each(&vec![deviation * deviation; dim]),
             },
         };
         let rotations = (!plan.rotations.is_empty()).then(|| {
@@ -81,8 +95,8 @@ impl Tables {
             [to_axes, from_axes].map(|entries| upload(entries, [count, dim, dim], device))
         });
         let time_features = upload(
-            plan.time_features.concat(),
-            [plan.steps.len(), 1, plan.time_features[0].len()],
+            plan.timeline.features.concat(),
+            [plan.steps.len(), 1, plan.timeline.features[0].len()],
             device,
         );
         Self {
@@ -123,11 +137,7 @@ impl Tables {
     ) -> Kernel {
         let (log_shares, pulls) = self.pulls(step, 1.0, state, logits);
         let guidance = self.turn(guidance, 0);
-        let half_push = guidance.clone()
-            * step
-                .variances
-                .clone()
-                .map_or_else(|| step.precisions.zeros_like(), |variances| variances * 0.5);
+        let half_push = guidance.clone() * (step.variances.clone() * 0.5);
         let halfway = half_push.clone() - pulls * added_variance;
         Kernel {
             log_tilted: log_shares.clone() + (guidance * halfway.clone()).sum_dim(2),
@@ -152,9 +162,25 @@ pub(super) fn log_total(log_masses: Tensor<3>) -> Tensor<3> {
 pub(super) fn networks(model: &Model, device: &Device) -> [Mlp; 2] {
     let [time, body, _] = model.plan.sections();
     [
-        Mlp::new(&model.plan.time_network, &model.parameters[time], device),
+        Mlp::new(&model.plan.timeline.layout, &model.parameters[time], device),
         Mlp::new(&model.plan.body, &model.parameters[body], device),
     ]
+}
+
+/// The network's output for some steps, given the timeline's for the same steps.
+fn output(body: &Mlp, input: Tensor<3>, times: Tensor<3>, score: Option<Tensor<3>>) -> Tensor<3> {
+    let Some(score) = score else { return body.forward(input, Some(times)) };
+    let width = times.dims()[2] - 1;
+    body.forward(input, Some(times.clone().narrow(2, 0, width))) + times.narrow(2, width, 1) * score
+}
+
+/// The rows of each block of `[1, path, column]`.
+fn blocks(tensor: Tensor<3>) -> Outcome<Vec<Vec<Row>>> {
+    let columns = tensor.dims()[2];
+    let rows = |block: &[f32]| {
+        (0..columns).map(|column| Row::from_fn(|lane| block[lane * columns + column])).collect()
+    };
+    Ok(download(tensor)?.chunks_exact(ROW * columns).map(rows).collect())
 }
 
 impl TensorRollout {
@@ -164,24 +190,25 @@ impl TensorRollout {
             tilt: plan.energy.as_deref().map(|energy| TensorTilt::new(energy, &device)),
             device,
             records: Vec::new(),
+            adjoint: None,
             logit_slopes: None,
         }
     }
 
-    /// `[1, path, column]` from `columns` rows of each block's generator.
-    fn gather(
+    /// `[1, path, column]` from `columns` rows for each block.
+    fn gather<T>(
         &self,
-        generators: &mut [LaneRng],
+        sources: &mut [T],
         columns: usize,
-        mut fill: impl FnMut(&mut LaneRng, &mut [Row]),
+        mut fill: impl FnMut(&mut T, &mut [Row]),
     ) -> Tensor<3> {
         let (mut rows, mut values) =
-            (vec![Row::ZERO; columns], Vec::with_capacity(generators.len() * ROW * columns));
-        for rng in generators.iter_mut() {
-            fill(rng, &mut rows);
+            (vec![Row::ZERO; columns], Vec::with_capacity(sources.len() * ROW * columns));
+        for source in sources.iter_mut() {
+            fill(source, &mut rows);
             (0..ROW).for_each(|lane| values.extend(rows.iter().map(|row| row.0[lane])));
         }
-        upload(values, [1, generators.len() * ROW, columns], &self.device)
+        upload(values, [1, sources.len() * ROW, columns], &self.device)
     }
 }
 
@@ -191,7 +218,8 @@ impl Rollout for TensorRollout {
         let (dim, count, paths) = (plan.dim, plan.components(), ends.len() * ROW);
         let mut generators: Vec<LaneRng> =
             (0..ends.len()).map(|block| job.stream.at(job.first_block + block).lanes()).collect();
-        let (mut batch, mut scratch) = (vec![Pack::ZERO; dim], Vec::new());
+        let (mut batch, mut scratch, mut probe) =
+            (vec![Pack::ZERO; dim], Vec::new(), Probe::new(dim));
         let mut state = self.gather(&mut generators, dim, |rng, rows| {
             model.draw_start(rows, rng, &mut batch, &mut scratch)
         });
@@ -208,8 +236,17 @@ impl Rollout for TensorRollout {
             let noise = self.gather(&mut generators, dim, LaneRng::fill_normal);
             let uniform = self.gather(&mut generators, 1, |rng, rows| rows[0] = rng.uniform());
             let input = (state.clone() - step.input_centre.clone()) * step.input_scale.clone();
-            let guidance = body.forward(input.clone(), Some(shifts.clone().narrow(0, k, 1)))
-                * step.output_scale.clone();
+            let score =
+                plan.is_informed().then(|| blocks(state.clone())).transpose()?.map(|mut states| {
+                    self.gather(&mut states, dim, |state, rows| {
+                        probe.score(plan.framed(job.density), state, planned.stretch, rows)
+                    }) * planned.score_scale
+                        / step.output_scale.clone()
+                });
+            let guidance =
+                output(&body, input.clone(), shifts.clone().narrow(0, k, 1), score.clone())
+                    * step.output_scale.clone();
+            let input = if plan.is_pathwise { state.clone() } else { input };
             let tilt = self.tilt.as_ref().map(|tilt| {
                 tilt.value_and_gradient(planned.noise, state.clone() * planned.preserving).1
                     * planned.preserving
@@ -233,10 +270,7 @@ impl Rollout for TensorRollout {
                     let threshold = uniform * cumulative.clone().narrow(0, count - 1, 1);
                     let index = (cumulative - threshold).lower_scalar(0.0).float().sum_dim(0);
                     let chosen = (indices.clone() - index).equal_scalar(0.0).float();
-                    let deviations = step
-                        .variances
-                        .clone()
-                        .map_or_else(|| step.precisions.zeros_like(), Tensor::sqrt);
+                    let deviations = step.variances.clone().sqrt();
                     let moved = tables.average(moves.clone() + noise * deviations, chosen);
                     log_ratio = log_ratio + (guidance * moved.clone()).sum_dim(2)
                         - (after - before.clone());
@@ -247,7 +281,7 @@ impl Rollout for TensorRollout {
                         moved - tables.average(moves, tilted)
                     })
                 }
-                Transition::Exponential { growth, drift, deviation } => {
+                Transition::Frozen { growth, drift, deviation } => {
                     let (log_shares, pulls) =
                         tables.pulls(step, planned.signal, state.clone(), logits.clone());
                     let score = tilted(-tables.average(pulls, softmax(log_shares, 0)));
@@ -260,17 +294,23 @@ impl Rollout for TensorRollout {
                     job.record.then(|| noise * root)
                 }
             };
-            records.extend(residual.map(|residual| [input, residual * step.output_scale.clone()]));
+            records.extend(residual.map(|residual| StepRecord {
+                input,
+                residual: residual * step.output_scale.clone(),
+                score,
+            }));
         }
 
-        if let (Some(tilt), Integrator::Exponential) = (&self.tilt, plan.integrator) {
-            log_ratio = log_ratio + tilt.value_and_gradient(0.0, state.clone()).0;
+        let last_tilt = plan
+            .tilted_end
+            .as_ref()
+            .and(self.tilt.as_ref())
+            .map(|tilt| tilt.value_and_gradient(0.0, state.clone()));
+        if let Some((value, _)) = &last_tilt {
+            log_ratio = log_ratio + value.clone();
         }
-        let results = download(Tensor::cat(vec![state, log_ratio], 2))?;
-        for (ends, block) in ends.iter_mut().zip(results.chunks_exact(ROW * (dim + 1))) {
-            let rows: Vec<Row> = (0..=dim)
-                .map(|column| Row::from_fn(|lane| block[lane * (dim + 1) + column]))
-                .collect();
+        let mut results = blocks(Tensor::cat(vec![state, log_ratio], 2))?;
+        for (ends, rows) in ends.iter_mut().zip(&results) {
             ends.weigh(
                 model,
                 job.density,
@@ -279,6 +319,13 @@ impl Rollout for TensorRollout {
                 plan.frame.log_jacobian(),
                 &mut scratch,
             );
+        }
+        if job.record && plan.is_pathwise {
+            let adjoint = self.gather(&mut results, dim, |end, rows| {
+                probe.score(plan.framed(job.density), &end[..dim], 1.0, rows);
+                finish_adjoint(model, &end[..dim], rows);
+            });
+            self.adjoint = Some(last_tilt.into_iter().fold(adjoint, |sum, (_, slope)| sum + slope));
         }
         if job.record {
             (self.records, self.logit_slopes) = (records, Some(logit_slopes));
@@ -292,19 +339,29 @@ impl Rollout for TensorRollout {
         coefficients: &[f32],
         interrupt: &Interrupt,
     ) -> Outcome<Vec<f32>> {
-        let [time_network, body] = networks(model, &self.device.clone().autodiff());
         let steps_at_once = (BACKWARD_ROWS / coefficients.len()).max(1);
         let coefficients = upload(coefficients.to_vec(), [1, coefficients.len(), 1], &self.device);
+        if let Some(adjoint) = &self.adjoint {
+            return self.backward_through_path(model, adjoint.clone(), coefficients, interrupt);
+        }
+        let [time_network, body] = networks(model, &self.device.clone().autodiff());
         let mut total = Tensor::<1>::zeros([model.plan.sections()[2].start], &self.device);
         for (chunk, records) in self.records.chunks(steps_at_once).enumerate() {
             interrupt.check()?;
-            let [inputs, residuals] = [0, 1].map(|part| {
-                Tensor::cat(records.iter().map(|record| record[part].clone()).collect(), 0)
-            });
+            let inputs =
+                Tensor::cat(records.iter().map(|record| record.input.clone()).collect(), 0);
+            let residuals =
+                Tensor::cat(records.iter().map(|record| record.residual.clone()).collect(), 0);
+            let scores: Option<Vec<Tensor<3>>> =
+                records.iter().map(|record| record.score.clone()).collect();
             let times =
                 self.tables.time_features.clone().narrow(0, chunk * steps_at_once, records.len());
-            let outputs =
-                body.forward(inputs.autodiff(), Some(time_network.forward(times.autodiff(), None)));
+            let outputs = output(
+                &body,
+                inputs.autodiff(),
+                time_network.forward(times.autodiff(), None),
+                scores.map(|scores| Tensor::cat(scores, 0).autodiff()),
+            );
             let gradients =
                 (outputs * (residuals * -coefficients.clone()).autodiff()).sum().backward();
             total = total

@@ -16,9 +16,12 @@ use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{Pack, ROW, Row};
 use crate::math::mixture::Mixture;
 use crate::math::mixture::tests::skewed_pair;
+use crate::math::noising::Scheme;
+use crate::math::noising::tests::SCHEMES;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::Weights;
+use crate::mcmc::ReferenceSamples;
 use crate::nn::tests::assert_close;
 use crate::nn::{Backend, cpu_device, download, upload};
 use crate::reference::{EnergyMethod, Reference, random_energy};
@@ -75,7 +78,7 @@ fn tilted(reference: &Reference, energy: Option<EnergyMethod>, method: &Method) 
     let plan = Arc::new(Plan::new(reference, energy, method).unwrap());
     let logits = (0..plan.components()).map(|j| 0.03 * j as f32).collect();
     let parameters = [
-        plan.time_network.random(1.0, Stream::new(1)),
+        plan.timeline.layout.random(1.0, Stream::new(1)),
         plan.body.random(1.3, Stream::new(2)),
         logits,
     ]
@@ -110,6 +113,11 @@ fn sampler(method: Method, density: Scaled, backend: Backend) -> Rds {
     Rds::new(
         Inputs {
             density: Arc::new(density),
+            samples: Arc::new(ReferenceSamples {
+                points: Points::new(2),
+                groups: 1,
+                chains_per_group: 1,
+            }),
             reference: reference(),
             energy: None,
             stream: Stream::new(0),
@@ -248,6 +256,110 @@ fn the_fused_rollout_matches_burns_in_weights_and_gradients() {
     }
 }
 
+#[test]
+fn every_scheme_with_either_integrator_carries_noise_to_the_reference() {
+    let (mean, variance) = reference().in_target_coordinates().moments();
+    for scheme in SCHEMES {
+        for integrator in [Integrator::Exponential, Integrator::EulerMaruyama, Integrator::Exact] {
+            let method = Method {
+                scheme,
+                integrator,
+                steps: 1000,
+                beta_max: 20.0,
+                width: 1,
+                depth: 1,
+                ..Recipe::Paper.method(None)
+            };
+            let plan = Arc::new(Plan::new(&reference(), None, &method).unwrap());
+            let model = Model::new(plan.clone(), plan.initial_parameters(Stream::new(0)));
+            let found = roll(&mut FusedRollout::new(), &model, 256, false).0.points.moments();
+            for axis in 0..2 {
+                // Four standard errors, and the integrators' own first-order error: a step changes
+                // σ² by 2%.
+                let error = 4.0 * (variance[axis] / 16_384.0).sqrt();
+                assert!((found.0[axis] - mean[axis]).abs() < error, "{method:?}: {found:?}");
+                assert!(
+                    (found.1[axis] / variance[axis] - 1.0).abs()
+                        < 4.0 * (2.0 / 16_384.0_f64).sqrt() + 0.02,
+                    "{method:?}: {found:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_informed_guidance_and_the_reverse_kl_match_burns() {
+    let paper = Method { steps: 12, width: 16, depth: 2, ..Recipe::Paper.method(None) };
+    let pathwise = Method { loss: Loss::ReverseKl, ..paper };
+    for method in [
+        Method { target_informed: true, ..Recipe::Fast.method(None) },
+        Method { target_informed: true, integrator: Integrator::EulerMaruyama, ..paper },
+        pathwise,
+        Method { target_informed: true, scheme: Scheme::Pbm, scale_to_samples: true, ..pathwise },
+    ] {
+        assert_matches_fused(&untrained(&reference(), &method), cpu_device());
+    }
+    let energy = EnergyMethod { width: 16, depth: 1, ..EnergyMethod::PAPER };
+    let method = Method { scheme: Scheme::PinnedOu, scale_to_samples: true, ..pathwise };
+    assert_matches_fused(
+        &tilted(&reference(), Some(EnergyMethod { time_limit: 0.0, ..energy }), &method),
+        cpu_device(),
+    );
+}
+
+#[test]
+fn the_reverse_kls_gradient_matches_finite_differences() {
+    let method =
+        Method { loss: Loss::ReverseKl, steps: 20, width: 16, ..Recipe::Paper.method(None) };
+    let model = untrained(&reference(), &method);
+    let (mut fused, paths) = (FusedRollout::new(), 4096 * ROW);
+    roll(&mut fused, &model, paths / ROW, true);
+    let gradient =
+        fused.backward(&model, &vec![1.0 / paths as f32; paths], &Interrupt::default()).unwrap();
+    let length = gradient.iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+    let [above, below] = [5e-3, -5e-3].map(|step| {
+        let moved = model
+            .parameters
+            .iter()
+            .zip(&gradient)
+            .map(|(value, slope)| value + step * slope / length);
+        roll(&mut fused, &Model::new(model.plan.clone(), moved.collect()), paths / ROW, false)
+            .0
+            .log_weights
+    });
+    // −log w also holds Σ √w g·ε, which the loss leaves out, since its mean is 0.
+    let slopes = Points::from_rows(
+        1,
+        below.iter().zip(above).map(|(below, above)| [(below - above) / 1e-2]),
+    );
+    let (mean, variance) = slopes.moments();
+    let error = (variance[0] / paths as f64).sqrt();
+    assert!(
+        error < 0.02 * mean[0] && (mean[0] - f64::from(length)).abs() < 4.0 * error,
+        "{mean:?} ± {error} against {length}"
+    );
+}
+
+#[test]
+fn weights_on_the_targets_own_paths_have_a_mean_inverse_of_one_over_z() {
+    let mut rds =
+        sampler(Method { updates: 30, ..Recipe::Fast.method(None) }, density(), Backend::Fused);
+    train(&mut rds).unwrap();
+    let log_weights =
+        rds.weigh_exact(&skewed_pair().sample(1 << 16, Stream::new(3)), Stream::new(4)).unwrap();
+    let inverses =
+        Weights::new(&log_weights.iter().map(|value| -value).collect::<Vec<_>>()).unwrap();
+    assert!(
+        (inverses.log_mean + LOG_Z).abs() < 4.0 * inverses.log_mean_stderr(),
+        "{}",
+        inverses.log_mean
+    );
+    assert!(
+        inverses.log_mean_stderr() < 0.005 && log_weights.iter().sum::<f64>() / 65_536.0 > LOG_Z
+    );
+}
+
 #[track_caller]
 fn assert_matches_fused(model: &Model, device: burn::tensor::Device) {
     let mut forgetful = FusedRollout::new();
@@ -373,9 +485,20 @@ fn the_exact_steps_gradients_match_autodiff() {
 fn every_recipe_moves_the_raw_mean_to_the_targets() {
     let paper =
         Method { updates: 300, batch: 128, rate: 2e-3, decay: true, ..Recipe::Paper.method(None) };
-    for method in
-        [Recipe::Fast.method(None), Method { updates: 300, ..Recipe::Guided.method(None) }, paper]
-    {
+    for method in [
+        Recipe::Fast.method(None),
+        Method { updates: 300, ..Recipe::Guided.method(None) },
+        paper,
+        Method {
+            loss: Loss::ReverseKl,
+            scheme: Scheme::Pbm,
+            target_informed: true,
+            steps: 50,
+            width: 32,
+            updates: 2000,
+            ..paper
+        },
+    ] {
         let mut rds = sampler(method, density(), Backend::Fused);
         train(&mut rds).unwrap();
         let draws = rds.draw(Stream::new(1), 0..256, &Interrupt::default()).unwrap();

@@ -3,8 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::ends::{self, Ends};
-use super::fused::FusedRollout;
+use super::fused::{Bench, FusedRollout};
 use super::inspect::Inspector;
 use super::model::Model;
 use super::plan::Plan;
@@ -14,10 +16,11 @@ use super::schedule::Schedule;
 use super::tensor::TensorRollout;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic, check_memory};
 use crate::math::lanes::ROW;
+use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::Weights;
 use crate::nn::{Adam, Backend};
-use crate::sampler::{Draws, Inputs, Sampler, Update};
+use crate::sampler::{Allowance, Draws, Inputs, Sampler, Update, Weighting};
 use crate::target::Density;
 
 /// Training stops after this many unusable updates in a row.
@@ -46,7 +49,7 @@ pub struct Rds {
 impl Rds {
     pub fn new(inputs: Inputs, method: Method, previous: Option<&Self>) -> Outcome<Self> {
         let plan = Arc::new(Plan::new(&inputs.reference, inputs.energy, &method)?);
-        let per_path = 8 * method.steps * plan.dim
+        let per_path = 12 * method.steps * plan.dim
             + if inputs.backend == Backend::Fused {
                 16 * plan.components()
             } else {
@@ -235,6 +238,10 @@ impl Sampler for Rds {
         self.schedule.extend();
     }
 
+    fn replan(&mut self, allowance: Allowance) {
+        self.schedule.replan(allowance.training);
+    }
+
     fn draw(
         &mut self,
         stream: Stream,
@@ -256,7 +263,7 @@ impl Sampler for Rds {
         stream: Stream,
         blocks: Range<usize>,
         interrupt: &Interrupt,
-    ) -> Outcome<Draws> {
+    ) -> Option<Outcome<Draws>> {
         let job = Job {
             model: &self.model,
             density: &*self.density,
@@ -265,7 +272,20 @@ impl Sampler for Rds {
             record: false,
             interrupt,
         };
-        simulate(&mut self.fused, job, blocks.len(), &mut self.ends)
+        Some(simulate(&mut self.fused, job, blocks.len(), &mut self.ends))
+    }
+
+    fn weigh_exact(&self, samples: &Points, stream: Stream) -> Option<Vec<f64>> {
+        let (model, density, plan) = (&self.model, &*self.density, &*self.model.plan);
+        let points = plan.frame.standardise(samples.clone());
+        let ends: Vec<Ends> = (0..points.len() / ROW)
+            .into_par_iter()
+            .map_init(
+                || Bench::new(plan),
+                |bench, block| bench.weigh_noised(model, density, (&points, block), stream),
+            )
+            .collect();
+        self.weighting().is_normalised().then(|| ends::collect(&ends, plan.dim).log_weights)
     }
 
     fn approximation(&self) -> Option<&'static str> {
@@ -274,8 +294,8 @@ impl Sampler for Rds {
             Integrator::Exact => Some(
                 "a mode is too narrow, for its distance from the others, for the diffusion's single precision. `reference-is` has no such limit",
             ),
-            _ if self.is_normalised() => {
-                Some("they treat the exponential integrator's steps as exact")
+            _ if self.weighting().is_normalised() => {
+                Some("they treat the integrator's steps as exact")
             }
             _ => Some(
                 "the energy's levels need not agree with one another, and its normaliser is unknown, so there are no error bars and no log Z",
@@ -283,8 +303,12 @@ impl Sampler for Rds {
         }
     }
 
-    fn is_normalised(&self) -> bool {
-        self.model.plan.tilted_end.is_none()
+    fn weighting(&self) -> Weighting {
+        if self.model.plan.tilted_end.is_none() {
+            Weighting::Importance
+        } else {
+            Weighting::Unnormalised
+        }
     }
 
     fn backend(&self) -> (Backend, Option<&str>) {

@@ -1,6 +1,6 @@
 //! Standardised coordinates, which make every later choice independent of units and origin.
 
-use super::lanes::Pack;
+use super::lanes::{PACKS_PER_ROW, Pack, ROW, Row};
 use super::mixture::Mixture;
 use super::points::Points;
 
@@ -36,6 +36,17 @@ impl Frame {
         for ((pack, &centre), &scale) in batch.iter_mut().zip(&self.centre).zip(&self.scale) {
             *pack = *pack * scale + centre;
         }
+    }
+
+    /// 64 standardised points, in the target's coordinates.
+    pub fn rows_to_target(&self, rows: &[Row]) -> Points {
+        let mut points = Points::with_capacity(rows.len(), ROW);
+        for part in 0..PACKS_PER_ROW {
+            let mut batch: Vec<Pack> = rows.iter().map(|row| row.pack(part)).collect();
+            self.to_target(&mut batch);
+            points.push_batches(&batch);
+        }
+        points
     }
 
     pub fn standardise(&self, mut points: Points) -> Points {

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
 
-use super::lanes::Pack;
+use super::lanes::{Pack, Row, dot_rows, vectorized};
 use super::matmul::{Lanes, multiply};
 
 /// An orthogonal matrix U, with its transpose.
@@ -209,6 +209,11 @@ pub fn positive_eigen(matrix: DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>) {
     let eigen = matrix.symmetric_eigen();
     let floor = (eigen.eigenvalues.max() * 1e-15).max(1e-300);
     (eigen.eigenvalues.iter().map(|value| value.max(floor)).collect(), eigen.eigenvectors)
+}
+
+/// log N(x; 0, I), for 64 points.
+pub fn standard_log_density(points: &[Row]) -> Row {
+    vectorized!((dot_rows(points, points) + (points.len() as f64 * TAU.ln()) as f32) * -0.5)
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

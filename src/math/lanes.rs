@@ -226,6 +226,23 @@ impl Row {
     }
 }
 
+/// In each lane, the scalar product of two vectors.
+#[inline(always)]
+pub fn dot_rows(a: &[Row], b: &[Row]) -> Row {
+    let mut sum = Row::ZERO;
+    for (&a, &b) in a.iter().zip(b) {
+        sum += a * b;
+    }
+    sum
+}
+
+/// `sum += factor × terms`
+pub fn add_scaled(sum: &mut [Row], terms: &[Row], factor: f32) {
+    vectorized!(for (sum, &term) in sum.iter_mut().zip(terms) {
+        *sum += term * factor;
+    });
+}
+
 /// The first `count` packs of a reusable buffer, which grows to hold them.
 #[inline(always)]
 pub fn scratch_packs(scratch: &mut Vec<Pack>, count: usize) -> &mut [Pack] {

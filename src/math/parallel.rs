@@ -4,8 +4,9 @@
 //! falls asleep between bursts and is slow to wake, and an item lands on another core than
 //! the one whose cache holds it.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::halt::Outcome;
@@ -53,6 +54,36 @@ pub fn for_each<T: Send>(
         linger(|| busy.load(Ordering::Relaxed) == 0);
     });
     outcome.into_inner().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A workspace for each thread, made when first needed.
+pub struct Benches<B>(Vec<Mutex<Option<B>>>);
+
+impl<B: Send> Benches<B> {
+    pub fn new() -> Self {
+        Self((0..rayon::current_num_threads()).map(|_| Mutex::default()).collect())
+    }
+
+    /// The calling thread's. A panic leaves nothing in one that the next use relies on.
+    pub fn own(&self) -> MutexGuard<'_, Option<B>> {
+        let bench = &self.0[rayon::current_thread_index().unwrap_or(0) % self.0.len()];
+        bench.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What `work` gives for each index, in order.
+    pub fn map<T: Send>(
+        &self,
+        indices: Range<usize>,
+        make: impl Fn() -> B + Sync,
+        work: impl Fn(&mut B, usize) -> Outcome<T> + Sync,
+    ) -> Outcome<Vec<T>> {
+        let mut results: Vec<Option<T>> = indices.clone().map(|_| None).collect();
+        for_each(&mut results, |offset, result| {
+            *result = Some(work(self.own().get_or_insert_with(&make), indices.start + offset)?);
+            Ok(())
+        })?;
+        Ok(results.into_iter().flatten().collect())
+    }
 }
 
 /// Stays awake until `done`, or for [`LINGER`] at most.

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::lanes::{PACK, Pack};
+use super::lanes::{PACK, PACKS_PER_ROW, Pack, Row};
 
 /// Points in `dim` dimensions. A *batch* is `dim` packs: 16 points, one in each lane.
 /// The spare lanes of the last batch repeat a real point, so that they are safe to evaluate.
@@ -98,6 +98,35 @@ impl Points {
 
     pub fn batches_mut(&mut self) -> impl Iterator<Item = &mut [Pack]> {
         self.packs.chunks_exact_mut(self.dim)
+    }
+
+    /// Up to 64 points from block `block` on, narrowed into `rows`; spare lanes repeat real points.
+    pub fn load_rows(&self, block: usize, rows: &mut [Row]) {
+        for part in 0..PACKS_PER_ROW {
+            let batch = self.batch((block * PACKS_PER_ROW + part).min(self.batch_count() - 1));
+            rows.iter_mut().zip(batch).for_each(|(row, &pack)| row.set_pack(part, pack));
+        }
+    }
+
+    /// Appends the points of `other`.
+    pub fn extend(&mut self, other: &Self) {
+        if self.len.is_multiple_of(PACK) {
+            self.packs.extend_from_slice(&other.packs);
+            self.len += other.len;
+        } else {
+            (0..other.len).for_each(|index| self.push(other.point(index)));
+        }
+    }
+
+    /// Appends the points of `other`, and then keeps only the last `most`.
+    pub fn extend_keeping(&mut self, other: &Self, most: usize) {
+        self.extend(other);
+        *self = self.select(self.len.saturating_sub(most)..self.len);
+    }
+
+    /// At most `most` of the points, spread evenly.
+    pub fn thinned(&self, most: usize) -> Self {
+        self.select(spread_indices(self.len, most))
     }
 
     pub fn select(&self, indices: impl IntoIterator<Item = usize>) -> Self {

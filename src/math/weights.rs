@@ -9,6 +9,10 @@ pub fn log_sum_exp(values: &[f64]) -> f64 {
     top + values.iter().map(|value| (value - top).exp()).sum::<f64>().ln()
 }
 
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
 /// The sums of the first 1, 2, … values.
 pub fn running_totals(values: &[f64]) -> Vec<f64> {
     let mut total = 0.0;
@@ -17,6 +21,12 @@ pub fn running_totals(values: &[f64]) -> Vec<f64> {
         total
     };
     values.iter().map(add).collect()
+}
+
+/// The index at which `uniform`, from 0 to 1, falls among running totals.
+pub fn locate(totals: &[f64], uniform: f64) -> usize {
+    let last = totals.len() - 1;
+    totals[..last].partition_point(|&total| total < uniform * totals[last])
 }
 
 /// Whether a log-weight means anything: NaN and +∞ do not.

@@ -1,5 +1,7 @@
 //! MALA chains along a path of densities: what all annealed samplers are made of.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use super::kernel::{State, Walker};
@@ -14,6 +16,10 @@ const ACCEPTANCE: f64 = 0.7;
 pub trait Path: Sync {
     /// What an evaluation reuses.
     type Scratch: Send;
+
+    /// Whether an evaluation is shared among the threads. It need not be where whole
+    /// populations run side by side.
+    const IS_SHARED: bool = true;
 
     fn levels(&self) -> usize;
 
@@ -34,27 +40,34 @@ pub fn evaluate<P: Path>(
     // Few shares, so that few workspaces are made; results do not depend on the sharing.
     let share =
         walkers.len().div_ceil(rayon::current_num_threads()).next_multiple_of(PACKS_PER_ROW).max(1);
-    walkers.par_chunks_mut(share).enumerate().try_for_each(|(part, walkers)| {
+    let work = |(part, walkers): (usize, &mut [Walker])| {
         let (mut scratch, mut states) =
             (path.scratch(), walkers.iter_mut().map(pick).collect::<Vec<_>>());
         states.chunks_mut(PACKS_PER_ROW).enumerate().try_for_each(|(index, states)| {
             path.evaluate(part * share + index * PACKS_PER_ROW, states, &mut scratch);
             interrupt.check()
         })
-    })
+    };
+    if P::IS_SHARED {
+        walkers.par_chunks_mut(share).enumerate().try_for_each(work)
+    } else {
+        work((0, walkers))
+    }
 }
 
 /// A step size for each level.
 #[derive(Clone)]
 pub struct Mala {
     log_steps: Vec<f64>,
+    /// One for each level, or none for round proposals. A walker's lanes must then share a level.
+    pub shapes: Arc<[Preconditioner]>,
     /// How fast the sizes follow the acceptance. At 0, every level is exactly invariant.
     pub gain: f64,
 }
 
 impl Mala {
     pub fn new(step_sizes: impl Iterator<Item = f64>, gain: f64) -> Self {
-        Self { log_steps: step_sizes.map(f64::ln).collect(), gain }
+        Self { log_steps: step_sizes.map(f64::ln).collect(), shapes: Arc::default(), gain }
     }
 
     /// One step of every chain, at its own level. The states must have been evaluated.
@@ -64,15 +77,19 @@ impl Mala {
         walkers: &mut [Walker],
         interrupt: &Interrupt,
     ) -> Outcome<()> {
-        let shape = Preconditioner::identity(walkers[0].state.position.len());
+        let round = Preconditioner::identity(walkers[0].state.position.len());
+        let shape = |walker: &Walker| self.shapes.get(walker.state.level[0]).unwrap_or(&round);
         let sizes: Vec<f64> = self.log_steps.iter().map(|log_step| log_step.exp()).collect();
         let step_size = |walker: &Walker| Pack(walker.state.level.map(|level| sizes[level]));
-        walkers.iter_mut().for_each(|walker| walker.propose(step_size(walker), &shape));
+        walkers.iter_mut().for_each(|walker| walker.propose(step_size(walker), shape(walker)));
         evaluate(path, walkers, |walker| &mut walker.proposal, interrupt)?;
         let mut excess = vec![(0.0, 0.0); sizes.len()];
         for walker in walkers {
-            for (chance, level) in
-                walker.decide(step_size(walker), &shape).0.into_iter().zip(walker.state.level)
+            for (chance, level) in walker
+                .decide(step_size(walker), shape(walker))
+                .0
+                .into_iter()
+                .zip(walker.state.level)
             {
                 excess[level] = (excess[level].0 + chance - ACCEPTANCE, excess[level].1 + 1.0);
             }

@@ -42,7 +42,18 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn new(
+    /// One group for each mode.
+    pub fn all(
+        density: &dyn Density,
+        starts: &[Points],
+        schedule: &Schedule,
+        stream: Stream,
+    ) -> Outcome<Vec<Self>> {
+        let group = |(mode, points)| Self::new(density, mode, points, schedule, stream.at(mode));
+        starts.iter().enumerate().map(group).collect()
+    }
+
+    fn new(
         density: &dyn Density,
         mode: usize,
         starts: &Points,
@@ -122,7 +133,7 @@ impl Group {
                 self.milestone = (self.positions(), 0);
             }
             self.milestone.1 += 1;
-            let acceptance = self.step(density);
+            let acceptance = self.step(density, schedule.leaps);
             self.accepted = (self.accepted.0 + acceptance, self.accepted.1 + 1);
             if step < schedule.warmup {
                 self.tune_step_size(acceptance - schedule.acceptance);
@@ -138,7 +149,7 @@ impl Group {
     }
 
     /// Moves every chain once, and returns the mean chance of acceptance.
-    fn step(&mut self, density: &dyn Density) -> f64 {
+    fn step(&mut self, density: &dyn Density, leaps: usize) -> f64 {
         let largest_step = self.log_step.exp();
         let mut total = 0.0;
         for (index, walker) in self.batches.iter_mut().enumerate() {
@@ -146,6 +157,10 @@ impl Group {
             let step_size = walker.rng.uniform().pack(0).map(f64::sqrt) * largest_step;
             walker.propose(step_size, &self.shape);
             evaluate(density, self.kernel, &mut walker.proposal, &mut self.scratch);
+            for _ in 1..leaps {
+                walker.leap(step_size, &self.shape);
+                evaluate(density, self.kernel, &mut walker.proposal, &mut self.scratch);
+            }
             let chances = walker.decide(step_size, &self.shape);
             total += chances.0.iter().take(self.chains - index * PACK).sum::<f64>();
         }

@@ -85,11 +85,26 @@ impl Walker {
         });
     }
 
+    /// Carries an evaluated proposal one more leapfrog step, which makes the kernel HMC.
+    pub fn leap(&mut self, step_size: Pack, shape: &Preconditioner) {
+        let Self { proposal, momentum, spare, .. } = self;
+        vectorized!({
+            shape.pull_back(spare, &proposal.gradient);
+            for (momentum, &force) in momentum.iter_mut().zip(spare.iter()) {
+                *momentum += force * step_size;
+            }
+            shape.push_forward(spare, momentum);
+            for (position, &velocity) in proposal.position.iter_mut().zip(spare.iter()) {
+                *position += velocity * step_size;
+            }
+        });
+    }
+
     /// Accepts or rejects the proposal, and returns each chain's chance of acceptance.
     pub fn decide(&mut self, step_size: Pack, shape: &Preconditioner) -> Pack {
         let uniform = self.rng.uniform().pack(0);
         vectorized!({
-            // As one leapfrog step: the proposals' log-ratio is the loss of kinetic energy.
+            // As leapfrog steps: the proposals' log-ratio is the loss of kinetic energy.
             let mut log_ratio =
                 self.kinetic_energy + self.proposal.log_density - self.state.log_density;
             shape.pull_back(&mut self.spare, &self.proposal.gradient);

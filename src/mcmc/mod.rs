@@ -7,6 +7,7 @@ mod group;
 mod kernel;
 mod population;
 mod preconditioner;
+mod walk;
 
 use std::sync::Arc;
 
@@ -17,7 +18,9 @@ pub use self::ensemble::{Mala, Path, evaluate};
 pub use self::exchange::exchange;
 use self::group::Group;
 pub use self::kernel::{Kernel, State, Walker};
-pub use self::population::{reweigh, shift};
+pub use self::population::{resample, reweigh, shift};
+pub use self::preconditioner::Preconditioner;
+pub use self::walk::Walk;
 use crate::halt::{Outcome, check_memory};
 use crate::math::lanes::{PACK, Pack};
 use crate::math::points::Points;
@@ -106,6 +109,8 @@ impl Settings for McmcSettings {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Schedule {
     pub kernel: Kernel,
+    /// Leapfrog steps in a proposal: 1 for MALA, more for HMC.
+    pub leaps: usize,
     pub chains_per_mode: usize,
     /// Kept by each chain.
     pub draws: usize,
@@ -138,6 +143,7 @@ impl Schedule {
         };
         Self {
             kernel,
+            leaps: 1,
             chains_per_mode,
             draws: samples.div_ceil(modes * chains_per_mode),
             warmup: settings.warmup.unwrap_or(300 + 20 * thin),
@@ -192,6 +198,7 @@ impl ReferenceSamples {
 }
 
 /// All chains of a run.
+#[derive(Clone)]
 pub struct Chains {
     density: Arc<dyn Density>,
     schedule: Schedule,
@@ -212,10 +219,7 @@ impl Chains {
         let states = (starts.len() * schedule.chains_per_mode.next_multiple_of(PACK)) as f64;
         let bytes = 8.0 * density.dim() as f64 * states * (3.0 * schedule.draws as f64 + 16.0);
         check_memory(bytes, "the reference samples", "use fewer samples or chains")?;
-        let group = |(mode, points): (usize, &Points)| {
-            Group::new(&*density, mode, points, &schedule, stream.at(mode))
-        };
-        let groups = starts.iter().enumerate().map(group).collect::<Outcome<Vec<_>>>()?;
+        let groups = Group::all(&*density, &starts, &schedule, stream)?;
         Ok(Self::from_groups(density, schedule, groups))
     }
 
@@ -330,10 +334,6 @@ impl Chains {
     /// For each start group, the mean chance of acceptance since the warm-up began or ended.
     pub fn acceptance(&self) -> Vec<f64> {
         self.groups.iter().map(Group::acceptance).collect()
-    }
-
-    pub fn evaluations(&self) -> usize {
-        self.samples.chains() * (self.steps_done + 1)
     }
 
     /// Settings that give these same chains from a cold start.

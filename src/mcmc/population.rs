@@ -39,9 +39,13 @@ pub fn reweigh<P: Path>(
     let weights = Weights::new(&log_weights)
         .ok_or_else(|| Halt::Failed(format!("no particle has any weight at level {level}")))?;
 
-    // Systematic resampling: one uniform places a comb over the cumulative weights.
-    let (cumulative, offset) =
-        (running_totals(&weights.shares), f64::from(walkers[0].rng.uniform().0[0]));
+    resample(walkers, &weights.shares);
+    Ok(weights.log_mean)
+}
+
+/// Systematic resampling: one uniform places a comb over the cumulative `shares`.
+pub fn resample(walkers: &mut [Walker], shares: &[f64]) {
+    let (cumulative, offset) = (running_totals(shares), f64::from(walkers[0].rng.uniform().0[0]));
     let parents: Vec<_> = walkers.iter().map(|walker| walker.state.clone()).collect();
     for child in 0..cumulative.len() {
         let parent = cumulative[..cumulative.len() - 1]
@@ -54,5 +58,4 @@ pub fn reweigh<P: Path>(
             target.0[child % PACK] = source.0[parent % PACK];
         }
     }
-    Ok(weights.log_mean)
 }

@@ -5,6 +5,7 @@ use crate::math::mixture::Mixture;
 use crate::math::random::Stream;
 use crate::math::weights::{Tail, Weights, is_valid};
 use crate::reference::Reference;
+use crate::sampler::Weighting;
 use crate::target::Truth;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -16,7 +17,7 @@ pub struct Estimate {
     pub invalid: usize,
     /// Samples outside the support.
     pub outside: usize,
-    /// `None` where no sample has any weight.
+    /// `None` where no sample has any weight, or the sampler gives none.
     pub weighted: Option<Weighted>,
 }
 
@@ -29,9 +30,58 @@ pub struct Weighted {
     pub log_z: f64,
     pub log_z_stderr: f64,
     pub tail: Option<Tail>,
+    /// For samples that come in populations, the effective number of those.
+    pub populations: Option<f64>,
+}
+
+impl Weighted {
+    /// Takes the errors from the scatter between populations of `size`, whose own samples are not
+    /// independent. The ESS becomes that of independent samples with the same errors.
+    fn by_population(&mut self, log_weights: &[f64], modes: &[u16], size: usize) {
+        let Some(weights) = Weights::new(log_weights) else { return };
+        let (count, populations) = (modes.len() as f64, modes.len().div_ceil(size) as f64);
+        let (mut variances, mut z_variance, mut squares) = (vec![0.0; self.shares.len()], 0.0, 0.0);
+        for (shares, modes) in weights.shares.chunks(size).zip(modes.chunks(size)) {
+            let total: f64 = shares.iter().sum();
+            let mut excess: Vec<f64> = self.shares.iter().map(|share| -share * total).collect();
+            modes.iter().zip(shares).for_each(|(&mode, share)| excess[usize::from(mode)] += share);
+            variances.iter_mut().zip(excess).for_each(|(sum, excess)| *sum += excess * excess);
+            z_variance += (total - shares.len() as f64 / count).powi(2);
+            squares += total * total;
+        }
+        let unbiased = |sum: f64| {
+            if populations > 1.0 { sum * populations / (populations - 1.0) } else { f64::NAN }
+        };
+        let binomial: f64 =
+            self.shares.iter().map(|share| share * (1.0 - share)).sum::<f64>() / count;
+        let by_weights =
+            (binomial > 1e-9 / count).then(|| binomial / unbiased(variances.iter().sum()));
+        self.ess = (1.0 + count * unbiased(z_variance)).recip().min(by_weights.unwrap_or(1.0));
+        self.stderr = variances.into_iter().map(|sum| unbiased(sum).sqrt()).collect();
+        (self.log_z_stderr, self.tail, self.populations) =
+            (unbiased(z_variance).sqrt(), None, Some(squares.recip()));
+    }
 }
 
 impl Estimate {
+    pub fn under(
+        weighting: Weighting,
+        log_weights: &[f64],
+        modes: &[u16],
+        mode_count: usize,
+    ) -> Self {
+        let mut estimate = Self::new(log_weights, modes, mode_count);
+        match (weighting, &mut estimate.weighted) {
+            (Weighting::None, weighted) => *weighted = None,
+            (Weighting::Populations(size), Some(weighted)) => {
+                weighted.by_population(log_weights, modes, size)
+            }
+            _ => {}
+        }
+        estimate
+    }
+
+    /// For independent samples with importance weights.
     pub fn new(log_weights: &[f64], modes: &[u16], mode_count: usize) -> Self {
         let weighted = Weights::new(log_weights).map(|weights| {
             let (mut shares, mut squares) = (vec![0.0; mode_count], vec![0.0; mode_count]);
@@ -52,6 +102,7 @@ impl Estimate {
                 log_z: weights.log_mean,
                 log_z_stderr: weights.log_mean_stderr(),
                 tail: weights.tail(),
+                populations: None,
             }
         });
         Self {
@@ -107,6 +158,17 @@ mod tests {
     use crate::math::frame::Frame;
     use crate::sampler::Sampler;
     use crate::target::tests::target;
+
+    #[test]
+    fn a_population_counts_as_one_observation() {
+        // Four populations of ten, with 2, 4, 6 and 8 samples in mode 1.
+        let modes: Vec<u16> =
+            (0..40).map(|index| u16::from(index % 10 < 2 + index / 10 * 2)).collect();
+        let weighted =
+            Estimate::under(Weighting::Populations(10), &[0.0; 40], &modes, 2).weighted.unwrap();
+        assert!((weighted.stderr[1] - (0.2_f64 / 3.0 / 4.0).sqrt()).abs() < 1e-12);
+        assert!((weighted.ess - 0.375).abs() < 1e-12 && weighted.log_z_stderr < 1e-12);
+    }
 
     #[test]
     fn intervals_cover_the_truth_at_their_stated_rate() {

@@ -11,7 +11,7 @@ use crate::math::points::{Points, spread_indices};
 use crate::math::random::Stream;
 use crate::math::weights::log_sum_exp;
 use crate::reference::Energy;
-use crate::target::{Exact, Target};
+use crate::target::Target;
 
 /// Points evaluated in one piece.
 const CHUNK: usize = 2048;
@@ -33,10 +33,11 @@ pub struct Yardstick {
 }
 
 impl Yardstick {
-    /// On about `size` points. `shares` are the reference samples' own mode weights.
+    /// On about `size` points. `shares` are the reference samples' own mode weights, and
+    /// `log_masses` the log of the density's integral over each mode.
     pub fn new(
         target: &Target,
-        exact: &Exact,
+        log_masses: &[f64],
         samples: &Points,
         shares: &[f64],
         size: usize,
@@ -53,10 +54,13 @@ impl Yardstick {
             let values = points
                 .batches()
                 .flat_map(|batch| target.density.log_density(batch, None, &mut scratch).0);
-            let log_law =
-                target.truth.assign_all(&points).into_iter().map(usize::from).zip(values).map(
-                    |(mode, value)| value - exact.log_z + (shares[mode] / exact.weights[mode]).ln(),
-                );
+            let log_law = target
+                .truth
+                .assign_all(&points)
+                .into_iter()
+                .map(usize::from)
+                .zip(values)
+                .map(|(mode, value)| value - log_masses[mode] + shares[mode].ln());
             let law: Vec<[f64; 2]> = log_law
                 .map(|log_law| [log_cell_volume.map_or(1.0, |_| log_law.exp()), log_law])
                 .collect();
@@ -159,13 +163,18 @@ mod tests {
                 frame: Frame::identity(dim),
                 mixture: law.map(|component| component.noised(1.0, 0.05_f64.sqrt())),
             };
-            let noising =
-                Noising { scale_to_samples: true, noise_max: 3.0, noise_min: 0.1, beta_max: 10.0 };
+            let noising = Noising {
+                scheme: crate::math::noising::Scheme::Vp,
+                scale_to_samples: true,
+                noise_max: 3.0,
+                noise_min: 0.1,
+                beta_max: 10.0,
+            };
             let energy =
                 Energy::untrained(&reference, noising, &EnergyMethod::OURS, Stream::new(0));
             let yardstick = Yardstick::new(
                 &target,
-                &exact(&target),
+                &exact(&target).weights.iter().map(|weight| weight.ln()).collect::<Vec<_>>(),
                 &law.sample(20_000, Stream::new(0)),
                 &[0.5, 0.5],
                 160_000,

@@ -6,6 +6,7 @@ use crate::math::weights::{Tail, total_variation};
 
 const MAX_PARETO_K: f64 = 0.7;
 const MIN_ESS: f64 = 0.1;
+const MIN_POPULATIONS: f64 = 8.0;
 /// Weights within this total variation of each other count as the same answer.
 const CLOSE: f64 = 0.02;
 
@@ -20,6 +21,7 @@ pub struct Evidence<'a> {
     pub second_opinion: &'a Estimate,
     /// Why the weights are approximate, if they are.
     pub approximation: Option<&'a str>,
+    pub has_weights: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +42,9 @@ pub struct Verdict {
 
 impl Verdict {
     pub fn new(evidence: &Evidence<'_>) -> Self {
+        if !evidence.has_weights {
+            return evidence.judge_unweighted();
+        }
         let Some(weighted) = &evidence.estimate.weighted else {
             let line =
                 "No sample has any weight: all fell where the density is 0 or NaN.".to_owned();
@@ -74,6 +79,34 @@ impl Verdict {
 }
 
 impl Evidence<'_> {
+    /// Samples with no weights cannot vouch for themselves, so only the second opinion can.
+    fn judge_unweighted(&self) -> Verdict {
+        let gap = self.reliable_opinion().map(|opinion| {
+            let noise = self.estimate.raw_stderr().iter().chain(&opinion.stderr).sum::<f64>();
+            (total_variation(&self.estimate.raw, &opinion.shares), CLOSE + 0.5 * noise)
+        });
+        let lack = "This sampler gives no weights, so there are no error bars and no log Z";
+        let fault = self.lost_modes().or_else(|| {
+            gap.filter(|(gap, limit)| gap > limit).map(|(gap, _)| format!("Its shares of the modes are {} from those that reweighting a fitted mixture gives. Use a sampler with weights.", percent(gap)))
+        });
+        match (fault, gap) {
+            (Some(fault), _) => Verdict {
+                trust: Trust::Unsound,
+                line: format!("Do not trust this. {fault}"),
+                warnings: vec![fault],
+            },
+            (None, Some(_)) => Verdict {
+                trust: Trust::Qualified,
+                line: format!("{lack}. Its shares agree with reweighting a fitted mixture."),
+                warnings: Vec::new(),
+            },
+            (None, None) => {
+                let line = format!("{lack}, and no fitted mixture is good enough to check it.");
+                Verdict { trust: Trust::Qualified, warnings: vec![line.clone()], line }
+            }
+        }
+    }
+
     fn reliable_opinion(&self) -> Option<&Weighted> {
         self.second_opinion
             .weighted
@@ -143,6 +176,9 @@ impl Evidence<'_> {
 }
 
 fn poor_weights(weighted: &Weighted, count: usize) -> Option<String> {
+    if let Some(populations) = weighted.populations {
+        return (populations < MIN_POPULATIONS).then(|| format!("The error bars rest on only {populations:.1} effective populations. Draw more samples, or take more steps."));
+    }
     let advice = "Use more components or reference samples, or train longer.";
     // k̂ knows no scale: among nearly equal weights, it can flag a tail too light to matter.
     let matters =
@@ -152,7 +188,7 @@ fn poor_weights(weighted: &Weighted, count: usize) -> Option<String> {
             "Pareto k̂ is {shape:.2}, above {MAX_PARETO_K}: a few samples carry too much weight, so the error bars may be too small. {advice}"
         ));
     }
-    if weighted.ess < MIN_ESS {
+    if weighted.ess < MIN_ESS && weighted.populations.is_none() {
         return Some(format!(
             "The effective sample size is only {} of the samples. {advice}",
             percent(weighted.ess)
@@ -195,6 +231,7 @@ mod tests {
             mcmc: &[0.5, 0.5],
             second_opinion,
             approximation: None,
+            has_weights: true,
         })
     }
 

@@ -10,6 +10,8 @@ mod fused;
 mod layout;
 mod mlp;
 mod optimizer;
+mod pass;
+mod timeline;
 
 #[cfg(test)]
 pub use self::backend::cpu_device;
@@ -18,6 +20,8 @@ pub use self::fused::{FusedMlp, Gradient, Wanted, Workspace};
 pub use self::layout::{Activation, Layout};
 pub use self::mlp::Mlp;
 pub use self::optimizer::{Adam, cosine_decay};
+pub use self::pass::Pass;
+pub use self::timeline::{Network, Timeline};
 
 #[cfg(test)]
 pub mod tests;

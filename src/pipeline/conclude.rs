@@ -9,10 +9,11 @@ use super::{Pipeline, Problem, ready};
 use crate::diffusion::{Rds, ReferenceSampler};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::ROW;
+use crate::math::random::Stream;
 use crate::math::weights::total_variation;
 use crate::metrics::{Estimate, Evidence, Verdict, mixture_mode_shares};
 use crate::reference::{Fit, FitSettings, Reference};
-use crate::sampler::Sampler;
+use crate::sampler::{Sampler, Weighting};
 
 /// Draws behind the second opinion, and behind a mixture's own mode weights.
 pub const CHECK_DRAWS: usize = 16_384;
@@ -41,14 +42,19 @@ impl Pipeline {
     pub(super) fn conclude(&self, problem: &Problem, interrupt: &Interrupt) -> Outcome<Conclusion> {
         let (samples, sampler) =
             (ready(self.results.samples.as_ref())?, ready(self.results.sampler.as_deref())?);
-        let estimate =
-            Estimate::new(&samples.log_weights, &samples.modes, problem.mode_names.len());
+        let estimate = Estimate::under(
+            sampler.weighting(),
+            &samples.log_weights,
+            &samples.modes,
+            problem.mode_names.len(),
+        );
         let mut verdict = Verdict::new(&Evidence {
             estimate: &estimate,
             mode_names: &problem.mode_names,
             mcmc: &ready(self.results.diagnostics.as_ref())?.shares,
             second_opinion: &self.second_opinion(problem, interrupt)?,
             approximation: sampler.approximation(),
+            has_weights: sampler.weighting() != Weighting::None,
         });
         verdict.warnings.extend(sampler.backend().1.map(str::to_owned));
         let fitted = ready(self.results.fit.as_ref())?.reference();
@@ -62,21 +68,17 @@ impl Pipeline {
     fn second_opinion(&self, problem: &Problem, interrupt: &Interrupt) -> Outcome<Estimate> {
         let (samples, fit) =
             (ready(self.results.chains.as_ref())?.samples(), ready(self.results.fit.as_ref())?);
+        if let Some(opinion) = &self.opinion {
+            return Ok(opinion.clone());
+        }
         let stream = self.stream("second opinion");
-        let reference = if fit.family().components >= samples.groups {
+        let is_mixture = self.preset.sampler.get().fit().components != Some(1);
+        let reference = if is_mixture && fit.family().components >= samples.groups {
             fit.reference()
         } else {
             Fit::new(samples, FitSettings::default(), stream)?.finish(interrupt)?
         };
-        let mut sampler =
-            ReferenceSampler { density: Arc::clone(&problem.target.density), reference };
-        let (mut log_weights, mut modes) = (Vec::new(), Vec::new());
-        for first in (0..CHECK_DRAWS / ROW).step_by(32) {
-            let draws = sampler.draw(stream, first..first + 32, interrupt)?;
-            modes.extend(problem.target.truth.assign_all(&draws.points));
-            log_weights.extend(draws.log_weights);
-        }
-        Ok(Estimate::new(&log_weights, &modes, problem.mode_names.len()))
+        reweighted(problem, reference, stream, interrupt)
     }
 
     fn moved(
@@ -101,4 +103,21 @@ impl Pipeline {
         });
         Moved { logits: total_variation(&before, &after), guidance: total_variation(&after, raw) }
     }
+}
+
+/// What `reference-is` finds with this reference.
+pub fn reweighted(
+    problem: &Problem,
+    reference: Reference,
+    stream: Stream,
+    interrupt: &Interrupt,
+) -> Outcome<Estimate> {
+    let mut sampler = ReferenceSampler { density: Arc::clone(&problem.target.density), reference };
+    let (mut log_weights, mut modes) = (Vec::new(), Vec::new());
+    for first in (0..CHECK_DRAWS / ROW).step_by(32) {
+        let draws = sampler.draw(stream, first..first + 32, interrupt)?;
+        modes.extend(problem.target.truth.assign_all(&draws.points));
+        log_weights.extend(draws.log_weights);
+    }
+    Ok(Estimate::new(&log_weights, &modes, problem.mode_names.len()))
 }

@@ -3,13 +3,15 @@
 use std::collections::VecDeque;
 
 use super::Problem;
+use crate::math::points::Points;
 use crate::metrics::Estimate;
-use crate::sampler::Update;
+use crate::sampler::{Sampler, Update};
 
 /// Each point is estimated from this many of the latest paths, or one batch if that is more.
 const WINDOW: usize = 4096;
 /// About how many points a round of training adds.
 const POINTS: usize = 100;
+const KEPT_NUMBERS: usize = 1 << 18;
 
 #[derive(Clone, Debug)]
 pub struct CurvePoint {
@@ -22,31 +24,40 @@ pub struct CurvePoint {
 #[derive(Default)]
 pub struct Curve {
     pub points: Vec<CurvePoint>,
-    /// Target evaluations so far.
-    pub evaluations: usize,
+    /// Paths so far.
+    seen: usize,
     log_weights: VecDeque<f64>,
     modes: VecDeque<u16>,
     losses: Vec<f64>,
+    /// The latest batches' points, for samplers that cannot be previewed.
+    batches: VecDeque<Points>,
 }
 
 impl Curve {
-    pub fn record(&mut self, update: &Update, (done, planned): (usize, usize), problem: &Problem) {
-        let batch = update.draws.log_weights.len();
-        self.evaluations += batch;
+    pub fn record(&mut self, update: Update, sampler: &dyn Sampler, problem: &Problem) {
+        let ((done, planned), batch) = (sampler.progress(), update.draws.log_weights.len());
+        self.losses.extend(Some(update.loss).filter(|loss| loss.is_finite()));
+        if batch == 0 {
+            return;
+        }
+        self.seen += batch;
         self.log_weights.extend(&update.draws.log_weights);
         self.modes.extend(problem.target.truth.assign_all(&update.draws.points));
         // Early on, when the sampler changes fastest, old paths are dropped sooner.
-        let kept = (self.evaluations / 2).min(WINDOW).max(batch);
+        let kept = (self.seen / 2).min(WINDOW).max(batch);
         let excess = self.modes.len().saturating_sub(kept);
         self.log_weights.drain(..excess);
         self.modes.drain(..excess);
-        self.losses.extend(Some(update.loss).filter(|loss| loss.is_finite()));
-        if done == 1
-            || done == planned
-            || done.is_multiple_of(planned.div_ceil(POINTS).min(done.div_ceil(8)))
-        {
+        let kept_batches = kept.min(KEPT_NUMBERS / update.draws.points.dim()).div_ceil(batch);
+        self.batches.push_front(update.draws.points);
+        self.batches.truncate(kept_batches);
+        let last = self.points.last().map(|point| point.update);
+        if last.is_none_or(|last| {
+            done == planned || done >= last + planned.div_ceil(POINTS).min(done.div_ceil(8))
+        }) {
             let loss = self.losses.iter().sum::<f64>() / self.losses.len() as f64;
-            let estimate = Estimate::new(
+            let estimate = Estimate::under(
+                sampler.weighting(),
                 self.log_weights.make_contiguous(),
                 self.modes.make_contiguous(),
                 problem.mode_names.len(),
@@ -54,5 +65,16 @@ impl Curve {
             self.points.push(CurvePoint { update: done, loss, estimate });
             self.losses.clear();
         }
+    }
+
+    /// At most `most` of the points that training saw last.
+    pub fn recent(&self, most: usize) -> Option<Points> {
+        let mut points = self.batches.front()?.clone();
+        for batch in self.batches.iter().skip(1) {
+            if points.len() < most {
+                points.extend(batch);
+            }
+        }
+        Some(points.thinned(most))
     }
 }

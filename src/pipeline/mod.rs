@@ -1,35 +1,43 @@
 //! A run, from preset to report, in stages that are cached and advance a piece at a time.
 
+mod budget;
 mod conclude;
 mod curve;
 mod report;
+mod score;
 mod stage;
+mod table;
 mod work;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use self::conclude::Conclusion;
+pub use self::budget::Budget;
+pub use self::conclude::{CHECK_DRAWS, Conclusion};
 pub use self::curve::{Curve, CurvePoint};
 pub use self::report::{ModeWeights, Report};
+pub use self::score::Scores;
 pub use self::stage::Stage;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::io::SamplesCsv;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, SourceSpec};
-use crate::metrics::{ChainDiagnostics, FitErrors};
+use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
 use crate::nn::Backend;
 use crate::preset::Preset;
 use crate::reference::{EnergyFit, Fit};
 use crate::sampler::Sampler;
-use crate::target::{Exact, Target};
+use crate::target::{Counted, Evaluations, Exact, Target};
 
 /// The target with its right answers.
 pub struct Problem {
     pub target: Target,
     pub mode_names: Vec<String>,
-    pub exact: Exact,
+    /// `None` where nobody knows them.
+    pub exact: Option<Exact>,
+    /// What `target.density` has been asked.
+    counter: Arc<Counted>,
 }
 
 /// The final samples: every weight and mode, but only the first points.
@@ -59,6 +67,8 @@ pub struct Results {
     pub curve: Curve,
     pub samples: Option<Samples>,
     pub conclusion: Option<Arc<Conclusion>>,
+    /// Only on request.
+    pub scores: Option<Scores>,
 }
 
 pub struct Pipeline {
@@ -70,6 +80,10 @@ pub struct Pipeline {
     resamples: usize,
     /// Seconds spent in each stage.
     seconds: [f64; Stage::COUNT],
+    evaluations: [Evaluations; Stage::COUNT],
+    budget: Option<Budget>,
+    /// A second opinion that many runs share.
+    opinion: Option<Estimate>,
     /// For each stage, a count that changes whenever its results do.
     revisions: [u64; Stage::COUNT],
     /// Where the final samples go as they are drawn.
@@ -86,6 +100,9 @@ impl Pipeline {
             warm_start: None,
             resamples: 0,
             seconds: [0.0; Stage::COUNT],
+            evaluations: Default::default(),
+            budget: None,
+            opinion: None,
             revisions: [0; Stage::COUNT],
             sink: None,
         }
@@ -101,6 +118,7 @@ impl Pipeline {
             && preset.reference_samples == old.reference_samples
             && preset.sampler == old.sampler
             && preset.target.variant() == old.target.variant();
+        let has_memory = self.results.sampler.as_ref().is_some_and(|sampler| sampler.has_memory());
         let changes = [
             (Stage::Target, preset.target != old.target),
             (
@@ -113,7 +131,12 @@ impl Pipeline {
                 preset.sampler.get().energy(reference.as_ref())
                     != old.sampler.get().energy(reference.as_ref()),
             ),
-            (Stage::Training, preset.sampler != old.sampler || backend != self.backend),
+            (
+                Stage::Training,
+                preset.sampler != old.sampler
+                    || backend != self.backend
+                    || (has_memory && preset.samples != old.samples),
+            ),
             (Stage::Sampling, preset.samples != old.samples),
         ];
         (self.preset, self.backend) = (preset, backend);
@@ -143,9 +166,12 @@ impl Pipeline {
                 Stage::Training => {
                     (results.sampler, results.curve, self.resamples) = (None, Curve::default(), 0)
                 }
-                Stage::Sampling => (results.samples, results.conclusion) = (None, None),
+                Stage::Sampling => {
+                    (results.samples, results.conclusion, results.scores) = (None, None, None)
+                }
             }
             self.seconds[stage as usize] = 0.0;
+            self.evaluations[stage as usize] = Evaluations::default();
             self.revisions[stage as usize] += 1;
         }
         self.warm_start = None;
@@ -235,6 +261,8 @@ impl Pipeline {
     /// Does one piece of work. If that halts, even by a panic, the results so far stay.
     pub fn advance(&mut self, interrupt: &Interrupt) -> Outcome<()> {
         let Some(stage) = self.stage() else { return Ok(()) };
+        // What the window asked of the density meanwhile is not the run's.
+        self.take_count();
         let start = Instant::now();
         let outcome = catch_panic(|| match (stage, self.results.problem.clone()) {
             (Stage::Target, _) | (_, None) => self.build_target(interrupt),
@@ -246,7 +274,19 @@ impl Pipeline {
         });
         self.seconds[stage as usize] += start.elapsed().as_secs_f64();
         self.revisions[stage as usize] += 1;
+        if outcome.is_ok() {
+            let (count, total) = (self.take_count(), &mut self.evaluations[stage as usize]);
+            *total = Evaluations {
+                all: total.all + count.all,
+                gradients: total.gradients + count.gradients,
+            };
+            self.keep_to_budget(stage);
+        }
         outcome
+    }
+
+    fn take_count(&self) -> Evaluations {
+        self.results.problem.as_ref().map(|problem| problem.counter.take()).unwrap_or_default()
     }
 
     /// Runs to the end, showing itself to `watch` after every piece.

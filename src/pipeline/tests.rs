@@ -26,6 +26,7 @@ fn one_and_two_threads_give_the_same_bits() {
         "target: Rings(), sampler: GmmLrds(updates: 30)",
         "target: Phi4(), sampler: GLrds(recipe: Paper, updates: 3, batch: 200)",
         "target: Checkerboard(), sampler: ReferenceIs()",
+        "target: Funnel(dim: 3), sampler: AnnealedLangevin(levels: 4)",
         "target: Rings(), sampler: EbmLrds(updates: 3, energy: (classifier_updates: 20, likelihood_updates: 3, chains: 16))",
     ] {
         let [one, two] = [1, 2].map(|threads| {
@@ -44,6 +45,8 @@ fn the_resolved_preset_reproduces_the_run() {
     for text in [
         "target: Checkerboard(), sampler: GmmLrds(updates: 20)",
         "target: TwoModes(dim: 5), sampler: GLrds(updates: 20)",
+        "target: TwoModes(dim: 3), sampler: Dds(updates: 5)",
+        "target: Rings(), sampler: Hmc()",
         "target: Phi4(dim: 6), sampler: EbmLrds(updates: 3, energy: (classifier_updates: 20))",
     ] {
         let first = finished(preset(text));

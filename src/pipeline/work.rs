@@ -2,19 +2,22 @@
 
 use std::sync::Arc;
 
+use super::conclude::reweighted;
 use super::{Pipeline, Problem, Results, Samples, ready};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::ROW;
 use crate::math::points::Points;
+use crate::math::random::Stream;
 use crate::mcmc::{Chains, SourceSpec};
 use crate::metrics::{ChainDiagnostics, Yardstick};
 use crate::reference::{EnergyFit, Fit};
 use crate::sampler::Inputs;
+use crate::target::Counted;
 
 /// Blocks of final samples in one piece of work.
 const BLOCKS_AT_ONCE: usize = 64;
-/// Final samples kept in memory, for drawing: at most this many, and this many numbers.
-const KEPT_POINTS: usize = 20_480;
+/// Final samples kept in memory, for drawing and scoring: at most this many, and this many numbers.
+const KEPT_POINTS: usize = 1 << 17;
 const KEPT_NUMBERS: usize = 1 << 22;
 
 /// Points on which the final references are measured.
@@ -24,9 +27,21 @@ impl Results {
     /// For measuring references on about `size` points, once the chains are done.
     pub fn yardstick(&self, problem: &Problem, size: usize) -> Outcome<Yardstick> {
         let (chains, diagnostics) = ready(self.chains.as_ref().zip(self.diagnostics.as_ref()))?;
+        let (weights, log_z) = match &problem.exact {
+            Some(exact) => (exact.weights.clone(), exact.log_z),
+            None => {
+                let reference = ready(self.fit.as_ref())?.reference();
+                let estimate =
+                    reweighted(problem, reference, Stream::new(0), &Interrupt::default())?;
+                estimate.weighted.map_or((diagnostics.shares.clone(), f64::NAN), |found| {
+                    (found.shares, found.log_z)
+                })
+            }
+        };
+        let log_masses: Vec<f64> = weights.iter().map(|weight| weight.ln() + log_z).collect();
         Ok(Yardstick::new(
             &problem.target,
-            &problem.exact,
+            &log_masses,
             &chains.samples().points,
             &diagnostics.shares,
             size,
@@ -36,10 +51,16 @@ impl Results {
 
 impl Pipeline {
     pub(super) fn build_target(&mut self, interrupt: &Interrupt) -> Outcome<()> {
-        let target = self.preset.target.get().build();
+        let mut target = self.preset.target.get().build();
         let exact = target.truth.exact(interrupt)?;
-        self.results.problem =
-            Some(Arc::new(Problem { mode_names: target.truth.mode_names(), target, exact }));
+        let counter = Arc::new(Counted::new(target.density));
+        target.density = counter.clone();
+        self.results.problem = Some(Arc::new(Problem {
+            mode_names: target.truth.mode_names(),
+            target,
+            exact,
+            counter,
+        }));
         Ok(())
     }
 
@@ -111,12 +132,13 @@ impl Pipeline {
     pub(super) fn train(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
         if let Some(sampler) = &mut self.results.sampler {
             let update = sampler.advance(interrupt)?;
-            self.results.curve.record(&update, sampler.progress(), problem);
+            self.results.curve.record(update, &**sampler, problem);
             return Ok(());
         }
         let reference = ready(self.results.fit.as_ref())?.reference();
         let inputs = Inputs {
             density: Arc::clone(&problem.target.density),
+            samples: Arc::clone(ready(self.results.chains.as_ref())?.samples()),
             reference,
             energy: self.results.energy.as_ref().map(|fit| Arc::clone(fit.energy())),
             stream: self.stream("sampler"),
@@ -138,18 +160,19 @@ impl Pipeline {
             problem.target.density.dim(),
             self.stream("samples").at(self.resamples),
         );
+        let done = self.results.samples.as_ref().map_or(0, |samples| samples.modes.len());
+        let blocks = ready(self.results.sampler.as_ref())?.blocks_at_once();
+        let count =
+            (wanted - done).min(ROW * blocks.unwrap_or(BLOCKS_AT_ONCE.min((16_384 / dim).max(2))));
+        if count == 0 || self.is_out_of_budget(done, count) {
+            self.results.conclusion = Some(Arc::new(self.conclude(problem, interrupt)?));
+            return Ok(());
+        }
         let samples = self.results.samples.get_or_insert_with(|| Samples {
             log_weights: Vec::with_capacity(wanted),
             modes: Vec::with_capacity(wanted),
             first_points: Points::new(dim),
         });
-        let done = samples.modes.len();
-        if done == wanted {
-            self.results.conclusion = Some(Arc::new(self.conclude(problem, interrupt)?));
-            return Ok(());
-        }
-        let count = (wanted - done)
-            .min(ROW * BLOCKS_AT_ONCE.min((16_384 / dim).max(rayon::current_num_threads())));
         let mut draws = ready(self.results.sampler.as_mut())?.draw(
             stream,
             done / ROW..(done + count).div_ceil(ROW),
@@ -162,8 +185,7 @@ impl Pipeline {
             sink.append(&draws.points, &draws.log_weights, &modes)?;
         }
         if done < KEPT_POINTS.min(KEPT_NUMBERS / dim) {
-            draws.points.batches().for_each(|batch| samples.first_points.push_batches(batch));
-            samples.first_points.truncate(done + count);
+            samples.first_points.extend(&draws.points);
         }
         samples.log_weights.extend(draws.log_weights);
         samples.modes.extend(modes);

@@ -31,6 +31,9 @@ pub const GALLERY: &[BuiltIn] = gallery![
     "ill-conditioned",
     "mcmc-suffices",
     "two-modes-paper",
+    "forty-modes",
+    "funnel",
+    "many-well",
 ];
 
 impl BuiltIn {

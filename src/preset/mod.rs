@@ -9,10 +9,12 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use self::gallery::{BuiltIn, GALLERY};
+pub use self::parse::nearest;
 use crate::diffusion::{EbmLrds, GLrds, GmmLrds, ReferenceIs};
 use crate::error::Error;
 use crate::io::read_text;
 use crate::mcmc::SourceSpec;
+use crate::rivals;
 use crate::sampler::SamplerSettings;
 use crate::settings::{Field, Form, Invalid, Settings, one_of, validate};
 use crate::target::TargetSpec;
@@ -29,6 +31,19 @@ one_of! {
         GLrds(GLrds) = "G-LRDS",
         EbmLrds(EbmLrds) = "EBM-LRDS",
         ReferenceIs(ReferenceIs) = "Reference, reweighted",
+        Mala(rivals::Mala) = "MALA",
+        Rwmh(rivals::Rwmh) = "Random walk",
+        Hmc(rivals::Hmc) = "HMC",
+        Nuts(rivals::Nuts) = "NUTS",
+        AnnealedLangevin(rivals::AnnealedLangevin) = "Annealed Langevin",
+        Smc(rivals::Smc) = "SMC",
+        ReplicaExchange(rivals::ReplicaExchange) = "Replica exchange",
+        Pis(rivals::Pis) = "PIS",
+        Dds(rivals::Dds) = "DDS",
+        Dis(rivals::Dis) = "DIS",
+        Cmcd(rivals::Cmcd) = "CMCD",
+        Idem(rivals::Idem) = "iDEM",
+        Pdds(rivals::Pdds) = "PDDS",
     }
 }
 

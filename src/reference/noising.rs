@@ -4,11 +4,12 @@ use super::Reference;
 use crate::math::frame::Frame;
 use crate::math::gaussian::{Gaussian, dot};
 use crate::math::mixture::Mixture;
-use crate::math::noising::NoiseGrid;
+use crate::math::noising::{NoiseGrid, Scheme};
 
 /// Either ours, scaled to the reference, or the paper's fixed schedule.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Noising {
+    pub scheme: Scheme,
     pub scale_to_samples: bool,
     pub noise_max: f64,
     pub noise_min: f64,
@@ -34,7 +35,7 @@ impl Reference {
             frame: Frame::identity(self.mixture.dim()),
             mixture: self.in_target_coordinates(),
         };
-        (plain, NoiseGrid::variance_preserving(steps, noising.beta_max))
+        (plain, noising.scheme.grid(steps, noising.beta_max))
     }
 
     /// The least variance of any component in any direction.

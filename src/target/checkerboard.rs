@@ -1,11 +1,14 @@
 //! The dark squares of a 4 × 4 board, each uniform; the density is 0 elsewhere.
 
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Density, Exact, Target, TargetSettings, Truth, best_of, numbered};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::math::weights::{locate, running_totals};
 use crate::settings::{Field, Form, Invalid, Settings};
 
 /// The squares' centres, in units of their side: the left half of the board, then the right.
@@ -131,7 +134,16 @@ impl Truth for Board {
         best_of(CENTRES.into_iter().map(|centre| -self.distance(batch, centre)))
     }
 
-    fn exact(&self, _interrupt: &Interrupt) -> Outcome<Exact> {
-        Ok(Exact { weights: self.weights.into(), log_z: 0.0, approximations: Vec::new() })
+    fn exact(&self, _interrupt: &Interrupt) -> Outcome<Option<Exact>> {
+        Ok(Some(Exact::new(self.weights.into(), 0.0)))
+    }
+
+    fn sample(&self, count: usize, stream: Stream) -> Option<Points> {
+        let (mut rng, totals) = (stream.scalar(), running_totals(&self.weights));
+        let point = |_| {
+            let centre = CENTRES[locate(&totals, rng.random())];
+            centre.map(|middle| (middle + rng.random_range(-0.5..0.5)) * self.side)
+        };
+        Some(Points::from_rows(2, (0..count).map(point)))
     }
 }

@@ -51,7 +51,7 @@ impl Truth for Gaussians {
         best_of(self.0.log_terms(batch, scratch).iter().copied())
     }
 
-    fn exact(&self, interrupt: &Interrupt) -> Outcome<Exact> {
+    fn exact(&self, interrupt: &Interrupt) -> Outcome<Option<Exact>> {
         let components = self.0.components();
         let mut weights = vec![0.0; components.len()];
         for (index, weight) in self.0.weights().into_iter().enumerate() {
@@ -74,7 +74,7 @@ impl Truth for Gaussians {
                 weights[usize::from(mode)] += weight / (rounds * DRAWS_AT_ONCE) as f64;
             }
         }
-        Ok(Exact { weights, log_z: 0.0, approximations: Vec::new() })
+        Ok(Some(Exact::new(weights, 0.0)))
     }
 
     fn mixture(&self) -> Option<&Mixture> {

@@ -2,10 +2,15 @@
 //! [`Truth`] about it serves only to score the result.
 
 mod checkerboard;
+mod counted;
+mod forty_modes;
+mod funnel;
 mod gaussians;
 mod many_modes;
+mod many_well;
 mod mixture;
 mod phi4;
+mod probe;
 mod rings;
 mod transfer;
 mod two_modes;
@@ -15,15 +20,21 @@ use std::sync::Arc;
 use serde::Serialize;
 
 pub use self::checkerboard::Checkerboard;
+pub use self::counted::{Counted, Evaluations};
+pub use self::forty_modes::FortyModes;
+pub use self::funnel::Funnel;
 pub use self::many_modes::ManyModes;
+pub use self::many_well::ManyWell;
 pub use self::mixture::UserMixture;
 pub use self::phi4::Phi4;
+pub use self::probe::{Framed, Probe};
 pub use self::rings::Rings;
 pub use self::two_modes::TwoModes;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack};
 use crate::math::mixture::Mixture;
 use crate::math::points::Points;
+use crate::math::random::Stream;
 use crate::settings::{Settings, one_of};
 
 /// The largest dimension of any target.
@@ -40,6 +51,9 @@ one_of! {
         ManyModes(ManyModes) = "Many modes",
         Mixture(UserMixture) = "Gaussian mixture",
         Phi4(Phi4) = "φ⁴ chain",
+        FortyModes(FortyModes) = "Forty modes",
+        Funnel(Funnel) = "Neal's funnel",
+        ManyWell(ManyWell) = "Many-well",
     }
 }
 
@@ -61,8 +75,27 @@ pub trait Density: Send + Sync {
         scratch: &mut Vec<Pack>,
     ) -> Pack;
 
+    /// The same for a batch whose lanes all hold one point.
+    fn log_density_of_one(
+        &self,
+        batch: &[Pack],
+        gradient: &mut [Pack],
+        scratch: &mut Vec<Pack>,
+    ) -> f64 {
+        self.log_density(batch, Some(gradient), scratch).0[0]
+    }
+
     /// For each mode, one or more points in it.
     fn starts(&self) -> Vec<Points>;
+}
+
+impl dyn Density + '_ {
+    pub fn log_densities(&self, points: &Points) -> Vec<f64> {
+        let mut scratch = Vec::new();
+        let values =
+            points.batches().flat_map(|batch| self.log_density(batch, None, &mut scratch).0);
+        values.take(points.len()).collect()
+    }
 }
 
 /// What results are scored against.
@@ -72,7 +105,13 @@ pub trait Truth: Send + Sync {
     /// The mode that each point of a batch belongs to; outside the support, the nearest.
     fn assign(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> [u16; PACK];
 
-    fn exact(&self, interrupt: &Interrupt) -> Outcome<Exact>;
+    /// `None` where nobody knows the answers.
+    fn exact(&self, interrupt: &Interrupt) -> Outcome<Option<Exact>>;
+
+    /// Independent draws from the density, where it allows them.
+    fn sample(&self, count: usize, stream: Stream) -> Option<Points> {
+        Some(self.mixture()?.sample(count, stream))
+    }
 
     /// The density itself, if it is a Gaussian mixture, whose marginals can be drawn exactly.
     fn mixture(&self) -> Option<&Mixture> {
@@ -104,6 +143,14 @@ pub struct Exact {
     pub log_z: f64,
     /// Classical estimates of the weights, to show beside the exact ones.
     pub approximations: Vec<Approximation>,
+    /// Where the modes are too many to weigh: coordinates, each with its chance of being positive.
+    pub marginals: Vec<(usize, f64)>,
+}
+
+impl Exact {
+    pub fn new(weights: Vec<f64>, log_z: f64) -> Self {
+        Self { weights, log_z, approximations: Vec::new(), marginals: Vec::new() }
+    }
 }
 
 /// Mode weights by a named approximation.

@@ -181,7 +181,7 @@ impl Truth for FieldChain {
         batch[self.dim / 2].0.map(|phi| u16::from(phi > 0.0))
     }
 
-    fn exact(&self, interrupt: &Interrupt) -> Outcome<Exact> {
+    fn exact(&self, interrupt: &Interrupt) -> Outcome<Option<Exact>> {
         let peaks = [self.peak(-1.0), self.peak(1.0)];
         let chain = Chain {
             sites: self.dim,
@@ -192,7 +192,10 @@ impl Truth for FieldChain {
             extent: peaks.iter().flatten().fold(0.0, |extent, phi| phi.abs().max(extent)),
         };
         let (weights, log_z) = chain.sign_of_middle(interrupt)?;
-        Ok(Exact { weights: weights.into(), log_z, approximations: self.laplace(&peaks) })
+        Ok(Some(Exact {
+            approximations: self.laplace(&peaks),
+            ..Exact::new(weights.into(), log_z)
+        }))
     }
 
     fn is_field(&self) -> bool {

@@ -2,6 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use rand::RngExt;
+use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use super::{Density, Exact, Target, TargetSettings, Truth, best_of, numbered};
@@ -9,6 +11,8 @@ use crate::halt::{Interrupt, Outcome};
 use crate::math::elementary::normal_cdf;
 use crate::math::lanes::{PACK, Pack, scratch_packs, vectorized};
 use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::math::weights::{locate, running_totals};
 use crate::settings::{Field, Form, Invalid, Settings};
 
 const MAX_RINGS: usize = 16;
@@ -180,7 +184,7 @@ impl Truth for RingDensity {
         best_of(self.radii.iter().map(|&radius| -(norm - radius).map(f64::abs)))
     }
 
-    fn exact(&self, _interrupt: &Interrupt) -> Outcome<Exact> {
+    fn exact(&self, _interrupt: &Interrupt) -> Outcome<Option<Exact>> {
         let mass_within = |norm: f64| -> f64 {
             self.radii
                 .iter()
@@ -197,6 +201,17 @@ impl Truth for RingDensity {
         // A ring near the origin loses the part of its profile at negative radii.
         let z = 1.0 - mass_within(0.0);
         let weights = self.radii.iter().map(|radius| region_mass(radius) / z).collect();
-        Ok(Exact { weights, log_z: z.ln(), approximations: Vec::new() })
+        Ok(Some(Exact::new(weights, z.ln())))
+    }
+
+    fn sample(&self, count: usize, stream: Stream) -> Option<Points> {
+        let (mut rng, totals) = (stream.scalar(), running_totals(&self.weights));
+        let attempts = std::iter::repeat_with(|| {
+            let radius = self.radii[locate(&totals, rng.random())];
+            let norm = radius + self.width * rng.sample::<f64, _>(StandardNormal);
+            let (sine, cosine) = rng.random_range(0.0..TAU).sin_cos();
+            (norm > 0.0).then_some([norm * cosine, norm * sine])
+        });
+        Some(Points::from_rows(2, attempts.flatten().take(count)))
     }
 }

@@ -1,5 +1,5 @@
 use super::*;
-use crate::math::random::Stream;
+
 use crate::math::weights::total_variation;
 
 pub fn target(text: &str) -> Target {
@@ -11,7 +11,7 @@ pub fn target(text: &str) -> Target {
 }
 
 pub fn exact(target: &Target) -> Exact {
-    target.truth.exact(&Interrupt::default()).unwrap()
+    target.truth.exact(&Interrupt::default()).unwrap().unwrap()
 }
 
 /// The mode weights and log Z by the midpoint rule on [−reach, reach]^dim.
@@ -94,6 +94,9 @@ fn the_rings_are_finite_at_their_centre() {
 fn true_weights_match_quadrature_also_where_modes_overlap() {
     let cases = [
         ("Rings()", 6.0, 1e-6),
+        ("ManyWell(dim: 2)", 8.0, 1e-9),
+        ("Funnel(dim: 2, spread: 0.5)", 9.0, 1e-9),
+        ("FortyModes()", 50.0, 3e-3),
         ("Rings(radii: [3, 2, 4], weights: [1, 5, 2], width: 0.4)", 7.0, 1e-3),
         ("Checkerboard(weights: [1, 2, 3, 4, 5, 6, 7, 8])", 5.0, 1e-9),
         ("TwoModes(dim: 2, covariance: FullMedium)", 3.0, 1e-5),
@@ -159,4 +162,41 @@ fn a_cold_chain_agrees_with_laplace_and_a_stiff_one_has_no_estimate() {
     let cold = exact(&target("Phi4(beta: 1000, h: 0.00004)"));
     assert!(total_variation(&cold.weights, &cold.approximations[1].weights) < 1e-5, "{cold:?}");
     assert!(exact(&target("Phi4(a: 2)")).approximations.is_empty());
+}
+
+#[test]
+fn the_many_well_has_its_known_answers() {
+    let exact = exact(&target("ManyWell()"));
+    assert!((exact.log_z - 164.695_675).abs() < 1e-5, "{}", exact.log_z);
+    assert_eq!(exact.marginals.len(), 16);
+    assert!((exact.marginals[15].1 - 0.844_307).abs() < 1e-6);
+    assert!((exact.weights[0].ln() + 2.71).abs() < 0.005);
+}
+
+/// Stein's identity, E[x ∂ log γ] = −1, ties the samples to the density within each mode.
+#[test]
+fn exact_samples_have_the_true_weights_and_fit_the_density() {
+    let count = 1 << 16;
+    for text in
+        ["Rings()", "Checkerboard()", "FortyModes()", "Funnel(spread: 1)", "ManyWell(dim: 6)"]
+    {
+        let target = target(text);
+        let points = target.truth.sample(count, Stream::new(0)).unwrap();
+        let (weights, modes) = (exact(&target).weights, target.truth.assign_all(&points));
+        for (found, weight) in crate::metrics::shares(&modes, weights.len()).iter().zip(weights) {
+            assert!((found - weight).abs() <= 4.5 * (weight / count as f64).sqrt(), "{text}");
+        }
+        assert!(target.density.log_densities(&points).iter().all(|value| value.is_finite()));
+        let mut terms = points.clone();
+        for (terms, batch) in terms.batches_mut().zip(points.batches()) {
+            target.density.log_density(batch, Some(terms), &mut Vec::new());
+            terms.iter_mut().zip(batch).for_each(|(term, &value)| *term *= value);
+        }
+        let (means, variances) = terms.moments();
+        for (mean, variance) in
+            means.into_iter().zip(variances).filter(|_| text != "Checkerboard()")
+        {
+            assert!((mean + 1.0).abs() < 4.5 * (variance / count as f64).sqrt(), "{text}: {mean}");
+        }
+    }
 }

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
+use super::contest::Contest;
 use super::snapshot::{Snapshot, State, View};
 use super::studio::Studio;
 use super::{Command, Job};
@@ -17,6 +18,7 @@ const WORK_PER_PREVIEW: u32 = 12;
 
 pub struct Engine {
     pipeline: Pipeline,
+    contest: Option<Contest>,
     studio: Studio,
     interrupt: Interrupt,
     view: View,
@@ -37,6 +39,7 @@ impl Engine {
     pub fn new(job: Job, interrupt: Interrupt) -> Self {
         Self {
             pipeline: Pipeline::new(job.preset, job.backend),
+            contest: None,
             studio: Studio::default(),
             interrupt,
             view: View::default(),
@@ -79,11 +82,26 @@ impl Engine {
 
     /// The target is built even when paused, so that there is always something to see.
     fn has_work(&self) -> bool {
-        self.failure.is_none()
-            && self
-                .pipeline
-                .stage()
-                .is_some_and(|stage| !self.paused || self.steps > 0 || stage == Stage::Target)
+        self.is_racing()
+            || self.failure.is_none()
+                && self
+                    .pipeline
+                    .stage()
+                    .is_some_and(|stage| !self.paused || self.steps > 0 || stage == Stage::Target)
+    }
+
+    /// A comparison waits for the target, which its pictures need.
+    fn is_racing(&self) -> bool {
+        self.racing().is_some()
+            && (!self.paused || self.steps > 0)
+            && self.pipeline.results.problem.is_some()
+    }
+
+    fn racing(&self) -> Option<f64> {
+        self.contest
+            .as_ref()
+            .filter(|contest| contest.is_under_way())
+            .map(|contest| contest.race.progress())
     }
 
     fn obey(&mut self, command: Command, publish: &impl Fn(Snapshot)) {
@@ -99,6 +117,8 @@ impl Engine {
         match command {
             Command::Configure(job) => {
                 self.slow = job.slow;
+                self.contest
+                    .take_if(|contest| contest.race.terms.preset.target != job.preset.target);
                 self.pipeline.configure(job.preset, job.backend, job.warm);
             }
             Command::Look(view) => self.view = view,
@@ -113,8 +133,15 @@ impl Engine {
             Command::Step => (self.paused, self.steps) = (true, self.steps + 1),
             Command::Reset => {
                 self.paused = true;
+                self.contest = None;
                 self.pipeline.restart(Stage::Mcmc);
             }
+            Command::Compare(Some(terms)) => {
+                (self.contest, self.paused) = (Some(Contest::new(*terms, self.run << 40)), false);
+            }
+            Command::Compare(None) => self.contest.iter_mut().for_each(|contest| {
+                (contest.is_stopped, contest.revision) = (true, contest.revision + 1);
+            }),
             Command::TrainMore => {
                 self.paused = false;
                 self.pipeline.train_more();
@@ -127,6 +154,12 @@ impl Engine {
     }
 
     fn advance(&mut self) {
+        let is_racing = self.is_racing();
+        if let Some(contest) = self.contest.as_mut().filter(|_| is_racing) {
+            contest.advance(&self.interrupt);
+            (self.steps, self.changed) = (self.steps.saturating_sub(1), true);
+            return;
+        }
         let (stage, before, was_warming) =
             (self.pipeline.stage(), self.pipeline.progress().0, self.pipeline.is_warming());
         match self.pipeline.advance(&self.interrupt) {
@@ -163,7 +196,14 @@ impl Engine {
     fn refresh(&mut self) {
         let start = Instant::now();
         self.studio.run = self.run;
-        match catch_panic(|| self.studio.refresh(&mut self.pipeline, &self.view, &self.interrupt)) {
+        match catch_panic(|| {
+            self.studio.refresh(
+                &mut self.pipeline,
+                self.contest.as_ref(),
+                &self.view,
+                &self.interrupt,
+            )
+        }) {
             Ok(()) => self.changed = false,
             Err(Halt::Interrupted) => {}
             Err(Halt::Failed(message)) => (self.failure, self.changed) = (Some(message), false),
@@ -174,17 +214,19 @@ impl Engine {
 
     fn snapshot(&self) -> Snapshot {
         let (pipeline, results) = (&self.pipeline, &self.pipeline.results);
+        let is_comparing = self.racing().is_some() && results.problem.is_some();
         let state = match (&self.failure, pipeline.stage()) {
-            (Some(message), _) => State::Failed(message.clone()),
-            (None, None) => State::Done,
-            (None, Some(_)) if self.paused => State::Paused,
-            (None, Some(_)) => State::Running,
+            (Some(message), _) if !is_comparing => State::Failed(message.clone()),
+            (None, None) if !is_comparing => State::Done,
+            _ if self.paused => State::Paused,
+            _ => State::Running,
         };
         Snapshot {
             run: self.run,
             state,
             stage: pipeline.stage(),
             progress: pipeline.progress(),
+            racing: self.racing().filter(|_| is_comparing),
             seconds: pipeline.seconds(),
             resolved: pipeline.resolved(),
             view: (!self.changed).then(|| self.view.clone()),

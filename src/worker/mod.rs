@@ -1,5 +1,6 @@
 //! The background thread. The window sends it commands and draws its newest snapshot.
 
+mod contest;
 mod energy;
 mod engine;
 mod flow;
@@ -23,6 +24,7 @@ use crate::error::Error;
 use crate::halt::Interrupt;
 use crate::nn::Backend;
 use crate::preset::Preset;
+use crate::study::Terms;
 
 /// What to run, and how.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,17 +51,19 @@ pub enum Command {
     Reset,
     TrainMore,
     Resample,
+    /// Starts a comparison, which goes before the run; or, with `None`, stops it.
+    Compare(Option<Box<Terms>>),
 }
 
 impl Command {
     /// Whether the work in hand should be dropped for it.
     fn is_urgent(&self) -> bool {
-        matches!(self, Self::Configure(_) | Self::Pause | Self::Reset)
+        matches!(self, Self::Configure(_) | Self::Pause | Self::Reset | Self::Compare(_))
     }
 
     /// Whether it outdates the snapshots made before it.
     fn starts_a_run(&self) -> bool {
-        matches!(self, Self::Configure(_) | Self::Reset)
+        matches!(self, Self::Configure(_) | Self::Reset | Self::Compare(_))
     }
 }
 

@@ -13,6 +13,7 @@ use crate::mcmc::Chains;
 use crate::metrics::{Estimate, shares};
 use crate::pipeline::{Pipeline, Problem, Results, ready};
 use crate::reference::Fit;
+use crate::sampler::Draws;
 
 /// Steps of single paths that one preview may cost.
 const PREVIEW_STEPS: usize = 100_000;
@@ -41,22 +42,29 @@ pub fn target_heat(
                 .batches()
                 .flat_map(|batch| {
                     (density.log_density(&batch[..plane.dim()], None, &mut scratch)
-                        - problem.exact.log_z)
-                        .0
+                        - problem.exact.as_ref().map_or(0.0, |exact| exact.log_z))
+                    .0
                 })
                 .collect()
         });
     };
     let points = &chains.samples().points;
     let weight = |mode: u16| {
-        problem.exact.weights[usize::from(mode)]
-            / diagnostics.shares[usize::from(mode)]
+        let mode = usize::from(mode);
+        problem.exact.as_ref().map_or(1.0, |exact| exact.weights[mode] / diagnostics.shares[mode])
             / points.len() as f64
     };
     let heat = Grid::new(window).coarser(2).histogram(
         plane.project(points).into_iter().zip(truth.assign_all(points).into_iter().map(weight)),
     );
-    Ok(Heat { caption: "from reweighted draws", ..heat })
+    Ok(Heat {
+        caption: if problem.exact.is_some() {
+            "from reweighted draws"
+        } else {
+            "from the draws, as they are"
+        },
+        ..heat
+    })
 }
 
 pub fn chains(
@@ -182,10 +190,18 @@ pub fn sampler(
     } else {
         // Always the same noise, so that the points glide as the sampler learns.
         let blocks = (PREVIEW_STEPS / steps.max(plane.dim()) / ROW).min(most.div_ceil(ROW)).max(2);
-        let draws = sampler.preview(stream, 0..blocks, interrupt)?;
+        let previewed = sampler.preview(stream, 0..blocks, interrupt).transpose()?;
+        let is_previewed = previewed.is_some();
+        let draws = previewed.unwrap_or_else(|| {
+            Draws::unweighted(
+                results.curve.recent(most).unwrap_or_else(|| Points::new(plane.dim())),
+            )
+        });
         let modes = problem.target.truth.assign_all(&draws.points);
         let estimate = match results.curve.points.last() {
-            Some(point) if point.estimate.count > modes.len() => point.estimate.clone(),
+            Some(point) if point.estimate.count > modes.len() || !is_previewed => {
+                point.estimate.clone()
+            }
             _ => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
         };
         (draws.points, modes, estimate)
@@ -196,6 +212,6 @@ pub fn sampler(
         estimate,
         curve: results.curve.points.clone(),
         approximate: sampler.approximation().is_some(),
-        is_normalised: sampler.is_normalised(),
+        weighting: sampler.weighting(),
     })
 }

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use super::heat::Heat;
 use super::plane::{Axes, Plane, Window};
 use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
-use crate::pipeline::{Conclusion, CurvePoint, Problem, Stage};
+use crate::pipeline::{Budget, Conclusion, CurvePoint, Problem, Stage};
 use crate::preset::Preset;
 use crate::reference::{Family, Health};
+use crate::sampler::Weighting;
+use crate::study::Table;
 
 /// What the plots show.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,6 +45,8 @@ pub struct Snapshot {
     pub state: State,
     pub stage: Option<Stage>,
     pub progress: (usize, usize),
+    /// How far a comparison has come, from 0 to 1, while one is under way.
+    pub racing: Option<f64>,
     pub seconds: [f64; Stage::COUNT],
     /// The preset, with what the automatic settings came to.
     pub resolved: Preset,
@@ -65,6 +69,7 @@ pub struct Scenes {
     pub sampler: Option<Arc<SamplerScene>>,
     pub paths: Option<Arc<PathScene>>,
     pub flow: Option<Arc<FlowScene>>,
+    pub race: Option<Arc<RaceScene>>,
 }
 
 /// A point in the plane, with the index that colours it.
@@ -137,8 +142,7 @@ pub struct SamplerScene {
     pub curve: Vec<CurvePoint>,
     /// Whether the weights are only approximate.
     pub approximate: bool,
-    /// Whether they estimate log Z at all.
-    pub is_normalised: bool,
+    pub weighting: Weighting,
     pub field: Option<FieldScene>,
 }
 
@@ -161,4 +165,26 @@ pub struct FlowScene {
     pub score: Vec<[f64; 2]>,
     pub learned: Vec<[f64; 2]>,
     pub exact: Vec<[f64; 2]>,
+}
+
+/// A comparison, as it stands.
+pub struct RaceScene {
+    pub budget: Budget,
+    pub lanes: Vec<LaneScene>,
+    /// The true mode weights, if they are known.
+    pub truth: Vec<f64>,
+    pub table: Table,
+    /// Why it could not go on.
+    pub failure: Option<String>,
+}
+
+pub struct LaneScene {
+    /// Its latest samples, by mode.
+    pub cloud: Vec<Dot>,
+    /// Their share in each mode.
+    pub shares: Vec<f64>,
+    /// For each seed, the raw error against what had been spent.
+    pub traces: Vec<Vec<[f64; 2]>>,
+    /// The share of its budget that it has used, while it runs.
+    pub spent: Option<f64>,
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::contest::Contest;
 use super::heat::Heat;
 use super::plane::{Axes, Plane, Window, pilot};
 use super::snapshot::{
-    ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PathScene, SamplerScene, Scenes,
-    TargetScene, View,
+    ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PathScene, RaceScene, SamplerScene,
+    Scenes, TargetScene, View,
 };
 use super::{energy, flow, scene};
 use crate::halt::{Interrupt, Outcome};
@@ -65,6 +66,7 @@ pub struct Studio {
     yardstick: Cached<Yardstick>,
     paths: Cached<PathScene>,
     flow: Cached<FlowScene>,
+    race: Cached<RaceScene>,
 }
 
 impl Studio {
@@ -79,16 +81,20 @@ impl Studio {
             level: self.level.get(),
             paths: self.paths.get(),
             flow: self.flow.get(),
+            race: self.race.get(),
         }
     }
 
     pub fn refresh(
         &mut self,
         pipeline: &mut Pipeline,
+        contest: Option<&Contest>,
         view: &View,
         interrupt: &Interrupt,
     ) -> Outcome<()> {
         let Some(target) = self.frame(pipeline, view.axes, interrupt)? else { return Ok(()) };
+        let revision = contest.map_or(0, |contest| contest.revision);
+        self.race.update((revision, None, 0), contest, |contest| Ok(contest.scene(&target)))?;
         // While a nudged run catches up, the pictures of the run before it stay.
         if !pipeline.is_warming() || pipeline.results.diagnostics.is_some() {
             self.refresh_chains(pipeline, &target, view, interrupt)?;

@@ -14,8 +14,13 @@ use crate::nn::tests::assert_close;
 use crate::nn::{Gradient, cpu_device, download, upload};
 use crate::reference::{Noising, Reference};
 
-const NOISING: Noising =
-    Noising { scale_to_samples: true, noise_max: 3.0, noise_min: 0.1, beta_max: 10.0 };
+const NOISING: Noising = Noising {
+    scheme: crate::math::noising::Scheme::Vp,
+    scale_to_samples: true,
+    noise_max: 3.0,
+    noise_min: 0.1,
+    beta_max: 10.0,
+};
 
 /// An energy with a tilt that is not 0.
 pub fn random_energy(reference: &Reference, noising: Noising, method: &EnergyMethod) -> Energy {

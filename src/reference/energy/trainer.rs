@@ -62,6 +62,8 @@ struct Part {
 
 pub struct EnergyFit {
     method: EnergyMethod,
+    /// The updates of each phase, before any budget cut them.
+    wanted: [usize; 2],
     energy: Arc<Energy>,
     last_good: Arc<Energy>,
     data: Points,
@@ -107,6 +109,7 @@ impl EnergyFit {
         };
         Ok(Self {
             method,
+            wanted: [method.classifier_updates, method.likelihood_updates],
             data: energy.shape.base.frame.standardise(samples.points.clone()),
             parts: (0..PARTS).map(part).collect(),
             last_good: Arc::clone(&energy),
@@ -132,6 +135,18 @@ impl EnergyFit {
 
     pub fn progress(&self) -> (usize, usize) {
         (self.done, self.method.classifier_updates + self.method.likelihood_updates)
+    }
+
+    /// Cuts the present phase short, so that `affordable` more updates finish training.
+    pub fn shorten(&mut self, affordable: usize) {
+        let ([classifier, likelihood], method) = (self.wanted, &mut self.method);
+        if self.done < method.classifier_updates {
+            let share = affordable.saturating_mul(classifier) / (classifier + likelihood);
+            method.classifier_updates = classifier.min(self.done + share);
+        } else {
+            method.likelihood_updates =
+                likelihood.min(self.done - method.classifier_updates + affordable);
+        }
     }
 
     pub fn is_done(&self) -> bool {

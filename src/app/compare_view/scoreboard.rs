@@ -1,0 +1,204 @@
+//! A race's error curves, and its sortable table.
+
+use egui::{Align, Button, Color32, Layout, RichText, Ui, UiBuilder, vec2};
+use egui_plot::{AxisHints, GridInput, GridMark, Line, Points};
+
+use crate::app::charts::{self, Swatch};
+use crate::app::palette::Palette;
+use crate::app::panes;
+use crate::app::theme::{self, Colors};
+use crate::metrics::Standing;
+use crate::pipeline::Budget;
+use crate::study::{COLUMNS, Row, Table};
+use crate::worker::RaceScene;
+
+/// Smaller errors are drawn at this one, which a logarithmic axis can show.
+const LEAST_ERROR: f64 = 1e-4;
+/// The table's pages: a name, and its columns.
+const PAGES: [(&str, std::ops::Range<usize>); 4] =
+    [("Weights", 0..4), ("Cost", 4..8), ("Distances", 8..11), ("Bounds", 11..15)];
+
+#[derive(Default)]
+pub struct Scoreboard {
+    /// The row under the pointer.
+    pub hovered: Option<usize>,
+    /// A column, and whether the largest comes first.
+    order: Option<(usize, bool)>,
+    page: usize,
+}
+
+/// The colour that goes with a row's remark.
+pub fn alarm(row: &Row, colors: Colors) -> Option<Color32> {
+    match row.standing {
+        _ if row.failed => Some(colors.bad),
+        Some(Standing::Collapsed) => Some(colors.bad),
+        Some(Standing::Uniform) => Some(colors.caution),
+        None => None,
+    }
+}
+
+impl Scoreboard {
+    pub fn show(&mut self, ui: &mut Ui, race: &RaceScene) {
+        let (left, right) = ui.max_rect().split_left_right_at_fraction(0.31);
+        self.curves(&mut ui.new_child(UiBuilder::new().max_rect(left)), race);
+        let ui =
+            &mut ui.new_child(UiBuilder::new().max_rect(right.with_min_x(right.left() + 12.0)));
+        ui.horizontal(|ui| {
+            for (page, (name, _)) in PAGES.into_iter().enumerate() {
+                ui.selectable_value(&mut self.page, page, name);
+            }
+        });
+        ui.spacing_mut().scroll = egui::style::ScrollStyle::thin();
+        egui::ScrollArea::both().auto_shrink(false).show(ui, |ui| self.table(ui, &race.table));
+    }
+
+    fn curves(&self, ui: &mut Ui, race: &RaceScene) {
+        let (palette, is_time) = (Palette::of(ui), matches!(race.budget, Budget::Seconds(_)));
+        panes::title(
+            ui,
+            "Raw error",
+            if is_time { "against seconds" } else { "against evaluations" },
+            |_| (),
+        );
+        let decades = |input: GridInput| {
+            let powers = (input.bounds.0.ceil() as i32..=input.bounds.1.floor() as i32).take(40);
+            powers.map(|power| GridMark { value: power.into(), step_size: 1.0 }).collect()
+        };
+        let x_axis =
+            charts::axis(ui, AxisHints::new_x(), 24.0).formatter(move |mark, _| match is_time {
+                true => charts::number(10.0_f64.powf(mark.value)),
+                false => format!("1e{}", mark.value),
+            });
+        let end = race.budget.amount().log10();
+        let plot =
+            charts::fixed(ui, "error curves", |power| charts::percentage(10.0_f64.powf(power)))
+                .custom_x_axes(vec![x_axis])
+                .x_grid_spacer(decades)
+                .y_grid_spacer(decades)
+                .include_x(end)
+                .include_x(end - 1.4)
+                .include_y(0.0)
+                .include_y(-3.0)
+                .show_x(false)
+                .show_y(false)
+                .set_margin_fraction(vec2(0.03, 0.03));
+        let shown = plot.show(ui, |plot| {
+            for (index, lane) in race.lanes.iter().enumerate() {
+                let is_faint = self.hovered.is_some_and(|hovered| hovered != index);
+                let color = palette.mode(index).gamma_multiply(if is_faint { 0.15 } else { 1.0 });
+                for trace in &lane.traces {
+                    let points: Vec<[f64; 2]> = trace
+                        .iter()
+                        .map(|&[spent, error]| {
+                            [spent.max(1e-3).log10(), error.max(LEAST_ERROR).log10()]
+                        })
+                        .collect();
+                    plot.points(
+                        Points::new("", Vec::from_iter(points.last().copied()))
+                            .color(color)
+                            .radius(3.0)
+                            .allow_hover(false),
+                    );
+                    plot.line(
+                        Line::new("", points)
+                            .color(color)
+                            .width(1.3)
+                            .allow_band(false)
+                            .allow_hover(false),
+                    );
+                }
+            }
+        });
+        shown.response.accessible_name("Error curves chart");
+    }
+
+    fn table(&mut self, ui: &mut Ui, table: &Table) {
+        let (colors, palette, page) = (Colors::of(ui), Palette::of(ui), PAGES[self.page].1.clone());
+        let mut rows: Vec<(Option<usize>, &Row)> =
+            table.rows.iter().enumerate().map(|(index, row)| (Some(index), row)).collect();
+        if let Some((column, descending)) = self.order {
+            let key = |row: &Row| {
+                row.cells[column]
+                    .map_or(f64::INFINITY, |cell| if descending { -cell.mean } else { cell.mean })
+            };
+            rows.sort_by(|a, b| key(a.1).total_cmp(&key(b.1)));
+        }
+        rows.extend(
+            table
+                .exact
+                .iter()
+                .filter(|row| row.cells[page.clone()].iter().any(Option::is_some))
+                .map(|row| (None, row)),
+        );
+        (ui.spacing_mut().interact_size.y, ui.spacing_mut().button_padding) =
+            (17.0, vec2(0.0, 0.0));
+        let right = |ui: &mut Ui, add: &mut dyn FnMut(&mut Ui)| {
+            drop(ui.with_layout(Layout::right_to_left(Align::Center), |ui| add(ui)))
+        };
+        self.hovered = None;
+        egui::Grid::new(("scores", self.page))
+            .striped(true)
+            .min_col_width(62.0)
+            .spacing([14.0, 2.0])
+            .show(ui, |ui| {
+                ui.label(theme::note("Sampler"));
+                for column in page.clone() {
+                    right(ui, &mut |ui| self.heading(ui, column));
+                }
+                ui.label(theme::note("Remark"));
+                ui.end_row();
+                for (index, row) in rows {
+                    let label = ui.horizontal(|ui| {
+                        charts::swatch(
+                            ui,
+                            Swatch::Line(
+                                index.map_or(Color32::TRANSPARENT, |index| palette.mode(index)),
+                            ),
+                        );
+                        ui.label(&row.label);
+                    });
+                    if ui.rect_contains_pointer(
+                        label.response.rect.with_max_x(ui.clip_rect().right()),
+                    ) {
+                        self.hovered = index;
+                    }
+                    for column in page.clone() {
+                        let color =
+                            alarm(row, colors).filter(|_| column == 0).unwrap_or(colors.text);
+                        right(ui, &mut |ui| {
+                            drop(ui.colored_label(
+                                color,
+                                COLUMNS[column].text(row.cells[column]).replace('-', "−"),
+                            ))
+                        });
+                    }
+                    let brief = row.remark.split(':').next().unwrap_or_default();
+                    let remark = ui.label(
+                        RichText::new(brief)
+                            .size(theme::SMALL_SIZE + 0.5)
+                            .color(alarm(row, colors).unwrap_or(colors.weak)),
+                    );
+                    if row.failed {
+                        remark.on_hover_text(&row.remark);
+                    }
+                    ui.end_row();
+                }
+            });
+    }
+
+    /// A click sorts by the column, the next one reverses that, and a third undoes it.
+    fn heading(&mut self, ui: &mut Ui, column: usize) {
+        let sorted = self.order.filter(|order| order.0 == column).map(|order| order.1);
+        let mark = sorted.map_or("", |descending| if descending { "▾ " } else { "▴ " });
+        let button =
+            Button::new(theme::note(format!("{mark}{}", COLUMNS[column].name))).frame(false);
+        if ui
+            .add(button)
+            .accessible_name(format!("Sort by {}", COLUMNS[column].name))
+            .on_hover_text(COLUMNS[column].help)
+            .clicked()
+        {
+            self.order = (sorted != Some(true)).then_some((column, sorted.is_some()));
+        }
+    }
+}

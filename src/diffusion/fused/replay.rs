@@ -1,0 +1,50 @@
+//! Weights along the target's own paths: exact samples, noised. They serve only to score.
+
+use super::Bench;
+use crate::diffusion::ends::Ends;
+use crate::diffusion::model::Model;
+use crate::diffusion::plan::Transition;
+use crate::math::lanes::{Row, vectorized};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::target::Density;
+
+impl Bench {
+    /// For one block of `points`, given in the diffusion's coordinates.
+    pub fn weigh_noised(
+        &mut self,
+        model: &Model,
+        density: &dyn Density,
+        (points, block): (&Points, usize),
+        stream: Stream,
+    ) -> Ends {
+        let (plan, mut rng) = (&*model.plan, stream.at(block).lanes());
+        points.load_rows(block, &mut self.state);
+        let (end, mut later) = (self.state.clone(), self.state.clone());
+        let mut log_ratio = self.last_tilt(plan);
+        for (k, step) in plan.steps.iter().enumerate().rev() {
+            let [gain, deviation] = step.noising;
+            rng.fill_normal(&mut self.noise);
+            vectorized!(for ((value, &later), &noise) in
+                self.state.iter_mut().zip(&later).zip(&self.noise)
+            {
+                *value = later * gain + noise * deviation;
+            });
+            let earlier = self.state.clone();
+            self.guide(model, density, k, None);
+            // ℓ is linear in where a step lands: take any step, then correct for the gap.
+            log_ratio += self.step(model, k, Row::splat(0.5), None);
+            let slope = match step.transition {
+                Transition::Exact { .. } => 1.0,
+                Transition::Frozen { drift, deviation, .. } => drift / deviation.powi(2),
+            };
+            vectorized!(for (i, &guidance) in self.guidance.iter().enumerate() {
+                log_ratio += guidance * (later[i] - self.state[i]) * slope;
+            });
+            later = earlier;
+        }
+        let mut ends = Ends::default();
+        ends.weigh(model, density, &end, log_ratio, plan.frame.log_jacobian(), &mut self.scratch);
+        ends
+    }
+}

@@ -1,0 +1,70 @@
+//! The reverse KL's gradient through the path, by burn's autodiff, one step at a time.
+
+use burn::tensor::Tensor;
+use burn::tensor::activation::softmax;
+
+use super::{Tables, TensorRollout, networks, output};
+use crate::diffusion::model::Model;
+use crate::diffusion::plan::{TILT_NUDGE, Transition};
+use crate::halt::{Halt, Interrupt, Outcome};
+use crate::nn::{download, upload};
+
+impl TensorRollout {
+    pub(super) fn backward_through_path(
+        &self,
+        model: &Model,
+        adjoint: Tensor<3>,
+        coefficients: Tensor<3>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<f32>> {
+        let (plan, device) = (&*model.plan, self.device.clone().autodiff());
+        let (tables, [time_network, body]) = (Tables::new(plan, &device), networks(model, &device));
+        let logits = upload(model.log_weights.clone(), [plan.components(), 1, 1], &device);
+        let mut total = Tensor::<1>::zeros([plan.sections()[2].start], &self.device);
+        let mut adjoint = adjoint * coefficients.clone();
+        for (k, record) in self.records.iter().enumerate().rev() {
+            interrupt.check()?;
+            let (step, planned) = (&tables.steps[k], &plan.steps[k]);
+            let Transition::Frozen { growth, drift, deviation } = planned.transition else { break };
+            let state = record.input.clone().autodiff().require_grad();
+            let input = (state.clone() - step.input_centre.clone()) * step.input_scale.clone();
+            let time = time_network.forward(tables.time_features.clone().narrow(0, k, 1), None);
+            let guidance = output(&body, input, time, record.score.clone().map(Tensor::autodiff))
+                * step.output_scale.clone();
+            let (log_shares, pulls) =
+                tables.pulls(step, planned.signal, state.clone(), logits.clone());
+            let score = -tables.average(pulls, softmax(log_shares, 0));
+            let next = state.clone() * growth + (score + guidance.clone()) * drift;
+            let cost = guidance.clone() * guidance * (0.5 * (drift / deviation).powi(2));
+            let gradients = (next * adjoint.clone().autodiff()
+                + cost * coefficients.clone().autodiff())
+            .sum()
+            .backward();
+            total = total
+                + Tensor::cat(
+                    vec![time_network.gradient(&gradients), body.gradient(&gradients)],
+                    0,
+                );
+            let mut earlier = state.grad(&gradients).ok_or_else(|| {
+                Halt::Failed("internal error: a state has no gradient".to_owned())
+            })?;
+            // burn has no second derivatives, so the tilt's come from differences.
+            if let Some(tilt) = &self.tilt {
+                let length = (adjoint.clone() * adjoint.clone()).sum_dim(2).sqrt() + 1e-20;
+                for nudge in [TILT_NUDGE, -TILT_NUDGE] {
+                    let points = record.input.clone() * planned.preserving
+                        + adjoint.clone() / length.clone() * nudge;
+                    let factor = drift * planned.preserving.powi(2) / (2.0 * nudge);
+                    earlier = earlier
+                        + tilt.value_and_gradient(planned.noise, points).1
+                            * length.clone()
+                            * factor;
+                }
+            }
+            adjoint = earlier;
+        }
+        let mut gradient = download(total)?;
+        gradient.resize(model.parameters.len(), 0.0);
+        Ok(gradient)
+    }
+}

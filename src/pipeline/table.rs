@@ -1,0 +1,178 @@
+//! A report, as the table that `lrds-lab run` prints.
+
+use std::fmt;
+
+use super::Report;
+use crate::math::weights::{mean, total_variation};
+use crate::metrics::percent;
+
+/// A heading, the weights under it, and their standard errors.
+type Column<'a> = (&'a str, &'a [f64], Option<&'a [f64]>);
+
+impl Report {
+    fn write_weights(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let weights = &self.mode_weights;
+        let mut columns: Vec<Column<'_>> = Vec::new();
+        columns.extend(self.mcmc.as_ref().map(|mcmc| ("MCMC", &mcmc.mode_weights[..], None)));
+        columns.push(("raw", &weights.raw, Some(&weights.raw_stderr)));
+        let heading = if self.weights_exact { "reweighted" } else { "reweighted (approx.)" };
+        columns.extend(
+            weights
+                .weighted
+                .as_deref()
+                .map(|weighted| (heading, weighted, weights.stderr.as_deref())),
+        );
+        columns.extend(weights.truth.as_deref().map(|truth| ("truth", truth, None)));
+        columns.extend(
+            weights
+                .approximations
+                .iter()
+                .map(|estimate| (estimate.name, &estimate.weights[..], None)),
+        );
+        let mut row = |label: &str, cell: &dyn Fn(Column<'_>) -> String| {
+            write!(out, "{label:<10}")?;
+            for &(name, values, stderr) in &columns {
+                let width = name.len().max(if stderr.is_some() { 15 } else { 6 });
+                write!(out, "  {:>width$}", cell((name, values, stderr)))?;
+            }
+            writeln!(out)
+        };
+        row("", &|(name, ..)| name.to_owned())?;
+        for (mode, name) in weights.names.iter().enumerate() {
+            row(name, &|(_, values, stderr)| {
+                format!(
+                    "{:.4}{}",
+                    values[mode],
+                    stderr.map(|stderr| format!(" ± {:.4}", stderr[mode])).unwrap_or_default()
+                )
+            })?;
+        }
+        match &weights.truth {
+            Some(truth) => row("error (TV)", &|(name, values, _)| {
+                if name == "truth" {
+                    String::new()
+                } else {
+                    percent(total_variation(values, truth))
+                }
+            }),
+            None => Ok(()),
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let show = |value: Option<f64>, digits: usize| {
+            value.map_or("unknown".to_owned(), |value| format!("{value:.digits$}"))
+        };
+        writeln!(
+            out,
+            "{}, seed {}, {} samples, {:.2} s\n",
+            self.sampler, self.seed, self.samples, self.seconds["total"]
+        )?;
+        self.write_weights(out)?;
+        writeln!(
+            out,
+            "\nlog Z       {} ± {} (truth {})",
+            show(self.log_z, 4),
+            show(self.log_z_stderr, 4),
+            show(self.log_z_truth, 4)
+        )?;
+        writeln!(
+            out,
+            "weights     ESS {}, Pareto k̂ {}",
+            show(self.ess, 3),
+            show(self.pareto_k, 2)
+        )?;
+        writeln!(
+            out,
+            "target      {} evaluations, {} with the gradient",
+            self.target_evaluations, self.gradient_evaluations
+        )?;
+        if let Some(marginals) = &self.marginals {
+            let weighted = marginals
+                .weighted
+                .as_ref()
+                .map(|chances| format!(", {} reweighted", percent(marginals.error(chances))));
+            writeln!(
+                out,
+                "marginals   mean error {} raw{}",
+                percent(marginals.error(&marginals.raw)),
+                weighted.unwrap_or_default()
+            )?;
+        }
+        if let Some(scores) = &self.scores {
+            writeln!(
+                out,
+                "bounds      ELBO {}, EUBO {}",
+                show(self.elbo, 4),
+                show(scores.eubo, 4)
+            )?;
+            writeln!(
+                out,
+                "forward     log Z {}, ESS {}",
+                show(scores.forward_log_z, 4),
+                show(scores.forward_ess, 3)
+            )?;
+            for (name, distance) in
+                [("W₂", scores.w2), ("MMD", scores.mmd), ("sliced KS", scores.sliced_ks)]
+            {
+                distance.map_or(Ok(()), |found| {
+                    writeln!(
+                        out,
+                        "{name:<11} {:.4} (exact samples {:.4})",
+                        found.value, found.exact
+                    )
+                })?;
+            }
+        }
+        if self.outside_support > 0.0 {
+            writeln!(
+                out,
+                "support     {} of the samples fell outside it",
+                percent(self.outside_support)
+            )?;
+        }
+        if let Some(moved) = self.moved {
+            writeln!(
+                out,
+                "moved       {} by the guidance, {} by the mixture's logits",
+                percent(moved.guidance),
+                percent(moved.logits)
+            )?;
+        }
+        if let Some(reference) = &self.reference {
+            writeln!(
+                out,
+                "reference   J = {}, {:?} covariances",
+                reference.components, reference.covariance
+            )?;
+            if let Some(kl) = reference.kl {
+                writeln!(
+                    out,
+                    "its KL      {:.3} as a mixture, {:.3} with the energy",
+                    kl.gmm, kl.ebm
+                )?;
+            }
+        }
+        if let Some(mcmc) = &self.mcmc {
+            let (r_hat, ess) = (
+                mcmc.r_hat.iter().flatten().copied().reduce(f64::max),
+                mcmc.ess.iter().flatten().copied().reduce(f64::min),
+            );
+            writeln!(
+                out,
+                "MCMC        {} accepted, {} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
+                percent(mean(&mcmc.acceptance)),
+                mcmc.crossings,
+                show(r_hat, 2),
+                show(ess, 0)
+            )?;
+        }
+        writeln!(out, "\n{}", self.verdict)?;
+        self.warnings
+            .iter()
+            .filter(|warning| !self.verdict.contains(*warning))
+            .try_for_each(|warning| writeln!(out, "{warning}"))
+    }
+}

@@ -1,0 +1,213 @@
+//! Sequential Monte Carlo and annealed Langevin: a population carried along the geometric path,
+//! with and without weights.
+
+use std::ops::Range;
+
+use super::bridge::{BASE, Bridge};
+use super::populations::{self, PILOTS, Population};
+use super::{Effort, kin, rival_settings};
+use crate::halt::{Interrupt, Outcome, check_memory};
+use crate::math::lanes::{PACK, ROW};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::{Mala, Path, reweigh, shift};
+use crate::reference::{Family, FitSettings, Reference};
+use crate::sampler::{
+    Allowance, Draws, Inputs, MAX_STRETCH, Sampler, SamplerSettings, Update, Weighting,
+};
+
+/// Pieces of training, which only tunes the step sizes.
+const TUNING_PIECES: usize = 3;
+
+#[derive(Clone, Copy)]
+pub struct Method {
+    levels: usize,
+    particles: usize,
+    moves: usize,
+    tuned_path: bool,
+}
+
+rival_settings! {
+    Annealing over Method;
+    levels: usize = "Levels K", "Steps from the fitted Gaussian to the target.", integer(1, 4096);
+    particles: usize = "Particles", "In one population, rounded up to a multiple of 64. As many populations run as the samples need.", integer(1, 1 << 16);
+    moves: usize = "MALA steps", "At each level.", integer(1, 4096);
+    tuned_path: bool = "Tune the path", "Space the levels, and shape the proposals, by the modes' stiffness. Ours: the paper spaces them evenly.";
+}
+
+impl Annealing {
+    fn method(&self) -> Method {
+        self.overriding(match self.recipe {
+            Effort::Interactive => {
+                Method { levels: 48, particles: 1024, moves: 6, tuned_path: true }
+            }
+            Effort::Paper => Method { levels: 128, particles: 1024, moves: 64, tuned_path: false },
+        })
+    }
+
+    fn start(&self, inputs: &Inputs, weighs: bool) -> Outcome<Box<dyn Sampler>> {
+        let method = self.method();
+        let size = method.particles.next_multiple_of(ROW);
+        check_memory(512.0 * (size * inputs.density.dim()) as f64, "the particles", "use fewer")?;
+        let (bridge, mala) = Bridge::new(inputs, method.levels, method.tuned_path);
+        let course = Course { bridge, size, moves: method.moves, weighs };
+        Ok(Box::new(Annealer {
+            course,
+            mala,
+            stream: inputs.stream,
+            done: 0,
+            planned: TUNING_PIECES,
+            pilot_moves: method.moves,
+        }))
+    }
+}
+
+struct Course {
+    bridge: Bridge,
+    size: usize,
+    moves: usize,
+    weighs: bool,
+}
+
+impl Course {
+    fn run(
+        &self,
+        mala: &mut Mala,
+        moves: usize,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<Population> {
+        let bridge = &self.bridge;
+        let mut walkers =
+            bridge.walkers(std::iter::repeat_n(0, self.size / PACK), stream, interrupt)?;
+        let mut log_z = 0.0;
+        for level in 1..bridge.levels() {
+            if self.weighs {
+                log_z += reweigh(bridge, &mut walkers, level, interrupt)?;
+            } else {
+                shift(bridge, &mut walkers, level, interrupt)?;
+            }
+            if level == 1 && !self.weighs {
+                bridge.rescue(&mut walkers, stream, interrupt)?;
+            }
+            (0..moves).try_for_each(|_| mala.step(bridge, &mut walkers, interrupt))?;
+        }
+        let mut points = Points::with_capacity(bridge.dim(), self.size);
+        walkers.iter().for_each(|walker| bridge.keep(walker, &mut points));
+        Ok((points, log_z))
+    }
+}
+
+struct Annealer {
+    course: Course,
+    mala: Mala,
+    stream: Stream,
+    done: usize,
+    planned: usize,
+    pilot_moves: usize,
+}
+
+impl Sampler for Annealer {
+    fn advance(&mut self, interrupt: &Interrupt) -> Outcome<Update> {
+        let run =
+            |mala: &mut Mala, stream| self.course.run(mala, self.pilot_moves, stream, interrupt);
+        let draws = populations::pilot(&mut self.mala, self.stream.at(self.done), run)?;
+        self.done += 1;
+        Ok(Update { draws, loss: f64::NAN })
+    }
+
+    fn progress(&self) -> (usize, usize) {
+        (self.done, self.planned)
+    }
+
+    fn train_more(&mut self) {
+        self.planned += TUNING_PIECES;
+    }
+
+    /// What the samples leave of the budget goes into more MALA steps.
+    fn replan(&mut self, allowance: Allowance) {
+        self.planned = self.planned.min(self.done + allowance.all / 4);
+        let stretch =
+            (allowance.all * PILOTS) as f64 / allowance.samples.div_ceil(self.course.size) as f64;
+        let moves = (stretch * (self.pilot_moves + 1) as f64 - 1.0) as usize;
+        self.course.moves = moves.clamp(self.pilot_moves, MAX_STRETCH * self.pilot_moves);
+    }
+
+    fn blocks_at_once(&self) -> Option<usize> {
+        let Course { bridge, size, moves, .. } = &self.course;
+        Some(populations::blocks_at_once(
+            *size,
+            size * bridge.levels() * moves * (bridge.dim() + 8),
+        ))
+    }
+
+    fn draw(
+        &mut self,
+        stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
+        let (course, mala) = (&self.course, &self.mala);
+        populations::draw(course.size, stream, blocks, |stream| {
+            course.run(&mut mala.clone(), course.moves, stream, interrupt)
+        })
+    }
+
+    fn weighting(&self) -> Weighting {
+        if self.course.weighs { Weighting::Populations(self.course.size) } else { Weighting::None }
+    }
+}
+
+kin! {
+    /// Sequential Monte Carlo, resampled at every level.
+    Smc(Annealing)
+}
+
+impl SamplerSettings for Smc {
+    fn name(&self) -> &'static str {
+        "smc"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Tempering from the samples' Gaussian, with resampling. Pooling many populations is ours."
+    }
+
+    fn fit(&self) -> FitSettings {
+        BASE
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.0.pin(self.0.method());
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(&inputs, true)
+    }
+}
+
+kin! {
+    /// Annealed Langevin.
+    AnnealedLangevin(Annealing)
+}
+
+impl SamplerSettings for AnnealedLangevin {
+    fn name(&self) -> &'static str {
+        "annealed-langevin"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Tempering from the samples' Gaussian, with no weights."
+    }
+
+    fn fit(&self) -> FitSettings {
+        BASE
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.0.pin(self.0.method());
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(&inputs, false)
+    }
+}

@@ -1,0 +1,199 @@
+//! The geometric path π_k ∝ base^(1 − β_k) γ^β_k, from the Gaussian fitted to the reference
+//! samples. It is walked in coordinates where that Gaussian is standard.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use rand::RngExt;
+
+use super::survey;
+use crate::halt::{Interrupt, Outcome};
+use crate::math::frame::Frame;
+use crate::math::gaussian::{Gaussian, rotate};
+use crate::math::lanes::{PACK, Pack, vectorized};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::{Mala, Path, Preconditioner, State, Walker, evaluate};
+use crate::reference::FitSettings;
+use crate::sampler::Inputs;
+use crate::target::{Density, Framed};
+
+/// One Gaussian, full wherever that fits better.
+pub const BASE: FitSettings =
+    FitSettings { components: Some(1), covariance: None, most_components: None };
+
+pub struct Bridge {
+    density: Arc<dyn Density>,
+    frame: Frame,
+    base: Gaussian,
+    deviations: Vec<f64>,
+    /// log |dx/dz|
+    log_jacobian: f64,
+    betas: Vec<f64>,
+    /// Some reference samples, in the path's coordinates.
+    known: Points,
+}
+
+impl Bridge {
+    /// With `steps` steps in β, and step sizes to start from. If `tuned`, the stiffest precision
+    /// grows by the same factor at each step, and proposals are shaped to each level; if not, β
+    /// is even and proposals are round, as in the paper.
+    pub fn new(inputs: &Inputs, steps: usize, tuned: bool) -> (Self, Mala) {
+        let (frame, base) = (&inputs.reference.frame, &inputs.reference.mixture.components()[0]);
+        let deviations: Vec<f64> =
+            base.variances().iter().map(|variance| variance.sqrt()).collect();
+        let along_axes = |points: &Points, shift: &[f64], power: i32| {
+            let row = |index: usize| {
+                let offset: Vec<f64> =
+                    points.point(index).zip(shift).map(|(value, shift)| value - shift).collect();
+                let axes = base.along_axes(&offset).into_iter().zip(&deviations);
+                axes.map(|(value, deviation)| value * deviation.powi(power)).collect::<Vec<f64>>()
+            };
+            Points::from_rows(points.dim(), (0..points.len()).map(row))
+        };
+        let precisions = survey::precisions(&along_axes(
+            &survey::scores(inputs, frame),
+            &vec![0.0; base.dim()],
+            1,
+        ));
+        let ratio = precisions.iter().copied().fold(2.0, f64::max);
+        let beta = |k: usize| {
+            let time = k as f64 / steps as f64;
+            if tuned && k < steps { (ratio.powf(time) - 1.0) / (ratio - 1.0) } else { time }
+        };
+        let betas: Vec<f64> = (0..=steps).map(beta).collect();
+        let shape = |beta: &f64| {
+            let widths =
+                precisions.iter().map(|precision| (1.0 - beta + beta * precision).sqrt().recip());
+            let narrowest = widths
+                .clone()
+                .zip(&deviations)
+                .map(|(width, unit)| width * unit)
+                .fold(f64::INFINITY, f64::min);
+            Preconditioner::Diagonal(if tuned {
+                widths.collect()
+            } else {
+                deviations.iter().map(|unit| narrowest / unit).collect()
+            })
+        };
+        let mut mala =
+            Mala::new(betas.iter().map(|_| 1.3 * (base.dim() as f64).powf(-1.0 / 6.0)), 0.0);
+        mala.shapes = betas.iter().map(shape).collect();
+        let bridge = Self {
+            density: Arc::clone(&inputs.density),
+            log_jacobian: frame.log_jacobian()
+                + deviations.iter().map(|unit| unit.ln()).sum::<f64>(),
+            known: along_axes(
+                &frame.standardise(inputs.samples.points.thinned(1024)),
+                base.mean(),
+                -1,
+            ),
+            frame: frame.clone(),
+            base: base.clone(),
+            deviations,
+            betas,
+        };
+        (bridge, mala)
+    }
+
+    pub fn dim(&self) -> usize {
+        self.base.dim()
+    }
+
+    /// One evaluated walker for each of `levels`, drawn from the base.
+    pub fn walkers(
+        &self,
+        levels: impl Iterator<Item = usize>,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<Walker>> {
+        let walker = |(index, level): (usize, usize)| {
+            let mut walker = Walker::new(
+                State::at(vec![Pack::ZERO; self.dim()], [level; PACK]),
+                stream.at(index),
+            );
+            walker.rng.fill_normal_packs(&mut walker.state.position);
+            walker
+        };
+        let mut walkers: Vec<Walker> = levels.enumerate().map(walker).collect();
+        evaluate(self, &mut walkers, |walker| &mut walker.state, interrupt)?;
+        Ok(walkers)
+    }
+
+    /// Moves chains that stand where their density is 0 to reference samples. With no weights to
+    /// remove them, they would stay there for good.
+    pub fn rescue(
+        &self,
+        walkers: &mut [Walker],
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<()> {
+        let mut rng = stream.named("rescue").scalar();
+        for Walker { state, .. } in walkers.iter_mut() {
+            for lane in (0..PACK).filter(|&lane| !state.log_density.0[lane].is_finite()) {
+                let point = self.known.point(rng.random_range(0..self.known.len()));
+                state.position.iter_mut().zip(point).for_each(|(pack, value)| pack.0[lane] = value);
+            }
+        }
+        evaluate(self, walkers, |walker| &mut walker.state, interrupt)
+    }
+
+    /// Appends a walker's points, in the target's coordinates.
+    pub fn keep(&self, walker: &Walker, points: &mut Points) {
+        let mut batch = walker.state.position.clone();
+        self.base.transform(&mut walker.state.position.clone(), &mut batch);
+        self.frame.to_target(&mut batch);
+        points.push_batches(&batch);
+    }
+}
+
+impl Path for Bridge {
+    type Scratch = ([Vec<Pack>; 2], Vec<Pack>);
+    const IS_SHARED: bool = false;
+
+    fn levels(&self) -> usize {
+        self.betas.len()
+    }
+
+    fn scratch(&self) -> Self::Scratch {
+        ([(); 2].map(|()| vec![Pack::ZERO; self.dim()]), Vec::new())
+    }
+
+    fn evaluate(
+        &self,
+        _first: usize,
+        states: &mut [&mut State],
+        ([batch, score], scratch): &mut Self::Scratch,
+    ) {
+        let target = Framed { density: &*self.density, frame: &self.frame, clip: f64::MAX };
+        let log_peak = -0.5 * self.dim() as f64 * TAU.ln();
+        for state in states {
+            let (beta, mut log_target) = (self.betas[state.level[0]], Pack::ZERO);
+            if beta > 0.0 {
+                score.copy_from_slice(&state.position);
+                vectorized!(self.base.transform(score, batch));
+                log_target = target.evaluate(batch, score, scratch) + self.log_jacobian;
+                if let Some(rotation) = self.base.rotation() {
+                    vectorized!(rotate(batch, &rotation.to_axes, score));
+                    std::mem::swap(batch, score);
+                }
+            } else {
+                score.fill(Pack::ZERO);
+            }
+            vectorized!({
+                let mut squares = Pack::ZERO;
+                for (((slope, &value), &score), &deviation) in state
+                    .gradient
+                    .iter_mut()
+                    .zip(&state.position)
+                    .zip(score.iter())
+                    .zip(&self.deviations)
+                {
+                    squares += value * value;
+                    *slope = score * (beta * deviation) - value * (1.0 - beta);
+                }
+                state.log_density = log_target * beta + (squares * -0.5 + log_peak) * (1.0 - beta);
+            });
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Controlled Monte Carlo diffusions (Vargas, Padhy, Blessing and Nüsken, 2024): Langevin steps
+//! along the geometric path, with a control n that is added forwards and taken away backwards.
+//!
+//! With s_k the score at level k and h_k a step's length, which is learnt too:
+//!
+//! forwards   y' = y + h (s_k + n_k)(y) + √(2h) ε
+//! backwards  y = y' + h (s_{k+1} − n_{k+1})(y') − √(2h) r
+
+use super::kin;
+use super::variational::{Bench, Centre, Context, Dynamics, Node, Pull, Setup, Variational};
+use crate::halt::Outcome;
+use crate::math::gaussian::standard_log_density;
+use crate::math::lanes::{Row, add_scaled, vectorized};
+use crate::math::random::LaneRng;
+use crate::reference::{Family, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+
+/// The paper's T, which the steps' lengths start from where that is stable.
+const DURATION: f64 = 10.0;
+/// log h is its first value plus this times its parameter.
+const PACE: f32 = 3.0;
+
+kin! {
+    /// Controlled Monte Carlo diffusions.
+    Cmcd(Variational)
+}
+
+impl SamplerSettings for Cmcd {
+    fn name(&self) -> &'static str {
+        "cmcd"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Steered Langevin steps from the samples' Gaussian, with learnt step lengths."
+    }
+
+    fn resolve(&mut self, _family: Family, reference: &Reference) {
+        self.0.pin(self.0.method(reference, Centre::Mean));
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(inputs, Centre::Mean, dynamics)
+    }
+}
+
+pub(super) struct Langevin {
+    betas: Vec<f32>,
+    /// Each h before training.
+    lengths: Vec<f32>,
+    nodes: Vec<Node>,
+}
+
+pub(super) fn dynamics(setup: &Setup) -> Langevin {
+    let (count, is_scaled, ratio) =
+        (setup.method.steps, setup.method.scale_to_samples, setup.stiffness.steepest.max(2.0));
+    let beta = |k: usize| {
+        let time = k as f64 / count as f64;
+        if is_scaled { (ratio.powf(time) - 1.0) / (ratio - 1.0) } else { time }
+    };
+    // A Langevin step longer than 2/precision blows up.
+    let length = |k: usize| {
+        let stable = 0.5 / (1.0 + beta((k + 1).min(count)) * (ratio - 1.0));
+        (stable * if is_scaled { 0.4 } else { 1.0 }).min(0.5 * DURATION / count as f64)
+    };
+    // The control must be able to carry a point across the target in a part of the steps.
+    let node = |k: usize| Node {
+        output: if is_scaled { (count as f64 * length(k)).sqrt().recip() as f32 } else { 1.0 },
+        gate: 0.0,
+    };
+    Langevin {
+        betas: (0..=count).map(|k| beta(k) as f32).collect(),
+        lengths: (0..count).map(|k| length(k) as f32).collect(),
+        nodes: (0..=count).map(node).collect(),
+    }
+}
+
+impl Langevin {
+    fn length(&self, context: Context<'_>, k: usize) -> f32 {
+        self.lengths[k] * (PACE * context.own_parameters()[k]).exp()
+    }
+
+    fn visit(context: Context<'_>, bench: &mut Bench, k: usize) {
+        bench.score(context, k);
+        bench.steer(context, k);
+    }
+
+    /// s_k + sign × n_k, in coordinate `i`.
+    #[inline(always)]
+    fn drift(&self, bench: &Bench, k: usize, i: usize, sign: f32) -> Row {
+        bench.scores[k][i] * self.betas[k] - bench.states[k][i] * (1.0 - self.betas[k])
+            + bench.controls[k][i] * sign
+    }
+
+    /// r = ε + √(h/2) (s_k + n_k + s_{k+1} − n_{k+1}), given that root.
+    #[inline(always)]
+    fn backward_noise(&self, bench: &Bench, k: usize, i: usize, root: f32) -> Row {
+        bench.noises[k][i]
+            + (self.drift(bench, k, i, 1.0) + self.drift(bench, k + 1, i, -1.0)) * root
+    }
+}
+
+impl Dynamics for Langevin {
+    fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    fn own_parameters(&self) -> usize {
+        self.lengths.len()
+    }
+
+    fn walk(&self, context: Context<'_>, bench: &mut Bench, mut rng: Option<&mut LaneRng>) -> Row {
+        rng.iter_mut().for_each(|rng| rng.fill_normal(&mut bench.states[0]));
+        Self::visit(context, bench, 0);
+        let (dim, mut log_weight) = (bench.delta.len(), -standard_log_density(&bench.states[0]));
+        for k in 0..self.lengths.len() {
+            let length = self.length(context, k);
+            let root = (0.5 * length).sqrt();
+            let is_drawn = rng.as_mut().map(|rng| rng.fill_normal(&mut bench.noises[k])).is_some();
+            vectorized!(for i in 0..dim {
+                let mean = bench.states[k][i] + self.drift(bench, k, i, 1.0) * length;
+                if is_drawn {
+                    bench.states[k + 1][i] = mean + bench.noises[k][i] * (2.0 * root);
+                } else {
+                    bench.noises[k][i] = (bench.states[k + 1][i] - mean) / (2.0 * root);
+                }
+            });
+            Self::visit(context, bench, k + 1);
+            vectorized!(for i in 0..dim {
+                let (noise, back) = (bench.noises[k][i], self.backward_noise(bench, k, i, root));
+                log_weight += (noise - back) * (noise + back) * 0.5;
+            });
+        }
+        log_weight
+    }
+
+    fn noise(&self, context: Context<'_>, bench: &mut Bench, rng: &mut LaneRng) {
+        for k in (0..self.lengths.len()).rev() {
+            let length = self.length(context, k);
+            Self::visit(context, bench, k + 1);
+            rng.fill_normal(&mut bench.noises[k]);
+            vectorized!(for i in 0..bench.delta.len() {
+                bench.states[k][i] = bench.states[k + 1][i]
+                    + self.drift(bench, k + 1, i, -1.0) * length
+                    + bench.noises[k][i] * (2.0 * length).sqrt();
+            });
+        }
+    }
+
+    fn differentiate(&self, context: Context<'_>, bench: &mut Bench, pull: Pull, own: &mut [f32]) {
+        match pull {
+            Pull::Fixed(coefficients) => {
+                self.differentiate_fixed(context, bench, coefficients, own)
+            }
+            Pull::Pathwise(share) => self.differentiate_pathwise(context, bench, share, own),
+        }
+    }
+}
+
+impl Langevin {
+    /// log w holds ½|ε|² − ½|r|² for each step, and with the path fixed both depend on n and h.
+    fn differentiate_fixed(
+        &self,
+        context: Context<'_>,
+        bench: &mut Bench,
+        coefficients: Row,
+        own: &mut [f32],
+    ) {
+        for k in 0..self.nodes.len() {
+            bench.delta.fill(Row::ZERO);
+            if k > 0 {
+                let root = (0.5 * self.length(context, k - 1)).sqrt();
+                vectorized!(for i in 0..bench.delta.len() {
+                    bench.delta[i] =
+                        self.backward_noise(bench, k - 1, i, root) * coefficients * root;
+                });
+            }
+            if let Some(own) = own.get_mut(k) {
+                let (root, mut slope) = ((0.5 * self.length(context, k)).sqrt(), Row::ZERO);
+                vectorized!(for i in 0..bench.delta.len() {
+                    let (noise, back) =
+                        (bench.noises[k][i], self.backward_noise(bench, k, i, root));
+                    slope -= noise * (noise * 0.5 + self.drift(bench, k, i, 1.0) * root)
+                        + back * (self.drift(bench, k + 1, i, -1.0) * root - back * 0.5);
+                    bench.delta[i] -= noise * coefficients * root;
+                });
+                *own = PACE * (slope * coefficients).sum();
+            }
+            bench.backward(context, k, None);
+        }
+    }
+
+    /// The loss is Σ ½|r|² − log γ(y_K). Its authors differentiate the score in the drift, and so
+    /// does this, by Hessian-vector products.
+    fn differentiate_pathwise(
+        &self,
+        context: Context<'_>,
+        bench: &mut Bench,
+        share: Row,
+        own: &mut [f32],
+    ) {
+        let last = self.lengths.len();
+        let mut adjoint: Vec<Row> =
+            bench.scores[last].iter().map(|&score| -score * share).collect();
+        // The loss's gradient in s_k, and the Hessian's product with it.
+        let [mut pushed, mut product] = [(); 2].map(|()| vec![Row::ZERO; adjoint.len()]);
+        for k in (0..=last).rev() {
+            bench.delta.fill(Row::ZERO);
+            if k < last {
+                let (length, mut slope) = (self.length(context, k), Row::ZERO);
+                let root = (0.5 * length).sqrt();
+                vectorized!(for (i, &later) in adjoint.iter().enumerate() {
+                    let (noise, back) =
+                        (bench.noises[k][i], self.backward_noise(bench, k, i, root));
+                    slope += later * (self.drift(bench, k, i, 1.0) * length + noise * root)
+                        + back * (back - noise) * share * 0.5;
+                    bench.delta[i] = later * length + back * share * root;
+                });
+                own[k] = PACE * slope.sum();
+            }
+            pushed.copy_from_slice(&bench.delta);
+            if k > 0 {
+                let root = (0.5 * self.length(context, k - 1)).sqrt();
+                vectorized!(for (i, pushed) in pushed.iter_mut().enumerate() {
+                    let back = self.backward_noise(bench, k - 1, i, root) * share * root;
+                    *pushed += back;
+                    bench.delta[i] -= back;
+                });
+                bench.probe.curvature(context.target, &bench.states[k], &pushed, &mut product);
+                add_scaled(&mut adjoint, &product, self.betas[k]);
+                add_scaled(&mut adjoint, &pushed, self.betas[k] - 1.0);
+            }
+            bench.backward(context, k, Some(&mut adjoint));
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! The denoising diffusion sampler (Vargas, Grathwohl and Doucet, 2023): a stationary
+//! Ornstein-Uhlenbeck chain, steered to the target.
+
+use super::kin;
+use super::variational::{Centre, Linear, Origin, Setup, Step, Variational};
+use crate::halt::Outcome;
+use crate::reference::{Family, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+
+/// ∫β over the cosine schedule, which leaves e⁻⁴ of the signal.
+const TOTAL_NOISE: f64 = 8.0;
+const OFFSET: f64 = 0.008;
+
+kin! {
+    /// The denoising diffusion sampler.
+    Dds(Variational)
+}
+
+impl SamplerSettings for Dds {
+    fn name(&self) -> &'static str {
+        "dds"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "A steered Ornstein–Uhlenbeck chain, with its spread taken from the samples."
+    }
+
+    fn resolve(&mut self, _family: Family, reference: &Reference) {
+        self.0.pin(self.0.method(reference, Centre::Origin));
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(inputs, Centre::Origin, dynamics)
+    }
+}
+
+pub(super) fn dynamics(setup: &Setup) -> Linear {
+    let count = setup.method.steps;
+    // √α_k ∝ cos²(π/2 (k/K + s)/(1 + s)), taken at the middle of each step.
+    let phase = |k: usize| {
+        std::f64::consts::FRAC_PI_2 * ((k as f64 + 0.5) / count as f64 + OFFSET) / (1.0 + OFFSET)
+    };
+    let shares: Vec<f64> = (0..count).map(|k| phase(k).cos().powi(4)).collect();
+    let scale = TOTAL_NOISE / shares.iter().sum::<f64>();
+    let step = |share: &f64| {
+        let (kept, deviation) = ((-0.5 * scale * share).exp(), (-(-scale * share).exp_m1()).sqrt());
+        Step {
+            growth: kept,
+            drift: -2.0 * (-0.5 * scale * share).exp_m1(),
+            deviation,
+            noising: [kept, deviation],
+        }
+    };
+    let node = |k: usize| setup.node(-(-scale * shares[k..].iter().sum::<f64>()).exp_m1());
+    Linear {
+        origin: Origin::Stationary,
+        steps: shares.iter().map(step).collect(),
+        nodes: (0..count).map(node).collect(),
+    }
+}

@@ -1,0 +1,172 @@
+//! MALA, random-walk Metropolis and HMC: chains started in every mode, and left to run.
+
+use super::markov::{Ensemble, Markov, Pace};
+use super::{Effort, kin, rival_settings};
+use crate::halt::Outcome;
+use crate::math::lanes::PACK;
+use crate::math::points::Points;
+use crate::mcmc::{Kernel, McmcSettings, Walk};
+use crate::reference::{Family, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Proposal {
+    Langevin,
+    RandomWalk,
+    Hamiltonian,
+}
+
+#[derive(Clone, Copy)]
+pub struct Method {
+    chains_per_mode: usize,
+    warmup: usize,
+    thin: usize,
+    acceptance: f64,
+    leapfrog_steps: usize,
+    precondition: bool,
+}
+
+rival_settings! {
+    Local over Method;
+    chains_per_mode: usize = "Chains per mode", "Chains started in each mode.", integer(1, 1024);
+    warmup: usize = "Warm-up steps", "Steps thrown away while the proposals adapt.", integer(20, 1_000_000);
+    thin: usize = "Thinning", "Steps from one kept draw to the next.", integer(1, 10_000);
+    acceptance: f64 = "Acceptance goal", "The share of accepted proposals that the step size is tuned for.", real(0.05, 0.95, 0.002);
+    leapfrog_steps: usize = "Leapfrog steps", "In each proposal of HMC. The other two take one.", integer(1, 1024);
+    precondition: bool = "Precondition", "Shape the proposals like each mode. Ours: the paper's chains do not.";
+}
+
+impl Local {
+    fn method(&self, proposal: Proposal) -> Method {
+        let (thin, acceptance, leapfrog_steps) = match proposal {
+            Proposal::Langevin => (8, 0.6, 1),
+            Proposal::RandomWalk => (64, 0.3, 1),
+            Proposal::Hamiltonian => (1, 0.8, 8),
+        };
+        let ours = Method {
+            chains_per_mode: 2 * PACK,
+            warmup: 1024,
+            thin,
+            acceptance,
+            leapfrog_steps,
+            precondition: true,
+        };
+        let method = self.overriding(match self.recipe {
+            Effort::Interactive => ours,
+            Effort::Paper => Method {
+                chains_per_mode: 4,
+                warmup: 8192,
+                thin: 1,
+                acceptance: 0.7,
+                precondition: false,
+                ..ours
+            },
+        });
+        if proposal == Proposal::Hamiltonian { method } else { Method { leapfrog_steps, ..method } }
+    }
+
+    fn start(&self, inputs: Inputs, proposal: Proposal) -> Outcome<Box<dyn Sampler>> {
+        let method = self.method(proposal);
+        let settings = McmcSettings {
+            kernel: Some(if proposal == Proposal::RandomWalk {
+                Kernel::Rwmh
+            } else {
+                Kernel::Mala
+            }),
+            chains_per_mode: Some(method.chains_per_mode),
+            warmup: Some(method.warmup),
+            acceptance: Some(method.acceptance),
+            precondition: Some(method.precondition),
+            ..McmcSettings::default()
+        };
+        let modes = inputs.density.starts().len();
+        let pace = Pace {
+            dim: inputs.density.dim(),
+            chains: modes * method.chains_per_mode,
+            step_cost: modes
+                * method.chains_per_mode.next_multiple_of(PACK)
+                * method.leapfrog_steps,
+            warmup: method.warmup,
+            thin: method.thin,
+        };
+        Ok(Markov::start(
+            Walk::new(inputs.density, &settings, method.leapfrog_steps, inputs.stream)?,
+            pace,
+        ))
+    }
+}
+
+impl Ensemble for Walk {
+    fn run(&mut self, draws: usize, thin: usize) -> Outcome<Vec<Points>> {
+        Ok(self.run(draws, thin))
+    }
+}
+
+kin! {
+    /// The Metropolis-adjusted Langevin algorithm.
+    Mala(Local)
+}
+
+impl SamplerSettings for Mala {
+    fn name(&self) -> &'static str {
+        "mala"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Local MCMC along the gradient, started in every mode."
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.0.pin(self.0.method(Proposal::Langevin));
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(inputs, Proposal::Langevin)
+    }
+}
+
+kin! {
+    /// Random-walk Metropolis-Hastings.
+    Rwmh(Local)
+}
+
+impl SamplerSettings for Rwmh {
+    fn name(&self) -> &'static str {
+        "rwmh"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Local MCMC with no gradient, started in every mode."
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.0.pin(self.0.method(Proposal::RandomWalk));
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(inputs, Proposal::RandomWalk)
+    }
+}
+
+kin! {
+    /// Hamiltonian Monte Carlo.
+    Hmc(Local)
+}
+
+impl SamplerSettings for Hmc {
+    fn name(&self) -> &'static str {
+        "hmc"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Local MCMC by leapfrog paths of jittered length, started in every mode."
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.0.pin(self.0.method(Proposal::Hamiltonian));
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(inputs, Proposal::Hamiltonian)
+    }
+}

@@ -1,0 +1,117 @@
+//! Markov chains as a sampler: training is their burn-in, and drawing lets them run on.
+
+use std::ops::Range;
+
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::ROW;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::sampler::{Allowance, Draws, Sampler, Update, Weighting};
+
+/// Numbers that pass through the density in one piece of work: some tens of milliseconds.
+const PIECE_COST: usize = 4_000_000;
+
+/// Chains that tune themselves over their first steps.
+pub trait Ensemble: Send + 'static {
+    /// Where the chains are after every `thin` steps, `draws` times over, in parts that each
+    /// hold some of the chains.
+    fn run(&mut self, draws: usize, thin: usize) -> Outcome<Vec<Points>>;
+}
+
+pub struct Pace {
+    pub dim: usize,
+    pub chains: usize,
+    /// About how many points one step of all the chains evaluates.
+    pub step_cost: usize,
+    pub warmup: usize,
+    pub thin: usize,
+}
+
+pub struct Markov<E> {
+    ensemble: E,
+    pace: Pace,
+    piece_steps: usize,
+    done: usize,
+    planned: usize,
+    /// Draws left over from the last block.
+    spare: Points,
+}
+
+impl<E: Ensemble> Markov<E> {
+    pub fn start(ensemble: E, pace: Pace) -> Box<dyn Sampler> {
+        let piece_steps =
+            (PIECE_COST / (pace.step_cost * (pace.dim + 8))).min(pace.warmup / 8).max(1);
+        let (planned, spare) = (pace.warmup.div_ceil(piece_steps), Points::new(pace.dim));
+        Box::new(Self { ensemble, pace, piece_steps, done: 0, planned, spare })
+    }
+
+    /// Draw by draw, so that any stretch of the points holds every chain equally.
+    fn run(&mut self, draws: usize, thin: usize) -> Outcome<Points> {
+        let (parts, mut points) = (self.ensemble.run(draws, thin)?, Points::new(self.pace.dim));
+        for draw in 0..draws {
+            for part in &parts {
+                let chains = part.len() / draws;
+                (draw * chains..(draw + 1) * chains)
+                    .for_each(|index| points.push(part.point(index)));
+            }
+        }
+        Ok(points)
+    }
+}
+
+impl<E: Ensemble> Sampler for Markov<E> {
+    fn advance(&mut self, _interrupt: &Interrupt) -> Outcome<Update> {
+        let shown = (256 / self.pace.chains).clamp(1, self.piece_steps);
+        let points = self.run(shown, self.piece_steps.div_ceil(shown))?;
+        self.done += 1;
+        Ok(Update { draws: Draws::unweighted(points), loss: f64::NAN })
+    }
+
+    fn progress(&self) -> (usize, usize) {
+        (self.done, self.planned)
+    }
+
+    fn train_more(&mut self) {
+        self.planned += self.pace.warmup.div_ceil(self.piece_steps);
+    }
+
+    /// A third of the budget goes to burn-in, and the draws are spread over the rest.
+    fn replan(&mut self, allowance: Allowance) {
+        let warmup = self.pace.warmup.div_ceil(self.piece_steps);
+        self.planned = ((self.done + allowance.all) / 3).max(warmup).max(self.done);
+        let steps = allowance.all as f64 * self.piece_steps as f64;
+        self.pace.thin =
+            ((steps / allowance.samples.div_ceil(self.pace.chains) as f64) as usize).max(1);
+    }
+
+    fn blocks_at_once(&self) -> Option<usize> {
+        Some((2 * self.piece_steps * self.pace.chains / (self.pace.thin * ROW)).clamp(1, 64))
+    }
+
+    fn draw(
+        &mut self,
+        _stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
+        let count = blocks.len() * ROW;
+        while self.spare.len() < count {
+            interrupt.check()?;
+            let draws = (count - self.spare.len()).div_ceil(self.pace.chains);
+            let fresh = self.run(draws, self.pace.thin)?;
+            self.spare.extend(&fresh);
+        }
+        let rest = self.spare.select(count..self.spare.len());
+        let mut points = std::mem::replace(&mut self.spare, rest);
+        points.truncate(count);
+        Ok(Draws::unweighted(points))
+    }
+
+    fn has_memory(&self) -> bool {
+        true
+    }
+
+    fn weighting(&self) -> Weighting {
+        Weighting::None
+    }
+}

@@ -1,0 +1,222 @@
+//! The No-U-Turn sampler, from `nuts-rs`. Its chains cannot move between threads, so they live
+//! on threads of their own, which end when the sampler is dropped.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use nuts_rs::{
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings,
+};
+
+use super::markov::{Ensemble, Markov, Pace};
+use super::{Effort, rival_settings};
+use crate::halt::{Halt, Outcome, catch_panic, check_memory};
+use crate::math::lanes::Pack;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::reference::{Family, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+use crate::target::Density;
+
+/// What a draw costs, in evaluations of a batch's points, on a typical target.
+const DRAW_COST: usize = 256;
+
+#[derive(Clone, Copy)]
+pub struct Method {
+    chains_per_mode: usize,
+    warmup: usize,
+    thin: usize,
+    acceptance: f64,
+    max_depth: usize,
+}
+
+rival_settings! {
+    /// NUTS with an adapted diagonal mass matrix.
+    Nuts over Method;
+    chains_per_mode: usize = "Chains per mode", "Chains started in each mode.", integer(1, 64);
+    warmup: usize = "Warm-up draws", "Draws thrown away while the step size and the mass matrix adapt.", integer(20, 1_000_000);
+    thin: usize = "Thinning", "Draws from one kept draw to the next.", integer(1, 10_000);
+    acceptance: f64 = "Acceptance goal", "The mean acceptance that the step size is tuned for.", real(0.05, 0.99, 0.002);
+    max_depth: usize = "Largest depth", "A path doubles at most this many times.", integer(1, 14);
+}
+
+impl Nuts {
+    fn method(&self) -> Method {
+        let warmup = if self.recipe == Effort::Paper { 8192 } else { 400 };
+        self.overriding(Method {
+            chains_per_mode: 4,
+            warmup,
+            thin: 1,
+            acceptance: 0.8,
+            max_depth: 10,
+        })
+    }
+}
+
+impl SamplerSettings for Nuts {
+    fn name(&self) -> &'static str {
+        "nuts"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Local MCMC as in Stan and PyMC (nuts-rs), started in every mode."
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.pin(self.method());
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        let (method, samples, dim) = (self.method(), &inputs.samples, inputs.density.dim());
+        let chains = samples.groups * method.chains_per_mode;
+        check_memory(2048.0 * (chains * dim) as f64, "the chains", "use fewer")?;
+        // A peak's gradient of 0 would tell nuts-rs nothing of the scales, so the chains start at
+        // reference samples.
+        let start = |chain: usize| {
+            let (mode, rank) = (chain / method.chains_per_mode, chain % method.chains_per_mode);
+            let index = mode * samples.chains_per_group
+                + rank * samples.chains_per_group / method.chains_per_mode;
+            (samples.points.point(index).collect(), inputs.stream.at(chain))
+        };
+        let starts: Vec<Start> = (0..chains).map(start).collect();
+        let spawn = |starts: &[Start]| {
+            let ((orders, inbox), (outlet, results)) = (bounded(1), bounded(1));
+            let (density, starts) = (Arc::clone(&inputs.density), starts.to_vec());
+            let work = move || {
+                if let Err(halt) = catch_panic(|| serve(&density, method, &starts, &inbox, &outlet))
+                {
+                    drop(outlet.send(Err(halt)));
+                }
+            };
+            let thread = std::thread::Builder::new().name("nuts".to_owned()).spawn(work);
+            thread
+                .map(|_| (orders, results))
+                .map_err(|error| Halt::Failed(format!("cannot start threads: {error}")))
+        };
+        let threads = starts.chunks(chains.div_ceil(rayon::current_num_threads())).map(spawn);
+        let pace = Pace {
+            dim,
+            chains,
+            step_cost: chains * DRAW_COST,
+            warmup: method.warmup,
+            thin: method.thin,
+        };
+        Ok(Markov::start(Threads(threads.collect::<Outcome<_>>()?), pace))
+    }
+}
+
+type Start = (Vec<f64>, Stream);
+/// Draws wanted, and their thinning.
+type Order = (usize, usize);
+
+struct Threads(Vec<(Sender<Order>, Receiver<Outcome<Points>>)>);
+
+impl Ensemble for Threads {
+    fn run(&mut self, draws: usize, thin: usize) -> Outcome<Vec<Points>> {
+        // A thread that has failed takes no order, and has left its reason among the results.
+        self.0.iter().for_each(|(orders, _)| orders.try_send((draws, thin)).unwrap_or_default());
+        let gone = |_| Err(Halt::Failed("NUTS has stopped".to_owned()));
+        let results: Vec<_> =
+            self.0.iter().map(|(_, results)| results.recv().unwrap_or_else(gone)).collect();
+        results.into_iter().collect()
+    }
+}
+
+fn serve(
+    density: &Arc<dyn Density>,
+    method: Method,
+    starts: &[Start],
+    orders: &Receiver<Order>,
+    results: &Sender<Outcome<Points>>,
+) -> Outcome<()> {
+    let mut settings = DiagNutsSettings {
+        num_tune: method.warmup as u64,
+        maxdepth: method.max_depth as u64,
+        ..Default::default()
+    };
+    settings.adapt_options.step_size_settings.target_accept = method.acceptance;
+    let mut chains = Vec::new();
+    for (position, stream) in starts {
+        let packs = vec![Pack::ZERO; density.dim()];
+        let model = Model {
+            density: Arc::clone(density),
+            batch: packs.clone(),
+            gradient: packs,
+            scratch: Vec::new(),
+        };
+        let mut chain =
+            settings.new_chain(0, CpuMath::new(model), &mut stream.scalar()).map_err(failure)?;
+        chain.set_position(position).map_err(|error| {
+            Halt::Failed(format!(
+                "NUTS cannot start, for it needs a gradient that is finite and not 0 ({error})"
+            ))
+        })?;
+        chains.push(chain);
+    }
+    for (draws, thin) in orders {
+        let mut points = Points::new(density.dim());
+        for _ in 0..draws {
+            for chain in &mut chains {
+                (1..thin).try_for_each(|_| chain.draw().map(drop)).map_err(failure)?;
+                points.push(chain.draw().map_err(failure)?.0);
+            }
+        }
+        drop(results.send(Ok(points)));
+    }
+    Ok(())
+}
+
+fn failure(error: impl std::fmt::Display) -> Halt {
+    Halt::Failed(format!("NUTS failed: {error}"))
+}
+
+struct Model {
+    density: Arc<dyn Density>,
+    batch: Vec<Pack>,
+    gradient: Vec<Pack>,
+    scratch: Vec<Pack>,
+}
+
+/// nuts-rs counts it as a divergence.
+#[derive(Debug, thiserror::Error)]
+#[error("the density is 0 or not a number")]
+struct NotFinite;
+
+impl LogpError for NotFinite {
+    fn is_recoverable(&self) -> bool {
+        true
+    }
+}
+
+impl HasDims for Model {
+    fn dim_sizes(&self) -> HashMap<String, u64> {
+        HashMap::from([("unconstrained_parameter".to_owned(), self.batch.len() as u64)])
+    }
+}
+
+impl CpuLogpFunc for Model {
+    type LogpError = NotFinite;
+    type FlowParameters = ();
+    type ExpandedVector = Vec<f64>;
+
+    fn dim(&self) -> usize {
+        self.batch.len()
+    }
+
+    fn logp(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, NotFinite> {
+        self.batch.iter_mut().zip(position).for_each(|(pack, &value)| *pack = Pack::splat(value));
+        let value =
+            self.density.log_density_of_one(&self.batch, &mut self.gradient, &mut self.scratch);
+        gradient.iter_mut().zip(&self.gradient).for_each(|(slope, pack)| *slope = pack.0[0]);
+        if value.is_finite() { Ok(value) } else { Err(NotFinite) }
+    }
+
+    fn expand_vector<R: rand::Rng + ?Sized>(
+        &mut self,
+        _rng: &mut R,
+        position: &[f64],
+    ) -> Result<Vec<f64>, CpuMathError> {
+        Ok(position.to_vec())
+    }
+}

@@ -1,0 +1,319 @@
+//! PDDS's potentials. At noise λ the target is approximated by π = N(0, I) g, with
+//!
+//! log g(x) = (1 − c) NN(t, x)·x + c log g₀(√(1 − λ) x),    g₀ = γ/N(0, I).
+//!
+//! c = 1 is the simple approximation, and is exact at λ = 0. Each other level learns its own c.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+use std::sync::Arc;
+
+use rand::RngExt;
+
+use super::Method;
+use crate::math::frame::Frame;
+use crate::math::lanes::{PACKS_PER_ROW, Pack, ROW, Row, dot_rows, vectorized};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::{Path, State};
+use crate::nn::{Activation, FusedMlp, Layout, Pass};
+use crate::rivals::survey::Stiffness;
+use crate::sampler::Inputs;
+use crate::target::{Density, Framed, Probe};
+
+const TIME_FEATURES: usize = 8;
+/// log c is its first value plus this times its parameter.
+const PACE: f32 = 5.0;
+/// The step of the differences that stand in for the network's second derivative.
+const NUDGE: f32 = 0.01;
+
+#[derive(Clone, Copy)]
+struct Level {
+    /// λ
+    noise: f64,
+    /// c before training.
+    first_share: f32,
+    /// What the network's output is multiplied by.
+    size: f32,
+    features: [f32; TIME_FEATURES],
+}
+
+/// What training leaves alone.
+pub struct Shape {
+    density: Arc<dyn Density>,
+    pub frame: Frame,
+    levels: Vec<Level>,
+    /// A mode's typical variance v; 1 in the method as published.
+    variance: f64,
+    /// Stands in for log γ outside the support, where the noised target is not 0.
+    floor: f64,
+    layout: Layout,
+}
+
+impl Shape {
+    pub fn new(inputs: &Inputs, method: &Method) -> Self {
+        let (frame, count, dim) =
+            (inputs.reference.frame.clone(), method.steps, inputs.density.dim());
+        let stiffness = Stiffness::measure(inputs, &frame);
+        let cosine =
+            |k: usize| (FRAC_PI_2 * (1.0 - k as f64 / count as f64 + 0.008) / 1.008).sin().powi(2);
+        let (noises, v) = match method.scale_to_samples {
+            true => (stiffness.noise_left(count), stiffness.variance),
+            false => ((0..count).map(cosine).chain([0.0]).collect(), 1.0),
+        };
+        let level = |(k, noise): (usize, f64)| Level {
+            noise,
+            first_share: if method.scale_to_samples { (v / (v + noise)) as f32 } else { 1.0 },
+            size: ((1.0 - noise) * v + noise).sqrt().recip() as f32,
+            features: std::array::from_fn(|index| {
+                let angle = FRAC_PI_2
+                    * (f64::from(1 << (index / 2)) * k as f64 / count as f64 + (index % 2) as f64);
+                angle.sin() as f32
+            }),
+        };
+        let known = inputs.density.log_densities(&inputs.samples.points.thinned(1024));
+        Self {
+            density: Arc::clone(&inputs.density),
+            levels: noises.into_iter().enumerate().map(level).collect(),
+            variance: v,
+            floor: known.into_iter().fold(f64::INFINITY, f64::min) - 5.0,
+            layout: Layout::new(
+                dim + TIME_FEATURES,
+                method.width,
+                method.depth,
+                dim,
+                Activation::Gelu,
+            ),
+            frame,
+        }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.frame.scale.len()
+    }
+
+    /// The network's, then one for each c but the last.
+    pub fn initial_parameters(&self, stream: Stream) -> Vec<f32> {
+        [self.layout.silent(1.0, stream), vec![0.0; self.levels.len() - 1]].concat()
+    }
+
+    /// About how wide a mode is at each level.
+    pub fn widths(&self) -> impl Iterator<Item = f64> {
+        self.levels.iter().map(|level| f64::from(level.size.recip()))
+    }
+
+    /// α of the noising step from `level` back to the one before it.
+    pub fn added_variance(&self, level: usize) -> f64 {
+        1.0 - (1.0 - self.levels[level - 1].noise) / (1.0 - self.levels[level].noise)
+    }
+
+    fn target(&self) -> Framed<'_> {
+        Framed { density: &*self.density, frame: &self.frame, clip: 1e10 }
+    }
+}
+
+#[derive(Clone)]
+pub struct Potential {
+    pub shape: Arc<Shape>,
+    network: FusedMlp,
+    /// c, at each level.
+    shares: Vec<f32>,
+}
+
+pub struct Workbench {
+    pass: Pass,
+    probe: Probe,
+    /// ∇(NN·x), then the time features' part, which is not used.
+    slopes: Vec<Row>,
+    outputs: Vec<Row>,
+    packs: [Vec<Pack>; 3],
+}
+
+impl Potential {
+    pub fn new(shape: &Arc<Shape>, parameters: &[f32]) -> Self {
+        let (network, own) = parameters.split_at(shape.layout.parameter_count());
+        let shares =
+            shape.levels.iter().zip(own).map(|(level, own)| level.first_share * (PACE * own).exp());
+        Self {
+            shape: Arc::clone(shape),
+            network: FusedMlp::new(&shape.layout, network),
+            shares: shares.chain([1.0]).collect(),
+        }
+    }
+
+    /// NN·x at the pass's input, with its gradient in `slopes`.
+    fn learnt(&self, Workbench { pass, slopes, outputs, .. }: &mut Workbench) -> Row {
+        pass.forward(&self.network, true);
+        outputs.copy_from_slice(&pass.output);
+        pass.output.copy_from_slice(&pass.input[..outputs.len()]);
+        pass.pull_back(&self.network, slopes);
+        vectorized!({
+            slopes.iter_mut().zip(outputs.iter()).for_each(|(slope, &output)| *slope += output);
+            dot_rows(outputs, &pass.input)
+        })
+    }
+
+    /// The score-matching loss on one block of `buffer`, and its gradient. The regression's target
+    /// for ∇log π is (√(1 − λ) v ∇log γ(x₀) − √λ ε)/((1 − λ) v + λ), which at v = 1 is the
+    /// authors' "novel score matching".
+    pub fn regress(
+        &self,
+        bench: &mut Workbench,
+        buffer: &Points,
+        stream: Stream,
+    ) -> (f64, Vec<f32>) {
+        let (shape, dim, mut picker) = (&*self.shape, buffer.dim(), stream.named("pick").scalar());
+        let [mut state, mut normals, mut errors, mut simple] =
+            [(); 4].map(|()| vec![Row::ZERO; dim]);
+        buffer
+            .select((0..ROW).map(|_| picker.random_range(0..buffer.len())))
+            .load_rows(0, &mut state);
+        let chosen: [usize; ROW] =
+            std::array::from_fn(|_| picker.random_range(0..shape.levels.len() - 1));
+        let levels = chosen.map(|level| shape.levels[level]);
+        let (spread, kept) = (
+            Row(levels.map(|level| level.noise.sqrt() as f32)),
+            Row(levels.map(|level| (1.0 - level.noise).sqrt() as f32)),
+        );
+        let (size, share) =
+            (Row(levels.map(|level| level.size)), Row(chosen.map(|level| self.shares[level])));
+        let learnt_share = (-share + 1.0) * size;
+
+        bench.probe.score(shape.target(), &state, 1.0, &mut errors);
+        stream.lanes().fill_normal(&mut normals);
+        vectorized!(for i in 0..dim {
+            bench.pass.input[i] = state[i] * kept + normals[i] * spread;
+            errors[i] =
+                (normals[i] * spread - errors[i] * kept * shape.variance as f32) * size * size
+                    - bench.pass.input[i];
+            state[i] = bench.pass.input[i] * kept;
+        });
+        for (index, row) in bench.pass.input[dim..].iter_mut().enumerate() {
+            *row = Row(levels.map(|level| level.features[index]));
+        }
+        bench.probe.score(shape.target(), &state, 1.0, &mut simple);
+        self.learnt(bench);
+        let (weight, mut share_slope) = (
+            Row::splat((ROW * dim) as f32).zip(size, |count, size| (count * size * size).recip()),
+            Row::ZERO,
+        );
+        vectorized!(for i in 0..dim {
+            let simple = (simple[i] + state[i]) * kept;
+            errors[i] += simple * share + bench.slopes[i] * learnt_share;
+            share_slope +=
+                errors[i] * (simple - bench.slopes[i] * size) * weight * share * (2.0 * PACE);
+        });
+
+        // e·∇(NN·x) is a derivative of NN·x along e, so two more passes give its gradient.
+        let squares = vectorized!(dot_rows(&errors, &errors));
+        let length = squares.map(f32::sqrt) + 1e-20;
+        state.copy_from_slice(&bench.pass.input[..dim]);
+        for nudge in [NUDGE, -NUDGE] {
+            vectorized!(for i in 0..dim {
+                bench.pass.input[i] = state[i] + errors[i] / length * nudge;
+            });
+            bench.pass.forward(&self.network, true);
+            vectorized!(
+                for (output, &input) in bench.pass.output.iter_mut().zip(&bench.pass.input) {
+                    *output = input * weight * learnt_share * length / nudge;
+                }
+            );
+            bench.pass.learn(&self.network);
+        }
+        let mut own = vec![0.0; shape.levels.len() - 1];
+        chosen.into_iter().zip(share_slope.0).for_each(|(level, slope)| own[level] += slope);
+        ((squares * weight).sum().into(), [bench.pass.take_gradient(), own].concat())
+    }
+}
+
+impl Path for Potential {
+    type Scratch = Workbench;
+    const IS_SHARED: bool = false;
+
+    fn levels(&self) -> usize {
+        self.shape.levels.len()
+    }
+
+    fn scratch(&self) -> Workbench {
+        let dim = self.shape.dim();
+        Workbench {
+            pass: Pass::new(&self.shape.layout),
+            probe: Probe::new(dim),
+            slopes: vec![Row::ZERO; dim + TIME_FEATURES],
+            outputs: vec![Row::ZERO; dim],
+            packs: [dim, dim, 0].map(|count| vec![Pack::ZERO; count]),
+        }
+    }
+
+    /// All the states are at one level.
+    fn evaluate(&self, _first: usize, states: &mut [&mut State], bench: &mut Workbench) {
+        let (shape, dim, index) = (&*self.shape, self.shape.dim(), states[0].level[0]);
+        let (level, share) = (shape.levels[index], f64::from(self.shares[index]));
+        for (part, state) in states.iter().enumerate().take(PACKS_PER_ROW) {
+            vectorized!(for (row, &pack) in bench.pass.input.iter_mut().zip(&state.position) {
+                row.set_pack(part, pack);
+            });
+        }
+        bench.pass.input[dim..].copy_from_slice(&level.features.map(Row::splat));
+        let (learnt, learnt_share) = (self.learnt(bench), (1.0 - share) * f64::from(level.size));
+        let (kept, [batch, score, scratch]) = ((1.0 - level.noise).sqrt(), &mut bench.packs);
+        let (curvature, floor) = (
+            1.0 - share * kept * kept,
+            if level.noise > 0.0 { shape.floor } else { f64::NEG_INFINITY },
+        );
+        let constant =
+            share * shape.frame.log_jacobian() - 0.5 * (1.0 - share) * dim as f64 * TAU.ln();
+        for (part, state) in states.iter_mut().enumerate() {
+            vectorized!(
+                batch
+                    .iter_mut()
+                    .zip(&state.position)
+                    .for_each(|(pack, &value)| *pack = value * kept)
+            );
+            let value = shape
+                .target()
+                .evaluate(batch, score, scratch)
+                .map(|value| if value.is_finite() { value } else { floor });
+            vectorized!({
+                state.log_density = value * share + learnt.pack(part) * learnt_share + constant;
+                for (i, &position) in state.position.iter().enumerate() {
+                    state.log_density -= position * position * (0.5 * curvature);
+                    state.gradient[i] = score[i] * (share * kept)
+                        + bench.slopes[i].pack(part) * learnt_share
+                        - position * curvature;
+                }
+            });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rivals::pdds::Pdds;
+    use crate::rivals::tests::{CLOSE_MODES, inputs};
+
+    #[test]
+    fn the_losss_gradient_matches_finite_differences() {
+        let (settings, stream) = (Pdds::default(), Stream::new(0));
+        let inputs = inputs(CLOSE_MODES, &settings);
+        let shape = Arc::new(Shape::new(&inputs, &settings.method()));
+        let buffer = shape.frame.standardise(inputs.samples.points.thinned(256));
+        let parameters =
+            [shape.layout.random(1.5, stream), vec![-0.1; settings.method().steps]].concat();
+        let regress = |parameters: &[f32]| {
+            let potential = Potential::new(&shape, parameters);
+            potential.regress(&mut potential.scratch(), &buffer, stream)
+        };
+        let (gradient, network) = (regress(&parameters).1, shape.layout.parameter_count());
+        for section in [0..network, network..parameters.len()] {
+            let length =
+                gradient[section.clone()].iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+            let [above, below] = [5e-3, -5e-3].map(|step| {
+                let mut moved = parameters.clone();
+                section.clone().for_each(|index| moved[index] += step * gradient[index] / length);
+                regress(&moved).0
+            });
+            assert!(((above - below) / 1e-2 / f64::from(length) - 1.0).abs() < 0.01, "{section:?}");
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! The path integral sampler (Zhang and Chen, 2022): a Brownian motion from 0, steered to the
+//! target. With its time and spread scaled to 1, dY = u dτ + dW.
+
+use super::kin;
+use super::variational::{Centre, Linear, Origin, Setup, Step, Variational};
+use crate::halt::Outcome;
+use crate::reference::{Family, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+
+kin! {
+    /// The path integral sampler.
+    Pis(Variational)
+}
+
+impl SamplerSettings for Pis {
+    fn name(&self) -> &'static str {
+        "pis"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "A steered Brownian motion from the origin, with its spread taken from the samples."
+    }
+
+    fn resolve(&mut self, _family: Family, reference: &Reference) {
+        self.0.pin(self.0.method(reference, Centre::Origin));
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        self.0.start(inputs, Centre::Origin, dynamics)
+    }
+}
+
+pub(super) fn dynamics(setup: &Setup) -> Linear {
+    let count = setup.method.steps;
+    let left: Vec<f64> = match setup.method.scale_to_samples {
+        true => setup.stiffness.noise_left(count),
+        false => (0..=count).map(|k| 1.0 - k as f64 / count as f64).collect(),
+    };
+    // Euler-Maruyama forwards, and a Brownian bridge to 0 backwards.
+    let step = |pair: &[f64]| {
+        let (length, gain) = (pair[0] - pair[1], (1.0 - pair[0]) / (1.0 - pair[1]));
+        Step {
+            growth: 1.0,
+            drift: length,
+            deviation: length.sqrt(),
+            noising: [gain, (gain * length).sqrt()],
+        }
+    };
+    Linear {
+        origin: Origin::Point,
+        steps: left.windows(2).map(step).collect(),
+        nodes: left[..count].iter().map(|&left| setup.node(left)).collect(),
+    }
+}

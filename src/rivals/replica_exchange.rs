@@ -1,0 +1,129 @@
+//! Replica exchange: chains at every level of the geometric path, which swap with their
+//! neighbours.
+
+use rayon::prelude::*;
+
+use super::bridge::{BASE, Bridge};
+use super::markov::{Ensemble, Markov, Pace};
+use super::{Effort, rival_settings};
+use crate::halt::{Interrupt, Outcome, check_memory};
+use crate::math::lanes::PACK;
+use crate::math::points::Points;
+use crate::mcmc::{Mala, Path, Walker, exchange};
+use crate::reference::{Family, FitSettings, Reference};
+use crate::sampler::{Inputs, Sampler, SamplerSettings};
+
+#[derive(Clone, Copy)]
+pub struct Method {
+    levels: usize,
+    chains: usize,
+    swap_every: usize,
+    warmup: usize,
+    thin: usize,
+    tuned_path: bool,
+}
+
+rival_settings! {
+    /// Parallel tempering, with even and odd swaps in turn.
+    ReplicaExchange over Method;
+    levels: usize = "Levels K", "Steps from the fitted Gaussian to the target.", integer(1, 1024);
+    chains: usize = "Chains", "At each level, rounded up to a multiple of 16.", integer(1, 4096);
+    swap_every: usize = "Swap every", "One step in this many is a swap, and the rest are MALA.", integer(2, 1024);
+    warmup: usize = "Warm-up steps", "Steps thrown away while the step sizes adapt.", integer(20, 1_000_000);
+    thin: usize = "Thinning", "Steps from one kept draw to the next.", integer(1, 10_000);
+    tuned_path: bool = "Tune the path", "Space the levels, and shape the proposals, by the modes' stiffness. Ours: the paper spaces them evenly.";
+}
+
+impl ReplicaExchange {
+    fn method(&self) -> Method {
+        self.overriding(match self.recipe {
+            Effort::Interactive => Method {
+                levels: 23,
+                chains: 64,
+                swap_every: 2,
+                warmup: 2048,
+                thin: 8,
+                tuned_path: true,
+            },
+            Effort::Paper => Method {
+                levels: 128,
+                chains: 256,
+                swap_every: 8,
+                warmup: 8192,
+                thin: 1,
+                tuned_path: false,
+            },
+        })
+    }
+}
+
+impl SamplerSettings for ReplicaExchange {
+    fn name(&self) -> &'static str {
+        "replica-exchange"
+    }
+
+    fn provenance(&self) -> &'static str {
+        "Chains at every temperature from the samples' Gaussian to the target, which swap places."
+    }
+
+    fn fit(&self) -> FitSettings {
+        BASE
+    }
+
+    fn resolve(&mut self, _family: Family, _reference: &Reference) {
+        self.pin(self.method());
+    }
+
+    fn start(&self, inputs: Inputs, _previous: Option<&dyn Sampler>) -> Outcome<Box<dyn Sampler>> {
+        let (method, dim, calm) = (self.method(), inputs.density.dim(), Interrupt::default());
+        let chains = method.chains.next_multiple_of(PACK);
+        let step_cost = chains * (method.levels + 1);
+        check_memory(
+            (step_cost * (48 * dim + 128)) as f64,
+            "the chains",
+            "use fewer chains or levels",
+        )?;
+        let (bridge, mala) = Bridge::new(&inputs, method.levels, method.tuned_path);
+        let ladder = |index: usize| {
+            let stream = inputs.stream.at(index);
+            let mut walkers = bridge.walkers(0..bridge.levels(), stream, &calm)?;
+            bridge.rescue(&mut walkers, stream, &calm)?;
+            Ok((walkers, mala.clone()))
+        };
+        let ladders = (0..chains / PACK).map(ladder).collect::<Outcome<_>>()?;
+        let pace = Pace { dim, chains, step_cost, warmup: method.warmup, thin: method.thin };
+        Ok(Markov::start(Ladders { bridge, method, ladders, steps_done: 0 }, pace))
+    }
+}
+
+struct Ladders {
+    bridge: Bridge,
+    method: Method,
+    /// Each has sixteen chains at every level, and its own step sizes.
+    ladders: Vec<(Vec<Walker>, Mala)>,
+    steps_done: usize,
+}
+
+impl Ensemble for Ladders {
+    fn run(&mut self, draws: usize, thin: usize) -> Outcome<Vec<Points>> {
+        let (bridge, method, first, calm) =
+            (&self.bridge, self.method, self.steps_done, Interrupt::default());
+        self.steps_done += draws * thin;
+        let run = |(walkers, mala): &mut (Vec<Walker>, Mala)| {
+            let (mut points, mut rates) = (Points::new(bridge.dim()), vec![0.0; bridge.levels()]);
+            for step in first + 1..=first + draws * thin {
+                if step.is_multiple_of(method.swap_every) {
+                    exchange(bridge, walkers, step / method.swap_every, &mut rates, &calm)?;
+                } else {
+                    mala.gain = if step < method.warmup { (step as f64).powf(-0.4) } else { 0.0 };
+                    mala.step(bridge, walkers, &calm)?;
+                }
+                if (step - first).is_multiple_of(thin) {
+                    bridge.keep(&walkers[method.levels], &mut points);
+                }
+            }
+            Ok(points)
+        };
+        self.ladders.par_iter_mut().map(run).collect()
+    }
+}

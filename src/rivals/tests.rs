@@ -1,0 +1,190 @@
+//! Every rival on two easy targets, whose answers are known in closed form.
+
+use std::sync::Arc;
+
+use crate::halt::Interrupt;
+use crate::math::lanes::{Pack, ROW};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::McmcSettings;
+use crate::mcmc::tests::finished;
+use crate::nn::Backend;
+use crate::preset::Preset;
+use crate::reference::Fit;
+use crate::sampler::{Draws, Inputs, SamplerSettings, Weighting};
+use crate::target::Density;
+use crate::target::tests::{exact, target};
+
+pub const LOG_Z: f64 = 2.5;
+const GAUSSIAN: &str =
+    "Mixture(components: [(mean: [2, -1], covariance: Full([[1, 0.6], [0.6, 0.8]]))])";
+pub const CLOSE_MODES: &str = "Mixture(components: [(weight: 3, mean: [-1, 0.5], covariance: Diagonal([0.3, 0.5])), (weight: 1, mean: [1.2, -0.3], covariance: Isotropic(0.2))])";
+const SAMPLES: usize = 1 << 15;
+/// Errors come from the scatter between this many stretches of the samples. Each holds whole
+/// populations, and is far longer than a chain's memory.
+const STRETCHES: usize = 32;
+
+struct Unnormalised(Arc<dyn Density>);
+
+impl Density for Unnormalised {
+    fn dim(&self) -> usize {
+        self.0.dim()
+    }
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        gradient: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        self.0.log_density(batch, gradient, scratch) + LOG_Z
+    }
+    fn starts(&self) -> Vec<Points> {
+        self.0.starts()
+    }
+}
+
+pub fn inputs(text: &str, settings: &dyn SamplerSettings) -> Inputs {
+    let density: Arc<dyn Density> = Arc::new(Unnormalised(target(text).density));
+    let few = McmcSettings { samples: Some(4096), ..Default::default() };
+    let samples = finished(density.clone(), &few).samples().clone();
+    let fit = Fit::new(&samples, settings.fit(), Stream::new(0)).unwrap();
+    let reference = fit.finish(&Interrupt::default()).unwrap();
+    Inputs {
+        density,
+        samples,
+        reference,
+        energy: None,
+        stream: Stream::new(0),
+        backend: Backend::Fused,
+    }
+}
+
+fn sample(text: &str, sampler: &str) -> (Draws, Weighting) {
+    let preset = Preset::from_ron(&format!("(target: {text}, sampler: {sampler})")).unwrap();
+    let (settings, calm) = (preset.sampler.get(), Interrupt::default());
+    let mut sampler = settings.start(inputs(text, settings), None).unwrap();
+    while sampler.progress().0 < sampler.progress().1 {
+        sampler.advance(&calm).unwrap();
+    }
+    (sampler.draw(Stream::new(1), 0..SAMPLES / ROW, &calm).unwrap(), sampler.weighting())
+}
+
+/// Checks Σ w f / Σ w or, with no `f`, the mean of w/Z, to 4.5 standard errors (a t law of 31
+/// degrees of freedom passes that once in 10⁴) and any `bias` of the method's own.
+#[track_caller]
+fn assert_mean(
+    draws: &Draws,
+    weighs: bool,
+    f: Option<&dyn Fn(usize) -> f64>,
+    exact: f64,
+    bias: f64,
+    what: &str,
+) {
+    let weight = |index: usize| if weighs { (draws.log_weights[index] - LOG_Z).exp() } else { 1.0 };
+    let term =
+        |index: usize| f.map_or(weight(index) - exact, |f| weight(index) * (f(index) - exact));
+    let length = SAMPLES / STRETCHES;
+    let stretch = |first: usize| [(first..first + length).map(term).sum::<f64>() / length as f64];
+    let (mean, variance) =
+        Points::from_rows(1, (0..SAMPLES).step_by(length).map(stretch)).moments();
+    let error = (variance[0] / (STRETCHES - 1) as f64).sqrt();
+    assert!(error < 0.03, "{what}: the test has no power, at ± {error}");
+    assert!(mean[0].abs() < 4.5 * error + bias, "{what}: off by {} ± {error}", mean[0]);
+}
+
+/// `bias` is allowed where weights do not correct the samples: a network's, or a finite path's.
+fn check(sampler: &str, bias: f64) {
+    let (draws, weighting) = sample(GAUSSIAN, sampler);
+    let (x, y) =
+        (|index| draws.points.get(index, 0) - 2.0, |index| draws.points.get(index, 1) + 1.0);
+    let moments: [(&dyn Fn(usize) -> f64, f64); 5] = [
+        (&x, 0.0),
+        (&y, 0.0),
+        (&|i| x(i) * x(i), 1.0),
+        (&|i| x(i) * y(i), 0.6),
+        (&|i| y(i) * y(i), 0.8),
+    ];
+    let weighs = weighting != Weighting::None;
+    for (index, (f, exact)) in moments.into_iter().enumerate() {
+        assert_mean(&draws, false, Some(f), exact, bias, &format!("{sampler}, raw moment {index}"));
+        if weighs {
+            assert_mean(&draws, true, Some(f), exact, 0.0, &format!("{sampler}, moment {index}"));
+        }
+    }
+    let (pair, truth) = (sample(CLOSE_MODES, sampler).0, target(CLOSE_MODES));
+    let (modes, weight) = (truth.truth.assign_all(&pair.points), exact(&truth).weights[1]);
+    let in_light = |index: usize| f64::from(modes[index]);
+    assert_mean(
+        &pair,
+        false,
+        Some(&in_light),
+        weight,
+        0.3 * bias,
+        &format!("{sampler}, raw weight"),
+    );
+    if weighs {
+        assert_mean(&pair, true, Some(&in_light), weight, 0.0, &format!("{sampler}, weight"));
+        assert_mean(&draws, true, None, 1.0, 0.0, &format!("{sampler}, Z of the Gaussian"));
+        assert_mean(&pair, true, None, 1.0, 0.0, &format!("{sampler}, Z of the pair"));
+    }
+}
+
+/// What an approximate sampler's raw moments may be off by; the modes' weights get 0.3 of it.
+const APPROXIMATE: f64 = 0.1;
+
+#[test]
+fn local_chains() {
+    ["Mala()", "Rwmh()", "Hmc()", "Nuts()", "Mala(recipe: Paper)"]
+        .into_iter()
+        .for_each(|sampler| check(sampler, 0.0));
+}
+
+#[test]
+fn annealed_samplers() {
+    for sampler in [
+        "Smc()",
+        "Smc(tuned_path: false)",
+        "ReplicaExchange()",
+        "ReplicaExchange(recipe: Paper, levels: 7, chains: 32)",
+    ] {
+        check(sampler, 0.0);
+    }
+    check("AnnealedLangevin()", APPROXIMATE);
+}
+
+#[test]
+fn variational_samplers_under_both_losses() {
+    for (name, loss) in ["Pis", "Dds", "Dis", "Cmcd"]
+        .into_iter()
+        .flat_map(|name| [(name, "LogVariance"), (name, "ReverseKl")])
+    {
+        // CMCD's Langevin steps are unadjusted, which adds a bias that its loss hardly sees.
+        let bias = if name == "Cmcd" { 2.0 * APPROXIMATE } else { APPROXIMATE };
+        check(&format!("{name}(loss: {loss}, updates: 500, steps: 64, width: 32)"), bias);
+    }
+}
+
+#[test]
+fn idem() {
+    check("Idem()", APPROXIMATE);
+}
+
+#[test]
+fn pdds() {
+    check("Pdds(updates: 500, steps: 32, moves: 1)", 0.0);
+    check("Pdds(recipe: Paper, updates: 1000, steps: 32, particles: 1024)", 0.0);
+}
+
+#[test]
+fn chains_with_no_weights_still_end_inside_the_support() {
+    for sampler in ["AnnealedLangevin(levels: 4)", "ReplicaExchange(levels: 3, warmup: 50)"] {
+        let points = sample("Checkerboard()", sampler).0.points;
+        assert!(
+            target("Checkerboard()")
+                .density
+                .log_densities(&points)
+                .iter()
+                .all(|value| value.is_finite())
+        );
+    }
+}

@@ -1,0 +1,132 @@
+//! The control network, and the buffers in which it steers 64 paths.
+
+use crate::math::lanes::{Row, add_scaled, dot_rows, vectorized};
+use crate::nn::{FusedMlp, Gradient, Layout, Timeline, Wanted, Workspace};
+use crate::target::{Framed, Probe};
+
+/// At one place on a path, the control is output × NN(t, y) + gate × NN(t) × ∇log γ(y).
+#[derive(Clone, Copy)]
+pub struct Node {
+    pub output: f32,
+    pub gate: f32,
+}
+
+/// The network under one set of parameters.
+pub struct Control {
+    body: FusedMlp,
+    /// `[node][output]`, from the timeline.
+    times: Vec<f32>,
+    width: usize,
+    outputs: usize,
+    /// The parameters after the network's.
+    own: Vec<f32>,
+}
+
+impl Control {
+    /// `parameters` are the timeline's, the body's, and then the dynamics' own.
+    pub fn new(timeline: &Timeline, body: &Layout, parameters: &[f32]) -> Self {
+        let (body_parameters, own) =
+            parameters[timeline.layout.parameter_count()..].split_at(body.parameter_count());
+        Self {
+            body: FusedMlp::new(body, body_parameters),
+            times: timeline.embed(parameters),
+            width: timeline.width,
+            outputs: timeline.outputs(),
+            own: own.to_vec(),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub control: &'a Control,
+    pub nodes: &'a [Node],
+    pub target: Framed<'a>,
+    /// Whether a backward pass will follow.
+    pub records: bool,
+}
+
+impl Context<'_> {
+    pub fn own_parameters(&self) -> &[f32] {
+        &self.control.own
+    }
+}
+
+/// A thread's buffers. The first four hold a vector for each of the K + 1 places on a path.
+pub struct Bench {
+    pub states: Vec<Vec<Row>>,
+    pub controls: Vec<Vec<Row>>,
+    pub scores: Vec<Vec<Row>>,
+    /// The standard normals of the step from each place.
+    pub noises: Vec<Vec<Row>>,
+    pub probe: Probe,
+    /// A loss's gradient in a control, for [`Self::backward`].
+    pub delta: Vec<Row>,
+    pub body_gradient: Gradient,
+    /// `[node][output]`
+    pub time_gradient: Vec<f32>,
+    tapes: Vec<Vec<Row>>,
+    scaled: Vec<Row>,
+    pulled: Vec<Row>,
+    work: Workspace,
+}
+
+impl Bench {
+    pub fn new(timeline: &Timeline, body: &Layout, steps: usize) -> Self {
+        let rows = || vec![Row::ZERO; body.last().outputs];
+        let places = || vec![rows(); steps + 1];
+        Self {
+            states: places(),
+            controls: places(),
+            scores: places(),
+            noises: places(),
+            probe: Probe::new(body.last().outputs),
+            delta: rows(),
+            body_gradient: Gradient::new(body),
+            time_gradient: vec![0.0; timeline.features.len() * timeline.outputs()],
+            tapes: vec![vec![Row::ZERO; body.tape_rows()]; timeline.features.len()],
+            scaled: rows(),
+            pulled: rows(),
+            work: Workspace::new(body),
+        }
+    }
+
+    /// Fills `scores[k]` from `states[k]`.
+    pub fn score(&mut self, context: Context<'_>, k: usize) {
+        self.probe.score(context.target, &self.states[k], 1.0, &mut self.scores[k]);
+    }
+
+    /// Fills `controls[k]` from `states[k]`.
+    pub fn steer(&mut self, context: Context<'_>, k: usize) {
+        let (Control { body, times, width, outputs, .. }, node) =
+            (context.control, context.nodes[k]);
+        let (shift, gate) = times[k * outputs..][..*outputs].split_at(*width);
+        let tape = &mut self.tapes[if context.records { k } else { 0 }];
+        body.forward(&self.states[k], Some(shift), tape, context.records, &mut self.controls[k]);
+        vectorized!(self.controls[k].iter_mut().for_each(|row| *row *= node.output));
+        if let [gate] = gate {
+            self.score(context, k);
+            add_scaled(&mut self.controls[k], &self.scores[k], gate * node.gate);
+        }
+    }
+
+    /// Carries `delta` back from `controls[k]` to the parameters, and adds what reaches the state
+    /// to `adjoint`, if there is one. The score is detached, as PIS and DDS have it.
+    pub fn backward(&mut self, context: Context<'_>, k: usize, adjoint: Option<&mut [Row]>) {
+        let (Control { body, width, outputs, .. }, node) = (context.control, context.nodes[k]);
+        let (shift, gate) = self.time_gradient[k * outputs..][..*outputs].split_at_mut(*width);
+        if let [gate] = gate {
+            *gate = node.gate * vectorized!(dot_rows(&self.delta, &self.scores[k]).sum());
+        }
+        vectorized!(for (scaled, &delta) in self.scaled.iter_mut().zip(&self.delta) {
+            *scaled = delta * node.output;
+        });
+        let wanted = Wanted {
+            parameters: Some(&mut self.body_gradient),
+            shift: Some(shift),
+            input: adjoint.is_some().then_some(&mut self.pulled),
+        };
+        body.backward(&self.states[k], &self.tapes[k], &self.scaled, &mut self.work, wanted);
+        adjoint.into_iter().for_each(|adjoint| add_scaled(adjoint, &self.pulled, 1.0));
+    }
+}

@@ -1,0 +1,119 @@
+//! A linear chain with a control added: y' = growth y + drift u + deviation ε.
+//!
+//! Against the chain with u = 0, a step has the log-ratio ½ w |u|² + √w u·ε, where
+//! w = drift²/deviation².
+
+use super::{Bench, Context, Dynamics, Node, Pull};
+use crate::math::gaussian::standard_log_density;
+use crate::math::lanes::{Row, add_scaled, vectorized};
+use crate::math::random::LaneRng;
+
+pub struct Step {
+    pub growth: f64,
+    pub drift: f64,
+    pub deviation: f64,
+    /// The target's process goes back by y = gain y' + spread ε, as `[gain, spread]`.
+    pub noising: [f64; 2],
+}
+
+/// Where paths start, and what the uncontrolled chain stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// From 0; uncontrolled, they end in N(0, I).
+    Point,
+    /// From N(0, I), which the uncontrolled chain keeps.
+    Stationary,
+    /// From N(0, I); the uncontrolled step is the noising kernel, read backwards. The control is
+    /// then the whole score, and so starts as that of N(0, I).
+    Prior,
+}
+
+pub struct Linear {
+    pub origin: Origin,
+    pub steps: Vec<Step>,
+    pub nodes: Vec<Node>,
+}
+
+impl Dynamics for Linear {
+    fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    fn walk(&self, context: Context<'_>, bench: &mut Bench, mut rng: Option<&mut LaneRng>) -> Row {
+        match (&mut rng, self.origin) {
+            (None, _) => {}
+            (Some(_), Origin::Point) => bench.states[0].fill(Row::ZERO),
+            (Some(rng), _) => rng.fill_normal(&mut bench.states[0]),
+        }
+        let mut log_weight = Row::ZERO;
+        for (k, step) in self.steps.iter().enumerate() {
+            let [growth, drift, deviation] =
+                [step.growth, step.drift, step.deviation].map(|value| value as f32);
+            let root = drift / deviation;
+            bench.steer(context, k);
+            let (earlier, later) = bench.states.split_at_mut(k + 1);
+            let (state, next, control, noise) =
+                (&earlier[k], &mut later[0], &mut bench.controls[k], &mut bench.noises[k]);
+            if self.origin == Origin::Prior {
+                add_scaled(control, state, -1.0);
+                log_weight += (state.len() as f64 * step.growth.ln()) as f32;
+            }
+            let is_drawn = rng.as_mut().map(|rng| rng.fill_normal(noise)).is_some();
+            vectorized!(for (i, &control) in control.iter().enumerate() {
+                let mean = state[i] * growth + control * drift;
+                if is_drawn {
+                    next[i] = mean + noise[i] * deviation;
+                } else {
+                    noise[i] = (next[i] - mean) / deviation;
+                }
+                log_weight -= control * (control * (0.5 * root * root) + noise[i] * root);
+            });
+        }
+        let known = if self.origin == Origin::Prior { 0 } else { self.steps.len() };
+        log_weight - standard_log_density(&bench.states[known])
+    }
+
+    fn noise(&self, _context: Context<'_>, bench: &mut Bench, rng: &mut LaneRng) {
+        for (k, step) in self.steps.iter().enumerate().rev() {
+            let ((earlier, later), [gain, spread]) =
+                (bench.states.split_at_mut(k + 1), step.noising);
+            rng.fill_normal(&mut earlier[k]);
+            vectorized!(for (value, &later) in earlier[k].iter_mut().zip(&later[0]) {
+                *value = later * gain as f32 + *value * spread as f32;
+            });
+        }
+    }
+
+    fn differentiate(&self, context: Context<'_>, bench: &mut Bench, pull: Pull, _own: &mut [f32]) {
+        let (last, is_prior) = (self.steps.len(), self.origin == Origin::Prior);
+        let mut adjoint = Vec::new();
+        if let Pull::Pathwise(share) = pull {
+            bench.score(context, last);
+            let ends = bench.scores[last].iter().zip(&bench.states[last]);
+            adjoint
+                .extend(ends.map(|(&score, &end)| -(score + end * f32::from(!is_prior)) * share));
+        }
+        for (k, step) in self.steps.iter().enumerate().rev() {
+            let root = (step.drift / step.deviation) as f32;
+            match pull {
+                Pull::Fixed(coefficients) => {
+                    vectorized!(
+                        for (delta, &noise) in bench.delta.iter_mut().zip(&bench.noises[k]) {
+                            *delta = noise * coefficients * -root;
+                        }
+                    );
+                    bench.backward(context, k, None);
+                }
+                // Σ √w u·ε has mean 0, so the loss leaves it out.
+                Pull::Pathwise(share) => {
+                    vectorized!(for (i, delta) in bench.delta.iter_mut().enumerate() {
+                        *delta = bench.controls[k][i] * share * (root * root)
+                            + adjoint[i] * step.drift as f32;
+                        adjoint[i] = adjoint[i] * step.growth as f32 - *delta * f32::from(is_prior);
+                    });
+                    bench.backward(context, k, Some(&mut adjoint));
+                }
+            }
+        }
+    }
+}

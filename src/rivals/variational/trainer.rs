@@ -1,0 +1,202 @@
+//! Training a control. Each block of 64 paths is simulated and differentiated on one core, and
+//! has a loss of its own; an update follows their mean.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::control::{Bench, Context, Control};
+use super::{Divergence, Dynamics, Method, Pull, Setup};
+use crate::diffusion::Loss;
+use crate::halt::{Interrupt, Outcome, check_memory};
+use crate::math::frame::Frame;
+use crate::math::lanes::{ROW, Row};
+use crate::math::parallel::Benches;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::nn::{Layout, Timeline};
+use crate::rivals::descent::Descent;
+use crate::sampler::{Allowance, Draws, Inputs, Sampler, Update};
+use crate::target::{Density, Framed};
+
+pub struct Trainer<D> {
+    density: Arc<dyn Density>,
+    frame: Frame,
+    clip: f64,
+    pub(super) dynamics: D,
+    method: Method,
+    timeline: Timeline,
+    body: Layout,
+    pub(super) descent: Descent,
+    stream: Stream,
+    benches: Benches<Bench>,
+}
+
+/// One block's paths, its loss, and the loss's gradient.
+pub(super) struct Block {
+    pub draws: Draws,
+    loss: f64,
+    pub gradient: Vec<f32>,
+}
+
+impl<D: Dynamics> Trainer<D> {
+    pub fn new(inputs: Inputs, frame: Frame, dynamics: D, setup: &Setup) -> Outcome<Self> {
+        let (method, dim) = (setup.method, inputs.density.dim());
+        let timeline = Timeline::new(
+            method.network,
+            dynamics.nodes().len(),
+            method.width,
+            method.target_informed,
+        );
+        let body = Layout::new(dim, method.width, method.depth, dim, method.network.activation());
+        let per_bench = (method.steps + 1) * (4 * dim + body.tape_rows()) * size_of::<Row>();
+        let per_block =
+            4 * (body.parameter_count() + timeline.layout.parameter_count()) + 24 * ROW * dim;
+        let bytes =
+            per_bench * rayon::current_num_threads() + per_block * method.batch.div_ceil(ROW);
+        check_memory(bytes as f64, "a training batch", "use a smaller batch or fewer steps")?;
+        let parameters = [
+            timeline.initial_parameters(inputs.stream.named("time")),
+            body.silent(1.0, inputs.stream.named("body")),
+            vec![0.0; dynamics.own_parameters()],
+        ];
+        Ok(Self {
+            density: inputs.density,
+            frame,
+            // The published clip, or else the score ten spreads from the stiffest mode.
+            clip: if method.scale_to_samples { 10.0 * setup.stiffness.steepest } else { 1e4 },
+            dynamics,
+            method,
+            timeline,
+            body,
+            descent: Descent::new(parameters.concat(), method.updates, method.rate, method.decay),
+            stream: inputs.stream,
+            benches: Benches::new(),
+        })
+    }
+
+    /// Does `work` for each block, in parallel, under the present parameters.
+    pub(super) fn each_block<T: Send>(
+        &self,
+        blocks: Range<usize>,
+        records: bool,
+        work: impl Fn(Context<'_>, &mut Bench, usize) -> Outcome<T> + Sync,
+    ) -> Outcome<Vec<T>> {
+        let control = Control::new(&self.timeline, &self.body, &self.descent.parameters);
+        let target = Framed { density: &*self.density, frame: &self.frame, clip: self.clip };
+        let context = Context { control: &control, nodes: self.dynamics.nodes(), target, records };
+        let bench = || Bench::new(&self.timeline, &self.body, self.method.steps);
+        self.benches.map(blocks, bench, |bench, block| work(context, bench, block))
+    }
+
+    /// The paths' ends, with the target's part added to `log_weights`.
+    pub(super) fn weigh(&self, bench: &Bench, log_weights: Row) -> Draws {
+        let (points, log_jacobian) = (
+            self.frame.rows_to_target(&bench.states[self.method.steps]),
+            self.frame.log_jacobian(),
+        );
+        let values = self.density.log_densities(&points).into_iter().zip(log_weights.0);
+        Draws {
+            log_weights: values.map(|(end, rest)| end + log_jacobian + f64::from(rest)).collect(),
+            points,
+        }
+    }
+
+    pub(super) fn differentiate(
+        &self,
+        context: Context<'_>,
+        bench: &mut Bench,
+        draws: Draws,
+    ) -> Block {
+        let (loss, pull): (Loss, fn(Row) -> Pull) = match self.method.loss {
+            Divergence::LogVariance => (Loss::LogVariance, Pull::Fixed),
+            Divergence::ReverseKl => (Loss::ReverseKl, Pull::Pathwise),
+        };
+        let mut gradient = vec![0.0; self.descent.parameters.len()];
+        let Some(objective) = loss.objective(&draws.log_weights) else {
+            return Block { draws, loss: f64::NAN, gradient };
+        };
+        let (time, rest) = gradient.split_at_mut(self.timeline.layout.parameter_count());
+        let (body, own) = rest.split_at_mut(self.body.parameter_count());
+        let coefficients = Row::from_fn(|lane| objective.coefficients[lane] as f32);
+        self.dynamics.differentiate(context, bench, pull(coefficients), own);
+        bench.body_gradient.drain_into(body);
+        self.timeline.differentiate(&self.descent.parameters, &bench.time_gradient, time);
+        Block { draws, loss: objective.value, gradient }
+    }
+
+    pub(super) fn simulate(
+        &self,
+        context: Context<'_>,
+        bench: &mut Bench,
+        stream: Stream,
+    ) -> Draws {
+        let log_weights = self.dynamics.walk(context, bench, Some(&mut stream.lanes()));
+        self.weigh(bench, log_weights)
+    }
+}
+
+impl<D: Dynamics> Sampler for Trainer<D> {
+    fn advance(&mut self, interrupt: &Interrupt) -> Outcome<Update> {
+        let stream = self.stream.named("training").at(self.descent.done);
+        let blocks =
+            self.each_block(0..self.method.batch.div_ceil(ROW), true, |context, bench, block| {
+                interrupt.check()?;
+                let draws = self.simulate(context, bench, stream.at(block));
+                Ok(self.differentiate(context, bench, draws))
+            })?;
+        self.descent.step(blocks.iter().map(|block| &block.gradient[..]))?;
+        let loss = blocks.iter().map(|block| block.loss).sum::<f64>() / blocks.len() as f64;
+        Ok(Update {
+            draws: Draws::joined(self.density.dim(), blocks.into_iter().map(|block| block.draws)),
+            loss,
+        })
+    }
+
+    fn progress(&self) -> (usize, usize) {
+        (self.descent.done, self.descent.planned)
+    }
+
+    fn train_more(&mut self) {
+        self.descent.extend();
+    }
+
+    fn replan(&mut self, allowance: Allowance) {
+        self.descent.replan(allowance);
+    }
+
+    fn blocks_at_once(&self) -> Option<usize> {
+        Some(32)
+    }
+
+    fn draw(
+        &mut self,
+        stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
+        let parts = self.each_block(blocks, false, |context, bench, block| {
+            interrupt.check().map(|()| self.simulate(context, bench, stream.at(block)))
+        });
+        Ok(Draws::joined(self.density.dim(), parts?))
+    }
+
+    fn preview(
+        &mut self,
+        stream: Stream,
+        blocks: Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Option<Outcome<Draws>> {
+        Some(self.draw(stream, blocks.start..blocks.end.min(blocks.start + 16), interrupt))
+    }
+
+    fn weigh_exact(&self, samples: &Points, stream: Stream) -> Option<Vec<f64>> {
+        let points = self.frame.standardise(samples.clone());
+        let parts = self.each_block(0..points.len() / ROW, false, |context, bench, block| {
+            points.load_rows(block, &mut bench.states[self.method.steps]);
+            self.dynamics.noise(context, bench, &mut stream.at(block).lanes());
+            let log_weights = self.dynamics.walk(context, bench, None);
+            Ok(self.weigh(bench, log_weights).log_weights)
+        });
+        parts.ok().map(|parts| parts.concat())
+    }
+}

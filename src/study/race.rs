@@ -1,0 +1,203 @@
+//! Samplers that take turns under one budget, seed after seed.
+
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use super::entrant::Entrant;
+use crate::diffusion::ReferenceIs;
+use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
+use crate::math::points::Points;
+use crate::metrics::Standard;
+use crate::nn::Backend;
+use crate::pipeline::{Budget, CHECK_DRAWS, Pipeline, Problem, Report, ready};
+use crate::preset::{Preset, SamplerSpec};
+
+/// How long a sampler keeps the processor: long enough to warm its caches.
+const TURN: Duration = Duration::from_millis(25);
+/// Samples kept of each finished sampler, for drawing.
+const SHOWN: usize = 1500;
+/// An error curve has about this many points.
+const TRACE_POINTS: f64 = 200.0;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Terms {
+    /// It gives the target, the reference samples, the first seed and the number of samples.
+    pub preset: Preset,
+    pub entrants: Vec<Entrant>,
+    pub seeds: usize,
+    pub budget: Budget,
+    pub backend: Backend,
+}
+
+/// One sampler's part in a race.
+#[derive(Default)]
+pub struct Lane {
+    run: Option<Pipeline>,
+    last_points: Option<Points>,
+    /// For each seed begun, the raw error against what had been spent.
+    pub traces: Vec<Vec<[f64; 2]>>,
+    /// For each seed done, its report or why it failed.
+    pub results: Vec<Result<Report, String>>,
+}
+
+impl Lane {
+    pub fn points(&self) -> Option<Points> {
+        self.run.as_ref().map_or_else(|| self.last_points.clone(), |run| run.latest_points(SHOWN))
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.run.is_some()
+    }
+}
+
+pub struct Race {
+    pub terms: Terms,
+    pub lanes: Vec<Lane>,
+    /// Seeds finished.
+    round: usize,
+    /// The present seed's `reference-is`, whose MCMC and second opinion all the samplers share.
+    lead: Pipeline,
+    /// Made once; the inner `None` is for a target with no exact samples.
+    standard: Option<Option<Standard>>,
+    /// Whose turn it is, and until when.
+    turn: (usize, Instant),
+}
+
+impl Terms {
+    fn seed(&self, round: usize) -> u64 {
+        self.preset.seed.wrapping_add(round as u64)
+    }
+
+    fn preset_for(&self, round: usize, sampler: SamplerSpec) -> Preset {
+        let mut preset = self.preset.clone();
+        (preset.seed, preset.sampler) = (self.seed(round), sampler);
+        preset
+    }
+
+    fn lead(&self, round: usize) -> Pipeline {
+        let mut preset = self.preset_for(round, SamplerSpec::ReferenceIs(ReferenceIs::default()));
+        preset.samples = CHECK_DRAWS;
+        Pipeline::new(preset, self.backend)
+    }
+}
+
+impl Race {
+    pub fn new(terms: Terms) -> Self {
+        let lanes = terms.entrants.iter().map(|_| Lane::default()).collect();
+        Self {
+            lanes,
+            round: 0,
+            lead: terms.lead(0),
+            standard: None,
+            turn: (0, Instant::now()),
+            terms,
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.round == self.terms.seeds
+    }
+
+    pub fn problem(&self) -> Option<&Problem> {
+        self.lead.results.problem.as_deref()
+    }
+
+    /// The share of its budget that a lane has used on the present seed; 1 once it has finished.
+    pub fn share_spent(&self, lane: &Lane) -> f64 {
+        let ended = f64::from(lane.results.len() > self.round || self.is_done());
+        lane.run.as_ref().map_or(ended, |run| (run.spent() / self.terms.budget.amount()).min(1.0))
+    }
+
+    /// From 0 to 1.
+    pub fn progress(&self) -> f64 {
+        let shares = self.lanes.iter().map(|lane| self.share_spent(lane)).sum::<f64>();
+        ((self.round as f64 + shares / self.lanes.len() as f64) / self.terms.seeds as f64).min(1.0)
+    }
+
+    /// One piece of one sampler's work. It fails only if the target or its MCMC does.
+    pub fn advance(&mut self, interrupt: &Interrupt) -> Outcome<()> {
+        if self.lead.stage().is_some() {
+            return self.lead.advance(interrupt);
+        }
+        if self.standard.is_none() {
+            self.standard = Some(catch_panic(|| self.lead.standard(interrupt))?);
+        }
+        for (lane, entrant) in self.lanes.iter_mut().zip(&self.terms.entrants) {
+            if lane.traces.len() == self.round {
+                let preset = self.terms.preset_for(self.round, entrant.sampler.clone());
+                lane.run = Some(self.lead.branch(preset, self.terms.budget));
+                lane.traces.push(Vec::new());
+            }
+        }
+        if !self.lanes[self.turn.0].is_running() || Instant::now() > self.turn.1 {
+            let spent = |&index: &usize| Some((self.lanes[index].run.as_ref()?.spent(), index));
+            let laggard = (0..self.lanes.len())
+                .filter_map(|index| spent(&index))
+                .min_by(|a, b| a.0.total_cmp(&b.0));
+            self.turn = (ready(laggard)?.1, Instant::now() + TURN);
+        }
+        self.advance_lane(interrupt)?;
+        if !self.lanes.iter().any(Lane::is_running) {
+            self.round += 1;
+            if !self.is_done() {
+                self.lead = self.terms.lead(self.round);
+            }
+        }
+        Ok(())
+    }
+
+    fn advance_lane(&mut self, interrupt: &Interrupt) -> Outcome<()> {
+        let (lane, standard) =
+            (&mut self.lanes[self.turn.0], self.standard.as_ref().and_then(Option::as_ref));
+        let (run, trace) = ready(lane.run.as_mut().zip(lane.traces.last_mut()))?;
+        let outcome = match run.stage() {
+            Some(_) => run.advance(interrupt),
+            None => catch_panic(|| run.score(standard, interrupt)),
+        };
+        let result = match (outcome, &run.results.scores) {
+            (Err(Halt::Interrupted), _) => return Err(Halt::Interrupted),
+            (Err(Halt::Failed(message)), _) => Err(message),
+            (Ok(()), Some(scores)) => {
+                trace.extend(scores.raw_error.map(|error| [run.spent(), error]));
+                let sampler = self.terms.entrants[self.turn.0].name.clone();
+                Ok(Report { sampler, ..ready(run.report())? })
+            }
+            (Ok(()), None) => {
+                let gap = self.terms.budget.amount() / TRACE_POINTS;
+                if trace.last().is_none_or(|last| run.spent() > last[0] + gap.min(0.1 * last[0])) {
+                    trace.extend(run.live_error().map(|error| [run.spent(), error]));
+                }
+                return Ok(());
+            }
+        };
+        lane.results.push(result);
+        lane.last_points = lane.run.take().and_then(|run| run.latest_points(SHOWN));
+        Ok(())
+    }
+
+    /// A report for each sampler and seed. A failed run has the same keys, mostly `null`, and its
+    /// reason under `error`.
+    pub fn to_json(&self) -> String {
+        let mut reports = Vec::new();
+        for (lane, entrant) in self.lanes.iter().zip(&self.terms.entrants) {
+            for (round, result) in lane.results.iter().enumerate() {
+                reports.push(match result {
+                    Ok(report) => json!(report),
+                    Err(message) => self.failure(&entrant.name, self.terms.seed(round), message),
+                });
+            }
+        }
+        format!("{:#}\n", Value::Array(reports))
+    }
+
+    fn failure(&self, sampler: &str, seed: u64, message: &str) -> Value {
+        let truth = self.problem().and_then(|problem| Some(&problem.exact.as_ref()?.weights));
+        json!({
+            "sampler": sampler, "seed": seed, "error": message, "warnings": [message],
+            "mode_weights": {"raw": null, "weighted": null, "stderr": null, "truth": truth},
+            "ess": null, "log_z": null, "log_z_stderr": null, "pareto_k": null,
+            "target_evaluations": null, "seconds": {"total": null},
+        })
+    }
+}

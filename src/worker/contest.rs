@@ -1,0 +1,63 @@
+//! The comparison that the worker holds, and its scene.
+
+use super::snapshot::{LaneScene, RaceScene, TargetScene};
+use crate::halt::{Halt, Interrupt};
+use crate::math::points::Points;
+use crate::metrics::shares;
+use crate::study::{Race, Table, Terms};
+
+pub struct Contest {
+    pub race: Race,
+    /// It keeps its results once stopped.
+    pub is_stopped: bool,
+    failure: Option<String>,
+    /// Changes whenever the scene would.
+    pub revision: u64,
+}
+
+impl Contest {
+    /// `revision` must be above that of any earlier one.
+    pub fn new(terms: Terms, revision: u64) -> Self {
+        Self { race: Race::new(terms), is_stopped: false, failure: None, revision }
+    }
+
+    pub fn is_under_way(&self) -> bool {
+        !self.is_stopped && self.failure.is_none() && !self.race.is_done()
+    }
+
+    pub fn advance(&mut self, interrupt: &Interrupt) {
+        self.revision += 1;
+        if let Err(Halt::Failed(message)) = self.race.advance(interrupt) {
+            self.failure = Some(message);
+        }
+    }
+
+    pub fn scene(&self, TargetScene { problem, plane }: &TargetScene) -> RaceScene {
+        let lanes = self.race.lanes.iter().map(|lane| {
+            let points = lane.points().unwrap_or_else(|| Points::new(plane.dim()));
+            let modes = problem.target.truth.assign_all(&points);
+            let report = lane
+                .results
+                .last()
+                .and_then(|result| result.as_ref().ok())
+                .filter(|_| !lane.is_running());
+            LaneScene {
+                shares: report.map_or_else(
+                    || shares(&modes, problem.mode_names.len()),
+                    |report| report.mode_weights.raw.clone(),
+                ),
+                cloud: plane.project(&points).into_iter().zip(modes).collect(),
+                traces: lane.traces.clone(),
+                spent: (lane.is_running() && self.is_under_way())
+                    .then(|| self.race.share_spent(lane)),
+            }
+        });
+        RaceScene {
+            budget: self.race.terms.budget,
+            lanes: lanes.collect(),
+            truth: problem.exact.as_ref().map(|exact| exact.weights.clone()).unwrap_or_default(),
+            table: Table::new(&self.race),
+            failure: self.failure.clone(),
+        }
+    }
+}
