@@ -14,6 +14,13 @@ pub enum Error {
     Run(String),
 }
 
+impl Halt {
+    /// For work that only bad input can stop.
+    pub(crate) fn of_input(self) -> Error {
+        Error::Input(self.to_string())
+    }
+}
+
 impl From<Halt> for Error {
     fn from(halt: Halt) -> Self {
         Self::Run(halt.to_string())

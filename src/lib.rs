@@ -10,6 +10,8 @@
 //! assert!((report.mode_weights.raw[0] - 0.8).abs() < 0.01);
 //! # Ok::<(), lrds_lab::Error>(())
 //! ```
+//!
+//! For a density of your own, implement [`LogDensity`] and call [`sample`].
 
 // Pausing, stepping and inspecting a run serve only the window.
 #![cfg_attr(not(feature = "gui"), allow(dead_code, unused_imports))]
@@ -19,8 +21,10 @@ mod app;
 mod cli;
 mod diffusion;
 mod error;
+mod formula;
 mod halt;
 mod io;
+mod library;
 mod math;
 mod mcmc;
 mod metrics;
@@ -40,17 +44,22 @@ mod worker;
 
 pub use crate::cli::main;
 pub use crate::error::Error;
+pub use crate::library::{Samples, sample};
 pub use crate::nn::Backend;
 pub use crate::pipeline::{ModeWeights, Report};
 pub use crate::preset::Preset;
+pub use crate::target::LogDensity;
 
-/// Runs a preset from start to finish, on rayon's current thread pool.
+/// Runs a preset from start to finish, on rayon's current thread pool. It never starts a program
+/// that the preset names.
 ///
 /// # Errors
 /// If the run cannot finish, as when training diverges or the work would not fit in memory.
 pub fn run(preset: &Preset, backend: Backend) -> Result<Report, Error> {
     preset.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
-    Ok(pipeline::Pipeline::new(preset.clone(), backend).finish(|_| ())?)
+    let mut pipeline = pipeline::Pipeline::new(preset.clone(), backend);
+    pipeline.prepare()?;
+    Ok(pipeline.finish(|_| ())?)
 }
 
 /// A pool of `threads` threads, or one for each core.

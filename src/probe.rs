@@ -39,7 +39,7 @@ impl Window {
     pub fn open(preset: Option<Preset>, points: usize) -> Result<Self, Error> {
         let (context, start) = (egui::Context::default(), std::time::Instant::now());
         let launch = crate::app::Launch {
-            preset: preset.map(|preset| (preset, "bench".into())),
+            document: preset.map(|preset| crate::app::Document::new(preset, "bench".as_ref())),
             threads: Some(2),
             ..Default::default()
         };

@@ -16,6 +16,12 @@ use crate::target::Density;
 /// A generous budget makes training at most this many times longer than its settings say.
 pub const MAX_STRETCH: usize = 32;
 
+/// The share of its learning rate that training keeps when a budget stretches it. A rate tuned for
+/// a short run is unstable over a long one.
+pub fn stretched_rate(updates: usize, planned: usize) -> f64 {
+    (updates as f64 / planned as f64).sqrt().min(1.0)
+}
+
 /// What a sampler starts from.
 #[derive(Clone)]
 pub struct Inputs {
@@ -149,6 +155,17 @@ pub trait Sampler: Any + Send {
         blocks: Range<usize>,
         interrupt: &Interrupt,
     ) -> Outcome<Draws>;
+
+    /// All that training has taught it, to be saved; `None` if that is quickly learnt again.
+    fn learnt(&self) -> Option<Vec<f32>> {
+        None
+    }
+
+    /// Takes up what [`Self::learnt`] gave after `updates`, and is then trained. `false` if it
+    /// does not fit.
+    fn adopt(&mut self, _learnt: &[f32], _updates: usize) -> bool {
+        false
+    }
 
     /// Whether drawing changes it, as it does a Markov chain.
     fn has_memory(&self) -> bool {

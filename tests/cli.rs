@@ -187,3 +187,28 @@ fn without_a_display_the_window_names_the_run_command() {
             && String::from_utf8_lossy(&output.stderr).contains("`lrds-lab run PRESET`")
     );
 }
+
+#[test]
+fn compare_reports_each_sampler_and_seed_in_order_though_one_fails() {
+    let arguments = "compare two-modes target.dim=2 sampler.rate=10 sampler.loss=LogVariance --samplers mala,gmm-lrds,smc --seeds 2 --evaluations 2e6 --samples 2048 --json";
+    let reports = parse(&command(arguments).output().unwrap());
+    let runs: Vec<_> = reports
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|run| {
+            (run["sampler"].as_str().unwrap(), number(&run["seed"]), run["error"].is_string())
+        })
+        .collect();
+    assert_eq!(
+        runs,
+        [
+            ("mala", 0.0, false),
+            ("mala", 1.0, false),
+            ("gmm-lrds", 0.0, true),
+            ("gmm-lrds", 1.0, true),
+            ("smc", 0.0, false),
+            ("smc", 1.0, false)
+        ]
+    );
+}

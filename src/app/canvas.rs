@@ -100,6 +100,17 @@ impl Canvas {
 
     /// Draws the axes in all the room that `ui` has, and returns a pen for the inside.
     pub fn plot<'a>(&'a mut self, ui: &mut Ui, name: &'static str, plane: &Plane) -> Pen<'a> {
+        self.plot_with(ui, name, plane, |_, _| false)
+    }
+
+    /// As [`Self::plot`], but `tool` sees the pointer first, and says whether it has taken it.
+    pub fn plot_with<'a>(
+        &'a mut self,
+        ui: &mut Ui,
+        name: &'static str,
+        plane: &Plane,
+        tool: impl FnOnce(&Pen<'_>, &egui::Response) -> bool,
+    ) -> Pen<'a> {
         if self.home.replace(plane.home) != Some(plane.home) {
             self.reset_view();
         }
@@ -123,7 +134,9 @@ impl Canvas {
                 plot.set_plot_bounds(PlotBounds::from_min_max(visible.min, visible.max));
             });
         let (frame, response) = (*shown.transform.frame(), shown.response.accessible_name(name));
-        self.steer(ui, &response, plane.home, visible);
+        if !tool(&self.inks.pen(ui, name, shown.transform, plane.labels.clone()), &response) {
+            self.steer(ui, &response, plane.home, visible);
+        }
         // The plots are all of one size, but for rounding, which must not set off new grids.
         let pixels = [frame.width(), frame.height()]
             .map(|side| (side * ui.pixels_per_point()).max(1.0) as usize);
@@ -142,7 +155,7 @@ impl Canvas {
         {
             self.window = Some((visible, pixels));
         }
-        self.inks.pen(ui, name, shown.transform, plane)
+        self.inks.pen(ui, name, shown.transform, plane.labels.clone())
     }
 
     /// A small plot in `rect`, with no axes, under the same camera.
@@ -165,7 +178,7 @@ impl Canvas {
         );
         let transform =
             PlotTransform::new(rect, PlotBounds::from_min_max(visible.min, visible.max), false);
-        self.inks.pen(ui, "thumbnail", transform, plane)
+        self.inks.pen(ui, "thumbnail", transform, plane.labels.clone())
     }
 
     /// Drag to pan, scroll or pinch to zoom about the pointer, double-click to go home.

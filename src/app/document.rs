@@ -1,12 +1,14 @@
 //! The preset being edited: where it came from, whether it is saved, and its history.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use egui::util::undoer::Undoer;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
-use crate::io::write_atomically;
+
+use crate::pipeline::{SavedRun, is_saved_run};
 use crate::preset::{BuiltIn, GALLERY, Preset};
 
 pub struct Document {
@@ -14,8 +16,10 @@ pub struct Document {
     /// The preset as last opened or saved.
     saved: Preset,
     pub name: String,
-    /// `None` for a built-in.
+    /// What it was opened from or last saved to; `None` for a built-in.
     pub path: Option<PathBuf>,
+    /// The saved run that it came from, until the worker takes it up.
+    pub run: Option<Arc<SavedRun>>,
     history: Undoer<Preset>,
     shown_title: String,
 }
@@ -42,9 +46,24 @@ impl Document {
             preset,
             name: stem(source),
             path,
+            run: None,
             history,
             shown_title: String::new(),
         }
+    }
+
+    /// A built-in, a preset's file or a saved run.
+    pub fn open(source: &Path) -> Result<Self, Error> {
+        if !is_saved_run(source) {
+            return Ok(Self::new(Preset::open(source)?, source));
+        }
+        let run = Arc::new(SavedRun::read(source)?);
+        Ok(Self { run: Some(Arc::clone(&run)), ..Self::new(run.preset.clone(), source) })
+    }
+
+    /// Where Save writes. A saved run is never overwritten by a mere preset.
+    pub fn preset_path(&self) -> Option<PathBuf> {
+        self.path.clone().filter(|path| !is_saved_run(path))
     }
 
     pub fn built_in(built_in: &BuiltIn) -> Self {
@@ -66,9 +85,9 @@ impl Document {
     pub fn restore(stored: Stored) -> Option<Self> {
         // The file may have been edited elsewhere since, and a save must not undo that.
         if stored.preset == stored.saved
-            && let Ok(preset) = Preset::open(&stored.source)
+            && let Ok(document) = Self::open(&stored.source)
         {
-            return Some(Self::new(preset, &stored.source));
+            return Some(document);
         }
         let mut document = Self::new(Preset::from_ron(&stored.saved).ok()?, &stored.source);
         // Settings left out of range give way to the saved ones.
@@ -90,7 +109,7 @@ impl Document {
         self.preset.validate().map_err(|invalid| {
             Error::Input(format!("Not saved, since it could not be opened again: {invalid}"))
         })?;
-        write_atomically(path, self.preset.to_ron().as_bytes())?;
+        self.preset.write(path)?;
         (self.saved, self.name, self.path) =
             (self.preset.clone(), stem(path), std::path::absolute(path).ok());
         Ok(())

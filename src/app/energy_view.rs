@@ -10,7 +10,7 @@ use super::canvas::Canvas;
 use super::palette::Ramp;
 use super::theme::{self, Colors};
 use super::{charts, panes};
-use crate::metrics::percent;
+use crate::settings::percent;
 use crate::worker::{EnergyScene, Heat, Snapshot, TargetScene, level_at};
 
 pub struct EnergyView {

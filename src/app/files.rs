@@ -1,21 +1,27 @@
 //! Opening and saving presets, without ever losing unsaved changes unasked.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use egui::Context;
 
 use super::dialogs::{self, Answer, FileKind, PathDialog, Purpose, Reply};
 use super::document::Document;
+use super::inputs::Input;
+use super::session::Session;
 use crate::io::write_atomically;
-use crate::preset::Preset;
+use crate::worker::{Command, Export, Receipt};
 
 const MAX_RECENT: usize = 8;
 const PRESET: FileKind = FileKind("a preset", &["ron"]);
+const DOCUMENT: FileKind = FileKind("a preset or a saved run", &["ron", "lrds"]);
 
 /// What a path is being asked for.
-enum Errand {
+pub enum Errand {
     Preset(Purpose),
     Write(String),
+    Export(Export),
+    Input(Input),
 }
 
 /// Something that would replace the present document.
@@ -26,8 +32,10 @@ pub enum Intent {
 
 pub struct Files {
     pub recent: Vec<PathBuf>,
-    /// What last went wrong with a file, until dismissed.
-    pub error: Option<String>,
+    /// What last became of a file, until dismissed.
+    pub message: Option<Receipt>,
+    /// The worker's latest receipt, which has been shown.
+    receipt: Option<Arc<Receipt>>,
     dialog: Option<(PathDialog, Errand)>,
     /// What waits for unsaved changes to be saved or given up.
     waiting: Option<Intent>,
@@ -36,7 +44,7 @@ pub struct Files {
 
 impl Files {
     pub fn new(recent: Vec<PathBuf>) -> Self {
-        Self { recent, error: None, dialog: None, waiting: None, loaded: false }
+        Self { recent, message: None, receipt: None, dialog: None, waiting: None, loaded: false }
     }
 
     pub fn is_asking(&self) -> bool {
@@ -51,7 +59,7 @@ impl Files {
     pub fn choose_to_open(&mut self, context: &Context) {
         self.dialog.get_or_insert_with(|| {
             (
-                PathDialog::native(context, Purpose::Open, PRESET, String::new()),
+                PathDialog::native(context, Purpose::Open, DOCUMENT, String::new()),
                 Errand::Preset(Purpose::Open),
             )
         });
@@ -66,21 +74,36 @@ impl Files {
         });
     }
 
-    /// Asks where to save `text`, under a name like `stem`.
-    pub fn export(&mut self, context: &Context, kind: FileKind, stem: &str, text: String) {
+    /// Asks where to save something, under a name like `stem`.
+    pub fn export(&mut self, context: &Context, kind: FileKind, stem: &str, errand: Errand) {
         let path =
             std::env::current_dir().unwrap_or_default().join(format!("{stem}.{}", kind.1[0]));
         self.dialog = Some((
             PathDialog::native(context, Purpose::Save, kind, path.display().to_string()),
-            Errand::Write(text),
+            errand,
         ));
+    }
+
+    pub fn choose_input(&mut self, context: &Context, input: Input) {
+        self.dialog = Some((
+            PathDialog::native(context, Purpose::Open, input.kind(), String::new()),
+            Errand::Input(input),
+        ));
+    }
+
+    /// A picture, a table or an array goes into the preset; anything else is opened.
+    pub fn receive_drop(&mut self, context: &Context, path: &Path, document: &mut Document) {
+        match Input::for_file(path, &document.preset) {
+            Some(input) => input.give(path, &mut document.preset),
+            None => self.open(context, path, document),
+        }
     }
 
     pub fn type_path(&mut self, purpose: Purpose, document: &Document) {
         self.dialog = Some((
             PathDialog::typed(
                 purpose,
-                PRESET,
+                if purpose == Purpose::Save { PRESET } else { DOCUMENT },
                 if purpose == Purpose::Save { suggested_path(document) } else { String::new() },
             ),
             Errand::Preset(purpose),
@@ -88,16 +111,16 @@ impl Files {
     }
 
     pub fn save(&mut self, context: &Context, document: &mut Document) {
-        match document.path.clone() {
+        match document.preset_path() {
             Some(path) => self.save_to(context, &path, document),
             None => self.save_as(context, document),
         }
     }
 
     fn save_to(&mut self, context: &Context, path: &Path, document: &mut Document) {
-        self.error = document.save(path).err().map(|error| error.to_string());
+        self.message = document.save(path).err().map(|error| Err(error.to_string()));
         let waiting = self.waiting.take();
-        if self.error.is_none() {
+        if self.message.is_none() {
             self.remember(document);
             waiting.into_iter().for_each(|intent| self.carry_out(context, intent, document));
         }
@@ -105,13 +128,9 @@ impl Files {
 
     /// A file that is wrong changes nothing but the message.
     pub fn open(&mut self, context: &Context, path: &Path, document: &mut Document) {
-        match Preset::read(path) {
-            Ok(preset) => self.request(
-                context,
-                Intent::Load(Box::new(Document::new(preset, &Path::new(".").join(path)))),
-                document,
-            ),
-            Err(error) => self.error = Some(error.to_string()),
+        match Document::open(&Path::new(".").join(path)) {
+            Ok(new) => self.request(context, Intent::Load(Box::new(new)), document),
+            Err(error) => self.message = Some(Err(error.to_string())),
         }
     }
 
@@ -126,7 +145,7 @@ impl Files {
     fn carry_out(&mut self, context: &Context, intent: Intent, document: &mut Document) {
         match intent {
             Intent::Load(new) => {
-                (*document, self.loaded, self.error) = (*new, true, None);
+                (*document, self.loaded, self.message) = (*new, true, None);
                 self.remember(document);
             }
             Intent::Quit => {
@@ -145,7 +164,13 @@ impl Files {
     }
 
     /// Draws whichever question is open, and acts on its answer.
-    pub fn show(&mut self, context: &Context, document: &mut Document) {
+    pub fn show(&mut self, context: &Context, document: &mut Document, session: &mut Session) {
+        let latest = session.snapshot().and_then(|snapshot| snapshot.receipt.clone());
+        if let Some(receipt) = latest
+            .filter(|latest| !self.receipt.as_ref().is_some_and(|shown| Arc::ptr_eq(shown, latest)))
+        {
+            (self.message, self.receipt) = (Some((*receipt).clone()), Some(receipt));
+        }
         if let Some((mut dialog, errand)) = self.dialog.take() {
             match (dialog.show(context), errand) {
                 (None, errand) => self.dialog = Some((dialog, errand)),
@@ -157,9 +182,15 @@ impl Files {
                     self.save_to(context, &path, document)
                 }
                 (Some(Reply::Path(path)), Errand::Write(text)) => {
-                    self.error = write_atomically(&path, text.as_bytes())
+                    self.message = write_atomically(&path, text.as_bytes())
                         .err()
-                        .map(|error| error.to_string());
+                        .map(|error| Err(error.to_string()));
+                }
+                (Some(Reply::Path(path)), Errand::Export(what)) => {
+                    session.send(Command::Export(what, path))
+                }
+                (Some(Reply::Path(path)), Errand::Input(input)) => {
+                    input.give(&path, &mut document.preset)
                 }
             }
         } else if self.waiting.is_some() {
@@ -178,7 +209,7 @@ impl Files {
 }
 
 fn suggested_path(document: &Document) -> String {
-    let path = document.path.clone().unwrap_or_else(|| {
+    let path = document.preset_path().unwrap_or_else(|| {
         std::env::current_dir().unwrap_or_default().join(format!("{}.ron", document.name))
     });
     path.display().to_string()

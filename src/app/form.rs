@@ -1,6 +1,6 @@
 //! Settings as rows of controls, each with its help, its range and a reset.
 
-use egui::{Align, Button, ComboBox, DragValue, Layout, Response, Ui, vec2};
+use egui::{Align, Button, ComboBox, DragValue, Layout, Response, TextEdit, Ui, vec2};
 
 use super::theme::Colors;
 use crate::settings::{Field, Fields, Form, Kind, Settings, brief, fields};
@@ -104,6 +104,48 @@ pub fn chosen(item: Response, ui: &Ui) -> bool {
         ui.close();
     }
     item.clicked()
+}
+
+/// A line of text that counts only once it is left, so that half-typed values do nothing.
+pub fn text(ui: &mut Ui, name: &str, hint: &str, current: &str, width: f32) -> Option<String> {
+    drafted(ui, name, current, |ui, draft, id| {
+        ui.add_sized(
+            [width, 22.0],
+            TextEdit::singleline(draft).id(id).hint_text(hint).align(egui::Align2::LEFT_CENTER),
+        )
+    })
+}
+
+/// As [`text`], in a row with a label.
+pub fn text_row(ui: &mut Ui, label: &str, help: &str, hint: &str, current: &str) -> Option<String> {
+    row(ui, label, help, |ui| text(ui, label, hint, current, CONTROL_WIDTH))
+}
+
+/// As [`text`], for any text field.
+pub fn drafted(
+    ui: &mut Ui,
+    name: &str,
+    current: &str,
+    field: impl FnOnce(&mut Ui, &mut String, egui::Id) -> Response,
+) -> Option<String> {
+    let id = egui::Id::unique(("draft", name));
+    let mut draft =
+        ui.data_mut(|data| data.remove_temp::<String>(id)).unwrap_or_else(|| current.to_owned());
+    let response = field(ui, &mut draft, id).accessible_name(name);
+    if response.has_focus() {
+        ui.data_mut(|data| data.insert_temp(id, draft.clone()));
+    }
+    (response.lost_focus() && draft != current).then(|| draft.trim().to_owned())
+}
+
+/// A number as people type it.
+pub fn parse_number(text: &str) -> Option<f64> {
+    text.trim()
+        .replace('−', "-")
+        .replace(',', ".")
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
 }
 
 struct Rows<'a> {
@@ -249,16 +291,7 @@ fn number(
         .custom_formatter(text);
     let response = ui.add_sized(
         [width, 22.0],
-        drag.custom_parser(|text| {
-            text.trim()
-                .replace('−', "-")
-                .replace(',', ".")
-                .parse()
-                .ok()
-                .filter(|number: &f64| number.is_finite())
-        })
-        .update_while_editing(false)
-        .clip_text(true),
+        drag.custom_parser(parse_number).update_while_editing(false).clip_text(true),
     );
     // Clicking in and out again must not swap a value for its rounded spelling.
     if number != before && rounded(before).parse() != Ok(number) {
@@ -268,6 +301,6 @@ fn number(
 }
 
 /// To five significant digits.
-fn rounded(number: f64) -> String {
+pub fn rounded(number: f64) -> String {
     brief(format!("{number:.4e}").parse().unwrap_or(number))
 }

@@ -1,17 +1,15 @@
 //! Opening the window.
 
-use std::path::PathBuf;
-
-use super::{App, Screenshot};
+use super::{App, Document, Screenshot};
 use crate::error::Error;
 use crate::nn::Backend;
-use crate::preset::Preset;
+use crate::target::Program;
 
 /// What the command line asked for.
 #[derive(Default)]
 pub struct Launch {
-    /// With the built-in name or the path that it came from.
-    pub preset: Option<(Preset, PathBuf)>,
+    pub document: Option<Document>,
+    pub permit: Option<Program>,
     pub threads: Option<usize>,
     pub backend: Option<Backend>,
     pub screenshot: Option<Screenshot>,

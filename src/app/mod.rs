@@ -7,15 +7,18 @@ mod compare_view;
 mod dialogs;
 mod diffusion_view;
 mod document;
+mod editor;
 mod energy_view;
 mod files;
 mod form;
+mod inputs;
 mod launch;
 mod palette;
 mod panes;
 mod pen;
 mod pipeline_view;
 mod results_panel;
+mod results_view;
 mod screenshot;
 mod session;
 mod stage_panel;
@@ -29,16 +32,18 @@ use serde::{Deserialize, Serialize};
 use self::canvas::Canvas;
 use self::compare_view::CompareView;
 use self::diffusion_view::DiffusionView;
-use self::document::Document;
+pub use self::document::Document;
+use self::editor::Editor;
 use self::energy_view::EnergyView;
 use self::files::{Files, Intent};
 pub use self::launch::{Launch, open};
 use self::pipeline_view::PipelineView;
+use self::results_view::ResultsView;
 pub use self::screenshot::Screenshot;
 use self::session::{Options, Session};
 use crate::error::Error;
 use crate::preset::Preset;
-use crate::worker::{Snapshot, View};
+use crate::worker::{Snapshot, State, View};
 
 /// What fills the centre of the window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,14 +52,16 @@ enum Tab {
     Pipeline,
     Energy,
     Diffusion,
+    Results,
     Compare,
 }
 
 impl Tab {
-    const ALL: [(Self, &'static str, &'static str); 4] = [
+    const ALL: [(Self, &'static str, &'static str); 5] = [
         (Self::Pipeline, "Pipeline", "The four stages, side by side."),
         (Self::Energy, "Energy", "The energy-based reference of EBM-LRDS, beside its mixture."),
         (Self::Diffusion, "Diffusion", "Inside the sampler: from noise to samples."),
+        (Self::Results, "Results", "Weighted means and quantiles, and a pair plot."),
         (Self::Compare, "Compare", "Race LRDS against its rivals, under one budget."),
     ];
 }
@@ -80,6 +87,8 @@ pub struct App {
     pipeline_view: PipelineView,
     energy_view: EnergyView,
     diffusion_view: DiffusionView,
+    results_view: ResultsView,
+    editor: Editor,
     compare_view: CompareView,
     screenshot: Option<Screenshot>,
 }
@@ -96,8 +105,8 @@ impl App {
             .and_then(|storage| eframe::get_value(storage, eframe::APP_KEY))
             .unwrap_or_default();
         memory.options.backend = launch.backend.unwrap_or(memory.options.backend);
-        let given = launch.preset.map(|(preset, source)| Document::new(preset, &source));
-        let document = given
+        let mut document = launch
+            .document
             .or_else(|| memory.document.and_then(Document::restore))
             .unwrap_or_else(Document::welcome);
         let is_demo = launch.screenshot.is_none() && document.preset == Document::welcome().preset;
@@ -105,8 +114,9 @@ impl App {
             compare_view: CompareView::new(memory.comparison, &document.preset),
             session: Session::new(
                 context,
-                &document.preset,
+                &mut document,
                 memory.options,
+                launch.permit,
                 is_demo,
                 launch.threads,
             )?,
@@ -117,6 +127,8 @@ impl App {
             pipeline_view: PipelineView::default(),
             energy_view: EnergyView::default(),
             diffusion_view: DiffusionView::default(),
+            results_view: ResultsView::default(),
+            editor: Editor::default(),
             screenshot: launch.screenshot,
         };
         if app.screenshot.is_some() && app.tab == Tab::Compare {
@@ -139,13 +151,21 @@ impl App {
             toolbar::show(ui, &mut self.document, &mut self.session, &mut self.files)
         });
         egui::Panel::bottom("verdict").frame(panel([12, 7])).show(ui, |ui| {
-            verdict_bar::show(ui, &self.session, self.tab == Tab::Compare, &mut self.files.error)
+            verdict_bar::show(ui, &self.session, self.tab == Tab::Compare, &mut self.files.message)
         });
         egui::Panel::left("stages")
             .frame(panel([10, 8]))
             .default_size(284.0)
             .size_range(250.0..=460.0)
-            .show(ui, |ui| stage_panel::show(ui, &mut self.document.preset, &mut self.session));
+            .show(ui, |ui| {
+                stage_panel::show(
+                    ui,
+                    &mut self.document.preset,
+                    &mut self.session,
+                    &mut self.editor,
+                    &mut self.files,
+                )
+            });
         if self.tab != Tab::Compare {
             egui::Panel::right("results")
                 .frame(panel([12, 8]))
@@ -156,10 +176,11 @@ impl App {
         egui::CentralPanel::default()
             .frame(panel([10, 8]).fill(colors.backdrop))
             .show(ui, |ui| self.centre(ui));
-        self.files.show(ui.ctx(), &mut self.document);
+        self.files.show(ui.ctx(), &mut self.document, &mut self.session);
 
         if self.files.take_loaded() {
-            self.session.start_afresh(&self.document.preset);
+            self.session.start_afresh(&mut self.document);
+            self.editor = Editor::default();
             self.canvas.reset_view();
         }
         self.document.record_history(ui.input(|input| input.time));
@@ -168,7 +189,13 @@ impl App {
         self.session.sync(
             ui.ctx(),
             &self.document.preset,
-            View { time, energy_time, ..self.canvas.view() },
+            View {
+                time,
+                energy_time,
+                pairs: (self.tab == Tab::Results).then_some(self.results_view.first),
+                holds_plane: self.editor.holds_plane(&self.document.preset.target),
+                ..self.canvas.view()
+            },
         );
         self.document.update_title(ui.ctx());
         if let Some(screenshot) = &mut self.screenshot {
@@ -216,10 +243,27 @@ impl App {
                 &mut self.files,
             );
         }
-        let Some((snapshot, target)) = snapshot.zip(target) else { return };
+        let Some((snapshot, target)) = snapshot.zip(target) else {
+            let has_failed = matches!(self.session.state(), State::Failed(_));
+            ui.centered_and_justified(|ui| {
+                ui.weak(if has_failed {
+                    "There is no target to draw. The line below says why."
+                } else {
+                    "Preparing the target…"
+                })
+            });
+            return;
+        };
         match self.tab {
             Tab::Compare => {}
-            Tab::Pipeline => self.pipeline_view.show(ui, &mut self.canvas, snapshot, target),
+            Tab::Pipeline => self.pipeline_view.show(
+                ui,
+                &mut self.canvas,
+                snapshot,
+                target,
+                (&mut self.editor, &mut self.document.preset.target),
+            ),
+            Tab::Results => self.results_view.show(ui, &mut self.canvas, snapshot, target),
             Tab::Energy => self.energy_view.show(ui, &mut self.canvas, snapshot, target),
             Tab::Diffusion => self.diffusion_view.show(ui, &mut self.canvas, snapshot, target),
         }
@@ -247,10 +291,8 @@ impl App {
                 self.document.undo();
             }
         }
-        if let Some(path) =
-            ui.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned()))
-        {
-            self.files.open(ui.ctx(), &path, &mut self.document);
+        for file in ui.input(|input| input.raw.dropped_files.clone()) {
+            self.files.receive_drop(ui.ctx(), file.path(), &mut self.document);
         }
         if self.screenshot.is_none()
             && ui.input(|input| input.viewport().close_requested())

@@ -12,7 +12,7 @@ use egui_plot::{PlotPoint, PlotTransform};
 use super::charts;
 use super::palette::{Palette, Ramp};
 use super::theme::{self, Colors};
-use crate::worker::{Heat, LOG_RANGE, Plane};
+use crate::worker::{Heat, LOG_RANGE};
 
 const UNIT: Rect = Rect { min: Pos2::ZERO, max: pos2(1.0, 1.0) };
 
@@ -51,14 +51,14 @@ impl Inks {
         ui: &Ui,
         name: &'static str,
         transform: PlotTransform,
-        plane: &Plane,
+        labels: [String; 2],
     ) -> Pen<'_> {
         Pen {
             painter: ui.painter_at(transform.frame().shrink(1.0)),
             transform,
             palette: Palette::of(ui),
             colors: Colors::of(ui),
-            labels: plane.labels.clone(),
+            labels,
             name,
             inks: self,
         }
@@ -76,7 +76,37 @@ pub struct Pen<'a> {
 }
 
 impl Pen<'_> {
-    fn place(&self, [x, y]: [f64; 2]) -> Pos2 {
+    /// The point under a position on the screen.
+    pub fn point_at(&self, position: Pos2) -> [f64; 2] {
+        let point = self.transform.value_from_position(position);
+        [point.x, point.y]
+    }
+
+    /// A mark that can be picked up. It is no part of the picture.
+    pub fn handle(&self, point: [f64; 2], radius: f32, color: Color32) {
+        self.painter.circle(self.place(point), radius, color, Stroke::new(1.5, self.colors.plot));
+    }
+
+    /// The outline of a brush under the pointer.
+    pub fn ring(&self, [x, y]: [f64; 2], radius: f64) {
+        let centre = self.place([x, y]);
+        self.painter.circle_stroke(
+            centre,
+            centre.distance(self.place([x + radius, y])),
+            Stroke::new(1.0, self.colors.text),
+        );
+    }
+
+    /// Filled boxes, each between two corners.
+    pub fn boxes(&self, boxes: impl Iterator<Item = ([[f64; 2]; 2], Color32)>) {
+        let mut mesh = Mesh::default();
+        boxes.for_each(|([from, to], color)| {
+            mesh.add_colored_rect(Rect::from_two_pos(self.place(from), self.place(to)), color)
+        });
+        self.painter.add(mesh);
+    }
+
+    pub fn place(&self, [x, y]: [f64; 2]) -> Pos2 {
         // Far outside, a line's length would overflow `f32`.
         let position = self.transform.position_from_point(&PlotPoint::new(x, y));
         position.clamp(pos2(-1e7, -1e7), pos2(1e7, 1e7))

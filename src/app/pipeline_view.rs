@@ -4,11 +4,16 @@ use egui::{Button, Stroke, Ui, vec2};
 use egui_plot::Line;
 
 use super::canvas::Canvas;
+use super::editor::Editor;
 use super::palette::{Palette, Ramp};
+use super::pen::Pen;
 use super::theme::{self, Colors};
 use super::{charts, panes};
-use crate::metrics::percent;
+use crate::settings::percent;
+use crate::target::TargetSpec;
 use crate::worker::{ChainScene, Scenes, Snapshot, TargetScene};
+
+const PLOTS: [&str; 4] = ["Target plot", "MCMC plot", "Reference plot", "Sampler plot"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Pane {
@@ -42,6 +47,7 @@ impl PipelineView {
         canvas: &mut Canvas,
         snapshot: &Snapshot,
         target: &TargetScene,
+        (editor, spec): (&mut Editor, &mut TargetSpec),
     ) {
         let all =
             [Pane::Target, Pane::Chains, Pane::Fit, Pane::Sampler, Pane::Profiles, Pane::Middle];
@@ -51,17 +57,37 @@ impl PipelineView {
         for (&pane, mut ui) in
             shown.iter().zip(panes::grid(ui, ui.available_rect_before_wrap(), shown.len()))
         {
-            self.header(&mut ui, pane, snapshot);
-            self.body(&mut ui, pane, canvas, target, &snapshot.scenes);
+            let is_editable = pane == Pane::Target && editor.can_edit(spec, target);
+            self.header(&mut ui, pane, snapshot, is_editable.then(|| editor.switch(spec)));
+            if is_editable && *editor.switch(spec) {
+                let mut pointer = None;
+                let mut pen =
+                    canvas.plot_with(&mut ui, PLOTS[0], &target.plane, |pen, response| {
+                        pointer = response.hover_pos();
+                        editor.use_tool(pen, response, spec, target)
+                    });
+                draw(&mut pen, pane, &snapshot.scenes);
+                editor.draw_tool(&pen, pointer, spec, target);
+                pen.finish(None);
+            } else {
+                self.body(&mut ui, pane, canvas, target, &snapshot.scenes);
+            }
         }
     }
 
-    fn header(&mut self, ui: &mut Ui, pane: Pane, snapshot: &Snapshot) {
+    fn header(
+        &mut self,
+        ui: &mut Ui,
+        pane: Pane,
+        snapshot: &Snapshot,
+        is_editing: Option<&mut bool>,
+    ) {
         let scenes = &snapshot.scenes;
         let (title, caption) = match pane {
             Pane::Target => {
                 ("Target density", scenes.target_heat.as_ref().map_or("", |heat| heat.caption))
             }
+            Pane::Chains if snapshot.resolved.draw_files().is_some() => ("Your draws", "by chain"),
             Pane::Chains => ("MCMC", "by chain"),
             Pane::Fit if scenes.energy.is_some() => ("Fitted reference", "energy-based"),
             Pane::Fit => {
@@ -85,6 +111,11 @@ impl PipelineView {
                 .clicked()
             {
                 self.enlarged = self.enlarged.xor(Some(pane));
+            }
+            if let Some(is_editing) = is_editing {
+                ui.toggle_value(is_editing, egui::RichText::new("Edit").small()).on_hover_text(
+                    "Change the target with the pointer. The Target panel says how.",
+                );
             }
             if pane == Pane::Chains {
                 for (display, name) in [
@@ -115,16 +146,19 @@ impl PipelineView {
             (Pane::Chains, ChainDisplay::Table, Some(chains)) => table(ui, chains, target),
             (Pane::Profiles, ..) => profiles(ui, scenes),
             (Pane::Middle, ..) => middle_site(ui, scenes),
-            _ => plane_plot(ui, pane, canvas, target, scenes),
+            _ => {
+                let mut pen = canvas.plot(ui, PLOTS[pane as usize], &target.plane);
+                let awaited = draw(&mut pen, pane, scenes);
+                pen.finish(awaited);
+            }
         }
     }
 }
 
-fn plane_plot(ui: &mut Ui, pane: Pane, canvas: &mut Canvas, target: &TargetScene, scenes: &Scenes) {
-    let name = ["Target plot", "MCMC plot", "Reference plot", "Sampler plot"][pane as usize];
-    let mut pen = canvas.plot(ui, name, &target.plane);
+/// Returns what is awaited, if there is nothing to draw yet.
+fn draw(pen: &mut Pen<'_>, pane: Pane, scenes: &Scenes) -> Option<&'static str> {
     let (palette, colors) = (pen.palette, pen.colors);
-    let awaited = match (pane, scenes) {
+    match (pane, scenes) {
         (Pane::Target, Scenes { target_heat: Some(heat), .. }) => {
             pen.heat(heat, Ramp::Vivid);
             pen.color_bar(heat, Ramp::Vivid);
@@ -137,10 +171,7 @@ fn plane_plot(ui: &mut Ui, pane: Pane, canvas: &mut Canvas, target: &TargetScene
                 .enumerate()
                 .map(|(chain, &mode)| palette.chain(chain, mode).gamma_multiply(opacity(6000)))
                 .collect();
-            pen.dots(
-                chains.cloud.iter().map(|&(point, chain)| (point, shades[usize::from(chain)])),
-                1.7,
-            );
+            pen.dots(chains.cloud.iter().map(|&(point, chain)| (point, shades[chain])), 1.7);
             if chains.diagnostics.is_none() {
                 pen.dots(chains.heads.iter().map(|&point| (point, colors.text)), 2.8);
             }
@@ -174,8 +205,7 @@ fn plane_plot(ui: &mut Ui, pane: Pane, canvas: &mut Canvas, target: &TargetScene
         (Pane::Chains, _) => Some("Run to start the chains"),
         (Pane::Sampler, _) => Some("Waits for the reference"),
         _ => Some("Waits for MCMC"),
-    };
-    pen.finish(awaited);
+    }
 }
 
 /// Crowded dots are fainter, so that a heavier mode looks heavier.
@@ -191,7 +221,7 @@ fn traces(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {
     ]);
     let shown = plot.show(ui, |plot| {
         for (chain, course) in &chains.traces {
-            let chain = usize::from(*chain);
+            let chain = *chain;
             plot.line(
                 Line::new(format!("chain {chain}"), course.clone())
                     .color(palette.chain(chain, chains.start_modes[chain]).gamma_multiply(0.8))

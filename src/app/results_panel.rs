@@ -8,9 +8,9 @@ use super::palette::Palette;
 use super::stage_panel::finding;
 use super::theme::{self, Colors};
 use crate::math::weights::total_variation;
-use crate::metrics::percent;
 use crate::pipeline::{CurvePoint, Problem};
 use crate::sampler::Weighting;
+use crate::settings::percent;
 use crate::worker::{SamplerScene, Snapshot};
 
 /// The height of everything here that is not a chart.

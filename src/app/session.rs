@@ -5,9 +5,11 @@ use std::sync::Arc;
 use egui::Context;
 use serde::{Deserialize, Serialize};
 
+use super::document::Document;
 use crate::error::Error;
 use crate::nn::Backend;
 use crate::preset::Preset;
+use crate::target::Program;
 use crate::worker::{Command, Job, Snapshot, State, View, Worker};
 
 /// While a value is dragged, the worker gets this many seconds with each, enough to show it.
@@ -40,18 +42,25 @@ pub struct Session {
     is_demo: bool,
     /// Why the preset in the window cannot run. The last one that could is kept.
     pub invalid: Option<String>,
+    /// The preset that `invalid` speaks of.
+    checked: Preset,
+    /// The program that the user has allowed, until another document is opened.
+    pub permit: Option<Program>,
 }
 
 impl Session {
     pub fn new(
         context: &Context,
-        preset: &Preset,
+        document: &mut Document,
         options: Options,
+        permit: Option<Program>,
         is_demo: bool,
         threads: Option<usize>,
     ) -> Result<Self, Error> {
-        let (job, context) = (options.job(preset, is_demo), context.clone());
-        let worker = Worker::spawn(job.clone(), threads, move || context.request_repaint())?;
+        let (job, context) = (options.job(&document.preset, &permit, is_demo), context.clone());
+        let worker = Worker::spawn(job.clone(), document.run.take(), threads, move || {
+            context.request_repaint()
+        })?;
         Ok(Self {
             options,
             worker,
@@ -61,6 +70,8 @@ impl Session {
             view: View::default(),
             is_demo,
             invalid: None,
+            permit,
+            checked: document.preset.clone(),
         })
     }
 
@@ -96,13 +107,10 @@ impl Session {
     }
 
     /// Runs a newly opened preset from cold, as the command line would.
-    pub fn start_afresh(&mut self, preset: &Preset) {
-        (self.is_demo, self.invalid, self.job) = (false, None, self.options.job(preset, false));
-        for command in
-            [Command::Configure(Box::new(self.job.clone())), Command::Reset, Command::Run]
-        {
-            self.send(command);
-        }
+    pub fn start_afresh(&mut self, document: &mut Document) {
+        (self.is_demo, self.permit, self.job) =
+            (false, None, self.options.job(&document.preset, &None, false));
+        self.send(Command::Open(Box::new(self.job.clone()), document.run.take()));
     }
 
     /// Tells the worker of any change.
@@ -113,11 +121,15 @@ impl Session {
         }
         let edited = *preset != self.job.preset;
         self.is_demo &= !edited;
-        self.invalid =
-            edited.then(|| preset.validate().err()).flatten().map(|invalid| invalid.to_string());
-        let job = self
-            .options
-            .job(if self.invalid.is_some() { &self.job.preset } else { preset }, self.is_demo);
+        if *preset != self.checked {
+            (self.invalid, self.checked) =
+                (preset.validate().err().map(|invalid| invalid.to_string()), preset.clone());
+        }
+        let job = self.options.job(
+            if self.invalid.is_some() { &self.job.preset } else { preset },
+            &self.permit,
+            self.is_demo,
+        );
         if job == self.job {
             return;
         }
@@ -131,11 +143,12 @@ impl Session {
 }
 
 impl Options {
-    fn job(self, preset: &Preset, is_demo: bool) -> Job {
+    fn job(self, preset: &Preset, permit: &Option<Program>, is_demo: bool) -> Job {
         Job {
             preset: preset.clone(),
             backend: self.backend,
             warm: self.warm,
+            permit: permit.clone(),
             slow: self.slow || is_demo,
         }
     }

@@ -3,20 +3,29 @@
 use clap::ValueEnum;
 use egui::{Align, CollapsingHeader, Layout, Ui};
 
+use super::editor::{self, Editor};
+use super::files::Files;
 use super::session::{Options, Session};
 use super::theme::{self, Colors};
 use super::{charts, form};
-use crate::metrics::percent;
+use crate::mcmc::SourceSpec;
 use crate::nn::Backend;
 use crate::pipeline::Stage;
 use crate::preset::{Preset, SamplerSpec};
 use crate::reference::Covariance;
+use crate::settings::percent;
 use crate::settings::{Field, Settings, fields};
 use crate::target::TargetSpec;
 use crate::worker::{ChainScene, FitScene, Snapshot, State, TargetScene};
 
-pub fn show(ui: &mut Ui, preset: &mut Preset, session: &mut Session) {
-    let mut options = session.options;
+pub fn show(
+    ui: &mut Ui,
+    preset: &mut Preset,
+    session: &mut Session,
+    editor: &mut Editor,
+    files: &mut Files,
+) {
+    let (mut options, mut permit) = (session.options, session.permit.clone());
     let snapshot = session.snapshot();
     let scenes = snapshot.map(|snapshot| snapshot.scenes.clone()).unwrap_or_default();
     let mut resolved =
@@ -28,13 +37,18 @@ pub fn show(ui: &mut Ui, preset: &mut Preset, session: &mut Session) {
         pick(ui, "Target family", "The density to sample.", &mut preset.target, TargetSpec::all(), TargetSpec::label);
         if preset.target.variant() != family {
             preset.description.clear();
-        }
+preset.reference_samples = SourceSpec::default();
+}
+editor.show(ui, &mut preset.target, scenes.target.as_deref(), files, &mut permit);
         form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);
         advanced(ui, "target", preset.target.get_mut(), None, &|_| true);
         scenes.target.iter().for_each(|target| target_findings(ui, target));
 
         ui.separator();
         header(ui, "2", "MCMC", &[Stage::Mcmc], snapshot);
+let help = "Where the reference samples come from: chains run here, or draws from your own sampler.";
+pick(ui, "Reference samples", help, &mut preset.reference_samples, SourceSpec::all(), SourceSpec::label);
+if let SourceSpec::Files(settings) = &mut preset.reference_samples { editor::draws(ui, settings, files); }
         form::show(ui, preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|field| !field.advanced);
         advanced(ui, "MCMC", preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|_| true);
         scenes.chains.iter().for_each(|chains| chain_findings(ui, chains));
@@ -62,7 +76,7 @@ advanced(ui, "reference", preset.sampler.get_mut(), Some(resolved.sampler.get_mu
         });
         ui.label(theme::note(preset.sampler.get().provenance()));
     });
-    session.options = options;
+    (session.options, session.permit) = (options, permit);
 }
 
 /// The stage's number and name, and on the right its state and time.
@@ -177,6 +191,9 @@ pub fn finding(ui: &mut Ui, name: &str, value: &str, help: &str) {
 }
 
 fn target_findings(ui: &mut Ui, target: &TargetScene) {
+    for note in &target.problem.target.notes {
+        ui.label(theme::note(note));
+    }
     let Some(exact) =
         target.problem.exact.as_ref().filter(|exact| !exact.approximations.is_empty())
     else {
@@ -200,8 +217,15 @@ fn target_findings(ui: &mut Ui, target: &TargetScene) {
 }
 
 fn chain_findings(ui: &mut Ui, chains: &ChainScene) {
-    let acceptance = crate::math::weights::mean(&chains.acceptance);
-    finding(ui, "Accepted", &percent(acceptance), "The mean chance that a proposal is accepted.");
+    if !chains.acceptance.is_empty() {
+        let acceptance = crate::math::weights::mean(&chains.acceptance);
+        finding(
+            ui,
+            "Accepted",
+            &percent(acceptance),
+            "The mean chance that a proposal is accepted.",
+        );
+    }
     let diagnostics = chains.diagnostics.as_deref();
     let crossings =
         diagnostics.map_or("…".to_owned(), |diagnostics| diagnostics.crossings.to_string());

@@ -2,20 +2,22 @@
 
 use egui::{Button, DragValue, ProgressBar, RichText, Ui};
 
-use super::dialogs::Purpose;
+use super::dialogs::{FileKind, Purpose};
 use super::document::Document;
-use super::files::{Files, Intent};
+use super::files::{Errand, Files, Intent};
 use super::form::chosen;
 use super::session::Session;
 use super::theme::{self, Colors};
+use crate::io::SampleFormat;
 use crate::pipeline::Stage;
 use crate::preset::BuiltIn;
-use crate::worker::{Command, Snapshot, State};
+use crate::worker::{Command, Export, Snapshot, State};
 
 pub fn show(ui: &mut Ui, document: &mut Document, session: &mut Session, files: &mut Files) {
     ui.horizontal(|ui| {
         ui.menu_button("Presets ▾", |ui| gallery(ui, document, files));
         ui.menu_button("File ▾", |ui| file_menu(ui, document, files));
+        ui.menu_button("Export ▾", |ui| export_menu(ui, session, files));
         ui.menu_button("View ▾", |ui| {
             egui::global_theme_preference_buttons(ui);
             egui::gui_zoom::zoom_menu_buttons(ui);
@@ -119,6 +121,33 @@ fn file_menu(ui: &mut Ui, document: &mut Document, files: &mut Files) {
             ui,
         ) {
             files.open(ui.ctx(), &path, document);
+        }
+    }
+}
+
+fn export_menu(ui: &mut Ui, session: &Session, files: &mut Files) {
+    let samples =
+        |format: SampleFormat, is_resampled: bool| Export::Samples { format, is_resampled };
+    let (csv, npy) = (
+        FileKind("the samples as CSV", &["csv"]),
+        FileKind("the samples as a NumPy array", &["npy"]),
+    );
+    let items = [
+        ("Samples with weights, CSV…", csv, "samples", samples(SampleFormat::Csv, false)),
+        ("Samples with weights, .npy…", npy, "samples", samples(SampleFormat::Npy, false)),
+        ("Resampled, CSV…", csv, "resampled", samples(SampleFormat::Csv, true)),
+        ("Resampled, .npy…", npy, "resampled", samples(SampleFormat::Npy, true)),
+        ("Report, JSON…", FileKind("the report", &["json"]), "report", Export::Report),
+        ("The trained run…", FileKind("the trained run", &["lrds"]), "run", Export::Run),
+    ];
+    let is_done = session.snapshot().is_some_and(|snapshot| snapshot.conclusion.is_some());
+    for (name, kind, stem, what) in items {
+        if chosen(
+            ui.add_enabled(is_done, Button::new(name))
+                .on_disabled_hover_text("Let the run finish first."),
+            ui,
+        ) {
+            files.export(ui.ctx(), kind, stem, Errand::Export(what));
         }
     }
 }

@@ -6,16 +6,19 @@ use super::session::Session;
 use super::theme::{self, Colors};
 use crate::metrics::Trust;
 use crate::pipeline::Stage;
-use crate::worker::{Snapshot, State};
+use crate::worker::{Receipt, Snapshot, State};
 
-pub fn show(ui: &mut Ui, session: &Session, shows_race: bool, file_error: &mut Option<String>) {
+pub fn show(ui: &mut Ui, session: &Session, shows_race: bool, message: &mut Option<Receipt>) {
     let colors = Colors::of(ui);
-    if let Some(error) = file_error.clone() {
+    if let Some(receipt) = message.clone() {
         ui.horizontal(|ui| {
             if ui.button("Dismiss").clicked() {
-                *file_error = None;
+                *message = None;
             }
-            line(ui, "✖", &error, colors.bad);
+            match receipt {
+                Ok(text) => line(ui, "✔", &text, colors.good),
+                Err(text) => line(ui, "✖", &text, colors.bad),
+            }
         });
     }
     if let Some(invalid) = &session.invalid {
@@ -38,9 +41,12 @@ pub fn show(ui: &mut Ui, session: &Session, shows_race: bool, file_error: &mut O
         return line(ui, "●", &race.table.caption, colors.weak);
     }
     match (&snapshot.state, &snapshot.conclusion) {
-        (State::Failed(message), _) => {
-            line(ui, "✖", &format!("The run stopped: {message}."), colors.bad)
-        }
+        (State::Failed(message), _) => line(
+            ui,
+            "✖",
+            &format!("The run stopped: {}.", message.trim_end_matches('.')),
+            colors.bad,
+        ),
         (_, Some(conclusion)) => {
             let verdict = &conclusion.verdict;
             let (mark, color) = match verdict.trust {
@@ -93,6 +99,8 @@ fn narration(snapshot: &Snapshot) -> &'static str {
             "The diffusion sampler starts as the reference, and learns from the density alone where the mass belongs."
         }
         Some(Stage::Sampling) => "Drawing the final samples…",
-        Some(Stage::Target) | None => "Working out the target's true weights…",
+        Some(Stage::Target) | None => {
+            "Preparing the target: its modes and, where they can be had, their true weights…"
+        }
     }
 }

@@ -2,11 +2,11 @@
 
 use clap::Args;
 
-use super::PresetArguments;
 use super::progress::bar;
+use super::{PresetArguments, Shared};
 use crate::error::Error;
 use crate::halt::Interrupt;
-use crate::nn::Backend;
+
 use crate::pipeline::Budget;
 use crate::study::{Entrant, Format, Race, Table, Terms};
 
@@ -45,7 +45,7 @@ fn parse_amount(text: &str) -> Result<f64, &'static str> {
 }
 
 /// Prints the results. It fails only if every sampler does.
-pub fn compare(arguments: &Arguments, backend: Backend) -> Result<(), Error> {
+pub fn compare(arguments: &Arguments, shared: &Shared) -> Result<(), Error> {
     let preset = arguments.preset.load()?;
     let mut names: Vec<&str> =
         arguments.samplers.iter().map(|name| name.trim()).filter(|name| !name.is_empty()).collect();
@@ -63,8 +63,12 @@ pub fn compare(arguments: &Arguments, backend: Backend) -> Result<(), Error> {
     let budget = arguments.evaluations.map_or(Budget::Seconds(arguments.seconds), |count| {
         Budget::Evaluations(count.ceil() as u64)
     });
-    let mut race =
-        Race::new(Terms { preset, entrants, seeds: arguments.seeds.into(), budget, backend });
+    let (means, backend) = (shared.means(&preset), shared.backend.unwrap_or_default());
+    let mut race = Race::new(
+        Terms { preset, entrants, seeds: arguments.seeds.into(), budget, backend },
+        means,
+    );
+    race.prepare()?;
     let bar = bar("comparing", 1000);
     while !race.is_done() {
         race.advance(&Interrupt::default())?;

@@ -5,13 +5,15 @@ mod progress;
 mod run;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
 use crate::error::Error;
+use crate::halt::{Halt, Outcome};
 use crate::nn::Backend;
+use crate::pipeline::{Means, SavedRun, is_saved_run};
 use crate::preset::{BuiltIn, Preset};
 
 /// A lab for sampling multi-modal distributions with the Learned Reference-based Diffusion
@@ -23,16 +25,50 @@ use crate::preset::{BuiltIn, Preset};
     after_help = "Exit status: 0 done, 1 the run failed, 2 bad input."
 )]
 struct Cli {
-    /// A built-in name or a .ron file to open in the window
+    /// A built-in name, a .ron file or a saved run to open in the window
     preset: Option<PathBuf>,
     #[command(subcommand)]
     command: Option<Command>,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+#[derive(Args)]
+struct Shared {
     /// Threads to compute on [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
     /// What computes the sampler [default: fused]
     #[arg(long, global = true)]
     backend: Option<Backend>,
+    /// Start the program that a Program target names. Without this, no preset can start one
+    #[arg(long, global = true)]
+    allow_program: bool,
+}
+
+impl Shared {
+    #[cfg(feature = "gui")]
+    fn open_window(
+        &self,
+        document: Option<crate::app::Document>,
+        screenshot: Option<crate::app::Screenshot>,
+    ) -> Result<(), Error> {
+        let permit = document.as_ref().and_then(|document| self.means(&document.preset).permit);
+        crate::app::open(crate::app::Launch {
+            document,
+            permit,
+            threads: self.threads.map(usize::from),
+            backend: self.backend,
+            screenshot,
+        })
+    }
+
+    fn means(&self, preset: &Preset) -> Means {
+        Means {
+            permit: preset.program().filter(|_| self.allow_program).cloned(),
+            ..Means::default()
+        }
+    }
 }
 
 #[derive(Subcommand)]
@@ -40,19 +76,9 @@ enum Command {
     /// List the built-in presets
     Presets,
     /// Run a preset without a window, and print its report
-    Run {
-        #[command(flatten)]
-        preset: PresetArguments,
-        /// Write samples.csv, preset.ron and report.json into this folder
-        #[arg(long, value_name = "DIR")]
-        out: Option<PathBuf>,
-        /// Print the report as JSON
-        #[arg(long)]
-        json: bool,
-        /// Also measure the distances from exact samples, the EUBO and the forward estimates
-        #[arg(long)]
-        scores: bool,
-    },
+    Run(run::RunArguments),
+    /// Draw samples from a saved run, with no training
+    Sample(run::SampleArguments),
     /// Race samplers on a preset's target under one budget, and print a table
     Compare(compare::Arguments),
     /// Run a preset in the window, and save a picture of it
@@ -62,7 +88,7 @@ enum Command {
         /// The PNG file to write
         #[arg(long, value_name = "FILE.png")]
         out: PathBuf,
-        /// pipeline, energy, diffusion or compare
+        /// pipeline, energy, diffusion, results, compare, sweep or learn
         #[arg(long, value_name = "NAME", default_value = "pipeline")]
         view: String,
         /// In pixels
@@ -91,18 +117,37 @@ struct PresetArguments {
 
 impl PresetArguments {
     fn load(&self) -> Result<Preset, Error> {
-        let mut preset = Preset::open(&self.preset)?;
-        let flags = [("seed", self.seed), ("samples", self.samples)]
-            .map(|(name, value)| value.map(|value| (name.to_owned(), value.to_string())));
-        let changes: Vec<(&str, &str)> = self
-            .set
-            .iter()
-            .chain(flags.iter().flatten())
-            .map(|(path, value)| (path.as_str(), value.as_str()))
-            .collect();
-        preset.set(&changes)?;
+        let mut preset = if is_saved_run(&self.preset) {
+            SavedRun::read(&self.preset)?.preset
+        } else {
+            Preset::open(&self.preset)?
+        };
+        apply(&mut preset, &self.set, self.seed, self.samples)?;
+        // A path given here starts where the user is, or else beside the preset.
+        let (here, beside) = (Path::new("."), self.preset.parent().unwrap_or(Path::new(".")));
+        preset.anchor_each(|path| {
+            if !path.exists() && beside.join(path).exists() { beside } else { here }
+        });
         Ok(preset)
     }
+}
+
+fn apply(
+    preset: &mut Preset,
+    changes: &[(String, String)],
+    seed: Option<u64>,
+    samples: Option<u64>,
+) -> Result<(), Error> {
+    let flags = [("seed", seed), ("samples", samples)]
+        .map(|(name, value)| value.map(|value| (name.to_owned(), value.to_string())));
+    let all = changes.iter().chain(flags.iter().flatten());
+    preset.set(&all.map(|(path, value)| (path.as_str(), value.as_str())).collect::<Vec<_>>())
+}
+
+fn make_folder(folder: &Path) -> Outcome<()> {
+    std::fs::create_dir_all(folder).map_err(|error| {
+        Halt::Failed(format!("{}: cannot make this folder: {error}", folder.display()))
+    })
 }
 
 fn parse_change(text: &str) -> Result<(String, String), &'static str> {
@@ -140,7 +185,8 @@ pub fn main() -> ExitCode {
 }
 
 fn execute(cli: Cli) -> Result<(), Error> {
-    let threads = cli.threads.map(usize::from);
+    let shared = &cli.shared;
+    let pool = || crate::thread_pool(shared.threads.map(usize::from));
     match cli.command {
         Some(_) if cli.preset.is_some() => Err(Error::Input(
             "the preset goes after the command, as in `lrds-lab run rings`".to_owned(),
@@ -150,38 +196,24 @@ fn execute(cli: Cli) -> Result<(), Error> {
                 list + &format!("{:<18} {description}\n", built_in.name)
             }))
         }
-        Some(Command::Run { preset, out, json, scores }) => {
-            let preset = preset.load()?;
-            let report = crate::thread_pool(threads)?.install(|| {
-                run::run(preset, cli.backend.unwrap_or_default(), out.as_deref(), scores)
-            })?;
-            print(&if json { report.to_json() } else { report.to_string() })
+        Some(Command::Run(arguments)) => pool()?.install(|| run::run(&arguments, shared)),
+        Some(Command::Sample(arguments)) => pool()?.install(|| run::sample(&arguments, shared)),
+        Some(Command::Compare(arguments)) => {
+            pool()?.install(|| compare::compare(&arguments, shared))
         }
-        Some(Command::Compare(arguments)) => crate::thread_pool(threads)?
-            .install(|| compare::compare(&arguments, cli.backend.unwrap_or_default())),
         #[cfg(feature = "gui")]
         Some(Command::Screenshot { preset: arguments, out, view, size, light }) => {
-            let shot = crate::app::Screenshot::new(out, &view, size, light)?;
-            crate::app::open(crate::app::Launch {
-                preset: Some((arguments.load()?, arguments.preset)),
-                threads,
-                backend: cli.backend,
-                screenshot: Some(shot),
-            })
+            let screenshot = crate::app::Screenshot::new(out, &view, size, light)?;
+            let (mut document, preset) =
+                (crate::app::Document::open(&arguments.preset)?, arguments.load()?);
+            if preset != document.preset {
+                document = crate::app::Document::new(preset, &arguments.preset);
+            }
+            shared.open_window(Some(document), Some(screenshot))
         }
         #[cfg(feature = "gui")]
-        None => {
-            let preset = cli
-                .preset
-                .map(|source| Preset::open(&source).map(|preset| (preset, source)))
-                .transpose()?;
-            crate::app::open(crate::app::Launch {
-                preset,
-                threads,
-                backend: cli.backend,
-                screenshot: None,
-            })
-        }
+        None => shared
+            .open_window(cli.preset.as_deref().map(crate::app::Document::open).transpose()?, None),
         #[cfg(not(feature = "gui"))]
         Some(Command::Screenshot { .. }) | None => Err(Error::Input(
             "this build has no window (the `gui` feature is off); `lrds-lab run PRESET` needs none"

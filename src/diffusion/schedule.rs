@@ -2,7 +2,7 @@
 
 use super::recipe::Method;
 use crate::nn::cosine_decay;
-use crate::sampler::MAX_STRETCH;
+use crate::sampler::{MAX_STRETCH, stretched_rate};
 
 /// Updates over which settling is judged.
 const WINDOW: usize = 25;
@@ -58,11 +58,19 @@ impl Schedule {
         self.may_settle = false;
     }
 
+    /// As if training had ended after `updates`.
+    pub fn finish_at(&mut self, updates: usize) {
+        (self.done, self.cycle.1) = (updates, updates);
+    }
+
     /// Ends training after `affordable` more updates, unless it has settled and ends sooner.
     pub fn replan(&mut self, affordable: usize) {
         let longest =
             if self.cycle.0 == 0 { MAX_STRETCH * self.method.updates } else { self.cycle.1 };
         self.cycle.1 = longest.min(self.done + affordable).max(self.done);
+        if self.cycle.0 == 0 {
+            self.cycle.2 = self.method.rate * stretched_rate(self.method.updates, self.cycle.1);
+        }
     }
 
     /// Counts an update, given its batch's ESS and, for each component, its reweighted share

@@ -113,11 +113,7 @@ fn sampler(method: Method, density: Scaled, backend: Backend) -> Rds {
     Rds::new(
         Inputs {
             density: Arc::new(density),
-            samples: Arc::new(ReferenceSamples {
-                points: Points::new(2),
-                groups: 1,
-                chains_per_group: 1,
-            }),
+            samples: Arc::new(ReferenceSamples::in_step(Points::new(2), 1, 1)),
             reference: reference(),
             energy: None,
             stream: Stream::new(0),
@@ -485,20 +481,9 @@ fn the_exact_steps_gradients_match_autodiff() {
 fn every_recipe_moves_the_raw_mean_to_the_targets() {
     let paper =
         Method { updates: 300, batch: 128, rate: 2e-3, decay: true, ..Recipe::Paper.method(None) };
-    for method in [
-        Recipe::Fast.method(None),
-        Method { updates: 300, ..Recipe::Guided.method(None) },
-        paper,
-        Method {
-            loss: Loss::ReverseKl,
-            scheme: Scheme::Pbm,
-            target_informed: true,
-            steps: 50,
-            width: 32,
-            updates: 2000,
-            ..paper
-        },
-    ] {
+    for method in
+        [Recipe::Fast.method(None), Method { updates: 300, ..Recipe::Guided.method(None) }, paper]
+    {
         let mut rds = sampler(method, density(), Backend::Fused);
         train(&mut rds).unwrap();
         let draws = rds.draw(Stream::new(1), 0..256, &Interrupt::default()).unwrap();
@@ -511,6 +496,41 @@ fn every_recipe_moves_the_raw_mean_to_the_targets() {
         );
         assert!(Weights::new(&draws.log_weights).unwrap().ess() > 0.9, "{method:?}");
     }
+}
+
+/// The reverse KL's gradient moves weight between modes only through the rare paths on a border,
+/// so it is held to its own measure.
+#[test]
+fn training_on_the_reverse_kl_raises_the_elbo() {
+    let method = Method {
+        loss: Loss::ReverseKl,
+        scheme: Scheme::Pbm,
+        target_informed: true,
+        steps: 50,
+        updates: 400,
+        batch: 128,
+        rate: 2e-3,
+        decay: true,
+        ..Recipe::Paper.method(None)
+    };
+    let mut rds = sampler(method, density(), Backend::Fused);
+    let elbo = |rds: &mut Rds| {
+        let log_weights =
+            rds.draw(Stream::new(1), 0..256, &Interrupt::default()).unwrap().log_weights;
+        let mean = crate::math::weights::mean(&log_weights);
+        (
+            mean,
+            log_weights.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt()
+                / log_weights.len() as f64,
+        )
+    };
+    let before = elbo(&mut rds);
+    train(&mut rds).unwrap();
+    let after = elbo(&mut rds);
+    assert!(
+        after.0 - before.0 > 5.0 * before.1.hypot(after.1) && after.0 < LOG_Z,
+        "{before:?} to {after:?}"
+    );
 }
 
 #[test]

@@ -238,6 +238,20 @@ impl Sampler for Rds {
         self.schedule.extend();
     }
 
+    fn learnt(&self) -> Option<Vec<f32>> {
+        Some(self.model.parameters.clone())
+    }
+
+    fn adopt(&mut self, learnt: &[f32], updates: usize) -> bool {
+        let fits = learnt.len() == self.model.parameters.len();
+        if fits {
+            (self.model, self.last_good) =
+                (Model::new(Arc::clone(&self.model.plan), learnt.to_vec()), learnt.to_vec());
+            self.schedule.finish_at(updates);
+        }
+        fits
+    }
+
     fn replan(&mut self, allowance: Allowance) {
         self.schedule.replan(allowance.training);
     }

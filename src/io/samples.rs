@@ -1,50 +1,91 @@
-//! `samples.csv`, written as the samples are drawn.
+//! A file of samples, written as they are drawn.
 
 use std::path::Path;
 
+use npyz::WriterBuilder;
 use rayon::prelude::*;
 
 use super::atomic::AtomicFile;
-use crate::halt::Outcome;
+use super::csv_line::csv_line;
+use crate::halt::{Halt, Outcome};
 use crate::math::points::Points;
 use crate::math::weights::is_valid;
 
 /// Rows that one thread formats at a time.
 const CHUNK: usize = 256;
 
-/// Columns `x0,…,log_weight,mode`, each number with as many digits as read back exactly.
-pub struct SamplesCsv(AtomicFile);
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SampleFormat {
+    /// Each number with as many digits as read back exactly.
+    Csv,
+    /// The same columns, as one array of `float64`.
+    Npy,
+}
 
-impl SamplesCsv {
-    pub fn create(path: &Path, dim: usize) -> Outcome<Self> {
+/// A row for each sample: its coordinates, its `log_weight` if it has one, and its `mode`.
+pub struct SamplesFile {
+    file: AtomicFile,
+    format: SampleFormat,
+}
+
+impl SamplesFile {
+    /// For exactly `rows` samples.
+    pub fn create(
+        path: &Path,
+        format: SampleFormat,
+        names: &[String],
+        has_weights: bool,
+        rows: usize,
+    ) -> Outcome<Self> {
         let mut file = AtomicFile::create(path)?;
-        let columns: Vec<String> = (0..dim).map(|index| format!("x{index}")).collect();
-        file.write(format!("{},log_weight,mode\n", columns.join(",")).as_bytes())?;
-        Ok(Self(file))
+        let others =
+            ["log_weight", "mode"].into_iter().skip(usize::from(!has_weights)).map(str::to_owned);
+        let columns: Vec<String> = names.iter().cloned().chain(others).collect();
+        file.write(&match format {
+            SampleFormat::Csv => csv_line(columns).into_bytes(),
+            SampleFormat::Npy => npyz::WriteOptions::<f64>::new()
+                .default_dtype()
+                .shape(&[rows as u64, columns.len() as u64])
+                .writer(Vec::new())
+                .write_header_only()
+                .map_err(|error| {
+                    Halt::Failed(format!("{}: cannot write: {error}", path.display()))
+                })?,
+        })?;
+        Ok(Self { file, format })
     }
 
-    pub fn append(&mut self, points: &Points, log_weights: &[f64], modes: &[u16]) -> Outcome<()> {
+    pub fn append(
+        &mut self,
+        points: &Points,
+        log_weights: Option<&[f64]>,
+        modes: &[u16],
+    ) -> Outcome<()> {
         let format_chunk = |chunk: usize| {
-            let (mut text, mut digits) =
-                (String::with_capacity(CHUNK * 22 * (points.dim() + 2)), ryu::Buffer::new());
+            let (mut bytes, mut digits) =
+                (Vec::with_capacity(CHUNK * 22 * (points.dim() + 2)), ryu::Buffer::new());
             for row in chunk * CHUNK..points.len().min((chunk + 1) * CHUNK) {
-                let log_weight =
-                    if is_valid(log_weights[row]) { log_weights[row] } else { f64::NEG_INFINITY };
-                for value in points.point(row).chain([log_weight]) {
-                    text.push_str(digits.format(value));
-                    text.push(',');
+                let log_weight = log_weights
+                    .map(|all| if is_valid(all[row]) { all[row] } else { f64::NEG_INFINITY });
+                let values = points.point(row).chain(log_weight);
+                if self.format == SampleFormat::Npy {
+                    bytes.extend(values.chain([modes[row].into()]).flat_map(f64::to_ne_bytes));
+                    continue;
                 }
-                text.push_str(&modes[row].to_string());
-                text.push('\n');
+                for value in values {
+                    bytes.extend_from_slice(digits.format(value).as_bytes());
+                    bytes.push(b',');
+                }
+                bytes.extend_from_slice(format!("{}\n", modes[row]).as_bytes());
             }
-            text
+            bytes
         };
-        let chunks: Vec<String> =
+        let chunks: Vec<Vec<u8>> =
             (0..points.len().div_ceil(CHUNK)).into_par_iter().map(format_chunk).collect();
-        chunks.iter().try_for_each(|text| self.0.write(text.as_bytes()))
+        chunks.iter().try_for_each(|bytes| self.file.write(bytes))
     }
 
     pub fn commit(self) -> Outcome<()> {
-        self.0.commit()
+        self.file.commit()
     }
 }

@@ -236,6 +236,33 @@ pub fn dot_rows(a: &[Row], b: &[Row]) -> Row {
     sum
 }
 
+#[inline(always)]
+pub fn dot_packs(a: &[Pack], b: &[Pack]) -> Pack {
+    let mut sum = Pack::ZERO;
+    for (&a, &b) in a.iter().zip(b) {
+        sum += a * b;
+    }
+    sum
+}
+
+/// A batch with one point in every lane.
+pub fn splat(point: &[f64]) -> Vec<Pack> {
+    point.iter().copied().map(Pack::splat).collect()
+}
+
+/// The point in one lane of a batch.
+pub fn lane_of(batch: &[Pack], lane: usize) -> Vec<f64> {
+    batch.iter().map(|pack| pack.0[lane]).collect()
+}
+
+/// Takes `new` in the lanes where `margin` is positive.
+#[inline(always)]
+pub fn replace_where(margin: Pack, batch: &mut [Pack], new: &[Pack]) {
+    for (pack, &new) in batch.iter_mut().zip(new) {
+        *pack = margin.choose(new, *pack);
+    }
+}
+
 /// `sum += factor × terms`
 pub fn add_scaled(sum: &mut [Row], terms: &[Row], factor: f32) {
     vectorized!(for (sum, &term) in sum.iter_mut().zip(terms) {

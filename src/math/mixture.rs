@@ -34,6 +34,11 @@ impl Mixture {
         for log_weight in &mut log_weights {
             *log_weight -= total;
         }
+        Self::from_log_weights(components, log_weights)
+    }
+
+    /// With exactly these log-weights, which must be normalised already.
+    pub fn from_log_weights(components: Arc<[Gaussian]>, log_weights: Vec<f64>) -> Self {
         let weights: Vec<f64> = log_weights.iter().map(|log_weight| log_weight.exp()).collect();
         Self { components, log_weights, cumulative: running_totals(&weights) }
     }

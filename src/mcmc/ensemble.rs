@@ -58,7 +58,7 @@ pub fn evaluate<P: Path>(
 /// A step size for each level.
 #[derive(Clone)]
 pub struct Mala {
-    log_steps: Vec<f64>,
+    pub log_steps: Vec<f64>,
     /// One for each level, or none for round proposals. A walker's lanes must then share a level.
     pub shapes: Arc<[Preconditioner]>,
     /// How fast the sizes follow the acceptance. At 0, every level is exactly invariant.

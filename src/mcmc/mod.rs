@@ -4,9 +4,13 @@
 mod ensemble;
 mod exchange;
 mod group;
+mod import;
 mod kernel;
 mod population;
 mod preconditioner;
+mod samples;
+mod source;
+mod stein;
 mod walk;
 
 use std::sync::Arc;
@@ -17,9 +21,12 @@ use serde::{Deserialize, Serialize};
 pub use self::ensemble::{Mala, Path, evaluate};
 pub use self::exchange::exchange;
 use self::group::Group;
+pub use self::import::{Files, OwnDraws};
 pub use self::kernel::{Kernel, State, Walker};
 pub use self::population::{resample, reweigh, shift};
 pub use self::preconditioner::Preconditioner;
+pub use self::samples::ReferenceSamples;
+pub use self::source::Source;
 pub use self::walk::Walk;
 use crate::halt::{Outcome, check_memory};
 use crate::math::lanes::{PACK, Pack};
@@ -33,11 +40,14 @@ const PIECE_COST: usize = 4_000_000;
 /// The most that automatic thinning may bring the whole run to: under a second.
 const THINNING_COST: usize = 80_000_000;
 const MAX_THIN: usize = 10_000;
+/// How many times dearer a step is taken to be where the density is costly.
+const COSTLY: usize = 16;
 
 one_of! {
     /// Where the reference samples come from.
     SourceSpec: Settings {
         Mcmc(McmcSettings) = "Local MCMC",
+Files(Files) = "Your own draws",
     }
 }
 
@@ -148,7 +158,11 @@ impl Schedule {
             draws: samples.div_ceil(modes * chains_per_mode),
             warmup: settings.warmup.unwrap_or(300 + 20 * thin),
             // In few dimensions steps are cheap.
-            thin: settings.thin.unwrap_or(thin.max(32 / dim)),
+            thin: settings.thin.unwrap_or(if density.is_costly() {
+                thin
+            } else {
+                thin.max(32 / dim)
+            }),
             may_thin_more: settings.thin.is_none(),
             acceptance: settings.acceptance.unwrap_or(acceptance),
             precondition: settings.precondition.unwrap_or(true),
@@ -170,31 +184,6 @@ fn has_gradient(density: &dyn Density, starts: &[Points]) -> bool {
         density.log_density(&batch, Some(&mut gradient), &mut scratch);
         gradient.iter().flat_map(|pack| pack.0).any(|slope| slope.abs() > 0.0)
     })
-}
-
-/// Draws from chains, draw by draw: draw `i` of chain `c` is point `i × chains + c`, and the
-/// chains of one start group are neighbours.
-#[derive(Clone, Debug)]
-pub struct ReferenceSamples {
-    pub points: Points,
-    /// The number of start groups: one for each mode.
-    pub groups: usize,
-    pub chains_per_group: usize,
-}
-
-impl ReferenceSamples {
-    pub fn chains(&self) -> usize {
-        self.groups * self.chains_per_group
-    }
-
-    pub fn draws(&self) -> usize {
-        self.points.len() / self.chains()
-    }
-
-    /// The start group of the chain that drew point `index`.
-    pub fn group_of(&self, index: usize) -> usize {
-        index % self.chains() / self.chains_per_group
-    }
 }
 
 /// All chains of a run.
@@ -248,11 +237,7 @@ impl Chains {
             density.dim(),
             groups.len() * schedule.chains_per_mode * schedule.draws,
         );
-        let samples = ReferenceSamples {
-            points,
-            groups: groups.len(),
-            chains_per_group: schedule.chains_per_mode,
-        };
+        let samples = ReferenceSamples::in_step(points, groups.len(), schedule.chains_per_mode);
         Self {
             density,
             schedule,
@@ -292,6 +277,7 @@ impl Chains {
             * self.schedule.chains_per_mode.div_ceil(PACK)
             * dim
             * (30 + 2 * modes + dim.min(preconditioner::MAX_DENSE_DIM))
+            * if self.density.is_costly() { COSTLY } else { 1 }
     }
 
     /// A chain creeps along a thin, curved mode. Each gets time to cross its mode twice, if

@@ -33,25 +33,25 @@ impl ChainDiagnostics {
         truth: &dyn Truth,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        let (modes, chains, mode_count) =
-            (truth.assign_all(&samples.points), samples.chains(), truth.mode_names().len());
+        let (modes, courses, mode_count) =
+            (truth.assign_all(&samples.points), samples.courses(), truth.mode_names().len());
         // For each mode, each visiting chain's draws in it.
         let mut visits: Vec<Vec<Vec<usize>>> = vec![Vec::new(); mode_count];
-        for chain in 0..chains {
-            for index in (chain..modes.len()).step_by(chains) {
+        for (chain, course) in courses.iter().enumerate() {
+            for &index in course {
                 let visits = &mut visits[usize::from(modes[index])];
                 match visits.last_mut() {
-                    Some(draws) if draws[0] % chains == chain => draws.push(index),
+                    Some(draws) if samples.chain_of(draws[0]) == chain => draws.push(index),
                     _ => visits.push(vec![index]),
                 }
             }
         }
         Ok(Self {
             shares: shares(&modes, mode_count),
-            crossings: modes
+            crossings: courses
                 .iter()
-                .zip(modes.iter().skip(chains))
-                .filter(|(before, after)| before != after)
+                .flat_map(|course| course.windows(2))
+                .filter(|pair| modes[pair[0]] != modes[pair[1]])
                 .count(),
             mixing: visits
                 .par_iter()
@@ -104,11 +104,7 @@ mod tests {
         let draws = (0..20).flat_map(|draw| {
             [[if draw == 7 { 1.0 } else { -1.0 + 0.01 * f64::from(draw % 3) }], [1.0]]
         });
-        let samples = ReferenceSamples {
-            points: Points::from_rows(1, draws),
-            groups: 2,
-            chains_per_group: 1,
-        };
+        let samples = ReferenceSamples::in_step(Points::from_rows(1, draws), 2, 1);
         let diagnostics = ChainDiagnostics::new(
             &samples,
             &*target("TwoModes(dim: 1)").truth,

@@ -3,6 +3,7 @@
 
 use super::estimate::{Estimate, Weighted};
 use crate::math::weights::{Tail, total_variation};
+use crate::settings::percent;
 
 const MAX_PARETO_K: f64 = 0.7;
 const MIN_ESS: f64 = 0.1;
@@ -24,7 +25,7 @@ pub struct Evidence<'a> {
     pub has_weights: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Trust {
     Sound,
     Qualified,
@@ -74,6 +75,23 @@ impl Verdict {
             },
             Some(first) => Self { trust: Trust::Qualified, line: first.clone(), warnings },
             None => Self { trust: Trust::Sound, line: evidence.summary(weighted), warnings },
+        }
+    }
+}
+
+impl Verdict {
+    /// Adds a warning that comes from outside the samples, and that leaves at most this much trust.
+    pub fn caution(&mut self, warning: String, trust: Trust) {
+        if trust > self.trust {
+            self.line = if trust == Trust::Unsound {
+                format!("Do not trust this. {warning}")
+            } else {
+                warning.clone()
+            };
+            self.trust = trust;
+            self.warnings.insert(0, warning);
+        } else {
+            self.warnings.push(warning);
         }
     }
 }
@@ -155,6 +173,12 @@ impl Evidence<'_> {
     }
 
     fn summary(&self, weighted: &Weighted) -> String {
+        if self.mcmc.len() == 1 {
+            return format!(
+                "Trust the weighted samples, and log Z to ±{:.3}. There is only one mode to weigh.",
+                1.96 * weighted.log_z_stderr
+            );
+        }
         let margin = 1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max);
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
         let (mcmc_gap, raw_gap) = (
@@ -176,8 +200,10 @@ impl Evidence<'_> {
 }
 
 fn poor_weights(weighted: &Weighted, count: usize) -> Option<String> {
-    if let Some(populations) = weighted.populations {
-        return (populations < MIN_POPULATIONS).then(|| format!("The error bars rest on only {populations:.1} effective populations. Draw more samples, or take more steps."));
+    if let Some(populations) = weighted.populations.filter(|&count| count < MIN_POPULATIONS) {
+        return Some(format!(
+            "The error bars rest on only {populations:.1} effective populations. Draw more samples, or take more steps."
+        ));
     }
     let advice = "Use more components or reference samples, or train longer.";
     // k̂ knows no scale: among nearly equal weights, it can flag a tail too light to matter.
@@ -197,16 +223,6 @@ fn poor_weights(weighted: &Weighted, count: usize) -> Option<String> {
     (weighted.ess * (count as f64) < 100.0).then(|| {
         "Fewer than 100 effective samples are too few for error bars. Draw more.".to_owned()
     })
-}
-
-/// A share as a percentage, with the digits that matter.
-pub fn percent(share: f64) -> String {
-    let value = 100.0 * share;
-    if value != 0.0 && value.abs() < 0.995 {
-        format!("{value:.2}%")
-    } else {
-        format!("{value:.1}%")
-    }
 }
 
 #[cfg(test)]

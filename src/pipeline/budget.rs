@@ -4,8 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{Pipeline, Results, Stage};
 use crate::preset::Preset;
+use crate::reference::Fit;
 use crate::sampler::Allowance;
 
+/// Past this share of a budget of time, the mixture is fitted in a hurry.
+const FIT_SHARE: f64 = 0.25;
 /// The share of a budget by which an energy must be learnt, and that by which training must end.
 const ENERGY_SHARE: f64 = 0.5;
 const TRAINING_SHARE: f64 = 0.8;
@@ -72,6 +75,11 @@ impl Pipeline {
         let affordable = |share: f64, done: usize| {
             ((share * budget.amount() - spent).max(0.0) * done as f64 / on_stage).min(1e9) as usize
         };
+        if stage == Stage::Reference
+            && matches!(budget, Budget::Seconds(seconds) if on_stage > FIT_SHARE * seconds)
+        {
+            self.results.fit.iter_mut().for_each(Fit::hurry);
+        }
         match (stage, &mut self.results.energy, &mut self.results.sampler) {
             (Stage::Energy, Some(fit), _) if fit.progress().0 > 0 && !fit.is_done() => {
                 fit.shorten(affordable(ENERGY_SHARE, fit.progress().0));

@@ -11,9 +11,10 @@ use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::ROW;
 use crate::math::random::Stream;
 use crate::math::weights::total_variation;
-use crate::metrics::{Estimate, Evidence, Verdict, mixture_mode_shares};
+use crate::metrics::{Estimate, Evidence, Summary, Verdict, mixture_mode_shares};
 use crate::reference::{Fit, FitSettings, Reference};
 use crate::sampler::{Sampler, Weighting};
+use crate::target::{Predictive, Target};
 
 /// Draws behind the second opinion, and behind a mixture's own mode weights.
 pub const CHECK_DRAWS: usize = 16_384;
@@ -22,6 +23,9 @@ pub struct Conclusion {
     pub estimate: Estimate,
     pub verdict: Verdict,
     pub moved: Option<Moved>,
+    /// Neither is worked out in a race.
+    pub summary: Option<Summary>,
+    pub predictive: Option<Predictive>,
 }
 
 /// Who changed the mode weights, each as a total variation.
@@ -57,11 +61,30 @@ impl Pipeline {
             has_weights: sampler.weighting() != Weighting::None,
         });
         verdict.warnings.extend(sampler.backend().1.map(str::to_owned));
+        self.add_cautions(problem, &estimate, &mut verdict)?;
         let fitted = ready(self.results.fit.as_ref())?.reference();
         let moved = self
             .diffusion()
             .map(|rds| self.moved(problem, &fitted, &rds.inspector().reference(), &estimate.raw));
-        Ok(Conclusion { estimate, verdict, moved })
+        let (Target { space, truth, .. }, weights) =
+            (&problem.target, samples.kept_weights().filter(|_| self.budget.is_none()));
+        let summary = weights.as_ref().and_then(|weights| {
+            let (points, is_independent) = (
+                space.to_user(samples.first_points.clone()),
+                sampler.weighting() == Weighting::Importance,
+            );
+            Summary::new(
+                &points,
+                &weights.shares,
+                &samples.modes,
+                problem.mode_names.len(),
+                space.names(),
+                is_independent,
+            )
+        });
+        let predictive =
+            weights.and_then(|weights| truth.predictive(&samples.first_points, &weights.shares));
+        Ok(Conclusion { estimate, verdict, moved, summary, predictive })
     }
 
     /// `reference-is` on this run's mixture or, if that is too small, on one fitted for the purpose.

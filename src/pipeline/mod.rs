@@ -1,9 +1,13 @@
 //! A run, from preset to report, in stages that are cached and advance a piece at a time.
 
 mod budget;
+mod cautions;
 mod conclude;
 mod curve;
+mod export;
+mod problem;
 mod report;
+mod saved;
 mod score;
 mod stage;
 mod table;
@@ -15,30 +19,23 @@ use std::time::Instant;
 pub use self::budget::Budget;
 pub use self::conclude::{CHECK_DRAWS, Conclusion};
 pub use self::curve::{Curve, CurvePoint};
+pub use self::problem::{Means, Problem};
 pub use self::report::{ModeWeights, Report};
+pub use self::saved::{SavedRun, is_saved_run};
 pub use self::score::Scores;
 pub use self::stage::Stage;
+use crate::error::Error;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
-use crate::io::SamplesCsv;
+use crate::io::SamplesFile;
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::mcmc::{Chains, SourceSpec};
+use crate::mcmc::{Chains, Source, SourceSpec};
 use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
 use crate::nn::Backend;
 use crate::preset::Preset;
 use crate::reference::{EnergyFit, Fit};
 use crate::sampler::Sampler;
-use crate::target::{Counted, Evaluations, Exact, Target};
-
-/// The target with its right answers.
-pub struct Problem {
-    pub target: Target,
-    pub mode_names: Vec<String>,
-    /// `None` where nobody knows them.
-    pub exact: Option<Exact>,
-    /// What `target.density` has been asked.
-    counter: Arc<Counted>,
-}
+use crate::target::Evaluations;
 
 /// The final samples: every weight and mode, but only the first points.
 pub struct Samples {
@@ -58,7 +55,7 @@ struct WarmStart {
 #[derive(Default)]
 pub struct Results {
     pub problem: Option<Arc<Problem>>,
-    pub chains: Option<Chains>,
+    pub chains: Option<Source>,
     pub diagnostics: Option<Arc<ChainDiagnostics>>,
     pub fit: Option<Fit>,
     pub energy: Option<EnergyFit>,
@@ -87,7 +84,12 @@ pub struct Pipeline {
     /// For each stage, a count that changes whenever its results do.
     revisions: [u64; Stage::COUNT],
     /// Where the final samples go as they are drawn.
-    pub sink: Option<SamplesCsv>,
+    pub sinks: Vec<SamplesFile>,
+    /// Whether every final sample stays in memory.
+    keeps_all: bool,
+    pub means: Means,
+    /// What is taken up, stage by stage, in place of running.
+    saved: Option<Arc<SavedRun>>,
 }
 
 impl Pipeline {
@@ -104,8 +106,19 @@ impl Pipeline {
             budget: None,
             opinion: None,
             revisions: [0; Stage::COUNT],
-            sink: None,
+            sinks: Vec::new(),
+            keeps_all: false,
+            means: Means::default(),
+            saved: None,
         }
+    }
+
+    /// Forgets everything, and starts on a preset, or on the run that it was saved with.
+    pub fn open(&mut self, preset: Preset, saved: Option<Arc<SavedRun>>) {
+        self.restart(Stage::Target);
+        self.means.attachments =
+            saved.as_ref().map(|saved| saved.attachments()).unwrap_or_default();
+        (self.preset, self.saved) = (preset, saved);
     }
 
     /// Switches to other settings, and forgets only what they make stale. With `warm`, a
@@ -120,7 +133,7 @@ impl Pipeline {
             && preset.target.variant() == old.target.variant();
         let has_memory = self.results.sampler.as_ref().is_some_and(|sampler| sampler.has_memory());
         let changes = [
-            (Stage::Target, preset.target != old.target),
+            (Stage::Target, preset.target != old.target || preset.draw_files() != old.draw_files()),
             (
                 Stage::Mcmc,
                 preset.seed != old.seed || preset.reference_samples != old.reference_samples,
@@ -145,7 +158,9 @@ impl Pipeline {
         if warm && only_target && stale == Stage::Target && self.results.sampler.is_some() {
             let Results { chains, fit, sampler, .. } = &mut self.results;
             warm_start = chains
-                .take()
+                .as_ref()
+                .and_then(Source::chains)
+                .cloned()
                 .zip(fit.take())
                 .zip(sampler.take())
                 .map(|((chains, fit), sampler)| WarmStart { chains, fit, sampler });
@@ -175,6 +190,7 @@ impl Pipeline {
             self.revisions[stage as usize] += 1;
         }
         self.warm_start = None;
+        self.saved.take_if(|_| first < Stage::Sampling);
     }
 
     pub fn train_more(&mut self) {
@@ -195,7 +211,16 @@ impl Pipeline {
     /// The preset with every automatic setting that is known by now filled in.
     pub fn resolved(&self) -> Preset {
         let mut preset = self.preset.clone();
-        if let Some(chains) = &self.results.chains {
+        if let Some((starts, problem)) = preset
+            .target
+            .get_mut()
+            .starts_mut()
+            .zip(self.results.problem.as_ref())
+            .filter(|(starts, _)| starts.is_empty())
+        {
+            starts.clone_from(&problem.target.found_starts);
+        }
+        if let Some(chains) = self.results.chains.as_ref().and_then(Source::chains) {
             preset.reference_samples = SourceSpec::Mcmc(chains.resolved());
         }
         if let Some(fit) = self.results.fit.as_ref().filter(|fit| fit.is_done()) {
@@ -224,7 +249,9 @@ impl Pipeline {
     pub fn progress(&self) -> (usize, usize) {
         let results = &self.results;
         let progress = match self.stage() {
-            Some(Stage::Mcmc) => results.chains.as_ref().map(Chains::progress),
+            Some(Stage::Mcmc) => {
+                results.chains.as_ref().and_then(Source::chains).map(Chains::progress)
+            }
             Some(Stage::Reference) => results.fit.as_ref().map(Fit::progress),
             Some(Stage::Energy) => results.energy.as_ref().map(EnergyFit::progress),
             Some(Stage::Training) => results.sampler.as_ref().map(|sampler| sampler.progress()),
@@ -251,7 +278,7 @@ impl Pipeline {
 
     /// Whether this run's chains continue a previous run's.
     pub fn is_warm(&self) -> bool {
-        self.results.chains.as_ref().is_some_and(Chains::is_continued)
+        self.results.chains.as_ref().and_then(Source::chains).is_some_and(Chains::is_continued)
     }
 
     pub fn stream(&self, purpose: &str) -> Stream {
@@ -287,6 +314,18 @@ impl Pipeline {
 
     fn take_count(&self) -> Evaluations {
         self.results.problem.as_ref().map(|problem| problem.counter.take()).unwrap_or_default()
+    }
+
+    /// Builds the target. What goes wrong here is wrong with the input.
+    pub fn prepare(&mut self) -> Result<Arc<Problem>, Error> {
+        if self.results.problem.is_none() {
+            self.advance(&Interrupt::default()).map_err(Halt::of_input)?;
+        }
+        Ok(ready(self.results.problem.clone())?)
+    }
+
+    pub fn preset(&self) -> &Preset {
+        &self.preset
     }
 
     /// Runs to the end, showing itself to `watch` after every piece.

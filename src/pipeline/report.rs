@@ -7,11 +7,11 @@ use serde::Serialize;
 use super::conclude::Moved;
 use super::{Budget, Pipeline, Scores, Stage};
 use crate::math::weights::mean;
-use crate::metrics::{FitErrors, Marginals};
+use crate::metrics::{FitErrors, Marginals, Summary};
 use crate::nn::Backend;
 use crate::reference::Covariance;
 use crate::sampler::Weighting;
-use crate::target::Approximation;
+use crate::target::{Approximation, Predictive};
 
 /// What a run found. It serialises as `report.json`, with `null` for what is unknown, and
 /// displays as a table.
@@ -38,6 +38,8 @@ pub struct Report {
     pub(crate) elbo: Option<f64>,
     pub(crate) marginals: Option<Marginals>,
     pub(crate) scores: Option<Scores>,
+    pub(crate) summary: Option<Summary>,
+    pub(crate) predictive: Option<Predictive>,
     pub(crate) outside_support: f64,
     pub(crate) moved: Option<Moved>,
     pub(crate) mcmc: Option<McmcReport>,
@@ -47,6 +49,7 @@ pub struct Report {
     pub(crate) gradient_evaluations: usize,
     pub(crate) budget: Option<Budget>,
     pub(crate) seconds: BTreeMap<&'static str, f64>,
+    pub(crate) notes: Vec<String>,
     pub(crate) verdict: String,
     /// Reasons for caution; none in a sound run.
     pub warnings: Vec<String>,
@@ -130,6 +133,9 @@ impl Pipeline {
             scores: results.scores.clone(),
             outside_support: estimate.outside as f64 / estimate.count as f64,
             moved: conclusion.moved,
+            summary: conclusion.summary.clone(),
+            predictive: conclusion.predictive,
+            notes: problem.target.notes.clone(),
             mcmc: Some(McmcReport {
                 mode_weights: diagnostics.shares.clone(),
                 acceptance: chains.acceptance(),

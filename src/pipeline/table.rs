@@ -4,12 +4,51 @@ use std::fmt;
 
 use super::Report;
 use crate::math::weights::{mean, total_variation};
-use crate::metrics::percent;
+use crate::metrics::Moments;
+use crate::settings::percent;
+
+/// Coordinates that the short report lists.
+const BRIEF_ROWS: usize = 4;
 
 /// A heading, the weights under it, and their standard errors.
 type Column<'a> = (&'a str, &'a [f64], Option<&'a [f64]>);
 
+fn moments_table(title: &str, names: &[String], rows: &[Moments]) -> String {
+    let width = names[..rows.len()]
+        .iter()
+        .map(|name| name.chars().count())
+        .fold(title.chars().count().max(10), usize::max);
+    let line = |label: &str, cells: [String; 8]| {
+        cells.iter().fold(format!("{label:<width$}"), |line, cell| format!("{line} {cell:>10}"))
+            + "\n"
+    };
+    names
+        .iter()
+        .zip(rows)
+        .fold(line(title, Moments::HEADINGS.map(str::to_owned)), |table, (name, row)| {
+            table + &line(name, row.cells())
+        })
+}
+
 impl Report {
+    /// Every coordinate's mean and quantiles, overall and in each mode.
+    pub(crate) fn summary_tables(&self) -> String {
+        let Some(summary) = &self.summary else { return String::new() };
+        let modes = self
+            .mode_weights
+            .names
+            .iter()
+            .zip(&summary.modes)
+            .filter(|_| summary.modes.len() > 1)
+            .filter_map(|(name, rows)| Some((name.as_str(), rows.as_ref()?)));
+        [("overall", &summary.overall)]
+            .into_iter()
+            .chain(modes)
+            .fold(String::new(), |text, (title, rows)| {
+                text + "\n" + &moments_table(title, &summary.names, rows)
+            })
+    }
+
     fn write_weights(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weights = &self.mode_weights;
         let mut columns: Vec<Column<'_>> = Vec::new();
@@ -71,6 +110,24 @@ impl fmt::Display for Report {
             self.sampler, self.seed, self.samples, self.seconds["total"]
         )?;
         self.write_weights(out)?;
+        if let Some(summary) = &self.summary {
+            write!(
+                out,
+                "\n{}",
+                moments_table(
+                    "overall",
+                    &summary.names,
+                    &summary.overall[..summary.overall.len().min(BRIEF_ROWS)]
+                )
+            )?;
+            if summary.names.len() > BRIEF_ROWS {
+                writeln!(
+                    out,
+                    "… and {} more, which --summary prints",
+                    summary.names.len() - BRIEF_ROWS
+                )?;
+            }
+        }
         writeln!(
             out,
             "\nlog Z       {} ± {} (truth {})",
@@ -126,6 +183,15 @@ impl fmt::Display for Report {
                 })?;
             }
         }
+        if let Some(found) = self.predictive {
+            writeln!(
+                out,
+                "predictive  log-likelihood {:.3} on {} held-out rows, {} of them right",
+                found.log_likelihood,
+                found.rows,
+                percent(found.accuracy)
+            )?;
+        }
         if self.outside_support > 0.0 {
             writeln!(
                 out,
@@ -162,13 +228,18 @@ impl fmt::Display for Report {
             );
             writeln!(
                 out,
-                "MCMC        {} accepted, {} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
-                percent(mean(&mcmc.acceptance)),
+                "MCMC        {}{} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
+                if mcmc.acceptance.is_empty() {
+                    String::new()
+                } else {
+                    format!("{} accepted, ", percent(mean(&mcmc.acceptance)))
+                },
                 mcmc.crossings,
                 show(r_hat, 2),
                 show(ess, 0)
             )?;
         }
+        self.notes.iter().try_for_each(|note| writeln!(out, "note        {note}"))?;
         writeln!(out, "\n{}", self.verdict)?;
         self.warnings
             .iter()

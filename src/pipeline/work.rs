@@ -8,11 +8,10 @@ use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::ROW;
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::mcmc::{Chains, SourceSpec};
+use crate::mcmc::{Chains, Source, SourceSpec};
 use crate::metrics::{ChainDiagnostics, Yardstick};
 use crate::reference::{EnergyFit, Fit};
 use crate::sampler::Inputs;
-use crate::target::Counted;
 
 /// Blocks of final samples in one piece of work.
 const BLOCKS_AT_ONCE: usize = 64;
@@ -51,44 +50,41 @@ impl Results {
 
 impl Pipeline {
     pub(super) fn build_target(&mut self, interrupt: &Interrupt) -> Outcome<()> {
-        let mut target = self.preset.target.get().build();
-        let exact = target.truth.exact(interrupt)?;
-        let counter = Arc::new(Counted::new(target.density));
-        target.density = counter.clone();
-        self.results.problem = Some(Arc::new(Problem {
-            mode_names: target.truth.mode_names(),
-            target,
-            exact,
-            counter,
-        }));
+        self.results.problem = Some(Arc::new(Problem::new(&self.preset, &self.means, interrupt)?));
         Ok(())
     }
 
     pub(super) fn run_chains(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {
-        let (density, stream) = (&problem.target.density, self.stream("mcmc"));
         match &mut self.results.chains {
-            None => {
-                let continued = self
-                    .warm_start
-                    .as_ref()
-                    .and_then(|warm| warm.chains.continued(Arc::clone(density), stream));
-                self.warm_start.take_if(|_| continued.is_none());
-                let SourceSpec::Mcmc(settings) = &self.preset.reference_samples;
-                self.results.chains = Some(
-                    continued
-                        .map_or_else(|| Chains::new(Arc::clone(density), settings, stream), Ok)?,
-                );
-            }
-            Some(chains) if !chains.is_done() => chains.advance(),
-            Some(chains) => {
+            None => self.results.chains = Some(self.start_chains(problem)?),
+            Some(Source::Running(chains)) if !chains.is_done() => chains.advance(),
+            Some(source) => {
                 self.results.diagnostics = Some(Arc::new(ChainDiagnostics::new(
-                    chains.samples(),
+                    source.samples(),
                     &*problem.target.truth,
                     interrupt,
-                )?))
+                )?));
             }
         }
         Ok(())
+    }
+
+    fn start_chains(&mut self, problem: &Problem) -> Outcome<Source> {
+        let (density, stream) = (&problem.target.density, self.stream("mcmc"));
+        let SourceSpec::Mcmc(settings) = &self.preset.reference_samples else {
+            return Ok(Source::Given(ready(problem.own_draws.clone())?, Vec::new()));
+        };
+        if let Some(saved) = &self.saved {
+            return saved.chains(density.dim());
+        }
+        let continued = self
+            .warm_start
+            .as_ref()
+            .and_then(|warm| warm.chains.continued(Arc::clone(density), stream));
+        self.warm_start.take_if(|_| continued.is_none());
+        continued
+            .map_or_else(|| Chains::new(Arc::clone(density), settings, stream), Ok)
+            .map(Source::Running)
     }
 
     pub(super) fn fit_reference(&mut self, interrupt: &Interrupt) -> Outcome<()> {
@@ -96,9 +92,10 @@ impl Pipeline {
             return fit.advance(interrupt);
         }
         let samples = ready(self.results.chains.as_ref())?.samples();
-        self.results.fit = Some(match &self.warm_start {
-            Some(warm) => warm.fit.continued(samples),
-            None => Fit::new(samples, self.preset.sampler.get().fit(), self.stream("fit"))?,
+        self.results.fit = Some(match (&self.saved, &self.warm_start) {
+            (Some(saved), _) => saved.fit(samples, self.stream("fit"))?,
+            (_, Some(warm)) => warm.fit.continued(samples),
+            _ => Fit::new(samples, self.preset.sampler.get().fit(), self.stream("fit"))?,
         });
         Ok(())
     }
@@ -111,13 +108,10 @@ impl Pipeline {
                     ready(self.results.fit.as_ref())?.reference(),
                 );
                 let (method, noising) = ready(self.preset.sampler.get().energy(Some(&reference)))?;
-                self.results.energy = Some(EnergyFit::new(
-                    samples,
-                    &reference,
-                    noising,
-                    method,
-                    self.stream("energy"),
-                )?);
+                let mut fit =
+                    EnergyFit::new(samples, &reference, noising, method, self.stream("energy"))?;
+                self.saved.iter().try_for_each(|saved| saved.teach_energy(&mut fit))?;
+                self.results.energy = Some(fit);
             }
             Some(fit) if !fit.is_done() => fit.advance(interrupt)?,
             Some(fit) => {
@@ -145,12 +139,16 @@ impl Pipeline {
             backend: self.backend,
         };
         let previous = self.warm_start.take();
-        self.results.sampler = Some(
-            self.preset
-                .sampler
-                .get()
-                .start(inputs, previous.as_ref().map(|warm| &*warm.sampler))?,
-        );
+        let mut sampler = self
+            .preset
+            .sampler
+            .get()
+            .start(inputs, previous.as_ref().map(|warm| &*warm.sampler))?;
+        if let Some(saved) = &self.saved {
+            self.results.curve.points =
+                saved.teach_sampler(&mut *sampler, problem.mode_names.len())?;
+        }
+        self.results.sampler = Some(sampler);
         Ok(())
     }
 
@@ -181,10 +179,14 @@ impl Pipeline {
         draws.points.truncate(count);
         draws.log_weights.truncate(count);
         let modes = problem.target.truth.assign_all(&draws.points);
-        if let Some(sink) = &mut self.sink {
-            sink.append(&draws.points, &draws.log_weights, &modes)?;
+        for sink in &mut self.sinks {
+            sink.append(
+                &problem.target.space.to_user(draws.points.clone()),
+                Some(&draws.log_weights),
+                &modes,
+            )?;
         }
-        if done < KEPT_POINTS.min(KEPT_NUMBERS / dim) {
+        if self.keeps_all || done < KEPT_POINTS.min(KEPT_NUMBERS / dim) {
             samples.first_points.extend(&draws.points);
         }
         samples.log_weights.extend(draws.log_weights);

@@ -34,6 +34,12 @@ pub const GALLERY: &[BuiltIn] = gallery![
     "forty-modes",
     "funnel",
     "many-well",
+    "formula",
+    "paint",
+    "ionosphere",
+    "sonar",
+    "german-credit",
+    "breast-cancer",
 ];
 
 impl BuiltIn {

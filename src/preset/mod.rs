@@ -3,21 +3,22 @@
 mod gallery;
 mod outline;
 mod parse;
+mod paths;
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::gallery::{BuiltIn, GALLERY};
-pub use self::parse::nearest;
+
 use crate::diffusion::{EbmLrds, GLrds, GmmLrds, ReferenceIs};
 use crate::error::Error;
 use crate::io::read_text;
-use crate::mcmc::SourceSpec;
+use crate::mcmc::{Files, SourceSpec};
 use crate::rivals;
 use crate::sampler::SamplerSettings;
-use crate::settings::{Field, Form, Invalid, Settings, one_of, validate};
-use crate::target::TargetSpec;
+use crate::settings::{Field, Form, Invalid, Settings, nearest, one_of, validate};
+use crate::target::{Program, TargetSpec};
 
 /// The format's version.
 const VERSION: u32 = 1;
@@ -92,7 +93,7 @@ impl Preset {
             return Ok(built_in.preset());
         }
         if path.extension().is_none() && path.components().count() <= 1 && !path.exists() {
-            let hint = parse::nearest(&name, GALLERY.iter().map(|built_in| built_in.name))
+            let hint = nearest(&name, GALLERY.iter().map(|built_in| built_in.name))
                 .map(|near| format!(" Did you mean `{near}`?"))
                 .unwrap_or_default();
             return Err(Error::Input(format!(
@@ -105,7 +106,10 @@ impl Preset {
     pub(crate) fn read(path: &Path) -> Result<Self, Error> {
         let text = read_text(path, MAX_BYTES)
             .map_err(|error| Error::Input(format!("{}: cannot read: {error}", path.display())))?;
-        parse::preset(&text).map_err(|fault| fault.in_file(&path.display().to_string()))
+        let mut preset =
+            parse::preset(&text).map_err(|fault| fault.in_file(&path.display().to_string()))?;
+        preset.anchor(path.parent().unwrap_or(Path::new("")));
+        Ok(preset)
     }
 
     /// Reads a preset's text.
@@ -132,15 +136,35 @@ impl Preset {
     pub fn set(&mut self, changes: &[(&str, &str)]) -> Result<(), Error> {
         let mut changed = self.clone();
         for (path, value) in changes {
-            let text = outline::replace(&changed.to_ron(), path, value);
-            changed = text
-                .and_then(|text| parse::unchecked(text).map_err(|fault| fault.message))
-                .map_err(|problem| Error::Input(format!("{path}={value}: {problem}")))?
-                .0;
+            let with = |value: &str| {
+                outline::replace(&changed.to_ron(), path, value)
+                    .and_then(|text| parse::unchecked(text).map_err(|fault| fault.message))
+            };
+            // A shell takes the quotes off text.
+            let is_text = || !value.starts_with(['"', '[']);
+            let outcome = with(value).or_else(|problem| {
+                with(&format!("{value:?}")).ok().filter(|_| is_text()).ok_or(problem)
+            });
+            changed =
+                outcome.map_err(|problem| Error::Input(format!("{path}={value}: {problem}")))?.0;
         }
         changed.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
         *self = changed;
         Ok(())
+    }
+
+    pub(crate) fn draw_files(&self) -> Option<&Files> {
+        match &self.reference_samples {
+            SourceSpec::Files(files) => Some(files),
+            SourceSpec::Mcmc(_) => None,
+        }
+    }
+
+    pub(crate) fn program(&self) -> Option<&Program> {
+        match &self.target {
+            TargetSpec::Program(program) => Some(program),
+            _ => None,
+        }
     }
 
     pub(crate) fn validate(&self) -> Result<(), Invalid> {

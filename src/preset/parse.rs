@@ -8,7 +8,7 @@ use serde_path_to_error::{Path, Segment};
 use super::{Preset, SamplerSpec, outline};
 use crate::error::Error;
 use crate::mcmc::SourceSpec;
-use crate::settings::{Field, Fields, Settings, fields};
+use crate::settings::{Field, Fields, Settings, fields, nearest};
 use crate::target::TargetSpec;
 
 /// Real presets nest six deep; RON counts each level up to three times.
@@ -247,16 +247,6 @@ fn field_at(variant: Option<&str>, keys: &[String]) -> Option<Field> {
         None => (fields(&mut super::GALLERY[0].preset()), keys.join(".")),
     };
     fields.into_iter().map(|(field, _)| field).find(|field| field.key == key)
-}
-
-/// The name most like `found`, if any is close.
-pub fn nearest<'a>(found: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let found: String = found.chars().take(64).collect::<String>().to_lowercase();
-    let scored = names.map(|name| (strsim::jaro_winkler(&found, &name.to_lowercase()), name));
-    scored
-        .filter(|(likeness, _)| *likeness > 0.7)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, name)| name)
 }
 
 fn line_at(text: &str, offset: usize) -> usize {

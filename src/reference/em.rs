@@ -119,6 +119,11 @@ impl Em {
         }
     }
 
+    /// One that has ended, with these log-likelihoods on its way.
+    pub fn ended(mixture: Mixture, covariance: Covariance, log_likelihoods: Vec<f64>) -> Self {
+        Self { mixture, covariance, max_iterations: log_likelihoods.len(), log_likelihoods }
+    }
+
     pub fn seeded(data: &Data, family: Family, stream: Stream) -> Self {
         Self::new(seeding::k_means_plus_plus(data, family.components, stream), family)
     }

@@ -128,6 +128,19 @@ impl Fit {
         Ok(Self { frame, data, stream, phase })
     }
 
+    /// A finished fit, from what [`Self::reference`] and [`Self::log_likelihoods`] gave.
+    pub fn restored(
+        samples: &ReferenceSamples,
+        Reference { frame, mixture }: Reference,
+        covariance: Covariance,
+        log_likelihoods: &[f64],
+        stream: Stream,
+    ) -> Self {
+        let curve = log_likelihoods.iter().map(|value| value + frame.log_jacobian()).collect();
+        let data = Data::new(samples, &frame, 0..samples.points.len());
+        Self { frame, data, stream, phase: Phase::Fitting(Em::ended(mixture, covariance, curve)) }
+    }
+
     /// EM on new samples, from where this fit ended and in its frame.
     pub fn continued(&self, samples: &ReferenceSamples) -> Self {
         let data = Data::new(samples, &self.frame, 0..samples.points.len());
@@ -146,6 +159,16 @@ impl Fit {
             }
         }
         Ok(())
+    }
+
+    /// Ends any search with the best family so far, and leaves EM only a trial's iterations.
+    pub fn hurry(&mut self) {
+        if let Phase::Searching(search) = &self.phase {
+            self.phase = Phase::Fitting(Em::seeded(&self.data, search.best(), self.stream));
+        }
+        if let Phase::Fitting(em) = &mut self.phase {
+            em.max_iterations = search::TRIAL_ITERATIONS;
+        }
     }
 
     fn em(&self) -> &Em {

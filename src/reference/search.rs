@@ -14,7 +14,7 @@ use crate::mcmc::ReferenceSamples;
 const WORTHWHILE_GAIN: f64 = 0.012;
 const CHEAP_COMPONENTS: usize = 64;
 const MAX_COMPONENTS: usize = 384;
-const TRIAL_ITERATIONS: usize = 12;
+pub const TRIAL_ITERATIONS: usize = 12;
 
 pub struct Search {
     training: Data,
@@ -72,6 +72,10 @@ impl Search {
             most_components: most_components.unwrap_or(MAX_COMPONENTS),
             stream,
         }
+    }
+
+    pub fn best(&self) -> Family {
+        self.best.0
     }
 
     pub fn current(&self) -> &Em {

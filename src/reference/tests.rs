@@ -7,7 +7,7 @@ use crate::mcmc::tests::finished;
 use crate::target::tests::target;
 
 fn one_chain(points: Points) -> Arc<ReferenceSamples> {
-    Arc::new(ReferenceSamples { points, groups: 1, chains_per_group: 1 })
+    Arc::new(ReferenceSamples::in_step(points, 1, 1))
 }
 
 fn fit(
@@ -53,8 +53,7 @@ fn narrow_components_far_from_the_origin_keep_their_variance() {
         .map(|component| Mixture::new(vec![component], &[1.0]).sample(8000, Stream::new(0)));
     let points =
         Points::from_rows(1, (0..16_000).map(|index| [draws[index % 2].get(index / 2, 0)]));
-    let fit =
-        fit(&Arc::new(ReferenceSamples { points, groups: 2, chains_per_group: 1 }), Some(2), None);
+    let fit = fit(&Arc::new(ReferenceSamples::in_step(points, 2, 1)), Some(2), None);
     for component in fit.reference().in_target_coordinates().components() {
         assert!((component.variances()[0] / 1e-4 - 1.0).abs() < 4.0 * (2.0 / 8000.0_f64).sqrt());
     }

@@ -2,7 +2,7 @@
 
 use crate::halt::{Halt, Outcome};
 use crate::nn::{Adam, cosine_decay};
-use crate::sampler::{Allowance, MAX_STRETCH};
+use crate::sampler::{Allowance, MAX_STRETCH, stretched_rate};
 
 /// Training stops after this many unusable updates in a row.
 const PATIENCE: usize = 20;
@@ -45,7 +45,9 @@ impl Descent {
         }
         let fraction =
             (self.done - self.round_start) as f64 / (self.planned - self.round_start) as f64;
-        let rate = self.rate * if self.decay { cosine_decay(fraction) } else { 1.0 };
+        let rate = self.rate
+            * stretched_rate(self.round.max(1), self.planned - self.round_start)
+            * if self.decay { cosine_decay(fraction) } else { 1.0 };
         let moved = self.adam.step(&mut self.parameters, mean, rate)?;
         (self.done, self.failures) = (self.done + 1, if moved { 0 } else { self.failures + 1 });
         if self.failures < PATIENCE {
@@ -56,6 +58,14 @@ impl Descent {
             "training diverged at update {}: lower `sampler.rate`",
             self.done - PATIENCE + 1
         )))
+    }
+
+    pub fn adopt(&mut self, parameters: &[f32], updates: usize) -> bool {
+        let fits = parameters.len() == self.parameters.len();
+        if fits {
+            (self.parameters, self.done, self.planned) = (parameters.to_vec(), updates, updates);
+        }
+        fits
     }
 
     pub fn extend(&mut self) {

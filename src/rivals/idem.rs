@@ -369,6 +369,14 @@ impl Sampler for Matcher {
         self.descent.replan(allowance);
     }
 
+    fn learnt(&self) -> Option<Vec<f32>> {
+        Some(self.descent.parameters.clone())
+    }
+
+    fn adopt(&mut self, learnt: &[f32], updates: usize) -> bool {
+        self.descent.adopt(learnt, updates)
+    }
+
     fn blocks_at_once(&self) -> Option<usize> {
         Some(REFILL_BLOCKS)
     }

@@ -73,10 +73,10 @@ impl SamplerSettings for Nuts {
         check_memory(2048.0 * (chains * dim) as f64, "the chains", "use fewer")?;
         // A peak's gradient of 0 would tell nuts-rs nothing of the scales, so the chains start at
         // reference samples.
+        let members = samples.members();
         let start = |chain: usize| {
             let (mode, rank) = (chain / method.chains_per_mode, chain % method.chains_per_mode);
-            let index = mode * samples.chains_per_group
-                + rank * samples.chains_per_group / method.chains_per_mode;
+            let index = members[mode][rank * members[mode].len() / method.chains_per_mode];
             (samples.points.point(index).collect(), inputs.stream.at(chain))
         };
         let starts: Vec<Start> = (0..chains).map(start).collect();

@@ -109,6 +109,11 @@ impl dyn Form + '_ {
 pub trait Settings {
     fn describe(&mut self, form: &mut dyn Form);
 
+    /// The paths that it holds, which start at the preset's folder.
+    fn paths(&mut self) -> Vec<&mut String> {
+        Vec::new()
+    }
+
     /// Rules that span several fields. Each field is already within its own range.
     fn check(&self) -> Result<(), Invalid> {
         Ok(())
@@ -189,12 +194,32 @@ pub fn fields(settings: &mut dyn Settings) -> Fields {
     collector.0
 }
 
+/// The name most like `found`, if any is close.
+pub fn nearest<'a>(found: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let found: String = found.chars().take(64).collect::<String>().to_lowercase();
+    let scored = names.map(|name| (strsim::jaro_winkler(&found, &name.to_lowercase()), name));
+    scored
+        .filter(|(likeness, _)| *likeness > 0.7)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, name)| name)
+}
+
 /// A number in its shortest exact spelling.
 pub fn brief(value: f64) -> String {
     if value == 0.0 || (1e-4..1e8).contains(&value.abs()) {
         value.to_string()
     } else {
         format!("{value:e}")
+    }
+}
+
+/// A share as a percentage, with the digits that matter.
+pub fn percent(share: f64) -> String {
+    let value = 100.0 * share;
+    if value != 0.0 && value.abs() < 0.995 {
+        format!("{value:.2}%")
+    } else {
+        format!("{value:.1}%")
     }
 }
 

@@ -1,7 +1,8 @@
 //! The samplers of a comparison, by name: `smc`, or with variants, `pis:kl:paper`.
 
 use crate::error::Error;
-use crate::preset::{Preset, SamplerSpec, nearest};
+use crate::preset::{Preset, SamplerSpec};
+use crate::settings::nearest;
 
 /// Each variant's word, how a label shows it, and the setting that it stands for.
 const VARIANTS: [(&str, &str, &str, &str); 5] = [

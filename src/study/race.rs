@@ -6,11 +6,12 @@ use serde_json::{Value, json};
 
 use super::entrant::Entrant;
 use crate::diffusion::ReferenceIs;
+use crate::error::Error;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::math::points::Points;
 use crate::metrics::Standard;
 use crate::nn::Backend;
-use crate::pipeline::{Budget, CHECK_DRAWS, Pipeline, Problem, Report, ready};
+use crate::pipeline::{Budget, CHECK_DRAWS, Means, Pipeline, Problem, Report, ready};
 use crate::preset::{Preset, SamplerSpec};
 
 /// How long a sampler keeps the processor: long enough to warm its caches.
@@ -75,24 +76,31 @@ impl Terms {
         preset
     }
 
-    fn lead(&self, round: usize) -> Pipeline {
+    fn lead(&self, round: usize, means: Means) -> Pipeline {
         let mut preset = self.preset_for(round, SamplerSpec::ReferenceIs(ReferenceIs::default()));
         preset.samples = CHECK_DRAWS;
-        Pipeline::new(preset, self.backend)
+        let mut lead = Pipeline::new(preset, self.backend);
+        lead.means = means;
+        lead
     }
 }
 
 impl Race {
-    pub fn new(terms: Terms) -> Self {
+    pub fn new(terms: Terms, means: Means) -> Self {
         let lanes = terms.entrants.iter().map(|_| Lane::default()).collect();
         Self {
             lanes,
             round: 0,
-            lead: terms.lead(0),
+            lead: terms.lead(0, means),
             standard: None,
             turn: (0, Instant::now()),
             terms,
         }
+    }
+
+    /// As [`Pipeline::prepare`].
+    pub fn prepare(&mut self) -> Result<(), Error> {
+        self.lead.prepare().map(drop)
     }
 
     pub fn is_done(&self) -> bool {
@@ -141,7 +149,7 @@ impl Race {
         if !self.lanes.iter().any(Lane::is_running) {
             self.round += 1;
             if !self.is_done() {
-                self.lead = self.terms.lead(self.round);
+                self.lead = self.terms.lead(self.round, self.lead.means.clone());
             }
         }
         Ok(())

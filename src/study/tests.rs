@@ -9,7 +9,10 @@ fn raced(text: &str, names: &[&str], seeds: usize, evaluations: u64) -> Race {
     let preset = Preset::from_ron(text).unwrap();
     let entrants = names.iter().map(|name| Entrant::named(name, &preset).unwrap()).collect();
     let budget = Budget::Evaluations(evaluations);
-    let mut race = Race::new(Terms { preset, entrants, seeds, budget, backend: Backend::Fused });
+    let mut race = Race::new(
+        Terms { preset, entrants, seeds, budget, backend: Backend::Fused },
+        crate::pipeline::Means::default(),
+    );
     while !race.is_done() {
         race.advance(&Interrupt::default()).unwrap();
     }

@@ -72,6 +72,10 @@ impl Density for Counted {
         self.inner.log_density_of_one(batch, gradient, scratch)
     }
 
+    fn is_costly(&self) -> bool {
+        self.inner.is_costly()
+    }
+
     fn starts(&self) -> Vec<Points> {
         self.inner.starts()
     }

@@ -4,7 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::gaussians::Gaussians;
-use super::{Target, TargetSettings};
+use super::{Site, Target, TargetSettings};
+use crate::halt::Outcome;
 use crate::math::gaussian::Gaussian;
 use crate::math::mixture::Mixture;
 use crate::settings::{Field, Form, Settings};
@@ -74,9 +75,9 @@ impl Settings for FortyModes {
 }
 
 impl TargetSettings for FortyModes {
-    fn build(&self) -> Target {
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
         let components =
             MEANS.map(|mean| Gaussian::diagonal(mean.into(), vec![self.std.powi(2); 2]));
-        Target::new(Gaussians(Mixture::new(components.into(), &[1.0; 40])))
+        Ok(Target::new(Gaussians(Mixture::new(components.into(), &[1.0; 40]))))
     }
 }

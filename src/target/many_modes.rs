@@ -4,7 +4,8 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::gaussians::Gaussians;
-use super::{MAX_DIM, MAX_MODES, Target, TargetSettings};
+use super::{MAX_DIM, MAX_MODES, Site, Target, TargetSettings};
+use crate::halt::Outcome;
 use crate::math::gaussian::Gaussian;
 use crate::math::mixture::Mixture;
 use crate::math::random::Stream;
@@ -62,7 +63,7 @@ impl Settings for ManyModes {
 }
 
 impl TargetSettings for ManyModes {
-    fn build(&self) -> Target {
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
         let mut rng = Stream::new(0).named("layout").at(self.layout).scalar();
         let reach = self.modes as f64;
         let mut component = |_| {
@@ -72,9 +73,9 @@ impl TargetSettings for ManyModes {
         let weights: Vec<f64> = (0..self.modes)
             .map(|index| self.ratio.powf(index as f64 / (self.modes - 1).max(1) as f64))
             .collect();
-        Target::new(Gaussians(Mixture::new(
+        Ok(Target::new(Gaussians(Mixture::new(
             (0..self.modes).map(&mut component).collect(),
             &weights,
-        )))
+        ))))
     }
 }

@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use super::{Density, Exact, Target, TargetSettings, Truth};
+use super::{Density, Exact, Site, Target, TargetSettings, Truth};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::points::Points;
@@ -49,8 +49,8 @@ impl Settings for ManyWell {
 }
 
 impl TargetSettings for ManyWell {
-    fn build(&self) -> Target {
-        Target::new(self.clone())
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
+        Ok(Target::new(self.clone()))
     }
 }
 

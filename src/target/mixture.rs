@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::gaussians::Gaussians;
 use super::two_modes::MAX_FULL_DIM;
-use super::{MAX_DIM, MAX_MODES, Target, TargetSettings};
+use super::{MAX_DIM, MAX_MODES, Site, Target, TargetSettings};
+use crate::halt::Outcome;
 use crate::math::gaussian::Gaussian;
 use crate::math::mixture::Mixture;
 use crate::settings::{Field, Form, Invalid, Settings};
@@ -122,6 +123,16 @@ impl Settings for UserMixture {
 }
 
 impl Covariance {
+    /// Σ_ij
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
+        match self {
+            Self::Full(rows) => rows.get(i).and_then(|row| row.get(j)).copied().unwrap_or(0.0),
+            _ if i != j => 0.0,
+            Self::Isotropic(variance) => *variance,
+            Self::Diagonal(variances) => variances.get(i).copied().unwrap_or(0.0),
+        }
+    }
+
     fn check(&self, dim: usize) -> Result<(), String> {
         let rows = match self {
             Self::Diagonal(values) if values.len() != dim => {
@@ -156,7 +167,7 @@ fn symmetric(rows: &[Vec<f64>]) -> DMatrix<f64> {
 }
 
 impl TargetSettings for UserMixture {
-    fn build(&self) -> Target {
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
         let gaussian = |component: &Component| {
             let mean = component.mean.clone();
             match &component.covariance {
@@ -168,9 +179,9 @@ impl TargetSettings for UserMixture {
             }
         };
         let weights: Vec<f64> = self.components.iter().map(|component| component.weight).collect();
-        Target::new(Gaussians(Mixture::new(
+        Ok(Target::new(Gaussians(Mixture::new(
             self.components.iter().map(gaussian).collect(),
             &weights,
-        )))
+        ))))
     }
 }

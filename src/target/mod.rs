@@ -3,15 +3,22 @@
 
 mod checkerboard;
 mod counted;
+mod custom;
+mod formula;
 mod forty_modes;
 mod funnel;
 mod gaussians;
+mod library;
+mod logistic;
 mod many_modes;
 mod many_well;
 mod mixture;
 mod phi4;
+mod picture;
 mod probe;
+mod program;
 mod rings;
+mod space;
 mod transfer;
 mod two_modes;
 
@@ -21,16 +28,24 @@ use serde::Serialize;
 
 pub use self::checkerboard::Checkerboard;
 pub use self::counted::{Counted, Evaluations};
+pub use self::custom::Peak;
+pub use self::formula::FormulaTarget;
 pub use self::forty_modes::FortyModes;
 pub use self::funnel::Funnel;
+pub use self::library::{LogDensity, Supplied};
+pub use self::logistic::{Logistic, Predictive};
 pub use self::many_modes::ManyModes;
 pub use self::many_well::ManyWell;
-pub use self::mixture::UserMixture;
+pub use self::mixture::{Component, Covariance, UserMixture};
 pub use self::phi4::Phi4;
+pub use self::picture::{BrushStroke, Paint, Picture};
 pub use self::probe::{Framed, Probe};
+pub use self::program::Program;
 pub use self::rings::Rings;
+pub use self::space::{Coordinate, Space};
 pub use self::two_modes::TwoModes;
 use crate::halt::{Interrupt, Outcome};
+use crate::io::Cabinet;
 use crate::math::lanes::{PACK, Pack};
 use crate::math::mixture::Mixture;
 use crate::math::points::Points;
@@ -43,7 +58,7 @@ pub const MAX_DIM: usize = 2048;
 pub const MAX_MODES: usize = 256;
 
 one_of! {
-    /// Every built-in family of densities.
+    /// Every family of densities.
     TargetSpec: TargetSettings {
         Rings(Rings) = "Rings",
         Checkerboard(Checkerboard) = "Checkerboard",
@@ -54,12 +69,32 @@ one_of! {
         FortyModes(FortyModes) = "Forty modes",
         Funnel(Funnel) = "Neal's funnel",
         ManyWell(ManyWell) = "Many-well",
+        Formula(FormulaTarget) = "Formula",
+        Paint(Paint) = "Paint",
+        Picture(Picture) = "Picture",
+        Logistic(Logistic) = "Logistic regression",
+        Program(Program) = "Another program",
     }
 }
 
 /// The parameters of a family of densities.
 pub trait TargetSettings: Settings {
-    fn build(&self) -> Target;
+    fn build(&self, site: &Site<'_>) -> Outcome<Target>;
+
+    /// Its start points, if the user gives them.
+    fn starts_mut(&mut self) -> Option<&mut Vec<Vec<f64>>> {
+        None
+    }
+}
+
+/// What building a target may draw on.
+pub struct Site<'a> {
+    pub files: &'a Cabinet,
+    /// The one program that the user has agreed to start.
+    pub permit: Option<&'a Program>,
+    /// The user's own draws, if there are any, in a space's inner coordinates.
+    pub draws: &'a dyn Fn(&Space) -> Outcome<Option<Points>>,
+    pub interrupt: &'a Interrupt,
 }
 
 /// All that a sampler may know.
@@ -87,6 +122,11 @@ pub trait Density: Send + Sync {
 
     /// For each mode, one or more points in it.
     fn starts(&self) -> Vec<Points>;
+
+    /// Whether it is too slow to evaluate on a fine grid.
+    fn is_costly(&self) -> bool {
+        false
+    }
 }
 
 impl dyn Density + '_ {
@@ -115,6 +155,16 @@ pub trait Truth: Send + Sync {
 
     /// The density itself, if it is a Gaussian mixture, whose marginals can be drawn exactly.
     fn mixture(&self) -> Option<&Mixture> {
+        None
+    }
+
+    /// The corners of the region to draw, if the target has one of its own.
+    fn canvas(&self) -> Option<[[f64; 2]; 2]> {
+        None
+    }
+
+    /// How weighted samples predict held-out data, if the target has any.
+    fn predictive(&self, _points: &Points, _shares: &[f64]) -> Option<Predictive> {
         None
     }
 
@@ -165,12 +215,32 @@ pub struct Approximation {
 pub struct Target {
     pub density: Arc<dyn Density>,
     pub truth: Arc<dyn Truth>,
+    pub space: Space,
+    /// Where the user gave no start points, those that were found, in the user's coordinates.
+    pub found_starts: Vec<Vec<f64>>,
+    /// Peaks that a search found besides the start points' own.
+    pub other_peaks: Vec<Peak>,
+    /// What a user should know of how it was built.
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Target {
     pub fn new(target: impl Density + Truth + 'static) -> Self {
         let shared = Arc::new(target);
-        Self { density: shared.clone(), truth: shared }
+        Self::from_parts(shared.clone(), shared)
+    }
+
+    fn from_parts(density: Arc<dyn Density>, truth: Arc<dyn Truth>) -> Self {
+        Self {
+            space: Space::plain(density.dim()),
+            density,
+            truth,
+            found_starts: Vec::new(),
+            other_peaks: Vec::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 }
 

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::transfer::Chain;
-use super::{Approximation, Density, Exact, Target, TargetSettings, Truth};
+use super::{Approximation, Density, Exact, Site, Target, TargetSettings, Truth};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::points::Points;
@@ -55,14 +55,14 @@ impl Settings for Phi4 {
 }
 
 impl TargetSettings for Phi4 {
-    fn build(&self) -> Target {
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
         let spacing = self.a * self.dim as f64;
-        Target::new(FieldChain {
+        Ok(Target::new(FieldChain {
             dim: self.dim,
             stiffness: self.beta * spacing,
             depth: self.beta / spacing,
             h: self.h,
-        })
+        }))
     }
 }
 

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use super::{Density, Exact, Target, TargetSettings, Truth, best_of, numbered};
+use super::{Density, Exact, Site, Target, TargetSettings, Truth, best_of, numbered};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::elementary::normal_cdf;
 use crate::math::lanes::{PACK, Pack, scratch_packs, vectorized};
@@ -100,17 +100,17 @@ impl Rings {
 }
 
 impl TargetSettings for Rings {
-    fn build(&self) -> Target {
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
         let total: f64 = self.given_weights().iter().sum();
         let weights: Vec<f64> = self.given_weights().iter().map(|weight| weight / total).collect();
         let log_peaks =
             weights.iter().map(|weight| (weight / (TAU * TAU.sqrt() * self.width)).ln()).collect();
-        Target::new(RingDensity {
+        Ok(Target::new(RingDensity {
             radii: self.radii.clone(),
             weights,
             log_peaks,
             width: self.width,
-        })
+        }))
     }
 }
 

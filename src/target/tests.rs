@@ -3,11 +3,33 @@ use super::*;
 use crate::math::weights::total_variation;
 
 pub fn target(text: &str) -> Target {
+    try_target(text).unwrap()
+}
+
+fn built(spec: &TargetSpec) -> Outcome<Target> {
+    let site = Site {
+        files: &Cabinet::default(),
+        permit: None,
+        draws: &|_| Ok(None),
+        interrupt: &Interrupt::default(),
+    };
+    spec.get().build(&site)
+}
+
+/// Each family with its defaults, but for the one that needs a program.
+fn defaults() -> impl Iterator<Item = Target> {
+    TargetSpec::all()
+        .into_iter()
+        .filter(|spec| spec.variant() != "Program")
+        .map(|spec| built(&spec).unwrap())
+}
+
+pub fn try_target(text: &str) -> Outcome<Target> {
     let options = ron::Options::default().with_default_extension(
         ron::extensions::Extensions::IMPLICIT_SOME
             | ron::extensions::Extensions::UNWRAP_VARIANT_NEWTYPES,
     );
-    options.from_str::<TargetSpec>(text).unwrap().get().build()
+    built(&options.from_str(text).unwrap())
 }
 
 pub fn exact(target: &Target) -> Exact {
@@ -42,9 +64,9 @@ fn gradients_match_finite_differences() {
         "Rings(width: 0.9)",
         "Phi4(dim: 1)",
         "ManyModes(dim: 3, variance: 40)",
+        "Formula(log_density: \"-x^2 - y^2 - z^2 + x * y\", coordinates: [(min: -1), (max: 2), (min: -3, max: 1)])",
     ];
-    for target in TargetSpec::all().iter().map(|spec| spec.get().build()).chain(others.map(target))
-    {
+    for target in defaults().chain(others.map(target)) {
         let (density, mut scratch) = (&target.density, Vec::new());
         let mut batch = vec![Pack::ZERO; density.dim()];
         Stream::new(0).lanes().fill_normal_packs(&mut batch);
@@ -72,7 +94,7 @@ fn gradients_match_finite_differences() {
 
 #[test]
 fn starts_lie_in_their_own_modes() {
-    for target in TargetSpec::all().iter().map(|spec| spec.get().build()) {
+    for target in defaults() {
         for (mode, starts) in (0..).zip(target.density.starts()) {
             assert!(target.truth.assign_all(&starts).iter().all(|&assigned| assigned == mode));
         }
@@ -97,6 +119,8 @@ fn true_weights_match_quadrature_also_where_modes_overlap() {
         ("ManyWell(dim: 2)", 8.0, 1e-9),
         ("Funnel(dim: 2, spread: 0.5)", 9.0, 1e-9),
         ("FortyModes()", 50.0, 3e-3),
+        ("Paint()", 4.25, 1e-5),
+        ("Picture()", 4.25, 1e-4),
         ("Rings(radii: [3, 2, 4], weights: [1, 5, 2], width: 0.4)", 7.0, 1e-3),
         ("Checkerboard(weights: [1, 2, 3, 4, 5, 6, 7, 8])", 5.0, 1e-9),
         ("TwoModes(dim: 2, covariance: FullMedium)", 3.0, 1e-5),
@@ -113,7 +137,10 @@ fn true_weights_match_quadrature_also_where_modes_overlap() {
             total_variation(&weights, &exact.weights) < tolerance,
             "{text}: {weights:?} against {exact:?}"
         );
-        assert!((log_z - exact.log_z).abs() < 1e-5, "{text}: {log_z}");
+        assert!(
+            (log_z - exact.log_z).abs() < if text == "Picture()" { tolerance } else { 1e-5 },
+            "{text}: {log_z}"
+        );
     }
 }
 
@@ -177,9 +204,14 @@ fn the_many_well_has_its_known_answers() {
 #[test]
 fn exact_samples_have_the_true_weights_and_fit_the_density() {
     let count = 1 << 16;
-    for text in
-        ["Rings()", "Checkerboard()", "FortyModes()", "Funnel(spread: 1)", "ManyWell(dim: 6)"]
-    {
+    for text in [
+        "Rings()",
+        "Checkerboard()",
+        "FortyModes()",
+        "Funnel(spread: 1)",
+        "ManyWell(dim: 6)",
+        "Paint()",
+    ] {
         let target = target(text);
         let points = target.truth.sample(count, Stream::new(0)).unwrap();
         let (weights, modes) = (exact(&target).weights, target.truth.assign_all(&points));

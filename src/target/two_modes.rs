@@ -5,7 +5,8 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::gaussians::Gaussians;
-use super::{MAX_DIM, Target, TargetSettings};
+use super::{MAX_DIM, Site, Target, TargetSettings};
+use crate::halt::Outcome;
 use crate::math::gaussian::Gaussian;
 use crate::math::mixture::Mixture;
 use crate::math::random::Stream;
@@ -110,7 +111,7 @@ impl Settings for TwoModes {
 }
 
 impl TargetSettings for TwoModes {
-    fn build(&self) -> Target {
+    fn build(&self, _site: &Site<'_>) -> Outcome<Target> {
         let dim = self.dim;
         let condition = self.condition.unwrap_or(match self.covariance {
             Shape::Isotropic => 1.0,
@@ -130,6 +131,9 @@ impl TargetSettings for TwoModes {
             Gaussian::diagonal(mean, variances)
         };
         let second = first.with_mean(vec![self.offset; dim]);
-        Target::new(Gaussians(Mixture::new(vec![first, second], &[self.weight, 1.0 - self.weight])))
+        Ok(Target::new(Gaussians(Mixture::new(
+            vec![first, second],
+            &[self.weight, 1.0 - self.weight],
+        ))))
     }
 }

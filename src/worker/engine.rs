@@ -1,15 +1,18 @@
 //! The worker's loop: obey, advance, publish.
 
+use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::contest::Contest;
-use super::snapshot::{Snapshot, State, View};
+use super::snapshot::{Receipt, Snapshot, State, View};
 use super::studio::Studio;
-use super::{Command, Job};
-use crate::halt::{Halt, Interrupt, catch_panic};
-use crate::pipeline::{Pipeline, Stage};
+use super::{Command, Export, Job};
+use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
+use crate::io::write_atomically;
+use crate::pipeline::{Pipeline, SavedRun, Stage, ready};
 
 /// The shortest time between snapshots.
 const FRAME: Duration = Duration::from_millis(33);
@@ -28,6 +31,7 @@ pub struct Engine {
     /// Pieces to do although paused.
     steps: usize,
     failure: Option<String>,
+    receipt: Option<Arc<Receipt>>,
     /// Whether the last snapshot is out of date.
     changed: bool,
     next_snapshot: Instant,
@@ -36,9 +40,13 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(job: Job, interrupt: Interrupt) -> Self {
+    pub fn new(job: Job, saved: Option<Arc<SavedRun>>, interrupt: Interrupt) -> Self {
+        let mut pipeline = Pipeline::new(job.preset.clone(), job.backend);
+        pipeline.means.permit = job.permit;
+        pipeline.open(job.preset, saved);
         Self {
-            pipeline: Pipeline::new(job.preset, job.backend),
+            pipeline,
+            receipt: None,
             contest: None,
             studio: Studio::default(),
             interrupt,
@@ -71,6 +79,10 @@ impl Engine {
                 continue;
             }
             if self.has_work() && Instant::now() >= self.next_piece {
+                // Building a target can take long, and the window should say so.
+                if self.pipeline.stage() == Some(Stage::Target) {
+                    publish(self.snapshot());
+                }
                 self.advance();
             }
             if self.changed && (!self.has_work() || Instant::now() >= self.next_snapshot) {
@@ -111,7 +123,7 @@ impl Engine {
         }
         self.run += u64::from(command.starts_a_run());
         self.changed = true;
-        if !matches!(command, Command::Look(_) | Command::Pause) {
+        if !matches!(command, Command::Look(_) | Command::Pause | Command::Export(..)) {
             self.failure = None;
         }
         match command {
@@ -119,7 +131,19 @@ impl Engine {
                 self.slow = job.slow;
                 self.contest
                     .take_if(|contest| contest.race.terms.preset.target != job.preset.target);
+                self.pipeline.means.permit = job.permit;
                 self.pipeline.configure(job.preset, job.backend, job.warm);
+            }
+            Command::Open(job, saved) => {
+                (self.slow, self.paused, self.contest, self.studio) =
+                    (job.slow, false, None, Studio::default());
+                self.pipeline.means.permit = job.permit;
+                self.pipeline.configure(job.preset.clone(), job.backend, false);
+                self.pipeline.open(job.preset, saved);
+            }
+            Command::Export(what, path) => {
+                let outcome = catch_panic(|| self.export(what, &path));
+                self.receipt = Some(Arc::new(outcome.map_err(|halt| halt.to_string())));
             }
             Command::Look(view) => self.view = view,
             Command::Run => self.paused = false,
@@ -137,7 +161,10 @@ impl Engine {
                 self.pipeline.restart(Stage::Mcmc);
             }
             Command::Compare(Some(terms)) => {
-                (self.contest, self.paused) = (Some(Contest::new(*terms, self.run << 40)), false);
+                (self.contest, self.paused) = (
+                    Some(Contest::new(*terms, self.pipeline.means.clone(), self.run << 40)),
+                    false,
+                );
             }
             Command::Compare(None) => self.contest.iter_mut().for_each(|contest| {
                 (contest.is_stopped, contest.revision) = (true, contest.revision + 1);
@@ -151,6 +178,30 @@ impl Engine {
                 self.pipeline.resample();
             }
         }
+    }
+
+    fn export(&self, what: Export, path: &Path) -> Outcome<String> {
+        if self.pipeline.stage().is_some() {
+            return Err(Halt::Failed(
+                "Nothing was written, since the run has not finished.".to_owned(),
+            ));
+        }
+        let report = ready(self.pipeline.report())?;
+        let written = match what {
+            Export::Run => self.pipeline.save(path).map(|()| "the run".to_owned())?,
+            Export::Report => write_atomically(path, report.to_json().as_bytes())
+                .map(|()| "the report".to_owned())?,
+            Export::Samples { format, is_resampled } => {
+                match self.pipeline.export_samples(path, format, is_resampled)? {
+                    count if count == report.samples => format!("{count} samples"),
+                    count => format!(
+                        "the first {count} samples (`lrds-lab run --out` writes all {})",
+                        report.samples
+                    ),
+                }
+            }
+        };
+        Ok(format!("Saved {written} to {}.", path.display()))
     }
 
     fn advance(&mut self) {
@@ -196,6 +247,9 @@ impl Engine {
     fn refresh(&mut self) {
         let start = Instant::now();
         self.studio.run = self.run;
+        if self.failure.is_some() && self.pipeline.results.problem.is_none() {
+            self.studio.clear(self.view.holds_plane);
+        }
         match catch_panic(|| {
             self.studio.refresh(
                 &mut self.pipeline,
@@ -233,6 +287,7 @@ impl Engine {
             scenes: self.studio.scenes(),
 
             conclusion: results.conclusion.clone(),
+            receipt: self.receipt.clone(),
 
             notice: results
                 .sampler

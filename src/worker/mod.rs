@@ -5,6 +5,7 @@ mod energy;
 mod engine;
 mod flow;
 mod heat;
+mod pairs;
 mod plane;
 mod scene;
 mod snapshot;
@@ -17,14 +18,19 @@ use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
 
 use self::engine::Engine;
 pub use self::heat::{Heat, LOG_RANGE};
+pub use self::pairs::PAIRED;
 pub use self::plane::{Axes, Bounds, Plane, Window};
 pub use self::snapshot::*;
 pub use self::studio::level_at;
 use crate::error::Error;
 use crate::halt::Interrupt;
+use crate::io::SampleFormat;
 use crate::nn::Backend;
+use crate::pipeline::SavedRun;
 use crate::preset::Preset;
 use crate::study::Terms;
+use crate::target::Program;
+use std::path::PathBuf;
 
 /// What to run, and how.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,12 +42,25 @@ pub struct Job {
     pub warm: bool,
     /// Hold each stage back to a speed that can be watched.
     pub slow: bool,
+    /// The one program that may be started.
+    pub permit: Option<Program>,
+}
+
+/// What of a finished run can be written to a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Export {
+    Samples { format: SampleFormat, is_resampled: bool },
+    Report,
+    Run,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Command {
     /// Switches to these settings, keeping the stages that they leave alone.
     Configure(Box<Job>),
+    /// Runs these settings from cold, or takes up the run that was saved with them.
+    Open(Box<Job>, Option<Arc<SavedRun>>),
+    Export(Export, PathBuf),
     Look(View),
     Run,
     Pause,
@@ -58,12 +77,12 @@ pub enum Command {
 impl Command {
     /// Whether the work in hand should be dropped for it.
     fn is_urgent(&self) -> bool {
-        matches!(self, Self::Configure(_) | Self::Pause | Self::Reset | Self::Compare(_))
+        self.starts_a_run() || matches!(self, Self::Pause)
     }
 
     /// Whether it outdates the snapshots made before it.
     fn starts_a_run(&self) -> bool {
-        matches!(self, Self::Configure(_) | Self::Reset | Self::Compare(_))
+        matches!(self, Self::Configure(_) | Self::Open(..) | Self::Reset | Self::Compare(_))
     }
 }
 
@@ -79,9 +98,10 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// Starts running `job`. `wake` is called whenever there is a new snapshot.
+    /// Starts running `job`, or takes up `saved`. `wake` is called whenever there is a new snapshot.
     pub fn spawn(
         job: Job,
+        saved: Option<Arc<SavedRun>>,
         threads: Option<usize>,
         wake: impl Fn() + Send + 'static,
     ) -> Result<Self, Error> {
@@ -93,7 +113,8 @@ impl Worker {
             drop(outlet.try_send(Arc::new(snapshot)));
             wake();
         };
-        let (pool, engine) = (crate::thread_pool(threads)?, Engine::new(job, interrupt.clone()));
+        let (pool, engine) =
+            (crate::thread_pool(threads)?, Engine::new(job, saved, interrupt.clone()));
         let thread = std::thread::Builder::new()
             .name("worker".to_owned())
             .spawn(move || pool.install(move || engine.serve(&inbox, publish)));

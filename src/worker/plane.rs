@@ -11,7 +11,8 @@ use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, McmcSettings};
-use crate::target::Density;
+use crate::pipeline::Problem;
+use crate::target::{Density, Target};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Axes {
@@ -59,7 +60,11 @@ pub struct Plane {
 
 /// A few draws from every mode, on a stream of their own: enough to frame the picture before
 /// the real chains have run.
-pub fn pilot(density: &Arc<dyn Density>, interrupt: &Interrupt) -> Outcome<Points> {
+pub fn pilot(problem: &Problem, interrupt: &Interrupt) -> Outcome<Points> {
+    if let Some(draws) = &problem.own_draws {
+        return Ok(draws.points.thinned(2048));
+    }
+    let density = &problem.target.density;
     let starts = density.starts();
     let chains_per_mode = starts.iter().map(Points::len).max().unwrap_or(1).max(PACK);
     let settings = McmcSettings {
@@ -78,12 +83,16 @@ pub fn pilot(density: &Arc<dyn Density>, interrupt: &Interrupt) -> Outcome<Point
 }
 
 impl Plane {
-    pub fn new(pilot: &Points, axes: Axes) -> Self {
+    pub fn new(pilot: &Points, axes: Axes, target: &Target) -> Self {
         let dim = pilot.dim();
         let coordinate = |index: usize| {
             (
                 (0..dim).map(|i| f64::from(i == index)).collect(),
-                if index < dim { format!("x{index}") } else { "spread, to be seen".to_owned() },
+                if index < dim {
+                    target.space.inner_label(index)
+                } else {
+                    "spread, to be seen".to_owned()
+                },
             )
         };
         let [(across, x_label), (up, y_label)] = match axes {
@@ -105,7 +114,8 @@ impl Plane {
         let ends = |pick: fn(f64, f64) -> f64| {
             [0, 1].map(|axis| points.iter().map(|point| point[axis]).reduce(pick).unwrap_or(0.0))
         };
-        let tight = Bounds { min: ends(f64::min), max: ends(f64::max) };
+        let [min, max] = target.truth.canvas().unwrap_or_else(|| [f64::min, f64::max].map(ends));
+        let tight = Bounds { min, max };
         let centre = tight.at([0.5; 2]);
         plane.home = Bounds::around(
             centre,

@@ -9,7 +9,7 @@ use crate::halt::{Interrupt, Outcome};
 use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{PACK, Pack, ROW};
 use crate::math::points::{Points, spread_indices};
-use crate::mcmc::Chains;
+use crate::mcmc::Source;
 use crate::metrics::{Estimate, shares};
 use crate::pipeline::{Pipeline, Problem, Results, ready};
 use crate::reference::Fit;
@@ -36,17 +36,21 @@ pub fn target_heat(
     let Some((chains, diagnostics)) =
         results.chains.as_ref().zip(results.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
     else {
-        return Grid::new(window).evaluate(None, interrupt, |points| {
-            let mut scratch = Vec::new();
-            points
-                .batches()
-                .flat_map(|batch| {
-                    (density.log_density(&batch[..plane.dim()], None, &mut scratch)
-                        - problem.exact.as_ref().map_or(0.0, |exact| exact.log_z))
-                    .0
-                })
-                .collect()
-        });
+        return Grid::new(window).coarser(if density.is_costly() { 4 } else { 1 }).evaluate(
+            None,
+            interrupt,
+            |points| {
+                let mut scratch = Vec::new();
+                points
+                    .batches()
+                    .flat_map(|batch| {
+                        (density.log_density(&batch[..plane.dim()], None, &mut scratch)
+                            - problem.exact.as_ref().map_or(0.0, |exact| exact.log_z))
+                        .0
+                    })
+                    .collect()
+            },
+        );
     };
     let points = &chains.samples().points;
     let weight = |mode: u16| {
@@ -68,13 +72,13 @@ pub fn target_heat(
 }
 
 pub fn chains(
-    chains: &Chains,
+    chains: &Source,
     results: &Results,
     TargetScene { problem, plane }: &TargetScene,
     most: usize,
 ) -> ChainScene {
     let samples = chains.samples();
-    let count = samples.chains();
+    let courses = samples.courses();
     // The picture fills up as the chains run, and no dot moves once it is drawn.
     let indices: Vec<usize> = spread_indices(chains.planned_samples(), most)
         .take_while(|&index| index < samples.points.len())
@@ -82,24 +86,34 @@ pub fn chains(
     let shown = samples.points.select(indices.iter().copied());
     let modes = problem.target.truth.assign_all(&shown);
     let trace = |chain: usize| {
-        let draws: Vec<usize> =
-            (0..samples.draws()).step_by(samples.draws().div_ceil(TRACE_POINTS).max(1)).collect();
-        let course = plane
-            .project_vectors(&samples.points.select(draws.iter().map(|draw| draw * count + chain)));
+        let stride = courses[chain].len().div_ceil(TRACE_POINTS).max(1);
+        let course = plane.project_vectors(
+            &samples.points.select(courses[chain].iter().copied().step_by(stride)),
+        );
         (
-            chain as u16,
-            draws.into_iter().zip(course).map(|(draw, point)| [draw as f64, point[0]]).collect(),
+            chain,
+            course
+                .into_iter()
+                .enumerate()
+                .map(|(draw, point)| [(draw * stride) as f64, point[0]])
+                .collect(),
         )
     };
+    // A start group is a mode, unless some mode has none of the user's draws.
+    let first_draws =
+        samples.points.select(courses.iter().filter_map(|course| course.first().copied()));
     ChainScene {
         cloud: plane
             .project(&shown)
             .into_iter()
-            .zip(indices.iter().map(|index| (index % count) as u16))
+            .zip(indices.iter().map(|&index| samples.chain_of(index)))
             .collect(),
         heads: plane.project(&chains.positions()),
-        start_modes: (0..count).map(|chain| samples.group_of(chain) as u16).collect(),
-        traces: spread_indices(count, TRACES).map(trace).collect(),
+        start_modes: match problem.own_draws {
+            Some(_) => problem.target.truth.assign_all(&first_draws),
+            None => (0..courses.len()).map(|chain| samples.group_of(chain) as u16).collect(),
+        },
+        traces: spread_indices(courses.len(), TRACES).map(trace).collect(),
         shares: match &results.diagnostics {
             Some(diagnostics) => diagnostics.shares.clone(),
             None if modes.is_empty() => Vec::new(),

@@ -23,11 +23,23 @@ pub struct View {
     pub time: Option<f64>,
     /// Likewise for the Energy view.
     pub energy_time: Option<f64>,
+    /// The first coordinate of the pair plot, while it is open.
+    pub pairs: Option<usize>,
+    /// Whether the plane stays as it is when the target changes, as it must under a brush.
+    pub holds_plane: bool,
 }
 
 impl Default for View {
     fn default() -> Self {
-        Self { axes: Axes::Principal, window: None, points: 6000, time: None, energy_time: None }
+        Self {
+            axes: Axes::Principal,
+            window: None,
+            points: 6000,
+            time: None,
+            energy_time: None,
+            pairs: None,
+            holds_plane: false,
+        }
     }
 }
 
@@ -38,6 +50,9 @@ pub enum State {
     Done,
     Failed(String),
 }
+
+/// What was written to a file, or why it was not.
+pub type Receipt = Result<String, String>;
 
 /// Everything known about a run at one moment.
 pub struct Snapshot {
@@ -56,6 +71,8 @@ pub struct Snapshot {
     pub conclusion: Option<Arc<Conclusion>>,
     /// Why the back end is not the one asked for.
     pub notice: Option<String>,
+    /// For the latest export.
+    pub receipt: Option<Arc<Receipt>>,
 }
 
 #[derive(Clone, Default)]
@@ -70,6 +87,7 @@ pub struct Scenes {
     pub paths: Option<Arc<PathScene>>,
     pub flow: Option<Arc<FlowScene>>,
     pub race: Option<Arc<RaceScene>>,
+    pub pairs: Option<Arc<PairScene>>,
 }
 
 /// A point in the plane, with the index that colours it.
@@ -82,13 +100,13 @@ pub struct TargetScene {
 
 pub struct ChainScene {
     /// Draws, by chain.
-    pub cloud: Vec<Dot>,
+    pub cloud: Vec<([f64; 2], usize)>,
     /// Where each chain is now.
     pub heads: Vec<[f64; 2]>,
     /// For each chain, the mode that it started in.
     pub start_modes: Vec<u16>,
     /// Some chains' courses along the plane's first axis, as (draw, value).
-    pub traces: Vec<(u16, Vec<[f64; 2]>)>,
+    pub traces: Vec<(usize, Vec<[f64; 2]>)>,
     /// The share of the draws in each mode; empty during the warm-up.
     pub shares: Vec<f64>,
     pub acceptance: Vec<f64>,
@@ -144,6 +162,22 @@ pub struct SamplerScene {
     pub approximate: bool,
     pub weighting: Weighting,
     pub field: Option<FieldScene>,
+}
+
+/// The final samples along a few of the user's own coordinates.
+pub struct PairScene {
+    pub columns: Vec<PairColumn>,
+    /// The mode of each resampled point.
+    pub modes: Vec<u16>,
+}
+
+pub struct PairColumn {
+    pub name: String,
+    pub range: [f64; 2],
+    /// One for each resampled point.
+    pub values: Vec<f64>,
+    /// For each of the equal bins over the range, the weight of each mode in it.
+    pub bins: Vec<Vec<f64>>,
 }
 
 /// Paths of the reverse diffusion.

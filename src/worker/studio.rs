@@ -6,10 +6,10 @@ use super::contest::Contest;
 use super::heat::Heat;
 use super::plane::{Axes, Plane, Window, pilot};
 use super::snapshot::{
-    ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PathScene, RaceScene, SamplerScene,
-    Scenes, TargetScene, View,
+    ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PairScene, PathScene, RaceScene,
+    SamplerScene, Scenes, TargetScene, View,
 };
-use super::{energy, flow, scene};
+use super::{energy, flow, pairs, scene};
 use crate::halt::{Interrupt, Outcome};
 use crate::metrics::Yardstick;
 use crate::pipeline::{Pipeline, Stage};
@@ -67,6 +67,7 @@ pub struct Studio {
     paths: Cached<PathScene>,
     flow: Cached<FlowScene>,
     race: Cached<RaceScene>,
+    pairs: Cached<PairScene>,
 }
 
 impl Studio {
@@ -82,7 +83,18 @@ impl Studio {
             paths: self.paths.get(),
             flow: self.flow.get(),
             race: self.race.get(),
+            pairs: self.pairs.get(),
         }
+    }
+
+    /// Drops the pictures of a target that cannot be built.
+    pub fn clear(&mut self, keeps_plane: bool) {
+        *self = Self {
+            run: self.run,
+            axes: self.axes,
+            target: self.target.take().filter(|_| keeps_plane),
+            ..Self::default()
+        };
     }
 
     pub fn refresh(
@@ -92,9 +104,15 @@ impl Studio {
         view: &View,
         interrupt: &Interrupt,
     ) -> Outcome<()> {
-        let Some(target) = self.frame(pipeline, view.axes, interrupt)? else { return Ok(()) };
+        let Some(target) = self.frame(pipeline, view, interrupt)? else { return Ok(()) };
         let revision = contest.map_or(0, |contest| contest.revision);
         self.race.update((revision, None, 0), contest, |contest| Ok(contest.scene(&target)))?;
+        let finished = pipeline.results.conclusion.as_ref().and(pipeline.results.samples.as_ref());
+        self.pairs.update(
+            (pipeline.revision(Stage::Sampling), None, view.pairs.unwrap_or(0) as u64),
+            finished.zip(view.pairs),
+            |(samples, first)| Ok(pairs::scene(samples, &target.problem, first)),
+        )?;
         // While a nudged run catches up, the pictures of the run before it stay.
         if !pipeline.is_warming() || pipeline.results.diagnostics.is_some() {
             self.refresh_chains(pipeline, &target, view, interrupt)?;
@@ -204,15 +222,10 @@ impl Studio {
     fn frame(
         &mut self,
         pipeline: &Pipeline,
-        axes: Axes,
+        &View { axes, holds_plane, .. }: &View,
         interrupt: &Interrupt,
     ) -> Outcome<Option<Arc<TargetScene>>> {
-        let Some(problem) = &pipeline.results.problem else {
-            if !pipeline.is_warming() {
-                *self = Self { run: self.run, ..Self::default() };
-            }
-            return Ok(None);
-        };
+        let Some(problem) = &pipeline.results.problem else { return Ok(None) };
         let old = self.target.clone().filter(|_| self.axes == Some(axes));
         let plane = match old {
             Some(old) if Arc::ptr_eq(&old.problem, problem) => return Ok(Some(old)),
@@ -220,12 +233,23 @@ impl Studio {
             Some(_) if pipeline.is_warming() && pipeline.results.chains.is_none() => {
                 return Ok(None);
             }
-            Some(old) if pipeline.is_warm() && old.plane.frames(&*problem.target.density) => {
+            Some(old)
+                if pipeline.is_warm()
+                    && old.problem.target.space == problem.target.space
+                    && old.plane.frames(&*problem.target.density) =>
+            {
                 old.plane.clone()
             }
-            _ => {
+            old => {
+                let is_held = |old: &Arc<TargetScene>| {
+                    holds_plane && old.problem.target.space == problem.target.space
+                };
+                let plane = match old.filter(is_held) {
+                    Some(old) => old.plane.clone(),
+                    None => Plane::new(&pilot(problem, interrupt)?, axes, &problem.target),
+                };
                 *self = Self { run: self.run, axes: Some(axes), ..Self::default() };
-                Plane::new(&pilot(&problem.target.density, interrupt)?, axes)
+                plane
             }
         };
         self.target = Some(Arc::new(TargetScene { problem: Arc::clone(problem), plane }));

@@ -9,11 +9,12 @@ fn job(text: &str) -> Job {
         backend: Backend::Fused,
         warm: true,
         slow: false,
+        permit: None,
     }
 }
 
 fn watched(job: Job) -> Worker {
-    let mut worker = Worker::spawn(job, Some(2), || ()).unwrap();
+    let mut worker = Worker::spawn(job, None, Some(2), || ()).unwrap();
     worker.send(Command::Look(View {
         window: Some((Bounds::around([0.0; 2], [12.0; 2]), [200, 200])),
         time: Some(0.5),

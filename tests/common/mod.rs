@@ -1,5 +1,9 @@
 //! Running the real program.
 
+#![allow(dead_code, reason = "each test binary uses a part")]
+
+pub mod formulas;
+
 use std::process::{Command, Output};
 
 use serde_json::Value;
@@ -24,6 +28,28 @@ pub fn report(arguments: &str) -> Value {
     parse(&command(&format!("run {arguments} --json")).output().expect("the program starts"))
 }
 
+/// The report of a run on a target that is spelt out.
+pub fn report_on(target: &str, arguments: &str) -> Value {
+    parse(
+        &command("run rings --json --set")
+            .arg(format!("target={target}"))
+            .args(command(arguments).get_args())
+            .output()
+            .expect("the program starts"),
+    )
+}
+
+/// The status and the message of a command that must fail.
+pub fn failure(command: &mut Command) -> (Option<i32>, String) {
+    let output = command.output().expect("the program starts");
+    (output.status.code(), String::from_utf8_lossy(&output.stderr).into_owned())
+}
+
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    assert_eq!(a.len(), b.len());
+    0.5 * a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>()
+}
+
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
@@ -35,5 +61,5 @@ pub fn numbers(value: &Value) -> Vec<f64> {
 /// The total variation between the `raw` or `weighted` mode weights and the truth.
 pub fn error(report: &Value, kind: &str) -> f64 {
     let [estimate, truth] = [kind, "truth"].map(|key| numbers(&report["mode_weights"][key]));
-    0.5 * estimate.iter().zip(truth).map(|(estimate, truth)| (estimate - truth).abs()).sum::<f64>()
+    distance(&estimate, &truth)
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use self::scoreboard::Scoreboard;
 use super::canvas::Canvas;
 use super::dialogs::FileKind;
-use super::files::Files;
+use super::files::{Errand, Files};
 use super::form::chosen;
 use super::session::Session;
 use super::theme::{self, Colors};
@@ -255,7 +255,7 @@ impl CompareView {
 fn export_menu(ui: &mut Ui, table: &Table, files: &mut Files) {
     for (format, name, kind) in EXPORTS {
         if chosen(ui.button(format!("Save as {name}…")), ui) {
-            files.export(ui.ctx(), kind, "comparison", table.export(format));
+            files.export(ui.ctx(), kind, "comparison", Errand::Write(table.export(format)));
         }
     }
     ui.separator();

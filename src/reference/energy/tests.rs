@@ -121,11 +121,7 @@ fn bumps() -> Mixture {
 
 /// Trains a tilt of one Gaussian on draws from [`bumps`].
 fn trained(method: EnergyMethod) -> (EnergyFit, Result<(), Halt>) {
-    let samples = ReferenceSamples {
-        points: bumps().sample(20_000, Stream::new(0)),
-        groups: 1,
-        chains_per_group: 1,
-    };
+    let samples = ReferenceSamples::in_step(bumps().sample(20_000, Stream::new(0)), 1, 1);
     let reference = Reference {
         frame: Frame::identity(1),
         mixture: Mixture::new(vec![Gaussian::diagonal(vec![-0.4], vec![0.96])], &[1.0]),

@@ -137,6 +137,20 @@ impl EnergyFit {
         (self.done, self.method.classifier_updates + self.method.likelihood_updates)
     }
 
+    pub fn learnt(&self) -> Vec<f32> {
+        self.energy.parameters.clone()
+    }
+
+    /// Takes up what [`Self::learnt`] gave, and is then done. `false` if it does not fit.
+    pub fn adopt(&mut self, learnt: &[f32]) -> bool {
+        let fits = learnt.len() == self.energy.parameters.len();
+        if fits {
+            self.energy = Arc::new(Energy::new(Arc::clone(&self.energy.shape), learnt.to_vec()));
+            self.done = self.progress().1;
+        }
+        fits
+    }
+
     /// Cuts the present phase short, so that `affordable` more updates finish training.
     pub fn shorten(&mut self, affordable: usize) {
         let ([classifier, likelihood], method) = (self.wanted, &mut self.method);

@@ -210,13 +210,18 @@ impl Sampler for Denoiser {
             Potential::new(&self.shape, &self.descent.parameters),
         );
         let mut draws = Draws::unweighted(Points::new(self.buffer.dim()));
-        if done.is_multiple_of(UPDATES_PER_REFILL) {
+        if done.is_multiple_of(UPDATES_PER_REFILL) || self.buffer.is_empty() {
             let round = (done * method.rounds / planned).max(self.guide.0);
             if round != self.guide.0 || (round == 0 && method.prefill) {
                 self.guide = (round, potential.clone());
             }
             let run = |mala: &mut Mala, stream| run(&self.guide.1, method, mala, stream, interrupt);
             draws = populations::pilot(&mut self.mala, stream.named("refill"), run)?;
+            // As a saved run keeps them.
+            self.mala
+                .log_steps
+                .iter_mut()
+                .for_each(|log_step| *log_step = f64::from(*log_step as f32));
             if round > 0 || !method.prefill {
                 self.buffer
                     .extend_keeping(&self.shape.frame.standardise(draws.points.clone()), BUFFER);
@@ -245,6 +250,19 @@ impl Sampler for Denoiser {
 
     fn replan(&mut self, allowance: Allowance) {
         self.descent.replan(allowance);
+    }
+
+    fn learnt(&self) -> Option<Vec<f32>> {
+        let steps = self.mala.log_steps.iter().map(|&log_step| log_step as f32);
+        Some(steps.chain(self.descent.parameters.iter().copied()).collect())
+    }
+
+    fn adopt(&mut self, learnt: &[f32], updates: usize) -> bool {
+        let Some((steps, parameters)) = learnt.split_at_checked(self.mala.log_steps.len()) else {
+            return false;
+        };
+        self.mala.log_steps = steps.iter().map(|&log_step| log_step.into()).collect();
+        self.descent.adopt(parameters, updates)
     }
 
     fn blocks_at_once(&self) -> Option<usize> {

@@ -107,7 +107,7 @@ impl Shape {
     }
 
     fn target(&self) -> Framed<'_> {
-        Framed { density: &*self.density, frame: &self.frame, clip: 1e10 }
+        Framed { density: &*self.density, frame: &self.frame, clip: 1e5 }
     }
 }
 

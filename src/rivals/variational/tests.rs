@@ -75,8 +75,10 @@ fn check_gradients<D: Dynamics>(centre: Centre, dynamics: fn(&Setup) -> D) {
             });
             let slopes = above.iter().zip(below).map(|(above, below)| [(above - below) / 4e-3]);
             let (mean, variance) = Points::from_rows(1, slopes).moments();
-            // The Monte Carlo error is that of the term of mean 0; 1% is for differences in `f32`.
-            let tolerance = 4.0 * (variance[0] / blocks as f64).sqrt() + 0.01 * mean[0];
+            // The Monte Carlo error is that of the term of mean 0, which only CMCD keeps; 1% is for differences in `f32`.
+            let tolerance =
+                f64::from(centre == Centre::Origin) * 4.0 * (variance[0] / blocks as f64).sqrt()
+                    + 0.01 * mean[0];
             assert!(
                 (mean[0] - f64::from(length)).abs() < tolerance && tolerance < 0.25 * mean[0],
                 "{loss:?} {section:?}: {mean:?} ± {tolerance} against {length}"

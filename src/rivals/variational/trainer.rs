@@ -164,6 +164,14 @@ impl<D: Dynamics> Sampler for Trainer<D> {
         self.descent.replan(allowance);
     }
 
+    fn learnt(&self) -> Option<Vec<f32>> {
+        Some(self.descent.parameters.clone())
+    }
+
+    fn adopt(&mut self, learnt: &[f32], updates: usize) -> bool {
+        self.descent.adopt(learnt, updates)
+    }
+
     fn blocks_at_once(&self) -> Option<usize> {
         Some(32)
     }

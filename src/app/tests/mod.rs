@@ -1,6 +1,8 @@
 //! The window, driven as a user would. The harness also fails on a glyph that no font has,
 //! and on a control with no name for a screen reader.
 
+mod own_targets;
+
 use std::time::{Duration, Instant};
 
 use egui::accesskit::Role;
@@ -10,13 +12,13 @@ use egui_kittest::kittest::Queryable;
 use super::*;
 use crate::pipeline::Stage;
 use crate::preset::GALLERY;
-use crate::worker::State;
 
 type Window = Harness<'static, App>;
 
 fn window(preset: Option<&str>) -> Window {
     let launch = Launch {
-        preset: preset.map(|text| (Preset::from_ron(text).unwrap(), "rings".into())),
+        document: preset
+            .map(|text| Document::new(Preset::from_ron(text).unwrap(), "rings".as_ref())),
         threads: Some(2),
         ..Launch::default()
     };
@@ -61,6 +63,15 @@ fn type_into(window: &mut Window, role: Role, label: &str, text: &str) {
     window.run_steps(2);
     window.key_press(Key::Enter);
     window.run_steps(3);
+}
+
+/// Answers a dialog for a path, whether or not the desktop has one.
+#[track_caller]
+fn give_path(window: &mut Window, path: &std::path::Path) {
+    if window.query_by_label("Type a path instead").is_some() {
+        click(window, &["Type a path instead"]);
+    }
+    type_into(window, Role::TextInput, "Path", &path.display().to_string());
 }
 
 fn snapshot(window: &Window) -> &Snapshot {
@@ -212,15 +223,7 @@ fn a_race_is_ticked_run_sorted_and_exported() {
     click(&mut window, &["Sort by Raw error"]);
     assert!(is_last(&window));
     click(&mut window, &["Cost", "Distances", "Bounds", "Export table ▾", "Save as CSV…"]);
-    if window.query_by_label("Type a path instead").is_some() {
-        click(&mut window, &["Type a path instead"]);
-    }
-    type_into(
-        &mut window,
-        Role::TextInput,
-        "Path",
-        &folder.path().join("race").display().to_string(),
-    );
+    give_path(&mut window, &folder.path().join("race"));
     assert!(
         std::fs::read_to_string(folder.path().join("race.csv")).unwrap().contains("\nMALA,0.1666")
     );
@@ -238,7 +241,12 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
         let preset = &mut window.state_mut().document.preset;
         *preset = built_in.preset();
         preset
-            .set(&[("samples", "256"), ("sampler.updates", "2"), ("sampler.batch", "64")])
+            .set(&[
+                ("samples", "256"),
+                ("sampler.updates", "2"),
+                ("sampler.batch", "64"),
+                ("reference_samples.samples", "2048"),
+            ])
             .unwrap();
         let has_energy = preset
             .set(&[
@@ -264,7 +272,9 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
             &["Traces", "Table", "Draws", "Enlarge MCMC", "Shrink MCMC", "Diffusion"],
         );
         until(&mut window, |snapshot| snapshot.scenes.flow.is_some());
-        click(&mut window, &["Play the diffusion", "Hold the diffusion", "Pipeline"]);
+        click(&mut window, &["Play the diffusion", "Hold the diffusion", "Results"]);
+        until(&mut window, |snapshot| snapshot.scenes.pairs.is_some());
+        click(&mut window, &["Pipeline"]);
     }
     let centre = window.get_by_label("Target plot").rect().center();
     for factor in [1e-30, 1e30] {
@@ -279,6 +289,8 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
     }
     click(&mut window, &["Fit", "Coordinates"]);
     until(&mut window, |snapshot| {
-        snapshot.scenes.target.as_ref().is_some_and(|target| target.plane.labels[1] == "x1")
+        snapshot.scenes.target.as_ref().is_some_and(|target| {
+            target.plane.labels[1] == target.problem.target.space.coordinates[1].name
+        })
     });
 }

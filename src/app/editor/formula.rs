@@ -1,0 +1,130 @@
+//! Typing a formula, and sliding its parameters.
+
+use egui::text::LayoutJob;
+use egui::{Button, FontId, Slider, SliderClamping, Stroke, TextBuffer, TextEdit, TextFormat, Ui};
+
+use super::starts;
+use crate::app::form;
+use crate::app::theme::{self, Colors};
+use crate::formula::{FUNCTIONS, Fault};
+use crate::target::FormulaTarget;
+
+#[derive(Default)]
+pub struct FormulaEditor {
+    /// The formula last checked, with its dimension or its fault.
+    checked: Option<(FormulaTarget, Result<usize, Fault>)>,
+    pub is_typing: bool,
+}
+
+impl FormulaEditor {
+    fn check(&mut self, target: &FormulaTarget) -> Result<usize, Fault> {
+        self.checked.take_if(|(checked, _)| checked != target);
+        self.checked
+            .get_or_insert_with(|| (target.clone(), target.compile().map(|(dim, _)| dim)))
+            .1
+            .clone()
+    }
+
+    /// Returns the dimension, if the formula can be read.
+    pub fn show(&mut self, ui: &mut Ui, target: &mut FormulaTarget) -> Option<usize> {
+        let (colors, fault, before) =
+            (Colors::of(ui), self.check(target).err(), target.log_density.clone());
+        let help = format!(
+            "The log of the density, up to a constant, in x, y, z or x0, x1, … Any other name can become a slider.\n\nPowers: x^2 or x**2\nSupport: if(0 < x < 1, …, -inf)\nSums: sum(i, 0, dim - 1, x[i]^2)\n\n{}",
+            FUNCTIONS.join(", ")
+        );
+        ui.label(theme::note("Log-density (point here for help)")).on_hover_text(help);
+        let mut layouter = |ui: &Ui, text: &dyn TextBuffer, width: f32| {
+            let mut job = underlined(
+                text.as_str(),
+                fault.as_ref().filter(|_| text.as_str() == before),
+                colors,
+            );
+            job.wrap.max_width = width;
+            ui.fonts_mut(|fonts| fonts.layout_job(job))
+        };
+        let field = TextEdit::multiline(&mut target.log_density)
+            .desired_rows(3)
+            .desired_width(f32::INFINITY)
+            .layouter(&mut layouter);
+        self.is_typing = ui.add(field).accessible_name("Log-density").has_focus();
+        let outcome = self.check(target);
+        if let Err(Fault { message, unknown, .. }) = &outcome {
+            ui.label(theme::note(message).color(colors.bad));
+            if let Some(name) =
+                unknown.as_ref().filter(|name| ui.button(format!("Make {name} a slider")).clicked())
+            {
+                target.parameters.insert(name.clone(), 1.0);
+            }
+        }
+        sliders(ui, target);
+        let dim = outcome.ok();
+        let shown = dim.unwrap_or(target.coordinates.len().max(2));
+        starts::coordinates(ui, &mut target.coordinates, shown);
+        dim
+    }
+}
+
+fn underlined(text: &str, fault: Option<&Fault>, colors: Colors) -> LayoutJob {
+    // What is missing at the end is marked on the last character.
+    let last = text.trim_end().char_indices().next_back().map_or(0, |(index, _)| index);
+    let (start, end) = fault.map_or((0, 0), |fault| {
+        let start = fault.span.start.min(last);
+        (start, text.ceil_char_boundary(fault.span.end.max(start + 1)))
+    });
+    let plain = TextFormat::simple(FontId::monospace(12.5), colors.text);
+    let wrong =
+        TextFormat { color: colors.bad, underline: Stroke::new(1.5, colors.bad), ..plain.clone() };
+    let mut job = LayoutJob::default();
+    for (part, format) in
+        [(&text[..start], &plain), (&text[start..end], &wrong), (&text[end..], &plain)]
+    {
+        job.append(part, 0.0, format.clone());
+    }
+    job
+}
+
+fn sliders(ui: &mut Ui, target: &mut FormulaTarget) {
+    let mut removed = None;
+    for (name, value) in &mut target.parameters {
+        let reach = if *value == 0.0 { 1.0 } else { 3.0 * value.abs() };
+        let (low, high) = target
+            .ranges
+            .get(name)
+            .copied()
+            .unwrap_or((if *value > 0.0 { 0.0 } else { -reach }, reach));
+        ui.horizontal(|ui| {
+            ui.spacing_mut().item_spacing.x = 4.0;
+            let label = ui.allocate_ui_with_layout(egui::vec2(58.0, 22.0), *ui.layout(), |ui| {
+                ui.set_min_width(58.0);
+                ui.add(egui::Label::new(name).truncate())
+            });
+            ui.spacing_mut().slider_width = (ui.available_width() - 86.0).max(30.0);
+            let slider = Slider::new(value, low..=high)
+                .clamping(SliderClamping::Never)
+                .custom_parser(form::parse_number)
+                .update_while_editing(false);
+            if ui
+                .add(slider)
+                .labelled_by(label.inner.id)
+                .on_hover_text("A value beyond the slider's ends can be typed.")
+                .changed()
+            {
+                // Or the ends would run away from the handle.
+                target.ranges.insert(name.clone(), (low.min(*value), high.max(*value)));
+            }
+            if ui
+                .add(Button::new(theme::note("×")).frame(false))
+                .accessible_name(format!("Remove {name}"))
+                .on_hover_text("Remove this parameter")
+                .clicked()
+            {
+                removed = Some(name.clone());
+            }
+        });
+    }
+    if let Some(name) = removed {
+        target.parameters.remove(&name);
+        target.ranges.remove(&name);
+    }
+}

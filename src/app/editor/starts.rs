@@ -1,0 +1,181 @@
+//! A target's coordinates, and its start points.
+
+use egui::{CollapsingHeader, Response, TextEdit, Ui};
+
+use super::{REACH, pointed_at};
+use crate::app::form;
+use crate::app::pen::Pen;
+use crate::app::theme::{self, Colors};
+use crate::settings::brief;
+use crate::target::Coordinate;
+use crate::worker::TargetScene;
+
+/// More are named in the preset's file.
+const MAX_NAMED: usize = 32;
+
+pub fn coordinates(ui: &mut Ui, given: &mut Vec<Coordinate>, dim: usize) {
+    CollapsingHeader::new(theme::note("Names and bounds")).show_unindented(ui, |ui| {
+        let width = ui.available_width() / 3.0 - 5.0;
+        for index in 0..dim.max(given.len()).min(MAX_NAMED) {
+            let before = given.get(index).cloned().unwrap_or_default();
+            let mut own = before.clone();
+            ui.horizontal(|ui| {
+                own.name = form::text(
+                    ui,
+                    &format!("Name of x{index}"),
+                    &format!("x{index}"),
+                    &own.name,
+                    width,
+                )
+                .unwrap_or(own.name.clone());
+                for (bound, word, hint) in
+                    [(&mut own.min, "Lower", "−∞"), (&mut own.max, "Upper", "∞")]
+                {
+                    if let Some(text) = form::text(
+                        ui,
+                        &format!("{word} bound of x{index}"),
+                        hint,
+                        &bound.map(brief).unwrap_or_default(),
+                        width,
+                    ) {
+                        *bound = form::parse_number(&text);
+                    }
+                }
+            });
+            if own != before {
+                given.resize(given.len().max(index + 1), Coordinate::default());
+                given[index] = own;
+                while given.pop_if(|last| *last == Coordinate::default()).is_some() {}
+            }
+        }
+    });
+}
+
+/// One point on each line. Commas part the numbers, unless semicolons do.
+fn parse(text: &str, dim: Option<usize>) -> Result<Vec<Vec<f64>>, String> {
+    let point = |(index, line): (usize, &str)| {
+        let is_gap =
+            |c: char| c.is_whitespace() || "()[];".contains(c) || (c == ',' && !line.contains(';'));
+        let number = |word: &str| {
+            form::parse_number(word)
+                .ok_or_else(|| format!("Line {}: `{word}` is not a number.", index + 1))
+        };
+        let point = line
+            .split(is_gap)
+            .filter(|word| !word.is_empty())
+            .map(number)
+            .collect::<Result<Vec<f64>, String>>()?;
+        match dim {
+            Some(dim) if !point.is_empty() && point.len() != dim => Err(format!(
+                "Line {} has {} numbers, and the target has {dim} coordinates.",
+                index + 1,
+                point.len()
+            )),
+            _ => Ok(point),
+        }
+    };
+    text.lines()
+        .enumerate()
+        .map(point)
+        .filter(|point| !point.as_ref().is_ok_and(Vec::is_empty))
+        .collect()
+}
+
+/// `fault` holds what was typed, for as long as it cannot be read.
+pub fn list(
+    ui: &mut Ui,
+    given: &mut Vec<Vec<f64>>,
+    dim: Option<usize>,
+    scene: Option<&TargetScene>,
+    fault: &mut Option<String>,
+) {
+    let help = "A point in each mode, one on each line. With none, the modes are searched for. A search can miss some, and LRDS cannot weigh a mode that it was never shown.";
+    form::row(ui, "Start points", help, |ui| {
+        let found = scene.map_or(&[][..], |scene| &scene.problem.target.found_starts);
+        if !given.is_empty()
+            && ui
+                .button("Search instead")
+                .on_hover_text("Forget these, and look for the modes.")
+                .clicked()
+        {
+            (*given, *fault) = (Vec::new(), None);
+        } else if given.is_empty()
+            && !found.is_empty()
+            && ui
+                .button("List those found")
+                .on_hover_text("Write them in below, to add to or mend.")
+                .clicked()
+        {
+            (*given, *fault) = (found.to_vec(), None);
+        }
+    });
+    let line = |point: &Vec<f64>| {
+        point
+            .iter()
+            .map(|&value| brief(format!("{value:.9e}").parse().unwrap_or(value)))
+            .collect::<Vec<String>>()
+            .join(", ")
+    };
+    let current =
+        fault.clone().unwrap_or_else(|| given.iter().map(line).collect::<Vec<String>>().join("\n"));
+    let typed = form::drafted(ui, "Start points, typed", &current, |ui, draft, id| {
+        let field = TextEdit::multiline(draft)
+            .id(id)
+            .code_editor()
+            .lock_focus(false)
+            .desired_rows(1)
+            .desired_width(f32::INFINITY);
+        egui::ScrollArea::vertical()
+            .id_salt("starts")
+            .max_height(96.0)
+            .show(ui, |ui| ui.add(field.hint_text("searched for")))
+            .inner
+    });
+    match typed.or(fault.take()).map(|text| (parse(&text, dim), text)) {
+        Some((Ok(points), _)) => *given = points,
+        Some((Err(message), text)) => {
+            ui.label(theme::note(message).color(Colors::of(ui).bad));
+            *fault = Some(text);
+        }
+        None => {}
+    }
+}
+
+/// The start points in force, and where the plot has each.
+fn placed<'a>(
+    given: &'a [Vec<f64>],
+    scene: &'a TargetScene,
+) -> impl Iterator<Item = (&'a Vec<f64>, [f64; 2])> {
+    let target = &scene.problem.target;
+    if given.is_empty() { &target.found_starts[..] } else { given }.iter().map(|point| {
+        let inner = target.space.point_to_inner(point);
+        (point, [0, 1].map(|axis| inner.get(axis).copied().unwrap_or(0.0)))
+    })
+}
+
+pub fn apply(
+    pen: &Pen<'_>,
+    response: &Response,
+    given: &mut Vec<Vec<f64>>,
+    scene: &TargetScene,
+) -> bool {
+    let Some(position) = response.interact_pointer_pos().filter(|_| response.clicked()) else {
+        return false;
+    };
+    let is_hit = |place: [f64; 2]| pen.place(place).distance(position) < REACH;
+    let mut kept: Vec<Vec<f64>> = placed(given, scene)
+        .filter(|(_, place)| !is_hit(*place))
+        .map(|(point, _)| point.clone())
+        .collect();
+    if !placed(given, scene).any(|(_, place)| is_hit(place)) {
+        kept.push(scene.problem.target.space.point_to_user(&pointed_at(pen, position).0));
+    }
+    *given = kept;
+    true
+}
+
+pub fn draw(pen: &Pen<'_>, given: &[Vec<f64>], scene: &TargetScene) {
+    for (mode, (_, place)) in placed(given, scene).enumerate() {
+        pen.handle(place, 5.5, pen.palette.mode(mode));
+    }
+}

@@ -1,0 +1,67 @@
+//! Files that a preset reads, and where in it each belongs.
+
+use std::path::Path;
+
+use super::dialogs::FileKind;
+use crate::mcmc::{Files, SourceSpec};
+use crate::preset::Preset;
+use crate::target::{Logistic, Picture, TargetSpec};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Input {
+    Picture,
+    Data,
+    Draws,
+}
+
+impl Input {
+    pub fn kind(self) -> FileKind {
+        match self {
+            Self::Picture => FileKind("a picture", &["png", "jpg", "jpeg"]),
+            Self::Data => FileKind("a table of data", &["csv", "tsv", "txt"]),
+            Self::Draws => FileKind("a file of draws", &["csv", "tsv", "txt", "npy"]),
+        }
+    }
+
+    /// A table is a regression's data if the target is one, and otherwise draws.
+    pub fn for_file(path: &Path, preset: &Preset) -> Option<Self> {
+        let extension = path.extension()?.to_string_lossy().to_lowercase();
+        let wants_data =
+            matches!(preset.target, TargetSpec::Logistic(_)) && preset.draw_files().is_none();
+        [Self::Picture, Self::Data, Self::Draws].into_iter().find(|&input| {
+            input.kind().1.contains(&extension.as_str()) && (input != Self::Data || wants_data)
+        })
+    }
+
+    pub fn give(self, path: &Path, preset: &mut Preset) {
+        let path = std::path::absolute(path)
+            .unwrap_or_else(|_| path.to_owned())
+            .to_string_lossy()
+            .into_owned();
+        match (self, &mut preset.target, &mut preset.reference_samples) {
+            (Self::Picture, TargetSpec::Picture(picture), _) => picture.file = path,
+            (Self::Picture, target, source) => {
+                (*target, *source) = (
+                    TargetSpec::Picture(Picture { file: path, ..Picture::default() }),
+                    SourceSpec::default(),
+                );
+            }
+            (Self::Data, TargetSpec::Logistic(logistic), _) => {
+                *logistic = Logistic {
+                    data: path,
+                    label: String::new(),
+                    positive: String::new(),
+                    ignore: Vec::new(),
+                    ..logistic.clone()
+                };
+            }
+            (Self::Data, ..) => {}
+            (Self::Draws, _, SourceSpec::Files(files)) if files.paths.contains(&path) => {}
+            (Self::Draws, _, SourceSpec::Files(files)) => files.paths.push(path),
+            (Self::Draws, _, source) => {
+                *source = SourceSpec::Files(Files { paths: vec![path], ..Files::default() })
+            }
+        }
+        preset.description.clear();
+    }
+}

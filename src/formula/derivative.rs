@@ -1,0 +1,105 @@
+//! Reverse-mode differentiation, which adds the gradient's operations to the same graph.
+
+use super::functions::{Binary, Unary};
+use super::graph::{Graph, Operation, Polynomial, Slot};
+
+/// The output's derivative in one slot.
+#[derive(Clone, Default)]
+struct Adjoint {
+    value: Polynomial,
+    /// Whether it is 0 where a branch is not taken. What that branch holds, even a NaN, must then
+    /// not reach the gradient.
+    is_masked: bool,
+}
+
+/// Where each entry of `output`'s gradient is computed.
+pub fn gradient(graph: &mut Graph, output: Slot) -> Vec<Slot> {
+    let mut adjoints = vec![Adjoint::default(); graph.operations.len()];
+    adjoints[output].value = 1.0.into();
+    for slot in (graph.dim..=output).rev() {
+        let Adjoint { value, is_masked } = std::mem::take(&mut adjoints[slot]);
+        if value.as_constant() == Some(0.0) {
+            continue;
+        }
+        let (adjoint, operation) = (graph.shared(value), graph.operations[slot].clone());
+        let masks = is_masked
+            || matches!(operation, Operation::Select(..) | Operation::Unary(Unary::Exp, _));
+        let terms = match operation {
+            Operation::Select(test, a, b) => vec![
+                (a, graph.select(Polynomial::of(test), adjoint.clone(), 0.0.into())),
+                (b, graph.select(Polynomial::of(test), 0.0.into(), adjoint)),
+            ],
+            _ => {
+                let partials = partials(graph, &operation, slot);
+                let chain = |(operand, partial): (Slot, Polynomial)| match is_masked
+                    && !graph.is_tame(&partial)
+                {
+                    true => (operand, graph.binary(Binary::Guarded, adjoint.clone(), partial)),
+                    false => (operand, graph.times(adjoint.clone(), partial)),
+                };
+                partials.into_iter().map(chain).collect()
+            }
+        };
+        for (operand, term) in terms {
+            let earlier = std::mem::take(&mut adjoints[operand]);
+            adjoints[operand] =
+                Adjoint { value: earlier.value.plus(term), is_masked: earlier.is_masked || masks };
+        }
+    }
+    adjoints.into_iter().take(graph.dim).map(|adjoint| graph.slot(adjoint.value)).collect()
+}
+
+/// The derivative of the operation at `slot` in each of its operands.
+fn partials(graph: &mut Graph, operation: &Operation, slot: Slot) -> Vec<(Slot, Polynomial)> {
+    let of = Polynomial::of;
+    match *operation {
+        Operation::Polynomial(ref polynomial) => {
+            let mut partials: Vec<(Slot, Polynomial)> =
+                polynomial.linear.iter().map(|&(factor, a)| (a, factor.into())).collect();
+            for &(factor, a, b) in &polynomial.products {
+                partials.push((a, of(b).scaled(if a == b { 2.0 * factor } else { factor })));
+                partials.extend((a != b).then(|| (b, of(a).scaled(factor))));
+            }
+            partials
+        }
+        Operation::Unary(function, a) => vec![(a, slope(graph, function, of(a), of(slot)))],
+        Operation::Binary(Binary::Power, a, b) => {
+            let lower = graph.binary(Binary::Power, of(a), of(b).plus(-1.0));
+            let log = graph.unary(Unary::Log, of(a));
+            vec![(a, graph.times(of(b), lower)), (b, graph.binary(Binary::Guarded, of(slot), log))]
+        }
+        Operation::Binary(Binary::Atan2, y, x) => {
+            let squares = graph.square(of(x)).plus(graph.square(of(y)));
+            vec![
+                (y, graph.over(of(x), squares.clone())),
+                (x, graph.over(of(y).scaled(-1.0), squares)),
+            ]
+        }
+        Operation::Coordinate | Operation::Binary(..) | Operation::Select(..) => Vec::new(),
+    }
+}
+
+/// f′(x), given y = f(x).
+fn slope(graph: &mut Graph, function: Unary, x: Polynomial, y: Polynomial) -> Polynomial {
+    let x_squared = graph.square(x.clone());
+    match function {
+        Unary::Reciprocal => graph.square(y).scaled(-1.0),
+        Unary::Exp => y,
+        Unary::Log => graph.unary(Unary::Reciprocal, x),
+        Unary::Log1p => graph.unary(Unary::Reciprocal, x.plus(1.0)),
+        Unary::Expm1 => y.plus(1.0),
+        Unary::Sqrt => graph.over(0.5.into(), y),
+        Unary::Abs => graph.unary(Unary::Sign, x),
+        Unary::Sin => graph.unary(Unary::Cos, x),
+        Unary::Cos => graph.unary(Unary::Sin, x).scaled(-1.0),
+        Unary::Asin => graph.power(x_squared.scaled(-1.0).plus(1.0), (-0.5).into()),
+        Unary::Atan => graph.unary(Unary::Reciprocal, x_squared.plus(1.0)),
+        Unary::Tanh => graph.square(y).scaled(-1.0).plus(1.0),
+        Unary::Erf => {
+            graph.unary(Unary::Exp, x_squared.scaled(-1.0)).scaled(std::f64::consts::FRAC_2_SQRT_PI)
+        }
+        Unary::LogGamma => graph.unary(Unary::Digamma, x),
+        // The digamma function appears only in gradients, which are not differentiated again.
+        Unary::Sign | Unary::Floor | Unary::Anchor | Unary::Digamma => 0.0.into(),
+    }
+}

@@ -1,0 +1,150 @@
+//! The operations on numbers, and the functions that a formula can name.
+
+use crate::math::elementary::{exp_f64, ln_f64};
+use crate::math::lanes::Pack;
+
+/// For help and for suggestions.
+pub const FUNCTIONS: [&str; 39] = [
+    "exp",
+    "log",
+    "log2",
+    "log10",
+    "log1p",
+    "expm1",
+    "sqrt",
+    "abs",
+    "sign",
+    "floor",
+    "ceil",
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "sinh",
+    "cosh",
+    "tanh",
+    "sigmoid",
+    "softplus",
+    "erf",
+    "lgamma",
+    "pow",
+    "hypot",
+    "mod",
+    "min",
+    "max",
+    "sum",
+    "prod",
+    "logsumexp",
+    "logaddexp",
+    "normal_lpdf",
+    "if",
+    "where",
+    "ln",
+    "square",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Reciprocal,
+    Exp,
+    Log,
+    Log1p,
+    Expm1,
+    Sqrt,
+    Abs,
+    Sign,
+    Floor,
+    Sin,
+    Cos,
+    Asin,
+    Atan,
+    Tanh,
+    Erf,
+    LogGamma,
+    Digamma,
+    /// The value itself, or 0 if it is infinite, with no gradient: what a log-sum-exp shifts by.
+    Anchor,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Power,
+    Atan2,
+    Less,
+    AtMost,
+    Equal,
+    /// A product that is 0 wherever the first factor is, even if the second is NaN.
+    Guarded,
+}
+
+impl Unary {
+    #[inline(always)]
+    pub fn apply(self, values: Pack) -> Pack {
+        match self {
+            Self::Exp => values.map(
+                #[inline(always)]
+                |x| if x > 709.0 { f64::INFINITY } else { exp_f64(x) },
+            ),
+            Self::Log => values.map(
+                #[inline(always)]
+                |x| {
+                    let log = ln_f64(if x < f64::MIN_POSITIVE { 0.0 } else { x });
+                    if x < 0.0 { f64::NAN } else { log }
+                },
+            ),
+            Self::Reciprocal => Pack::splat(1.0) / values,
+            Self::Sqrt => values.map(f64::sqrt),
+            Self::Abs => values.map(f64::abs),
+            Self::Sign => values.map(|x| f64::from(x > 0.0) - f64::from(x < 0.0)),
+            Self::Floor => values.map(f64::floor),
+            Self::Anchor => values.map(|x| if x.abs() < f64::INFINITY { x } else { 0.0 }),
+            Self::Log1p => Pack(values.0.map(f64::ln_1p)),
+            Self::Expm1 => Pack(values.0.map(f64::exp_m1)),
+            Self::Sin => Pack(values.0.map(f64::sin)),
+            Self::Cos => Pack(values.0.map(f64::cos)),
+            Self::Asin => Pack(values.0.map(f64::asin)),
+            Self::Atan => Pack(values.0.map(f64::atan)),
+            Self::Tanh => Pack(values.0.map(f64::tanh)),
+            Self::Erf => Pack(values.0.map(libm::erf)),
+            Self::LogGamma => Pack(values.0.map(libm::lgamma)),
+            Self::Digamma => Pack(values.0.map(digamma)),
+        }
+    }
+
+    /// Whether it is finite wherever its argument is.
+    pub fn is_tame(self) -> bool {
+        use Unary::*;
+        matches!(self, Abs | Sign | Floor | Sin | Cos | Atan | Tanh | Erf | Anchor)
+    }
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn apply(self, a: Pack, b: Pack) -> Pack {
+        match self {
+            Self::Power => a.zip(b, f64::powf),
+            Self::Atan2 => a.zip(b, f64::atan2),
+            Self::Less => a.zip(b, |a, b| f64::from(a < b)),
+            Self::AtMost => a.zip(b, |a, b| f64::from(a <= b)),
+            Self::Equal => a.zip(b, |a, b| f64::from(a == b)),
+            Self::Guarded => a.map(f64::abs).choose(a * b, a),
+        }
+    }
+}
+
+/// By reflection, recurrence up to 10, and the asymptotic series; to 10⁻¹².
+fn digamma(mut x: f64) -> f64 {
+    use std::f64::consts::PI;
+    if x < 0.0 {
+        return digamma(1.0 - x) - PI / (PI * x).tan();
+    }
+    let mut sum = 0.0;
+    while x < 10.0 {
+        (sum, x) = (sum - x.recip(), x + 1.0);
+    }
+    let s = (x * x).recip();
+    sum + x.ln() - 0.5 / x - s * (1.0 / 12.0 - s * (1.0 / 120.0 - s * (1.0 / 252.0 - s / 240.0)))
+}

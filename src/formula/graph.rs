@@ -1,0 +1,302 @@
+//! A formula as a list of operations, each on the results of earlier ones.
+//!
+//! Sums, scalings and single products stay symbolic, as polynomials of degree 2 in those results,
+//! until something else needs their value. That folds constants, and fuses most of the arithmetic
+//! into a few operations.
+
+use std::collections::HashMap;
+
+use super::functions::{Binary, Unary};
+use crate::math::lanes::Pack;
+
+/// An operation's place in the list. The first are the coordinates.
+pub type Slot = usize;
+
+#[derive(Clone, Debug, Default)]
+pub struct Polynomial {
+    pub constant: f64,
+    pub linear: Vec<(f64, Slot)>,
+    pub products: Vec<(f64, Slot, Slot)>,
+}
+
+impl From<f64> for Polynomial {
+    fn from(constant: f64) -> Self {
+        Self { constant, ..Self::default() }
+    }
+}
+
+impl Polynomial {
+    pub fn of(slot: Slot) -> Self {
+        Self { linear: vec![(1.0, slot)], ..Self::default() }
+    }
+
+    pub fn as_constant(&self) -> Option<f64> {
+        (self.linear.is_empty() && self.products.is_empty()).then_some(self.constant)
+    }
+
+    pub fn plus(mut self, other: impl Into<Self>) -> Self {
+        let other = other.into();
+        self.constant += other.constant;
+        self.linear.extend(other.linear);
+        self.products.extend(other.products);
+        self
+    }
+
+    pub fn minus(self, other: Self) -> Self {
+        self.plus(other.scaled(-1.0))
+    }
+
+    pub fn scaled(mut self, factor: f64) -> Self {
+        if factor == 0.0 {
+            return Self::default();
+        }
+        // An absent constant stays so, even under an infinite factor.
+        self.constant = if self.constant == 0.0 { 0.0 } else { self.constant * factor };
+        self.linear.iter_mut().for_each(|term| term.0 *= factor);
+        self.products.iter_mut().for_each(|term| term.0 *= factor);
+        self
+    }
+
+    fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.linear
+            .iter()
+            .map(|term| term.1)
+            .chain(self.products.iter().flat_map(|term| [term.1, term.2]))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Operation {
+    Coordinate,
+    Polynomial(Polynomial),
+    Unary(Unary, Slot),
+    Binary(Binary, Slot, Slot),
+    /// The second where the first is above 0, and else the third.
+    Select(Slot, Slot, Slot),
+}
+
+impl Operation {
+    pub fn operands(&self) -> Vec<Slot> {
+        match *self {
+            Self::Coordinate => Vec::new(),
+            Self::Polynomial(ref polynomial) => polynomial.slots().collect(),
+            Self::Unary(_, a) => vec![a],
+            Self::Binary(_, a, b) => vec![a, b],
+            Self::Select(test, a, b) => vec![test, a, b],
+        }
+    }
+
+    /// Equal for equal operations.
+    fn key(&self) -> Vec<u64> {
+        let mut key = match self {
+            Self::Coordinate => vec![0],
+            Self::Polynomial(Polynomial { constant, linear, products }) => {
+                let factors =
+                    linear.iter().map(|term| term.0).chain(products.iter().map(|term| term.0));
+                [1, linear.len() as u64, constant.to_bits()]
+                    .into_iter()
+                    .chain(factors.map(f64::to_bits))
+                    .collect()
+            }
+            Self::Unary(function, _) => vec![2, *function as u64],
+            Self::Binary(function, ..) => vec![3, *function as u64],
+            Self::Select(..) => vec![4],
+        };
+        key.extend(self.operands().into_iter().map(|slot| slot as u64));
+        key
+    }
+}
+
+pub struct Graph {
+    pub dim: usize,
+    pub operations: Vec<Operation>,
+    /// For each, whether it is finite wherever the coordinates are.
+    tame: Vec<bool>,
+    known: HashMap<Vec<u64>, Slot>,
+}
+
+impl Graph {
+    pub fn new(dim: usize) -> Self {
+        Self {
+            dim,
+            operations: vec![Operation::Coordinate; dim],
+            tame: vec![true; dim],
+            known: HashMap::new(),
+        }
+    }
+
+    fn push(&mut self, operation: Operation) -> Slot {
+        *self.known.entry(operation.key()).or_insert_with(|| {
+            let keeps_finite = match &operation {
+                Operation::Polynomial(polynomial) => polynomial.constant.is_finite(),
+                Operation::Unary(function, _) => function.is_tame(),
+                Operation::Binary(function, ..) => *function != Binary::Power,
+                Operation::Coordinate | Operation::Select(..) => true,
+            };
+            self.tame
+                .push(keeps_finite && operation.operands().into_iter().all(|slot| self.tame[slot]));
+            self.operations.push(operation);
+            self.operations.len() - 1
+        })
+    }
+
+    pub fn is_tame(&self, value: &Polynomial) -> bool {
+        value.slots().all(|slot| self.tame[slot])
+    }
+
+    /// Where the value is computed.
+    pub fn slot(&mut self, value: Polynomial) -> Slot {
+        match (value.constant, &value.linear[..], &value.products[..]) {
+            (0.0, &[(1.0, slot)], []) => slot,
+            _ => self.push(Operation::Polynomial(value)),
+        }
+    }
+
+    /// The value as a factor times a slot. Taking the factor out lets `x − m` and `(x − m)/s`
+    /// share their work.
+    fn factored(&mut self, value: Polynomial) -> (f64, Slot) {
+        let first =
+            value.linear.first().map(|term| term.0).or(value.products.first().map(|term| term.0));
+        let factor = first.filter(|factor| (1e-100..1e100).contains(&factor.abs())).unwrap_or(1.0);
+        let rest = Polynomial {
+            constant: value.constant / factor,
+            linear: value.linear.iter().map(|&(own, slot)| (own / factor, slot)).collect(),
+            products: value.products.iter().map(|&(own, a, b)| (own / factor, a, b)).collect(),
+        };
+        (factor, self.slot(rest))
+    }
+
+    /// The same value in one term, so that it can be used many times at no cost.
+    pub fn shared(&mut self, value: Polynomial) -> Polynomial {
+        if value.as_constant().is_some() {
+            return value;
+        }
+        let (factor, slot) = self.factored(value);
+        Polynomial::of(slot).scaled(factor)
+    }
+
+    pub fn times(&mut self, a: Polynomial, b: Polynomial) -> Polynomial {
+        match (a.as_constant(), b.as_constant()) {
+            (Some(factor), _) => b.scaled(factor),
+            (_, Some(factor)) => a.scaled(factor),
+            _ => {
+                let ((first, a), (second, b)) = (self.factored(a), self.factored(b));
+                Polynomial {
+                    products: vec![(first * second, a.min(b), a.max(b))],
+                    ..Polynomial::default()
+                }
+            }
+        }
+    }
+
+    pub fn over(&mut self, a: Polynomial, b: Polynomial) -> Polynomial {
+        if let (Some(a), Some(b)) = (a.as_constant(), b.as_constant()) {
+            return (a / b).into();
+        }
+        let reciprocal = self.unary(Unary::Reciprocal, b);
+        self.times(a, reciprocal)
+    }
+
+    pub fn square(&mut self, value: Polynomial) -> Polynomial {
+        self.times(value.clone(), value)
+    }
+
+    pub fn unary(&mut self, function: Unary, value: Polynomial) -> Polynomial {
+        match (value.as_constant(), function) {
+            // Exactly, since a constant may serve as an index.
+            (Some(value), Unary::Exp) => value.exp().into(),
+            (Some(value), Unary::Log) => value.ln().into(),
+            (Some(value), _) => function.apply(Pack::splat(value)).0[0].into(),
+            (None, _) => {
+                let slot = self.slot(value);
+                Polynomial::of(self.push(Operation::Unary(function, slot)))
+            }
+        }
+    }
+
+    pub fn binary(&mut self, function: Binary, a: Polynomial, b: Polynomial) -> Polynomial {
+        if let (Some(a), Some(b)) = (a.as_constant(), b.as_constant()) {
+            return function.apply(Pack::splat(a), Pack::splat(b)).0[0].into();
+        }
+        let (a, b) = (self.slot(a), self.slot(b));
+        Polynomial::of(self.push(Operation::Binary(function, a, b)))
+    }
+
+    pub fn select(&mut self, test: Polynomial, a: Polynomial, b: Polynomial) -> Polynomial {
+        if let Some(test) = test.as_constant() {
+            return if test > 0.0 { a } else { b };
+        }
+        let [test, a, b] = [test, a, b].map(|value| self.slot(value));
+        Polynomial::of(self.push(Operation::Select(test, a, b)))
+    }
+
+    pub fn larger(&mut self, a: Polynomial, b: Polynomial) -> Polynomial {
+        let is_less = self.binary(Binary::Less, a.clone(), b.clone());
+        self.select(is_less, b, a)
+    }
+
+    /// Whole powers are products, so that they hold for a negative base.
+    pub fn power(&mut self, base: Polynomial, exponent: Polynomial) -> Polynomial {
+        match exponent.as_constant().filter(|_| base.as_constant().is_none()) {
+            Some(0.0) => 1.0.into(),
+            Some(1.0) => base,
+            Some(0.5) => self.unary(Unary::Sqrt, base),
+            Some(power) if power < 0.0 && (2.0 * power).fract() == 0.0 => {
+                let positive = self.power(base, (-power).into());
+                self.unary(Unary::Reciprocal, positive)
+            }
+            Some(power) if power.fract() == 0.0 && power <= 64.0 => {
+                let half = self.power(base.clone(), (power / 2.0).floor().into());
+                let even = self.square(half);
+                if power % 2.0 == 0.0 { even } else { self.times(even, base) }
+            }
+            _ => match base
+                .as_constant()
+                .filter(|&base| base > 0.0 && exponent.as_constant().is_none())
+            {
+                Some(base) => self.unary(Unary::Exp, exponent.scaled(base.ln())),
+                None => self.binary(Binary::Power, base, exponent),
+            },
+        }
+    }
+
+    pub fn log_sum_exp(&mut self, terms: Vec<Polynomial>) -> Polynomial {
+        let mut terms: Vec<Polynomial> = terms
+            .into_iter()
+            .map(|term| match term.as_constant() {
+                Some(_) => term,
+                None => Polynomial::of(self.slot(term)),
+            })
+            .collect();
+        if terms.len() <= 1 {
+            return terms.pop().unwrap_or(f64::NEG_INFINITY.into());
+        }
+        let top =
+            terms[1..].iter().fold(terms[0].clone(), |top, term| self.larger(top, term.clone()));
+        let (anchor, mut total) = (self.unary(Unary::Anchor, top), Polynomial::default());
+        for term in terms {
+            total = total.plus(self.unary(Unary::Exp, term.minus(anchor.clone())));
+        }
+        self.unary(Unary::Log, total).plus(anchor)
+    }
+
+    /// A logarithm. That of a positive sum of exponentials, as in a mixture written out, becomes a
+    /// log-sum-exp, which does not underflow between the modes.
+    pub fn log(&mut self, value: Polynomial) -> Polynomial {
+        let exponent = |&(factor, slot): &(f64, Slot)| match self.operations[slot] {
+            Operation::Unary(Unary::Exp, exponent) if factor > 0.0 => {
+                Some(Polynomial::of(exponent).plus(factor.ln()))
+            }
+            _ => None,
+        };
+        match value.linear.iter().map(exponent).collect::<Option<Vec<Polynomial>>>() {
+            Some(mut terms)
+                if !terms.is_empty() && value.products.is_empty() && value.constant >= 0.0 =>
+            {
+                terms.extend((value.constant > 0.0).then(|| value.constant.ln().into()));
+                self.log_sum_exp(terms)
+            }
+            _ => self.unary(Unary::Log, value),
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! The grammar. From loosest to tightest: `or`, `and`, `not`, comparisons, sums, products, signs,
+//! powers. So `-x^2` is −(x²), and `2^-x` and `a^b^c` read as in mathematics.
+
+use std::ops::Range;
+
+use super::Fault;
+use super::token::{Token, tokens};
+
+const MAX_LENGTH: usize = 1 << 18;
+const MAX_DEPTH: usize = 100;
+
+/// The operators that chain, from loosest to tightest.
+const LEVELS: [&[&str]; 5] =
+    [&["or"], &["and"], &["<", "<=", ">", ">=", "==", "!="], &["+", "-"], &["*", "/", "%"]];
+const COMPARISONS: usize = 2;
+
+pub struct Expression {
+    pub kind: Kind,
+    pub span: Range<usize>,
+}
+
+pub enum Kind {
+    Number(f64),
+    Name(String),
+    /// `x[index]`
+    Coordinate(Box<Expression>),
+    /// Also `-`, `not`, `^` and `if`, under those names.
+    Call(String, Vec<Expression>),
+    /// Operators of one level. A long sum is one node, so the tree stays shallow.
+    Chain(Box<Expression>, Vec<(&'static str, Expression)>),
+    /// `name = …;` for each, and then the value.
+    Definitions(Vec<(String, Expression)>, Box<Expression>),
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    tokens: Vec<(Token, Range<usize>)>,
+    next: usize,
+    depth: usize,
+}
+
+type Parsed = Result<Expression, Fault>;
+
+pub fn parse(text: &str) -> Parsed {
+    if text.len() > MAX_LENGTH {
+        return Err(Fault::new(
+            0..0,
+            format!("it is longer than the limit of {} KiB", MAX_LENGTH >> 10),
+        ));
+    }
+    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, depth: 0 };
+    let formula = parser.block()?;
+    parser.take(";");
+    if parser.peek(0) == &Token::End { Ok(formula) } else { Err(parser.unexpected("an operator")) }
+}
+
+impl Parser<'_> {
+    fn peek(&self, ahead: usize) -> &Token {
+        &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)].0
+    }
+
+    fn span(&self) -> Range<usize> {
+        self.tokens[self.next].1.clone()
+    }
+
+    fn take(&mut self, sign: &str) -> bool {
+        let is_next = matches!(self.peek(0), Token::Sign(next) if *next == sign);
+        self.next += usize::from(is_next);
+        is_next
+    }
+
+    /// An expression from `start` up to the last token taken.
+    fn node(&self, start: usize, kind: Kind) -> Parsed {
+        Ok(Expression { kind, span: start..self.tokens[self.next - 1].1.end })
+    }
+
+    fn unexpected(&self, wanted: &str) -> Fault {
+        let (found, follows_value) = (&self.text[self.span()], wanted != "a value");
+        Fault::new(
+            self.span(),
+            match self.peek(0) {
+                Token::End if self.next == 0 => "it is empty".to_owned(),
+                Token::End => format!("{wanted} should follow `{found}`"),
+                Token::Name(_) if self.peek(1) == &Token::Sign("=") => {
+                    format!("a `;` is missing before `{found}`")
+                }
+                Token::Number(_) | Token::Name(_) | Token::Sign("(") if follows_value => {
+                    format!("an operator is missing before `{found}`: write * to multiply")
+                }
+                Token::Sign(",") => "this comma is out of place; decimals take a point".to_owned(),
+                Token::Sign("=") => "write == to compare".to_owned(),
+                Token::Sign(")" | "]") if wanted == "an operator" => {
+                    format!("this `{found}` closes nothing")
+                }
+                _ => format!("{wanted} should come before `{found}`"),
+            },
+        )
+    }
+
+    /// Takes `sign`, which closes or continues what began at `opening`.
+    fn expect(&mut self, sign: &str, opening: &Range<usize>) -> Result<(), Fault> {
+        match self.take(sign) {
+            true => Ok(()),
+            false if self.peek(0) == &Token::End => Err(Fault::new(
+                opening.clone(),
+                format!("this `{}` has no `{sign}`", &self.text[opening.clone()]),
+            )),
+            false => Err(self.unexpected(&format!("`{sign}`"))),
+        }
+    }
+
+    fn block(&mut self) -> Parsed {
+        let (start, mut definitions) = (self.span().start, Vec::new());
+        while let (Token::Name(name), Token::Sign("=")) = (self.peek(0).clone(), self.peek(1)) {
+            let opening = self.span();
+            self.next += 2;
+            definitions.push((name, self.chain(0)?));
+            self.expect(";", &opening)?;
+        }
+        let value = self.chain(0)?;
+        if definitions.is_empty() {
+            Ok(value)
+        } else {
+            self.node(start, Kind::Definitions(definitions, Box::new(value)))
+        }
+    }
+
+    fn chain(&mut self, level: usize) -> Parsed {
+        let start = self.span().start;
+        let Some(signs) = LEVELS.get(level) else { return self.deeper(Self::signed) };
+        if level == COMPARISONS && self.take("not") {
+            let operand = self.deeper(|parser| parser.chain(COMPARISONS))?;
+            return self.node(start, Kind::Call("not".to_owned(), vec![operand]));
+        }
+        let (first, mut rest) = (self.chain(level + 1)?, Vec::new());
+        while let Some(&sign) = signs.iter().find(|sign| self.take(sign)) {
+            rest.push((sign, self.chain(level + 1)?));
+        }
+        if rest.is_empty() {
+            Ok(first)
+        } else {
+            self.node(start, Kind::Chain(Box::new(first), rest))
+        }
+    }
+
+    fn deeper(&mut self, part: fn(&mut Self) -> Parsed) -> Parsed {
+        if self.depth == MAX_DEPTH {
+            return Err(Fault::new(
+                self.span(),
+                format!("it is nested more than {MAX_DEPTH} deep"),
+            ));
+        }
+        self.depth += 1;
+        let parsed = part(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    fn signed(&mut self) -> Parsed {
+        let start = self.span().start;
+        if let Some(sign) = ["-", "+"].into_iter().find(|sign| self.take(sign)) {
+            let operand = self.deeper(Self::signed)?;
+            return if sign == "+" {
+                Ok(operand)
+            } else {
+                self.node(start, Kind::Call("-".to_owned(), vec![operand]))
+            };
+        }
+        let base = self.atom()?;
+        let exponent = match [("²", 2.0), ("³", 3.0), ("⁴", 4.0)]
+            .into_iter()
+            .find(|(sign, _)| self.take(sign))
+        {
+            Some((_, power)) => self.node(start, Kind::Number(power))?,
+            None if self.take("^") => self.deeper(Self::signed)?,
+            None => return Ok(base),
+        };
+        self.node(start, Kind::Call("pow".to_owned(), vec![base, exponent]))
+    }
+
+    fn atom(&mut self) -> Parsed {
+        let (token, opening) = self.tokens[self.next].clone();
+        if !matches!(token, Token::Number(_) | Token::Name(_) | Token::Sign("(" | "[" | "if")) {
+            return Err(self.unexpected("a value"));
+        }
+        self.next += 1;
+        let bracket = self.span();
+        let kind = match token {
+            Token::Number(value) => Kind::Number(value),
+            Token::Name(name) if self.take("(") => Kind::Call(name, self.arguments(&bracket)?),
+            Token::Name(name) if self.take("[") => {
+                if name != "x" {
+                    return Err(Fault::new(opening, "only `x` takes an index"));
+                }
+                let index = self.chain(0)?;
+                self.expect("]", &bracket)?;
+                Kind::Coordinate(Box::new(index))
+            }
+            Token::Name(name) => Kind::Name(name),
+            Token::Sign("if") => Kind::Call("if".to_owned(), self.branches(&opening)?),
+            _ => {
+                let inner = self.block()?;
+                self.expect(if token == Token::Sign("[") { "]" } else { ")" }, &opening)?;
+                inner.kind
+            }
+        };
+        self.node(opening.start, kind)
+    }
+
+    /// After an opening bracket. They may be wrapped in a list, as in `logsumexp([a, b])`.
+    fn arguments(&mut self, opening: &Range<usize>) -> Result<Vec<Expression>, Fault> {
+        let is_list = self.peek(0) == &Token::Sign("[") && self.holds_commas();
+        self.next += usize::from(is_list);
+        let mut arguments = vec![self.block()?];
+        while self.take(",") {
+            arguments.push(self.block()?);
+        }
+        if is_list {
+            self.expect("]", opening)?;
+        }
+        self.expect(")", opening).map(|()| arguments)
+    }
+
+    /// Whether the bracket that comes next holds a comma of its own.
+    fn holds_commas(&self) -> bool {
+        let mut depth = 0;
+        for (token, _) in &self.tokens[self.next..] {
+            match token {
+                Token::Sign("(" | "[") => depth += 1,
+                Token::Sign(")" | "]") => depth -= 1,
+                Token::Sign(",") if depth == 1 => return true,
+                _ => {}
+            }
+            if depth <= 0 {
+                break;
+            }
+        }
+        false
+    }
+
+    /// `if(test, a, b)`, or `if test then a else b`.
+    fn branches(&mut self, opening: &Range<usize>) -> Result<Vec<Expression>, Fault> {
+        let bracket = self.span();
+        if self.holds_commas() && self.take("(") {
+            return self.arguments(&bracket);
+        }
+        let test = self.chain(0)?;
+        self.expect("then", opening)?;
+        let taken = self.chain(0)?;
+        self.expect("else", opening)?;
+        Ok(vec![test, taken, self.chain(0)?])
+    }
+}

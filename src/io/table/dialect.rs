@@ -1,0 +1,168 @@
+//! How a table is spelt: what parts its fields, and what marks its decimals.
+
+use std::collections::BTreeMap;
+
+/// In order of preference. A space stands for any run of blanks.
+const SEPARATORS: [u8; 5] = *b"\t;,| ";
+const MISSING: [&str; 11] =
+    ["", "na", "n/a", "nan", "null", "none", "?", "-", ".", "#n/a", "missing"];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Dialect {
+    pub separator: u8,
+    /// `None` where the numbers do not tell, so that `1,234` has two meanings.
+    pub decimal: Option<char>,
+}
+
+pub fn is_missing(field: &str) -> bool {
+    MISSING.iter().any(|word| word.eq_ignore_ascii_case(field))
+}
+
+/// Splits lines, with quotes as in RFC 4180.
+pub struct Splitter {
+    separator: u8,
+    reader: csv_core::Reader,
+}
+
+impl Splitter {
+    pub fn new(separator: u8) -> Self {
+        Self { separator, reader: csv_core::ReaderBuilder::new().delimiter(separator).build() }
+    }
+
+    /// The fields, trimmed.
+    pub fn split(&mut self, line: &str) -> Vec<String> {
+        let mut fields: Vec<String> = match (line.contains('"'), self.separator) {
+            (false, b' ') => line.split_whitespace().map(str::to_owned).collect(),
+            (false, separator) => {
+                line.split(char::from(separator)).map(|field| field.trim().to_owned()).collect()
+            }
+            (true, _) => self.unquote(line),
+        };
+        fields.retain(|field| self.separator != b' ' || !field.is_empty());
+        fields
+    }
+
+    fn unquote(&mut self, line: &str) -> Vec<String> {
+        let (mut input, mut output, mut filled, mut fields) =
+            (line.as_bytes(), vec![0; line.len() + 1], 0, Vec::new());
+        self.reader.reset();
+        loop {
+            let (result, read, written) = self.reader.read_field(input, &mut output[filled..]);
+            (input, filled) = (&input[read..], filled + written);
+            match result {
+                csv_core::ReadFieldResult::InputEmpty => {}
+                csv_core::ReadFieldResult::Field { .. } => {
+                    // A quote after a blank is not one to the reader, but is to a person.
+                    fields.push(
+                        String::from_utf8_lossy(&output[..filled])
+                            .trim()
+                            .trim_matches('"')
+                            .to_owned(),
+                    );
+                    filled = 0;
+                }
+                _ => return fields,
+            }
+        }
+    }
+}
+
+impl Dialect {
+    /// The dialect under which most of `lines` are numbers, and how many fields those have.
+    pub fn guess(lines: &[&str]) -> (Self, usize) {
+        let mut best = (-1.0, Self { separator: b',', decimal: Some('.') }, 1);
+        for separator in SEPARATORS {
+            let mut splitter = Splitter::new(separator);
+            let rows: Vec<Vec<String>> = lines.iter().map(|line| splitter.split(line)).collect();
+            let dialect =
+                Self { separator, decimal: decimal_mark(rows.iter().flatten(), separator) };
+            let numbers = |row: &Vec<String>| {
+                row.iter()
+                    .filter(|field| {
+                        Self { decimal: dialect.decimal.or(Some('.')), ..dialect }
+                            .number(field)
+                            .is_some()
+                    })
+                    .count()
+            };
+            let mut counts = BTreeMap::new();
+            rows.iter()
+                .filter(|row| numbers(row) > 0)
+                .for_each(|row| *counts.entry(row.len()).or_insert(0) += 1);
+            let width = counts
+                .into_iter()
+                .max_by_key(|&(width, count)| (count, width))
+                .map_or(1, |(width, _)| width);
+            let fitting = rows.iter().filter(|row| row.len() == width);
+            let share = |row: &Vec<String>| {
+                numbers(row) as f64
+                    / row.iter().filter(|field| !field.is_empty()).count().max(1) as f64
+            };
+            // One column is what any wrong separator gives, so it must be the only reading. Whole
+            // numbers between commas are what decimal commas give, so they count for less.
+            let doubt = match separator {
+                _ if width == 1 => 0.05,
+                b',' if lines.iter().all(|line| {
+                    line.contains(['\t', ';']) || splitter.split(line).len() != width
+                }) =>
+                {
+                    0.01
+                }
+                _ => 1.0,
+            };
+            let score = fitting.map(share).sum::<f64>() * doubt;
+            if score > best.0 {
+                best = (score, dialect, width);
+            }
+        }
+        (best.1, best.2)
+    }
+
+    /// A finite or infinite number, perhaps with its thousands grouped.
+    pub fn number(self, field: &str) -> Option<f64> {
+        let is_plain =
+            !field.contains([',', '.']) || (self.decimal != Some(',') && !field.contains(','));
+        if let (true, Ok(value)) = (is_plain, field.parse::<f64>()) {
+            return (!value.is_nan()).then_some(value);
+        }
+        let decimal = self.decimal?;
+        let text = field.replace('−', "-").replace(['D', 'd'], "e");
+        let (whole, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
+        let marks = [if decimal == '.' { ',' } else { '.' }, ' ', '\u{a0}', '\u{202f}', '\'', '’'];
+        let digits = match whole.find(marks) {
+            Some(_) if !is_grouped(whole, &marks) => return None,
+            _ => whole.replace(marks, ""),
+        };
+        if text.ends_with(decimal) && decimal == ',' {
+            return None;
+        }
+        let spelt = if text.contains(decimal) { format!("{digits}.{fraction}") } else { digits };
+        spelt.parse().ok().filter(|value: &f64| !value.is_nan())
+    }
+}
+
+/// Whether the text is a whole number in groups of three, such as `12,345`.
+fn is_grouped(text: &str, marks: &[char]) -> bool {
+    let mut groups = text.trim_start_matches(['-', '+', '−']).split(marks);
+    let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let first = groups.next().is_some_and(|group| {
+        (1..=3).contains(&group.len()) && is_digits(group) && !group.starts_with('0')
+    });
+    first && groups.all(|group| group.len() == 3 && is_digits(group))
+}
+
+/// The mark that more of the fields can only be read with.
+fn decimal_mark<'a>(fields: impl Iterator<Item = &'a String>, separator: u8) -> Option<char> {
+    let (mut points, mut commas, mut has_comma) = (0, 0, false);
+    for field in fields.filter(|field| field.contains([',', '.'])) {
+        let [point, comma] = ['.', ',']
+            .map(|mark| Dialect { separator, decimal: Some(mark) }.number(field).is_some());
+        points += usize::from(point && !comma);
+        commas += usize::from(comma && !point);
+        has_comma |= comma && field.contains(',');
+    }
+    match (points, commas) {
+        (0, 0) if has_comma => (separator == b';').then_some(','),
+        _ => Some(if commas > points { ',' } else { '.' }),
+    }
+}

@@ -1,0 +1,85 @@
+use rand::RngExt;
+
+use super::*;
+use crate::math::random::Stream;
+
+fn read(text: &str) -> Result<(Vec<String>, Vec<Vec<f64>>), String> {
+    let table = Table::read("t.csv", text.as_bytes(), &Interrupt::default())
+        .map_err(|halt| halt.to_string())?;
+    let row = |row| (0..table.columns.len()).map(|column| table.number(row, column)).collect();
+    let rows =
+        (0..table.lines.len()).map(row).collect::<Outcome<_>>().map_err(|halt| halt.to_string())?;
+    Ok((table.columns.iter().map(|column| column.name.clone()).collect(), rows))
+}
+
+#[test]
+fn every_spelling_reads_as_the_clean_table() {
+    let expected =
+        (vec!["a".to_owned(), "b".to_owned()], vec![vec![1.5, -2.0], vec![1234.25, 0.003]]);
+    let files = [
+        "a,b\n1.5,-2\n1234.25,3e-3\n",
+        "\u{feff}a;b\r\n1,5;-2\r\n1234,25;0,003",
+        "sep=;\na;b;\n1,5;−2;\n1.234,25;3,0E-3;\n",
+        "a\tb\r1,5\t-2\r1 234,25\t0,003\r",
+        "My draws, as of May\n\n a , b \n\n1.5, -2\n,\n\"1,234.25\", 0.003\n\n\n",
+        "Results 2024;;\n;;\na;b;\n1.5;-2;\n1234.25;0.003;\n",
+        ",a,b\n0,1.5,-2\n7,1234.25,0.003\n",
+        "\"\",\"a\",\"b\"\n\"1\",1.5,-2\n\"2\",1234.25,0.003\n",
+        "\"a\" \"b\"\n\"1\" 1.5 -2\n\"2\" 1234.25 0.003\n",
+        "# a b\n  1.5   -2\n1234.25  3.0D-3\n",
+        "# made by a program\na|b\n# adapted\n1.5|-2\na|b\n1234.25|0.003\n# done",
+        "a,b\n(m),(kg)\n\"1,5\",-2\n\"1234,25\",\"0,003\"\n",
+    ];
+    for text in files {
+        assert_eq!(read(text), Ok(expected.clone()), "{text:?}");
+    }
+    assert_eq!(
+        read(",0,1\n0,1.5,-2\n1,1234.25,0.003").unwrap(),
+        (vec!["x0".to_owned(), "x1".to_owned()], expected.1)
+    );
+    assert_eq!(read("x\n1,5\n-2,25\n").unwrap().1, [[1.5], [-2.25]]);
+    assert_eq!(read("1,5\n-2,25\n").unwrap().1, [[1.0, 5.0], [-2.0, 25.0]]);
+}
+
+#[test]
+fn a_fault_is_named_with_its_place() {
+    let cases = [
+        ("a,b\n1,2\n\n3,\n4,5", "t.csv, line 4, column `b`: a value is missing"),
+        ("a,b\nNA,NA\n3,4\n", "line 2, column `a`: a value is missing"),
+        ("1.0,oops\n3.0,4.0\n", "line 1, column 2: `oops` is not a number"),
+        ("a,b,c\n1,2\n3,4,5\n6,7,8", "line 2: it has 2 columns, and the table has 3"),
+        ("a,b\n1,5,2,5\n3,5,4,5\n", "If commas mark the decimals"),
+        ("a\tb\n1,234\t5\n2,345\t6\n", "may mark decimals or thousands"),
+        ("a,b\n1,inf\n", "inf is not finite"),
+        ("a,b\n", "no rows of numbers"),
+        ("", "no rows of numbers"),
+        ("PK\x03\x04", "workbook"),
+    ];
+    for (text, words) in cases {
+        assert!(
+            read(text).is_err_and(|message| message.contains(words)),
+            "{text:?}: {:?}",
+            read(text)
+        );
+    }
+}
+
+#[test]
+fn no_jumble_panics_or_gives_ragged_columns() {
+    let pieces = [
+        "1", "0", "2.5", ",", ",", ";", "\t", " ", "\n", "\n", "\"", "a", "NA", "#", "é", "-", ".",
+    ];
+    let mut rng = Stream::new(0).scalar();
+    for _ in 0..30_000 {
+        let text: String = (0..rng.random_range(0..16))
+            .map(|_| pieces[rng.random_range(0..pieces.len())])
+            .collect();
+        if let Ok(table) = Table::read("t", text.as_bytes(), &Interrupt::default()) {
+            assert!(
+                !table.columns.is_empty()
+                    && table.columns.iter().all(|column| column.cells.len() == table.lines.len()),
+                "{text:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Sampling a density that is written in Rust.
+
+use std::sync::Arc;
+
+use crate::pipeline::{Pipeline, ready};
+use crate::target::Supplied;
+use crate::{Backend, Error, LogDensity, Preset, Report};
+
+/// Weighted samples, and what they show.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Samples {
+    /// One row for each sample.
+    pub points: Vec<Vec<f64>>,
+    /// Unnormalised: the log of their exponentials' mean estimates log Z.
+    pub log_weights: Vec<f64>,
+    /// The mode that each sample is in.
+    pub modes: Vec<usize>,
+    /// The modes' weights, log Z and any warnings.
+    pub report: Report,
+}
+
+/// Samples a density of your own, on rayon's current thread pool. `settings` are as for
+/// [`Preset::set`], such as `("seed", "3")` or `("sampler", "Smc()")`; none are needed.
+///
+/// ```
+#[doc = include_str!("../examples/own_density.rs")]
+/// ```
+///
+/// # Errors
+/// If a setting or a start point is wrong, or the run cannot finish.
+pub fn sample(density: impl LogDensity, settings: &[(&str, &str)]) -> Result<Samples, Error> {
+    let blank = Preset::from_ron("(target: Formula())")?;
+    let mut preset = blank.clone();
+    preset.set(settings)?;
+    if preset.target != blank.target {
+        return Err(Error::Input("`target` cannot be set: the density is the target".to_owned()));
+    }
+    let mut pipeline = Pipeline::new(preset, Backend::default());
+    pipeline.means.supplied = Some(Supplied(Arc::new(density)));
+    let dim = pipeline.prepare()?.target.density.dim();
+    pipeline.keep_all(dim)?;
+    let report = pipeline.finish(|_| ())?;
+    let found = ready(pipeline.results.samples)?;
+    Ok(Samples {
+        points: (0..found.modes.len()).map(|row| found.first_points.point(row).collect()).collect(),
+        log_weights: found
+            .log_weights
+            .into_iter()
+            .map(|value| if value < f64::INFINITY { value } else { f64::NEG_INFINITY })
+            .collect(),
+        modes: found.modes.into_iter().map(usize::from).collect(),
+        report,
+    })
+}

@@ -1,0 +1,167 @@
+//! The user's own draws, in place of the MCMC stage.
+
+mod read;
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use self::read::Reader;
+use super::samples::{Origin, ReferenceSamples};
+use super::stein;
+use crate::halt::{Halt, Interrupt, Outcome};
+use crate::io::Cabinet;
+use crate::math::points::{Points, spread_indices};
+use crate::settings::percent;
+use crate::settings::{Form, Invalid, Settings};
+use crate::target::{Space, Target};
+
+const MAX_FILES: usize = 1024;
+const MAX_BYTES: usize = 512 << 20;
+/// More draws than this are thinned.
+const MAX_DRAWS: usize = 1 << 17;
+const MAX_NUMBERS: usize = 1 << 23;
+const MIN_DRAWS: usize = 16;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Files {
+    pub paths: Vec<String>,
+    /// One for each coordinate. Empty for those named like the coordinates, or else all that hold draws.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<String>,
+    /// Empty for a column with a name like `chain`, if there is one.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub chain: String,
+}
+
+impl Settings for Files {
+    fn describe(&mut self, _form: &mut dyn Form) {}
+
+    fn paths(&mut self) -> Vec<&mut String> {
+        self.paths.iter_mut().collect()
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        if !(1..=MAX_FILES).contains(&self.paths.len()) {
+            return Err(Invalid::new(
+                "paths",
+                format!("must name from 1 to {MAX_FILES} files of draws"),
+            ));
+        }
+        match self
+            .columns
+            .iter()
+            .enumerate()
+            .find(|(index, name)| self.columns[..*index].contains(name))
+        {
+            Some((_, name)) => Err(Invalid::new("columns", format!("names `{name}` twice"))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Draws as read, in inner coordinates. One beyond a bound is not finite.
+#[derive(Clone)]
+pub struct OwnDraws {
+    pub points: Points,
+    chains: Vec<u32>,
+    /// The columns' names; empty if the files have none.
+    pub names: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+impl Files {
+    pub fn read(
+        &self,
+        space: &Space,
+        cabinet: &Cabinet,
+        interrupt: &Interrupt,
+    ) -> Outcome<OwnDraws> {
+        let mut reader = Reader::new(self, space);
+        for path in &self.paths {
+            reader.read(path, &cabinet.read(path, MAX_BYTES)?, interrupt)?;
+        }
+        let (OwnDraws { points, chains, names, mut notes }, most) =
+            (reader.finish(), MAX_DRAWS.min(MAX_NUMBERS / space.dim()));
+        let kept: Vec<usize> = spread_indices(points.len(), most).collect();
+        if kept.len() < points.len() {
+            notes.push(format!("{} draws were thinned to {most}.", points.len()));
+        }
+        Ok(OwnDraws {
+            points: points.select(kept.iter().copied()),
+            chains: kept.iter().map(|&row| chains[row]).collect(),
+            names,
+            notes,
+        })
+    }
+}
+
+impl OwnDraws {
+    /// The draws, grouped by mode, and any signs that they are not of this density.
+    pub fn into_samples(
+        self,
+        target: &Target,
+        interrupt: &Interrupt,
+    ) -> Outcome<(ReferenceSamples, Vec<String>)> {
+        let (values, count) = (target.density.log_densities(&self.points), self.points.len());
+        let rows: Vec<usize> = (0..count)
+            .filter(|&row| values[row].is_finite() && self.points.point(row).all(f64::is_finite))
+            .collect();
+        if rows.len() < MIN_DRAWS {
+            let cause = if count < MIN_DRAWS {
+                format!("there are only {count} draws")
+            } else {
+                format!("the density is positive at only {} of the {count} draws", rows.len())
+            };
+            return Err(Halt::Failed(format!("{cause}, and a fit needs at least {MIN_DRAWS}")));
+        }
+        let mut warnings = Vec::new();
+        if rows.len() < count {
+            let share = percent(1.0 - rows.len() as f64 / count as f64);
+            warnings.push(format!("The draws do not look like draws from this density: at {share} of them it is 0 or NaN. Those are left out."));
+        }
+        interrupt.check()?;
+        let modes = target.truth.assign_all(&self.points.select(rows.iter().copied()));
+        let (mut present, mut chains) =
+            (modes.clone(), rows.iter().map(|&row| self.chains[row]).collect::<Vec<u32>>());
+        present.sort_unstable();
+        present.dedup();
+        chains.sort_unstable();
+        chains.dedup();
+        let origin = |(&row, mode): (&usize, &u16)| Origin {
+            chain: chains.partition_point(|&chain| chain < self.chains[row]) as u32,
+            row: row as u32,
+            group: present.partition_point(|other| other < mode) as u16,
+        };
+        let origins = by_time(rows.iter().zip(&modes).map(origin).collect());
+        let samples = ReferenceSamples::listed(
+            self.points.select(origins.iter().map(|origin| origin.row as usize)),
+            origins,
+        );
+        if let Some(axis) = stein::mismatch(&*target.density, &samples, interrupt)? {
+            warnings.push(format!(
+                "The draws do not look like draws from this density: their place or spread along {} does not fit its gradient. Check the columns, their order and their scale.",
+                target.space.coordinates[axis].name
+            ));
+        }
+        Ok((samples, warnings))
+    }
+}
+
+/// In order of how far each draw is through its chain's visit to its mode, so that any last share
+/// of them holds that share of every mode.
+fn by_time(origins: Vec<Origin>) -> Vec<Origin> {
+    let mut counts: HashMap<(u32, u16), f64> = HashMap::new();
+    let mut rank = |origin: &Origin| {
+        *counts.entry((origin.chain, origin.group)).and_modify(|count| *count += 1.0).or_insert(1.0)
+    };
+    let mut timed: Vec<(f64, Origin)> =
+        origins.into_iter().map(|origin| (rank(&origin) - 0.5, origin)).collect();
+    timed.iter_mut().for_each(|(time, origin)| *time /= counts[&(origin.chain, origin.group)]);
+    timed.sort_by(|a, b| a.0.total_cmp(&b.0));
+    timed.into_iter().map(|(_, origin)| origin).collect()
+}
+
+#[cfg(test)]
+mod tests;

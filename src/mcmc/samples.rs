@@ -1,0 +1,73 @@
+//! The reference samples, and the chains that they came from.
+
+use crate::math::points::Points;
+
+/// Where one of the user's own draws came from.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin {
+    pub chain: u32,
+    /// Its place among the draws of all the files.
+    pub row: u32,
+    pub group: u16,
+}
+
+/// Draws in order of time, so that the last ones can be held out.
+#[derive(Clone, Debug)]
+pub struct ReferenceSamples {
+    pub points: Points,
+    /// The number of start groups: one for each mode.
+    pub groups: usize,
+    chains: usize,
+    /// Empty if the chains ran in step. Draw `i` of chain `c` is then point `i × chains + c`, and
+    /// the chains of one start group are neighbours.
+    origins: Vec<Origin>,
+}
+
+impl ReferenceSamples {
+    pub fn in_step(points: Points, groups: usize, chains_per_group: usize) -> Self {
+        Self { points, groups, chains: groups * chains_per_group, origins: Vec::new() }
+    }
+
+    pub fn listed(points: Points, origins: Vec<Origin>) -> Self {
+        let count = |pick: fn(&Origin) -> usize| 1 + origins.iter().map(pick).max().unwrap_or(0);
+        Self {
+            points,
+            groups: count(|origin| origin.group.into()),
+            chains: count(|origin| origin.chain as usize),
+            origins,
+        }
+    }
+
+    pub fn chains(&self) -> usize {
+        self.chains
+    }
+
+    /// The chain that drew point `index`.
+    pub fn chain_of(&self, index: usize) -> usize {
+        self.origins.get(index).map_or(index % self.chains, |origin| origin.chain as usize)
+    }
+
+    pub fn group_of(&self, index: usize) -> usize {
+        self.origins.get(index).map_or_else(
+            || index % self.chains * self.groups / self.chains,
+            |origin| origin.group.into(),
+        )
+    }
+
+    /// For each chain, its points in the order in which it drew them.
+    pub fn courses(&self) -> Vec<Vec<usize>> {
+        let mut courses = vec![Vec::new(); self.chains];
+        (0..self.points.len()).for_each(|index| courses[self.chain_of(index)].push(index));
+        for course in courses.iter_mut().filter(|_| !self.origins.is_empty()) {
+            course.sort_unstable_by_key(|&index| self.origins[index].row);
+        }
+        courses
+    }
+
+    /// The points of each start group.
+    pub fn members(&self) -> Vec<Vec<usize>> {
+        let mut members = vec![Vec::new(); self.groups];
+        (0..self.points.len()).for_each(|index| members[self.group_of(index)].push(index));
+        members
+    }
+}

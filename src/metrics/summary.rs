@@ -1,0 +1,145 @@
+//! Weighted means and quantiles of each coordinate, overall and in each mode.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::math::points::Points;
+
+const LEVELS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 0.975];
+/// Past this many modes times coordinates, only the overall figures are given.
+const MAX_ENTRIES: usize = 16_384;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Summary {
+    pub samples: usize,
+    pub names: Vec<String>,
+    pub levels: [f64; 5],
+    /// One for each coordinate.
+    pub overall: Vec<Moments>,
+    /// The same for each mode; `None` for one with no weight.
+    pub modes: Vec<Option<Vec<Moments>>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Moments {
+    pub mean: f64,
+    /// Of the mean, by the delta method; `None` unless the samples are independent.
+    pub stderr: Option<f64>,
+    pub sd: f64,
+    pub quantiles: [f64; 5],
+}
+
+impl Moments {
+    pub const HEADINGS: [&str; 8] =
+        ["mean", "± stderr", "sd", "2.5%", "25%", "50%", "75%", "97.5%"];
+
+    /// Under [`Self::HEADINGS`], each to a thousandth of the standard deviation.
+    pub fn cells(&self) -> [String; 8] {
+        let decimals = if self.sd > 0.0 {
+            (3.0 - self.sd.log10()).ceil().clamp(0.0, 15.0) as usize
+        } else {
+            4
+        };
+        let [a, b, c, d, e] = self.quantiles.map(Some);
+        [Some(self.mean), self.stderr, Some(self.sd), a, b, c, d, e]
+            .map(|value| value.map_or("unknown".to_owned(), |value| format!("{value:.decimals$}")))
+    }
+
+    /// From (value, weight) in order of value.
+    fn new(sorted: &[(f64, f64)], is_independent: bool) -> Option<Self> {
+        let (origin, total) =
+            (sorted.get(sorted.len() / 2)?.0, sorted.iter().map(|entry| entry.1).sum::<f64>());
+        let mean = origin
+            + sorted.iter().map(|(value, weight)| (value - origin) * weight).sum::<f64>() / total;
+        let (mut variance, mut squares, mut below, mut quantiles, mut next) =
+            (0.0, 0.0, 0.0, [origin; 5], 0);
+        for &(value, weight) in sorted {
+            let (share, square) = (weight / total, (value - mean).powi(2));
+            (variance, squares, below) =
+                (variance + share * square, squares + share * share * square, below + share);
+            while LEVELS.get(next).is_some_and(|&level| below >= level) {
+                (quantiles[next], next) = (value, next + 1);
+            }
+        }
+        Some(Self {
+            mean,
+            stderr: is_independent.then(|| squares.sqrt()),
+            sd: variance.sqrt(),
+            quantiles,
+        })
+    }
+}
+
+impl Summary {
+    /// `None` if no sample has any weight.
+    pub fn new(
+        points: &Points,
+        weights: &[f64],
+        modes: &[u16],
+        mode_count: usize,
+        names: Vec<String>,
+        is_independent: bool,
+    ) -> Option<Self> {
+        let mode_count = if mode_count * points.dim() <= MAX_ENTRIES { mode_count } else { 0 };
+        // Overall, and then for each mode.
+        let column = |axis: usize| -> Vec<Option<Moments>> {
+            let mut rows: Vec<(f64, u32)> = (0..points.len())
+                .filter(|&row| weights[row] > 0.0)
+                .map(|row| (points.get(row, axis), row as u32))
+                .collect();
+            rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            let mut parts = vec![Vec::new(); 1 + mode_count];
+            for (value, row) in rows {
+                let entry = (value, weights[row as usize]);
+                parts[0].push(entry);
+                parts
+                    .get_mut(1 + usize::from(modes[row as usize]))
+                    .into_iter()
+                    .for_each(|part| part.push(entry));
+            }
+            parts.iter().map(|part| Moments::new(part, is_independent)).collect()
+        };
+        let columns: Vec<Vec<Option<Moments>>> =
+            (0..points.dim()).into_par_iter().map(column).collect();
+        let part = |index: usize| {
+            columns.iter().map(|column| column[index]).collect::<Option<Vec<Moments>>>()
+        };
+        Some(Self {
+            samples: points.len(),
+            names,
+            levels: LEVELS,
+            overall: part(0)?,
+            modes: (1..=mode_count).map(part).collect(),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_weighted_grid_gives_a_gaussians_moments_and_each_halfs() {
+        let values: Vec<f64> =
+            (0..16_000).map(|cell| (f64::from(cell) + 0.5) / 1000.0 - 8.0).collect();
+        let weights: Vec<f64> = values.iter().map(|x| (-0.5 * x * x).exp()).collect();
+        let modes: Vec<u16> = values.iter().map(|&x| u16::from(x > 0.0)).collect();
+        let points = Points::from_rows(1, values.iter().map(|x| [1e9 + x]));
+        let summary = Summary::new(&points, &weights, &modes, 3, Vec::new(), true).unwrap();
+        let (all, right) = (summary.overall[0], summary.modes[1].as_ref().unwrap()[0]);
+        let found = [
+            all.mean - 1e9,
+            all.sd,
+            all.quantiles[0] - 1e9,
+            all.quantiles[3] - 1e9,
+            right.mean - 1e9,
+            right.quantiles[2] - 1e9,
+        ];
+        for (found, exact) in
+            found.into_iter().zip([0.0, 1.0, -1.959_964, 0.674_490, 0.797_885, 0.674_490])
+        {
+            assert!((found - exact).abs() < 1e-3, "{found} against {exact}");
+        }
+        assert!(summary.modes[2].is_none());
+    }
+}

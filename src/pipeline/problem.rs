@@ -1,0 +1,71 @@
+//! The first stage: the target, the user's own draws, and the right answers.
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use crate::halt::{Interrupt, Outcome};
+use crate::io::Cabinet;
+use crate::mcmc::{OwnDraws, ReferenceSamples};
+use crate::preset::Preset;
+use crate::target::{Counted, Exact, Program, Site, Space, Supplied, Target, TargetSettings};
+
+/// What a run may use besides its preset.
+#[derive(Clone, Default)]
+pub struct Means {
+    /// The one program that may be started.
+    pub permit: Option<Program>,
+    /// In place of the preset's target.
+    pub supplied: Option<Supplied>,
+    /// Files by their paths, in place of those on the disk.
+    pub attachments: Arc<[(String, Vec<u8>)]>,
+}
+
+/// The target with its right answers.
+pub struct Problem {
+    pub target: Target,
+    pub mode_names: Vec<String>,
+    /// `None` where nobody knows them.
+    pub exact: Option<Exact>,
+    pub own_draws: Option<Arc<ReferenceSamples>>,
+    /// The files that it was made from.
+    pub(super) files: Cabinet,
+    /// What `target.density` has been asked.
+    pub(super) counter: Arc<Counted>,
+}
+
+impl Problem {
+    pub fn new(preset: &Preset, means: &Means, interrupt: &Interrupt) -> Outcome<Self> {
+        let (files, read) = (Cabinet::holding(&means.attachments), OnceCell::new());
+        let draws = |space: &Space| -> Outcome<Option<OwnDraws>> {
+            read.get_or_init(|| {
+                preset
+                    .draw_files()
+                    .map(|settings| settings.read(space, &files, interrupt))
+                    .transpose()
+            })
+            .clone()
+        };
+        let site = Site {
+            files: &files,
+            permit: means.permit.as_ref(),
+            draws: &|space| Ok(draws(space)?.map(|draws| draws.points)),
+            interrupt,
+        };
+        let mut target = match &means.supplied {
+            Some(supplied) => supplied.build(&site)?,
+            None => preset.target.get().build(&site)?,
+        };
+        let mut own_draws = None;
+        if let Some(mut draws) = draws(&target.space)? {
+            target.space.adopt_names(&draws.names);
+            target.notes.append(&mut draws.notes);
+            let (samples, warnings) = draws.into_samples(&target, interrupt)?;
+            target.warnings.extend(warnings);
+            own_draws = Some(Arc::new(samples));
+        }
+        let exact = target.truth.exact(interrupt)?;
+        let counter = Arc::new(Counted::new(target.density));
+        target.density = counter.clone();
+        Ok(Self { mode_names: target.truth.mode_names(), target, exact, own_draws, files, counter })
+    }
+}

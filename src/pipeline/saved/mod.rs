@@ -1,0 +1,252 @@
+//! A trained run, kept in a file and taken up again.
+
+mod format;
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use self::format::{Body, Component, MAGIC};
+use super::{CurvePoint, Pipeline, Stage, ready};
+use crate::error::Error;
+use crate::halt::{Halt, Outcome};
+use crate::io::{read_bytes, write_atomically};
+use crate::math::frame::Frame;
+use crate::math::gaussian::Gaussian;
+use crate::math::mixture::Mixture;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::{ReferenceSamples, Source};
+use crate::metrics::{Estimate, Weighted};
+use crate::preset::Preset;
+use crate::reference::{Covariance, EnergyFit, Fit, Health, Reference};
+use crate::sampler::Sampler;
+
+const MAX_BYTES: usize = 2047 << 20;
+
+#[derive(Debug, PartialEq)]
+pub struct SavedRun {
+    pub preset: Preset,
+    attachments: Arc<[(String, Vec<u8>)]>,
+    body: Body,
+}
+
+/// By its first bytes or, if those are damaged, its extension.
+pub fn is_saved_run(path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    let is_marked = path.is_file()
+        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *MAGIC;
+    is_marked || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("lrds"))
+}
+
+fn require(fits: bool, part: &str) -> Outcome<()> {
+    fits.then_some(()).ok_or_else(|| {
+        Halt::Failed(format!("the saved run is corrupt: its {part} does not fit its preset"))
+    })
+}
+
+impl SavedRun {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let fail = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
+        let mut body = Body::decode(
+            &read_bytes(path, MAX_BYTES).map_err(|error| fail(format!("cannot read: {error}")))?,
+        )
+        .map_err(fail)?;
+        let preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
+        Ok(Self { preset, attachments: std::mem::take(&mut body.attachments).into(), body })
+    }
+
+    pub(super) fn attachments(&self) -> Arc<[(String, Vec<u8>)]> {
+        Arc::clone(&self.attachments)
+    }
+
+    pub(super) fn chains(&self, dim: usize) -> Outcome<Source> {
+        require(self.body.chains.is_some(), "MCMC")?;
+        let format::Chains { acceptance, chains_per_group, draws } =
+            ready(self.body.chains.as_ref())?;
+        let (groups, each) = (acceptance.len(), *chains_per_group as usize);
+        require(
+            !draws.is_empty()
+                && draws.len().is_multiple_of(dim.saturating_mul(groups).saturating_mul(each)),
+            "MCMC",
+        )?;
+        let samples =
+            ReferenceSamples::in_step(Points::from_rows(dim, draws.chunks(dim)), groups, each);
+        Ok(Source::Given(Arc::new(samples), acceptance.clone()))
+    }
+
+    pub(super) fn fit(&self, samples: &ReferenceSamples, stream: Stream) -> Outcome<Fit> {
+        let (dim, format::Fit { centre, scale, is_full, components, log_likelihoods }) =
+            (samples.points.dim(), &self.body.fit);
+        let fits = |part: &Component| {
+            part.mean.len() == dim
+                && part.variances.len() == dim
+                && part.axes.as_ref().is_none_or(|axes| axes.len() == dim * dim)
+        };
+        require(
+            centre.len() == dim
+                && scale.len() == dim
+                && !components.is_empty()
+                && components.iter().all(fits),
+            "mixture",
+        )?;
+        let gaussian = |Component { mean, variances, axes, .. }: &Component| match axes {
+            Some(axes) => Gaussian::rotated(
+                mean.clone(),
+                variances.clone(),
+                &DMatrix::from_column_slice(dim, dim, axes),
+            ),
+            None => Gaussian::diagonal(mean.clone(), variances.clone()),
+        };
+        let mixture = Mixture::from_log_weights(
+            components.iter().map(gaussian).collect(),
+            components.iter().map(|part| part.log_weight).collect(),
+        );
+        let reference =
+            Reference { frame: Frame { centre: centre.clone(), scale: scale.clone() }, mixture };
+        Ok(Fit::restored(
+            samples,
+            reference,
+            if *is_full { Covariance::Full } else { Covariance::Diagonal },
+            log_likelihoods,
+            stream,
+        ))
+    }
+
+    pub(super) fn teach_energy(&self, fit: &mut EnergyFit) -> Outcome<()> {
+        let history = self.body.energy.iter().flat_map(|energy| &energy.history);
+        fit.history = history
+            .map(|&(update, gap, swap_rate)| Health { update: update as usize, gap, swap_rate })
+            .collect();
+        require(
+            self.body.energy.as_ref().is_some_and(|energy| fit.adopt(&energy.parameters)),
+            "energy",
+        )
+    }
+
+    /// Returns the curve of the training that is spared.
+    pub(super) fn teach_sampler(
+        &self,
+        sampler: &mut dyn Sampler,
+        modes: usize,
+    ) -> Outcome<Vec<CurvePoint>> {
+        let Some(parameters) = &self.body.parameters else { return Ok(Vec::new()) };
+        require(sampler.adopt(parameters, self.body.updates as usize), "network")?;
+        let point = |point: &format::CurvePoint| {
+            require(
+                point.raw.len() == modes
+                    && point
+                        .weighted
+                        .iter()
+                        .all(|(shares, stderr, _)| [shares.len(), stderr.len()] == [modes; 2]),
+                "curve",
+            )?;
+            let weighted =
+                point.weighted.clone().map(|(shares, stderr, [ess, log_z, log_z_stderr])| {
+                    Weighted {
+                        shares,
+                        stderr,
+                        ess,
+                        log_z,
+                        log_z_stderr,
+                        tail: None,
+                        populations: None,
+                    }
+                });
+            let estimate = Estimate {
+                count: point.count as usize,
+                raw: point.raw.clone(),
+                invalid: 0,
+                outside: 0,
+                weighted,
+            };
+            Ok(CurvePoint { update: point.update as usize, loss: point.loss, estimate })
+        };
+        self.body.curve.iter().map(point).collect()
+    }
+}
+
+impl Pipeline {
+    pub fn save(&self, path: &Path) -> Outcome<()> {
+        if self.stage().is_some_and(|stage| stage < Stage::Sampling) {
+            return Err(Halt::Failed("a run can be saved once its sampler is trained".to_owned()));
+        }
+        let results = &self.results;
+        let ((problem, source), (fit, sampler)) = ready(
+            results
+                .problem
+                .as_ref()
+                .zip(results.chains.as_ref())
+                .zip(results.fit.as_ref().zip(results.sampler.as_ref())),
+        )?;
+        let (samples, Reference { frame, mixture }) = (source.samples(), fit.reference());
+        let component = |(gaussian, &log_weight): (&Gaussian, &f64)| Component {
+            log_weight,
+            mean: gaussian.mean().to_vec(),
+            variances: gaussian.variances().to_vec(),
+            axes: gaussian.rotation().map(|rotation| rotation.to_axes.clone()),
+        };
+        let point = |CurvePoint { update, loss, estimate }: &CurvePoint| format::CurvePoint {
+            update: *update as u64,
+            loss: *loss,
+            count: estimate.count as u64,
+            raw: estimate.raw.clone(),
+            weighted: estimate.weighted.clone().map(|found| {
+                (found.shares, found.stderr, [found.ess, found.log_z, found.log_z_stderr])
+            }),
+        };
+        let body = Body {
+            preset: self.resolved().to_ron(),
+            attachments: problem.files.contents(),
+            chains: problem.own_draws.is_none().then(|| format::Chains {
+                acceptance: source.acceptance(),
+                chains_per_group: (samples.chains() / samples.groups) as u32,
+                draws: (0..samples.points.len())
+                    .flat_map(|index| samples.points.point(index))
+                    .collect(),
+            }),
+            fit: format::Fit {
+                centre: frame.centre,
+                scale: frame.scale,
+                is_full: fit.family().covariance == Covariance::Full,
+                components: mixture
+                    .components()
+                    .iter()
+                    .zip(mixture.log_weights())
+                    .map(component)
+                    .collect(),
+                log_likelihoods: fit.log_likelihoods(),
+            },
+            energy: results.energy.as_ref().map(|fit| format::Energy {
+                parameters: fit.learnt(),
+                history: fit
+                    .history
+                    .iter()
+                    .map(|health| (health.update as u64, health.gap, health.swap_rate))
+                    .collect(),
+            }),
+            parameters: sampler.learnt(),
+            updates: sampler.progress().0 as u64,
+            curve: results.curve.points.iter().map(point).collect(),
+        };
+        let bytes = body.encode().and_then(|bytes| {
+            if bytes.len() <= MAX_BYTES {
+                Ok(bytes)
+            } else {
+                Err("the run is past the limit of 2 GiB".to_owned())
+            }
+        });
+        write_atomically(
+            path,
+            &bytes.map_err(|cause| {
+                Halt::Failed(format!("{}: cannot write: {cause}", path.display()))
+            })?,
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests;

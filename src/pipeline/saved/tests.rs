@@ -1,0 +1,75 @@
+use super::*;
+use crate::nn::Backend;
+
+fn finished(mut pipeline: Pipeline) -> Pipeline {
+    pipeline.finish(|_| ()).unwrap();
+    pipeline
+}
+
+#[test]
+fn a_saved_run_draws_the_same_samples_without_training() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.lrds");
+    let cases = [
+        ("Formula()", "GmmLrds(updates: 9)", true),
+        (
+            "TwoModes(dim: 5, covariance: FullHard)",
+            "GmmLrds(recipe: Paper, updates: 2, batch: 64)",
+            true,
+        ),
+        (
+            "Rings()",
+            "EbmLrds(components: 8, updates: 3, energy: (classifier_updates: 5, likelihood_updates: 2))",
+            true,
+        ),
+        ("TwoModes(dim: 2)", "Dds(updates: 3)", true),
+        ("TwoModes(dim: 2)", "Cmcd(updates: 3)", true),
+        ("TwoModes(dim: 2)", "Idem(updates: 3)", true),
+        ("TwoModes(dim: 2)", "Pdds(updates: 3)", true),
+        ("Phi4(dim: 8)", "ReferenceIs()", true),
+        ("TwoModes(dim: 2)", "Mala()", false),
+    ];
+    for (seed, (target, sampler, is_spared)) in cases.into_iter().enumerate() {
+        let preset = Preset::from_ron(&format!("(seed: {seed}, samples: 700, target: {target}, reference_samples: Mcmc(samples: 2048), sampler: {sampler})")).unwrap();
+        let first = finished(Pipeline::new(preset.clone(), Backend::Fused));
+        first.save(&path).unwrap();
+        let (saved, mut second) =
+            (SavedRun::read(&path).unwrap(), Pipeline::new(preset, Backend::Fused));
+        second.open(saved.preset.clone(), Some(Arc::new(saved)));
+        let second = finished(second);
+        let [a, b] = [&first, &second].map(|run| run.results.samples.as_ref().unwrap());
+        assert!(a.first_points == b.first_points && a.log_weights == b.log_weights, "{sampler}");
+        assert_eq!(first.results.curve.points.len(), second.results.curve.points.len());
+        assert_eq!(second.evaluations[Stage::Mcmc as usize].all, 0);
+        assert_eq!(second.revision(Stage::Training) <= 2, is_spared, "{sampler}");
+    }
+}
+
+#[test]
+fn any_cut_or_changed_byte_is_refused() {
+    let fit = format::Fit {
+        centre: vec![0.0],
+        scale: vec![1.0],
+        is_full: false,
+        components: Vec::new(),
+        log_likelihoods: vec![-1.5],
+    };
+    let body = Body {
+        preset: "(target: Rings())".to_owned(),
+        attachments: Vec::new(),
+        chains: None,
+        fit,
+        energy: None,
+        parameters: Some(vec![0.5]),
+        updates: 3,
+        curve: Vec::new(),
+    };
+    let bytes = body.encode().unwrap();
+    assert_eq!(Body::decode(&bytes), Ok(body));
+    for index in 1..bytes.len() {
+        assert!(Body::decode(&bytes[..index]).unwrap_err().contains("cut short"));
+        let mut changed = bytes.clone();
+        changed[index] ^= 1 << (index % 8);
+        assert!(Body::decode(&changed).is_err());
+    }
+}

@@ -1,0 +1,155 @@
+//! A log-density typed as a formula.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Coordinate, Density, MAX_DIM, Site, Space, Target, TargetSettings, custom};
+use crate::formula::{Fault, Formula, Scope, Tape, is_name};
+use crate::halt::{Halt, Outcome};
+use crate::math::lanes::Pack;
+use crate::math::points::Points;
+use crate::settings::{Field, Form, Invalid, Settings};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename = "Formula")]
+pub struct FormulaTarget {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dim: Option<usize>,
+    pub log_density: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub coordinates: Vec<Coordinate>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub parameters: BTreeMap<String, f64>,
+    /// The ends of parameters' sliders.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub ranges: BTreeMap<String, (f64, f64)>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub starts: Vec<Vec<f64>>,
+}
+
+impl Default for FormulaTarget {
+    fn default() -> Self {
+        Self {
+            dim: None,
+            log_density: "-(x^2 - 4)^2 - y^2 / 2 + 0.3 * x".to_owned(),
+            coordinates: Vec::new(),
+            parameters: BTreeMap::new(),
+            ranges: BTreeMap::new(),
+            starts: Vec::new(),
+        }
+    }
+}
+
+impl FormulaTarget {
+    /// Left open, it is as large as the formula, the named coordinates and the start points need.
+    fn dim_for(&self, formula: &Formula) -> usize {
+        let is_taken = |name: &str| {
+            self.parameters.contains_key(name)
+                || self.coordinates.iter().any(|coordinate| coordinate.name == name)
+        };
+        let given = self.coordinates.len().max(self.starts.first().map_or(1, Vec::len));
+        self.dim.unwrap_or_else(|| formula.least_dim(&is_taken).max(given).clamp(1, MAX_DIM))
+    }
+
+    /// The dimension and the tapes.
+    pub fn compile(&self) -> Result<(usize, [Tape; 2]), Fault> {
+        let formula = Formula::parse(&self.log_density)?;
+        let dim = self.dim_for(&formula);
+        let names = Space::new(dim, &self.coordinates).names();
+        Ok((dim, formula.compile(&Scope { coordinates: &names, parameters: &self.parameters })?))
+    }
+
+    fn parts(&self) -> Result<(Space, Compiled), Invalid> {
+        let named = self
+            .coordinates
+            .iter()
+            .map(|coordinate| ("coordinates", &coordinate.name))
+            .filter(|(_, name)| !name.is_empty());
+        if let Some((key, name)) = named
+            .chain(self.parameters.keys().map(|name| ("parameters", name)))
+            .find(|(_, name)| !is_name(name))
+        {
+            return Err(Invalid::new(
+                key,
+                format!("has the name `{name}`, but a name takes only letters, digits and _"),
+            ));
+        }
+        if let Some((name, _)) = self.parameters.iter().find(|(name, value)| {
+            !value.is_finite()
+                || self.coordinates.iter().any(|coordinate| coordinate.name == **name)
+        }) {
+            return Err(Invalid::new(
+                format!("parameters.{name}"),
+                "must be a finite number, with a name that no coordinate has",
+            ));
+        }
+        if let Some((name, _)) =
+            self.ranges.iter().find(|(_, (low, high))| !(high - low).is_normal() || low > high)
+        {
+            return Err(Invalid::new(
+                format!("ranges.{name}"),
+                "must be two finite numbers, the lower first",
+            ));
+        }
+        let (dim, tapes) = self.compile().map_err(|fault| {
+            Invalid::new(
+                "log_density",
+                format!("cannot be read: {}", fault.located(&self.log_density)),
+            )
+        })?;
+        Ok((Space::check(dim, &self.coordinates, &self.starts)?, Compiled { dim, tapes }))
+    }
+}
+
+impl Settings for FormulaTarget {
+    fn describe(&mut self, form: &mut dyn Form) {
+        let help = "The number of coordinates. Left automatic, it is as many as the formula names.";
+        form.optional(Field::new("dim", "Dimension", help).integer(1, MAX_DIM), &mut self.dim);
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        self.parts().map(drop)
+    }
+}
+
+impl TargetSettings for FormulaTarget {
+    fn build(&self, site: &Site<'_>) -> Outcome<Target> {
+        let (space, compiled) =
+            self.parts().map_err(|invalid| Halt::Failed(invalid.to_string()))?;
+        custom::build(Arc::new(compiled), space, &self.starts, site)
+    }
+
+    fn starts_mut(&mut self) -> Option<&mut Vec<Vec<f64>>> {
+        Some(&mut self.starts)
+    }
+}
+
+struct Compiled {
+    dim: usize,
+    tapes: [Tape; 2],
+}
+
+impl Density for Compiled {
+    fn dim(&self) -> usize {
+        self.dim
+    }
+
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        gradient: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        self.tapes[usize::from(gradient.is_some())].run(
+            batch,
+            gradient.unwrap_or_default(),
+            scratch,
+        )
+    }
+
+    fn starts(&self) -> Vec<Points> {
+        Vec::new()
+    }
+}

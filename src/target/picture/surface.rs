@@ -1,0 +1,216 @@
+//! A grid of heights as a normalised density, bilinear between the cells' centres. Each connected
+//! patch of ink is a mode.
+
+use std::collections::VecDeque;
+
+use rand::RngExt;
+
+use crate::halt::{Interrupt, Outcome};
+use crate::io::Raster;
+use crate::math::lanes::{PACK, Pack, vectorized};
+use crate::math::points::{Points, spread_indices};
+use crate::math::random::Stream;
+use crate::math::weights::{locate, running_totals};
+use crate::target::{Density, Exact, Target, Truth, numbered};
+
+/// Half the longer side.
+pub const REACH: f64 = 4.0;
+const MAX_PATCHES: usize = 64;
+/// A patch with less of the mass is a speck, and is dropped.
+const SPECK: f64 = 5e-4;
+const STARTS_PER_PATCH: usize = 64;
+
+pub struct Surface {
+    /// With a border of zeros; row 0 is the top.
+    heights: Vec<f64>,
+    columns: usize,
+    cell: f64,
+    /// Each mode's cells.
+    patches: Vec<Vec<usize>>,
+    /// For every cell, the nearest mode.
+    modes: Vec<u16>,
+}
+
+impl Surface {
+    /// `None` if there is no ink.
+    pub fn target(ink: Raster) -> Option<Target> {
+        let (columns, rows, cell) =
+            (ink.columns + 2, ink.rows() + 2, 2.0 * REACH / ink.columns.max(ink.rows()) as f64);
+        let mut given = vec![0.0; columns * rows];
+        for (row, values) in ink.values.chunks(ink.columns).enumerate() {
+            given[(row + 1) * columns + 1..][..ink.columns].copy_from_slice(values);
+        }
+        let (mut patches, all) = (patches(&given, columns), given.iter().sum::<f64>());
+        let (mass, count) = (
+            |patch: &Vec<usize>| patch.iter().map(|&index| given[index]).sum::<f64>(),
+            patches.len(),
+        );
+        patches.sort_by(|a, b| mass(b).total_cmp(&mass(a)));
+        let kept =
+            patches.iter().take(MAX_PATCHES).take_while(|patch| mass(patch) > SPECK * all).count();
+        patches.truncate(kept.max(1));
+        patches.sort_by_key(|patch| patch[0]);
+        let total = Some(patches.iter().map(mass).sum::<f64>()).filter(|&total| total > 0.0)?;
+
+        let (mut heights, mut modes, mut queue) =
+            (vec![0.0; given.len()], vec![u16::MAX; given.len()], VecDeque::new());
+        for (mode, patch) in (0..).zip(&patches) {
+            for &index in patch {
+                (heights[index], modes[index]) = (given[index] / (total * cell * cell), mode);
+                queue.push_back(index);
+            }
+        }
+        while let Some(index) = queue.pop_front() {
+            for next in neighbours(index, columns, rows) {
+                if modes[next] == u16::MAX {
+                    modes[next] = modes[index];
+                    queue.push_back(next);
+                }
+            }
+        }
+        let dropped = (total < 0.999 * all).then(|| {
+            format!(
+                "{} specks, with {:.1}% of the ink, were dropped.",
+                count - patches.len(),
+                100.0 * (1.0 - total / all)
+            )
+        });
+        Some(Target {
+            notes: Vec::from_iter(dropped),
+            ..Target::new(Self { heights, columns, cell, patches, modes })
+        })
+    }
+
+    fn rows(&self) -> usize {
+        self.heights.len() / self.columns
+    }
+
+    fn centre(&self, index: usize) -> [f64; 2] {
+        let [column, row] = [index % self.columns, index / self.columns].map(|count| count as f64);
+        [
+            (column - 0.5 * (self.columns - 1) as f64) * self.cell,
+            (0.5 * (self.rows() - 1) as f64 - row) * self.cell,
+        ]
+    }
+
+    /// The four cells around a point, and how far across and down it is between them. Outside,
+    /// those of the nearest place on the border.
+    fn corners(&self, x: f64, y: f64) -> ([usize; 4], [f64; 2]) {
+        let place = |offset: f64, count: usize| {
+            let place =
+                (offset / self.cell + 0.5 * (count - 1) as f64).max(0.0).min((count - 1) as f64);
+            let first = (place as usize).min(count - 2);
+            (first, place - first as f64)
+        };
+        let ((column, across), (row, down)) = (place(x, self.columns), place(-y, self.rows()));
+        let first = row * self.columns + column;
+        ([first, first + 1, first + self.columns, first + self.columns + 1], [across, down])
+    }
+}
+
+fn neighbours(index: usize, columns: usize, rows: usize) -> impl Iterator<Item = usize> {
+    let around = |place: usize, count: usize| place.saturating_sub(1)..(place + 2).min(count);
+    around(index / columns, rows).flat_map(move |row| {
+        around(index % columns, columns).map(move |column| row * columns + column)
+    })
+}
+
+/// The cells of each connected patch, in reading order.
+fn patches(heights: &[f64], columns: usize) -> Vec<Vec<usize>> {
+    let (mut is_free, mut patches) =
+        (heights.iter().map(|&height| height > 0.0).collect::<Vec<bool>>(), Vec::new());
+    for first in 0..heights.len() {
+        let (mut patch, mut visited) =
+            (Vec::from_iter(std::mem::take(&mut is_free[first]).then_some(first)), 0);
+        while let Some(&index) = patch.get(visited) {
+            patch.extend(
+                neighbours(index, columns, heights.len() / columns)
+                    .filter(|&next| std::mem::take(&mut is_free[next])),
+            );
+            visited += 1;
+        }
+        patch.sort_unstable();
+        patches.extend((visited > 0).then_some(patch));
+    }
+    patches
+}
+
+impl Density for Surface {
+    fn dim(&self) -> usize {
+        2
+    }
+
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        gradient: Option<&mut [Pack]>,
+        _scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        let (mut heights, mut slopes) = (Pack::ZERO, [Pack::ZERO; 2]);
+        for lane in 0..PACK {
+            let (corners, [across, down]) = self.corners(batch[0].0[lane], batch[1].0[lane]);
+            let [a, b, c, d] = corners.map(|index| self.heights[index]);
+            let (upper, lower) = (a * (1.0 - across) + b * across, c * (1.0 - across) + d * across);
+            heights.0[lane] = upper * (1.0 - down) + lower * down;
+            (slopes[0].0[lane], slopes[1].0[lane]) =
+                ((b - a) * (1.0 - down) + (d - c) * down, upper - lower);
+        }
+        vectorized!({
+            for (entry, slope) in gradient.unwrap_or_default().iter_mut().zip(slopes) {
+                *entry = heights.choose(slope / (heights * self.cell), Pack::ZERO);
+            }
+            heights.ln()
+        })
+    }
+
+    /// All over each patch, since a chain is slow to cross one.
+    fn starts(&self) -> Vec<Points> {
+        let starts = |patch: &Vec<usize>| {
+            let floor = 0.02 * patch.iter().map(|&index| self.heights[index]).fold(0.0, f64::max);
+            let cells: Vec<usize> =
+                patch.iter().copied().filter(|&index| self.heights[index] > floor).collect();
+            Points::from_rows(
+                2,
+                spread_indices(cells.len(), STARTS_PER_PATCH)
+                    .map(|index| self.centre(cells[index])),
+            )
+        };
+        self.patches.iter().map(starts).collect()
+    }
+}
+
+impl Truth for Surface {
+    fn mode_names(&self) -> Vec<String> {
+        numbered("patch", self.patches.len())
+    }
+
+    fn assign(&self, batch: &[Pack], _scratch: &mut Vec<Pack>) -> [u16; PACK] {
+        std::array::from_fn(|lane| {
+            let corners = self.corners(batch[0].0[lane], batch[1].0[lane]).0;
+            self.modes
+                [corners.into_iter().find(|&index| self.heights[index] > 0.0).unwrap_or(corners[0])]
+        })
+    }
+
+    fn exact(&self, _interrupt: &Interrupt) -> Outcome<Option<Exact>> {
+        let mass = |patch: &Vec<usize>| {
+            patch.iter().map(|&index| self.heights[index]).sum::<f64>() * self.cell * self.cell
+        };
+        Ok(Some(Exact::new(self.patches.iter().map(mass).collect(), 0.0)))
+    }
+
+    /// A cell by its height, then a place under its tent.
+    fn sample(&self, count: usize, stream: Stream) -> Option<Points> {
+        let (mut rng, totals) = (stream.scalar(), running_totals(&self.heights));
+        let point = |_| {
+            self.centre(locate(&totals, 1.0 - rng.random::<f64>()))
+                .map(|middle| middle + self.cell * (rng.random::<f64>() - rng.random::<f64>()))
+        };
+        Some(Points::from_rows(2, (0..count).map(point)))
+    }
+
+    fn canvas(&self) -> Option<[[f64; 2]; 2]> {
+        let [left, top] = self.centre(0);
+        Some([[left, -top], [-left, top]])
+    }
+}

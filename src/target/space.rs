@@ -1,0 +1,285 @@
+//! A target's coordinates: their names, and their bounds.
+//!
+//! Samplers work in *inner* coordinates, which are unbounded. The user's are x = min + eᵘ,
+//! x = max − e⁻ᵘ, or x = min + (max − min)/(1 + e⁻ᵘ).
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Density;
+use crate::math::lanes::{Pack, vectorized};
+use crate::math::points::Points;
+use crate::settings::{Invalid, brief};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Coordinate {
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub name: String,
+    #[serde(alias = "lower", skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    #[serde(alias = "upper", skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+}
+
+impl Coordinate {
+    fn bounds(&self) -> [Option<f64>; 2] {
+        [self.min, self.max].map(|bound| bound.filter(|bound| bound.is_finite()))
+    }
+
+    /// x, dx/du, the log of that, and its derivative in turn.
+    #[inline(always)]
+    fn transform(&self, inner: Pack) -> [Pack; 4] {
+        match self.bounds() {
+            [None, None] => [inner, Pack::splat(1.0), Pack::ZERO, Pack::ZERO],
+            [Some(min), None] => [inner.exp() + min, inner.exp(), inner, Pack::splat(1.0)],
+            [None, Some(max)] => [-(-inner).exp() + max, (-inner).exp(), -inner, Pack::splat(-1.0)],
+            [Some(min), Some(max)] => {
+                // From the nearer bound, where the digits are.
+                let (size, span) = (inner.map(f64::abs), max - min);
+                let total = (-size).exp() + 1.0;
+                let near = (-size).exp() / total;
+                let value = inner.choose(-near * span + max, near * span + min);
+                [
+                    value,
+                    near * span / total,
+                    -size - total.ln() * 2.0 + span.ln(),
+                    inner.choose(near * 2.0 - 1.0, -near * 2.0 + 1.0),
+                ]
+            }
+        }
+    }
+
+    /// Not finite on a bound or beyond it.
+    pub fn to_inner(&self, value: f64) -> f64 {
+        match self.bounds() {
+            [None, None] => value,
+            [min, max] => {
+                min.map_or(0.0, |min| (value - min).ln())
+                    - max.map_or(0.0, |max| (max - value).ln())
+            }
+        }
+    }
+
+    pub fn to_user(&self, inner: f64) -> f64 {
+        self.transform(Pack::splat(inner))[0].0[0]
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Space {
+    /// Each has a name.
+    pub coordinates: Vec<Coordinate>,
+    /// Whether the names are for display only, and files of samples have `x0, x1, …`.
+    pub exports_numbered: bool,
+}
+
+impl Space {
+    pub fn plain(dim: usize) -> Self {
+        Self::new(dim, &[])
+    }
+
+    /// The first coordinates are `given`; the rest are unbounded.
+    pub fn new(dim: usize, given: &[Coordinate]) -> Self {
+        let coordinate = |index: usize| {
+            let own = given.get(index).cloned().unwrap_or_default();
+            Coordinate {
+                name: if own.name.is_empty() { format!("x{index}") } else { own.name },
+                ..own
+            }
+        };
+        Self { coordinates: (0..dim).map(coordinate).collect(), exports_numbered: false }
+    }
+
+    /// The rules for a target's `coordinates` and `starts`.
+    pub fn check(dim: usize, given: &[Coordinate], starts: &[Vec<f64>]) -> Result<Self, Invalid> {
+        if given.len() > dim {
+            return Err(Invalid::new(
+                "coordinates",
+                format!("holds {}, but `dim` is {dim}", given.len()),
+            ));
+        }
+        let space = Self::new(dim, given);
+        for (index, Coordinate { name, min, max }) in
+            space.coordinates.iter().enumerate().take(given.len())
+        {
+            let invalid =
+                |problem: String| Err(Invalid::new(format!("coordinates.{index}"), problem));
+            if space.coordinates.iter().filter(|other| other.name == *name).count() > 1
+                || ["log_weight", "mode"].contains(&name.as_str())
+            {
+                return invalid(format!("cannot be called `{name}`, which is taken"));
+            }
+            if min.unwrap_or(f64::NEG_INFINITY).partial_cmp(&max.unwrap_or(f64::INFINITY))
+                != Some(std::cmp::Ordering::Less)
+            {
+                return invalid("must have its `min` below its `max`".to_owned());
+            }
+        }
+        if starts.len() > super::MAX_MODES {
+            return Err(Invalid::new(
+                "starts",
+                format!("must hold at most {} points, not {}", super::MAX_MODES, starts.len()),
+            ));
+        }
+        for (index, start) in starts.iter().enumerate() {
+            let invalid = |problem: String| Err(Invalid::new(format!("starts.{index}"), problem));
+            if start.len() != dim {
+                return invalid(format!("must have {dim} coordinates, not {}", start.len()));
+            }
+            if let Some((coordinate, &value)) = space
+                .coordinates
+                .iter()
+                .zip(start)
+                .find(|(coordinate, value)| !coordinate.to_inner(**value).is_finite())
+            {
+                return invalid(format!(
+                    "has {} = {}, which is not finite and strictly within its bounds",
+                    coordinate.name,
+                    brief(value)
+                ));
+            }
+        }
+        Ok(space)
+    }
+
+    pub fn dim(&self) -> usize {
+        self.coordinates.len()
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.coordinates.iter().map(|coordinate| coordinate.name.clone()).collect()
+    }
+
+    /// Takes the names of a file's columns, if it has none of its own and they can serve.
+    pub fn adopt_names(&mut self, names: &[String]) {
+        let named: Vec<Coordinate> = self
+            .coordinates
+            .iter()
+            .zip(names)
+            .map(|(coordinate, name)| Coordinate { name: name.clone(), ..coordinate.clone() })
+            .collect();
+        if self.is_unnamed()
+            && names.len() == self.dim()
+            && Self::check(self.dim(), &named, &[]).is_ok()
+        {
+            self.coordinates = named;
+        }
+    }
+
+    pub fn is_unnamed(&self) -> bool {
+        self.names() == Self::plain(self.dim()).names()
+    }
+
+    /// The columns of a file of samples.
+    pub fn columns(&self) -> Vec<String> {
+        if self.exports_numbered { Self::plain(self.dim()).names() } else { self.names() }
+    }
+
+    /// What an axis in inner coordinates shows.
+    pub fn inner_label(&self, index: usize) -> String {
+        let (name, number) =
+            (&self.coordinates[index].name, |value: f64| brief(value).replace('-', "−"));
+        match self.coordinates[index].bounds() {
+            [None, None] => name.clone(),
+            [Some(0.0), None] => format!("log {name}"),
+            [Some(min), None] => {
+                format!("log({name} {} {})", if min > 0.0 { "−" } else { "+" }, number(min.abs()))
+            }
+            [None, Some(max)] => format!("−log({} − {name})", number(max)),
+            [Some(_), Some(_)] => format!("logit {name}"),
+        }
+    }
+
+    fn is_bounded(&self) -> bool {
+        self.coordinates.iter().any(|coordinate| coordinate.bounds() != [None; 2])
+    }
+
+    pub fn to_user(&self, mut points: Points) -> Points {
+        let is_bounded = self.is_bounded();
+        for batch in points.batches_mut().filter(|_| is_bounded) {
+            batch
+                .iter_mut()
+                .zip(&self.coordinates)
+                .for_each(|(pack, coordinate)| *pack = coordinate.transform(*pack)[0]);
+        }
+        points
+    }
+
+    pub fn point_to_user(&self, inner: &[f64]) -> Vec<f64> {
+        self.coordinates
+            .iter()
+            .zip(inner)
+            .map(|(coordinate, &value)| coordinate.to_user(value))
+            .collect()
+    }
+
+    pub fn point_to_inner(&self, point: &[f64]) -> Vec<f64> {
+        self.coordinates
+            .iter()
+            .zip(point)
+            .map(|(coordinate, &value)| coordinate.to_inner(value))
+            .collect()
+    }
+
+    /// A point in inner coordinates, for a message.
+    pub fn spell(&self, inner: &[f64]) -> String {
+        let shown = self
+            .point_to_user(inner)
+            .into_iter()
+            .take(4)
+            .map(|value| brief(format!("{value:.4e}").parse::<f64>().unwrap_or(value) + 0.0));
+        format!(
+            "({}{})",
+            shown.collect::<Vec<String>>().join(", "),
+            if inner.len() > 4 { ", …" } else { "" }
+        )
+    }
+
+    /// A density in the user's coordinates, as one in the inner ones, with the Jacobian.
+    pub fn unbounded(&self, density: Arc<dyn Density>) -> Arc<dyn Density> {
+        if self.is_bounded() {
+            Arc::new(Unbounded(density, self.coordinates.clone()))
+        } else {
+            density
+        }
+    }
+}
+
+struct Unbounded(Arc<dyn Density>, Vec<Coordinate>);
+
+impl Density for Unbounded {
+    fn dim(&self) -> usize {
+        self.1.len()
+    }
+
+    fn log_density(
+        &self,
+        batch: &[Pack],
+        mut gradient: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        let mut parts = Vec::with_capacity(batch.len());
+        vectorized!(for (coordinate, &inner) in self.1.iter().zip(batch) {
+            parts.push(coordinate.transform(inner));
+        });
+        let values: Vec<Pack> = parts.iter().map(|part| part[0]).collect();
+        let mut total = self.0.log_density(&values, gradient.as_deref_mut(), scratch);
+        vectorized!(for (index, &[_, slope, log_slope, bend]) in parts.iter().enumerate() {
+            total += log_slope;
+            if let Some(gradient) = &mut gradient {
+                gradient[index] = gradient[index] * slope + bend;
+            }
+        });
+        total
+    }
+
+    fn starts(&self) -> Vec<Points> {
+        Vec::new()
+    }
+
+    fn is_costly(&self) -> bool {
+        self.0.is_costly()
+    }
+}

@@ -1,0 +1,44 @@
+//! The scene of the pair plot.
+
+use super::snapshot::{PairColumn, PairScene};
+use crate::math::random::Stream;
+use crate::pipeline::{Problem, Samples};
+
+/// The most coordinates in one pair plot.
+pub const PAIRED: usize = 5;
+const DOTS: usize = 2500;
+const BINS: usize = 48;
+
+/// From coordinate `first` on; empty if no sample has any weight.
+pub fn scene(samples: &Samples, problem: &Problem, first: usize) -> PairScene {
+    let (points, space) = (&samples.first_points, &problem.target.space);
+    let Some((weights, rows)) =
+        samples.kept_weights().zip(samples.resampled(DOTS.min(points.len()), Stream::new(0)))
+    else {
+        return PairScene { columns: Vec::new(), modes: Vec::new() };
+    };
+    let points = space.to_user(points.clone());
+    let column = |axis: usize| {
+        let values: Vec<f64> = rows.iter().map(|&row| points.get(row, axis)).collect();
+        let mut sorted = values.clone();
+        sorted.sort_by(f64::total_cmp);
+        // A few stragglers would squeeze the rest into a corner.
+        let (low, high) =
+            (sorted[sorted.len() / 800], sorted[sorted.len() - 1 - sorted.len() / 800]);
+        let margin = (0.1 * (high - low)).max(1e-9 * low.abs()).max(1e-30);
+        let (range, mut bins) =
+            ([low - margin, high + margin], vec![vec![0.0; problem.mode_names.len()]; BINS]);
+        for (row, share) in weights.shares.iter().enumerate() {
+            let place = (points.get(row, axis) - range[0]) / (range[1] - range[0]);
+            if (0.0..1.0).contains(&place) {
+                bins[(place * BINS as f64) as usize][usize::from(samples.modes[row])] += share;
+            }
+        }
+        PairColumn { name: space.coordinates[axis].name.clone(), range, values, bins }
+    };
+    let first = first.min(space.dim().saturating_sub(PAIRED));
+    PairScene {
+        columns: (first..space.dim()).take(PAIRED).map(column).collect(),
+        modes: rows.iter().map(|&row| samples.modes[row]).collect(),
+    }
+}
