@@ -24,6 +24,8 @@ mod error;
 mod formula;
 mod halt;
 mod io;
+#[cfg(feature = "gui")]
+mod lesson;
 mod library;
 mod math;
 mod mcmc;

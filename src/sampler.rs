@@ -52,7 +52,7 @@ pub trait SamplerSettings: Settings {
         FitSettings {
             components: Some(1),
             covariance: Some(Covariance::Diagonal),
-            most_components: None,
+            ..FitSettings::default()
         }
     }
 

@@ -21,7 +21,7 @@ fn warns(report: &Value, words: &str) -> bool {
     report["warnings"].to_string().contains(words)
 }
 
-/// The reweighted error and the error in log Z, unless the run warns.
+/// The reweighted error and the error in log Z. Found modes are matched by their weights.
 fn formula_errors(seed: u64, gives_starts: bool) -> [f64; 2] {
     let mut known = random_formula(seed, gives_starts);
     let report = report_on(&known.target, "");
@@ -46,13 +46,13 @@ fn formula_errors(seed: u64, gives_starts: bool) -> [f64; 2] {
 #[test]
 fn a_formula_in_awkward_units_meets_its_goal() {
     for seed in [0, 1] {
-        let [weights, log_z] = formula_errors(seed, true);
+        let [weights, log_z] = formula_errors(seed, seed == 0);
         assert!(weights <= 0.01 && log_z <= 0.03);
     }
 }
 
 #[test]
-#[ignore = "takes about five minutes"]
+#[ignore = "takes about two minutes"]
 fn forty_random_formulas_meet_their_goal() {
     for gives_starts in [true, false] {
         let errors: Vec<[f64; 2]> =
@@ -61,7 +61,7 @@ fn forty_random_formulas_meet_their_goal() {
             errors.iter().filter(|[weights, log_z]| *weights <= 0.01 && *log_z <= 0.03).count();
         let worst = [0, 1].map(|kind| errors.iter().map(|errors| errors[kind]).fold(0.0, f64::max));
         println!("start points given: {gives_starts}; {passed} of 40 pass; worst {worst:.4?}");
-        assert!(passed == 40 || !gives_starts);
+        assert_eq!(passed, 40);
     }
 }
 
@@ -188,7 +188,7 @@ fn a_regressions_means_agree_with_nuts() {
 }
 
 #[test]
-#[ignore = "takes about five minutes"]
+#[ignore = "takes about eight minutes"]
 fn the_papers_regressions_agree_with_nuts() {
     ["ionosphere", "sonar", "german-credit", "breast-cancer"]
         .into_iter()

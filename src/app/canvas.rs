@@ -1,15 +1,13 @@
 //! Plots of the plane. They share one camera, so they pan and zoom together.
 
-use egui::{Context, DragValue, Rect, Sense, Stroke, StrokeKind, Ui, Vec2};
+use egui::{Context, DragValue, Key, Rect, Sense, Stroke, StrokeKind, Ui, Vec2};
 use egui_plot::{AxisHints, PlotBounds, PlotTransform};
 
 use super::charts;
+use super::figure::press;
 use super::pen::{Inks, Pen};
 use super::theme::Colors;
-use crate::worker::{Axes, Bounds, Plane, TargetScene, View, Window};
-
-/// Past this ratio of the modes' width to their height, equal aspect would show only a line.
-const MAX_ASPECT: f64 = 60.0;
+use crate::worker::{Axes, Bounds, Plane, View, Window};
 
 pub struct Canvas {
     pub inks: Inks,
@@ -21,6 +19,8 @@ pub struct Canvas {
     /// The home region that the camera was last moved in.
     home: Option<Bounds>,
     window: Option<Window>,
+    /// The latest pass with a plot. Its first one sets the window.
+    pass: u64,
 }
 
 impl Canvas {
@@ -34,6 +34,7 @@ impl Canvas {
             zoom: 1.0,
             home: None,
             window: None,
+            pass: u64::MAX,
         }
     }
 
@@ -45,8 +46,8 @@ impl Canvas {
         (self.centre, self.zoom) = ([0.5; 2], 1.0);
     }
 
-    /// The scale switch and the choice of axes, from right to left.
-    pub fn controls(&mut self, ui: &mut Ui, target: Option<&TargetScene>) {
+    /// From right to left.
+    pub fn scale_controls(&mut self, ui: &mut Ui) {
         ui.selectable_value(&mut self.inks.log_scale, true, "Log")
             .on_hover_text("Colour by the log-density, to see the tails.");
         ui.selectable_value(&mut self.inks.log_scale, false, "Linear")
@@ -59,10 +60,10 @@ impl Canvas {
         {
             self.reset_view();
         }
-        let Some(dim) = target.map(|target| target.plane.dim()).filter(|&dim| dim > 2) else {
-            return;
-        };
-        ui.separator();
+    }
+
+    /// From right to left.
+    pub fn axis_controls(&mut self, ui: &mut Ui, dim: usize) {
         if let Axes::Coordinates(indices) = &mut self.axes {
             for (index, name) in
                 indices.iter_mut().zip(["Coordinate across", "Coordinate up"]).rev()
@@ -89,7 +90,7 @@ impl Canvas {
     fn visible(&self, home: Bounds, size: Vec2) -> Bounds {
         let (size, extent) = ([size.x, size.y].map(|side| f64::from(side.max(1.0))), home.size());
         let mut scale = [0, 1].map(|axis| extent[axis] / size[axis]);
-        if (extent[0] / extent[1]).max(extent[1] / extent[0]) < MAX_ASPECT {
+        if home.allows_equal_aspect() {
             scale = [scale[0].max(scale[1]); 2];
         }
         Bounds::around(
@@ -134,10 +135,13 @@ impl Canvas {
                 plot.set_plot_bounds(PlotBounds::from_min_max(visible.min, visible.max));
             });
         let (frame, response) = (*shown.transform.frame(), shown.response.accessible_name(name));
-        if !tool(&self.inks.pen(ui, name, shown.transform, plane.labels.clone()), &response) {
+        let is_taken =
+            tool(&self.inks.pen(ui, name, shown.transform, plane.labels.clone()), &response);
+        press::offer(name, &response, !is_taken);
+        if !is_taken {
             self.steer(ui, &response, plane.home, visible);
         }
-        // The plots are all of one size, but for rounding, which must not set off new grids.
+        // Rounding must not set off new grids.
         let pixels = [frame.width(), frame.height()]
             .map(|side| (side * ui.pixels_per_point()).max(1.0) as usize);
         let slack = [0, 1].map(|axis| 3.0 * visible.size()[axis] / pixels[axis] as f64);
@@ -149,9 +153,12 @@ impl Canvas {
                     < slack[axis]
             })
         };
-        if !self
-            .window
-            .is_some_and(|window| is_close(window) && window.1[0].abs_diff(pixels[0]) < 8)
+        let is_first =
+            std::mem::replace(&mut self.pass, ui.ctx().cumulative_pass_nr()) != self.pass;
+        if is_first
+            && !self
+                .window
+                .is_some_and(|window| is_close(window) && window.1[0].abs_diff(pixels[0]) < 8)
         {
             self.window = Some((visible, pixels));
         }
@@ -169,6 +176,7 @@ impl Canvas {
         let (colors, visible) = (Colors::of(ui), self.visible(plane.home, rect.size()));
         let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG).accessible_name(name);
         self.steer(ui, &response, plane.home, visible);
+        press::offer("Race plots", &response, true);
         ui.painter().rect(
             rect,
             2.0,
@@ -178,13 +186,39 @@ impl Canvas {
         );
         let transform =
             PlotTransform::new(rect, PlotBounds::from_min_max(visible.min, visible.max), false);
-        self.inks.pen(ui, "thumbnail", transform, plane.labels.clone())
+        self.inks.pen(ui, "Race plots", transform, Default::default())
     }
 
-    /// Drag to pan, scroll or pinch to zoom about the pointer, double-click to go home.
+    /// Drag to pan, scroll or pinch to zoom about the pointer, double-click to go home. With the
+    /// focus, the arrows pan and the page keys zoom.
     fn steer(&mut self, ui: &Ui, response: &egui::Response, home: Bounds, visible: Bounds) {
         let (mut shift, size) =
             (-response.drag_delta(), response.rect.size().max(Vec2::splat(1.0)));
+        if response.has_focus() {
+            let arrows = egui::EventFilter {
+                horizontal_arrows: true,
+                vertical_arrows: true,
+                ..Default::default()
+            };
+            ui.memory_mut(|memory| memory.set_focus_lock_filter(response.id, arrows));
+            let excess = |more: Key, less: Key| {
+                ui.input(|input| input.num_presses(more) as f32 - input.num_presses(less) as f32)
+            };
+            shift += 0.1
+                * size
+                * Vec2::new(
+                    excess(Key::ArrowRight, Key::ArrowLeft),
+                    excess(Key::ArrowDown, Key::ArrowUp),
+                );
+            self.zoom = (self.zoom * 1.25_f64.powf(excess(Key::PageUp, Key::PageDown).into()))
+                .clamp(0.02, 1e4);
+            ui.painter().rect_stroke(
+                response.rect,
+                2.0,
+                Stroke::new(1.5, Colors::of(ui).accent),
+                StrokeKind::Outside,
+            );
+        }
         if let Some(pointer) = response.hover_pos() {
             let factor = ui
                 .input(|input| input.zoom_delta() * (input.smooth_scroll_delta().y / 300.0).exp());

@@ -1,8 +1,9 @@
 //! What the small charts have in common.
 
-use egui::{Color32, FontId, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
+use egui::{Color32, FontId, Rect, Sense, Shape, Stroke, Ui, vec2};
 use egui_plot::{AxisHints, Plot};
 
+use super::figure::Scale;
 use super::theme::{self, Colors};
 
 /// Quiet tick labels.
@@ -65,6 +66,11 @@ pub fn percentage(value: f64) -> String {
     format!("{}%", number(100.0 * value))
 }
 
+/// Ticks at 0, 1, …, each spelt as itself.
+pub fn numbered(count: usize) -> Scale {
+    Scale::Named((0..count).map(|index| (index as f64, index.to_string())).collect())
+}
+
 /// A curve without axes.
 pub fn sparkline(ui: &mut Ui, values: &[f64]) {
     let (rect, _) = ui.allocate_exact_size(vec2(ui.available_width(), 22.0), Sense::hover());
@@ -90,19 +96,21 @@ pub enum Swatch {
     Fill(Color32),
     Outline(Color32),
     Line(Color32),
+    Dashes(Color32),
 }
 
 pub fn swatch(ui: &mut Ui, swatch: Swatch) {
     let (rect, _) = ui.allocate_exact_size(vec2(12.0, 12.0), Sense::hover());
     let square = Rect::from_center_size(rect.center(), vec2(10.0, 10.0));
+    let ends = [rect.left_center(), rect.right_center()];
     ui.painter().add(match swatch {
+        Swatch::Dashes(color) => {
+            Shape::Vec(Shape::dashed_line(&ends, Stroke::new(2.0, color), 3.0, 1.5))
+        }
         Swatch::Fill(color) => Shape::rect_filled(square, 2.0, color),
         Swatch::Outline(color) => {
             Shape::rect_stroke(square, 2.0, Stroke::new(1.0, color), egui::StrokeKind::Inside)
         }
-        Swatch::Line(color) => Shape::line_segment(
-            [pos2(rect.left(), rect.center().y), pos2(rect.right(), rect.center().y)],
-            Stroke::new(2.0, color),
-        ),
+        Swatch::Line(color) => Shape::line_segment(ends, Stroke::new(2.0, color)),
     });
 }

@@ -14,6 +14,19 @@ const TRAILS: usize = 56;
 /// A trail covers this share of the time, and at least a step.
 const TRAIL_LENGTH: f64 = 0.04;
 
+const SWITCHES: [(&str, &str); 4] = [
+    ("Trails", "Where some of the particles have just been."),
+    (
+        "Reference score",
+        "The pull of the noised reference, known in closed form. It has a scale of its own.",
+    ),
+    ("Learned guidance", "The correction that the network adds to it."),
+    (
+        "Exact guidance",
+        "The correction that would be perfect, on the same scale as the learned one. It is known only where the target is a mixture.",
+    ),
+];
+
 pub struct DiffusionView {
     /// From 0, pure noise, to 1, the samples.
     time: f64,
@@ -39,6 +52,7 @@ impl DiffusionView {
         canvas: &mut Canvas,
         snapshot: &Snapshot,
         target: &TargetScene,
+        speed: f64,
     ) {
         let (scenes, colors) = (&snapshot.scenes, Colors::of(ui));
         let inks = [
@@ -57,12 +71,18 @@ impl DiffusionView {
         );
         scenes.flow.iter().for_each(|flow| pen.heat(&flow.heat, Ramp::Muted));
         scenes.paths.iter().for_each(|paths| self.particles(&pen, paths));
+        pen.name_modes(&target.problem.mode_names);
         if let Some(flow) = &scenes.flow {
             for (index, vectors, width) in
                 [(1, &flow.score, 1.0), (3, &flow.exact, 2.6), (2, &flow.learned, 1.3)]
                     .into_iter()
                     .filter(|(index, ..)| self.shown[*index])
             {
+                if !vectors.is_empty() {
+                    pen.amend(|_, legend| {
+                        legend.push((Swatch::Line(inks[index]), SWITCHES[index].0.to_lowercase()))
+                    });
+                }
                 pen.arrows(
                     &flow.origins,
                     vectors,
@@ -86,7 +106,7 @@ impl DiffusionView {
         let ui = &mut ui
             .new_child(UiBuilder::new().max_rect(control_area.translate(egui::vec2(0.0, 4.0))));
         ui.add_enabled_ui(scenes.paths.is_some(), |ui| {
-            ui.horizontal(|ui| self.timeline(ui, scenes.paths.as_deref()));
+            ui.horizontal(|ui| self.timeline(ui, scenes.paths.as_deref(), speed));
             ui.horizontal(|ui| {
                 self.switches(ui, inks, target.problem.target.truth.mixture().is_some())
             });
@@ -117,7 +137,7 @@ impl DiffusionView {
         pen.dots((0..paths.modes.len()).map(|path| (at(path, now), color(path))), 3.0);
     }
 
-    fn timeline(&mut self, ui: &mut Ui, paths: Option<&PathScene>) {
+    fn timeline(&mut self, ui: &mut Ui, paths: Option<&PathScene>, speed: f64) {
         let (text, name) = if self.is_playing {
             ("❚❚ Hold", "Hold the diffusion")
         } else {
@@ -136,7 +156,7 @@ impl DiffusionView {
         }
         if self.is_playing {
             self.time = (self.time
-                + f64::from(ui.input(|input| input.stable_dt).min(0.1)) / PLAY_SECONDS)
+                + speed * f64::from(ui.input(|input| input.stable_dt).min(0.1)) / PLAY_SECONDS)
                 .min(1.0);
             self.is_playing = self.time < 1.0;
             ui.ctx().request_repaint();
@@ -159,20 +179,8 @@ impl DiffusionView {
     }
 
     fn switches(&mut self, ui: &mut Ui, inks: [Color32; 4], has_exact: bool) {
-        let switches = [
-            ("Trails", "Where some of the particles have just been."),
-            (
-                "Reference score",
-                "The pull of the noised reference, known in closed form. It has a scale of its own.",
-            ),
-            ("Learned guidance", "The correction that the network adds to it."),
-            (
-                "Exact guidance",
-                "The correction that would be perfect, on the same scale as the learned one. It is known only where the target is a mixture.",
-            ),
-        ];
         for (index, (name, help)) in
-            switches.into_iter().enumerate().take(if has_exact { 4 } else { 3 })
+            SWITCHES.into_iter().enumerate().take(if has_exact { 4 } else { 3 })
         {
             ui.checkbox(&mut self.shown[index], name).on_hover_text(help);
             if index > 0 {

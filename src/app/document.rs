@@ -14,14 +14,18 @@ use crate::preset::{BuiltIn, GALLERY, Preset};
 pub struct Document {
     pub preset: Preset,
     /// The preset as last opened or saved.
-    saved: Preset,
+    pub(super) saved: Preset,
     pub name: String,
     /// What it was opened from or last saved to; `None` for a built-in.
     pub path: Option<PathBuf>,
     /// The saved run that it came from, until the worker takes it up.
     pub run: Option<Arc<SavedRun>>,
-    history: Undoer<Preset>,
-    shown_title: String,
+    /// The lesson and the step that it is the run of.
+    pub lesson: Option<(usize, usize)>,
+    /// Whether its sweep starts as it opens.
+    pub starts_sweep: bool,
+    pub(super) history: Undoer<Preset>,
+    pub(super) shown_title: String,
 }
 
 /// A document between one start of the window and the next. Presets are kept as their own
@@ -47,6 +51,8 @@ impl Document {
             name: stem(source),
             path,
             run: None,
+            lesson: None,
+            starts_sweep: false,
             history,
             shown_title: String::new(),
         }
@@ -64,6 +70,19 @@ impl Document {
     /// Where Save writes. A saved run is never overwritten by a mere preset.
     pub fn preset_path(&self) -> Option<PathBuf> {
         self.path.clone().filter(|path| !is_saved_run(path))
+    }
+
+    /// One that has no file yet.
+    pub fn untitled(preset: Preset, name: String) -> Self {
+        Self { name, path: None, ..Self::new(preset, Path::new("")) }
+    }
+
+    /// Changes the preset in a way that is not worth a question when it is lost.
+    pub fn play_with(&mut self, preset: Preset) {
+        if !self.is_edited() && self.path.is_none() {
+            self.saved = preset.clone();
+        }
+        self.preset = preset;
     }
 
     pub fn built_in(built_in: &BuiltIn) -> Self {
@@ -84,12 +103,16 @@ impl Document {
 
     pub fn restore(stored: Stored) -> Option<Self> {
         // The file may have been edited elsewhere since, and a save must not undo that.
+        let is_untitled = stored.source.is_relative()
+            && BuiltIn::named(&stored.source.to_string_lossy()).is_none();
         if stored.preset == stored.saved
+            && !is_untitled
             && let Ok(document) = Self::open(&stored.source)
         {
             return Some(document);
         }
         let mut document = Self::new(Preset::from_ron(&stored.saved).ok()?, &stored.source);
+        document.path.take_if(|_| is_untitled);
         // Settings left out of range give way to the saved ones.
         if let Ok(preset) = Preset::from_ron(&stored.preset) {
             document.preset = preset;

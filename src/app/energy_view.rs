@@ -3,13 +3,14 @@
 
 use std::sync::Arc;
 
-use egui::{Slider, Ui, UiBuilder, vec2};
-use egui_plot::{AxisHints, HLine, Line, LineStyle};
+use egui::{Slider, Stroke, Ui, UiBuilder, vec2};
+use egui_plot::AxisHints;
 
 use super::canvas::Canvas;
+use super::figure::Scale;
 use super::palette::Ramp;
 use super::theme::{self, Colors};
-use super::{charts, panes};
+use super::{charts, panes, sheet};
 use crate::settings::percent;
 use crate::worker::{EnergyScene, Heat, Snapshot, TargetScene, level_at};
 
@@ -137,26 +138,27 @@ fn health(ui: &mut Ui, energy: Option<&EnergyScene>) {
     let help = "The learned part of the energy, averaged over the negative samples, less that over the data. If it runs away, the chains are not keeping up with the model.";
     panes::title(ui, "Energy gap", if energy.is_some() { caption } else { "" }, |_| ())
         .on_hover_text(help);
-    let line = |name: &str, points: Vec<[f64; 2]>| {
-        Line::new(name, points)
-            .color(colors.accent.lerp_to_gamma(colors.text, 0.25))
-            .width(1.5)
-            .allow_band(false)
-    };
-    let shown = charts::fixed(ui, "gap", charts::number)
+    let stroke = Stroke::new(1.5, colors.accent.lerp_to_gamma(colors.text, 0.25));
+    let plot = charts::fixed(ui, "gap", charts::number)
         .height(height)
         .include_x(0.0)
         .include_x(10.0)
         .include_y(0.0)
-        .include_y(0.02)
-        .show(ui, |plot| {
-            plot.hline(HLine::new("", 0.0).color(colors.weak).style(LineStyle::dashed_dense()));
-            plot.line(line(
+        .include_y(0.02);
+    sheet::show(
+        ui,
+        plot,
+        "Energy gap",
+        [("update", Scale::Plain), ("gap", Scale::Plain)],
+        |sheet| {
+            sheet.level(0.0, colors.weak);
+            sheet.line(
                 "gap",
                 history.iter().map(|health| [health.update as f64, health.gap]).collect(),
-            ));
-        });
-    shown.response.accessible_name("Energy gap chart");
+                stroke,
+            );
+        },
+    );
     let Some(mean) = history.last().and_then(|health| health.swap_rate) else { return };
     let help = "The chance that chains at neighbouring levels swap. Where it nears 0, the levels below get no help from those above: use more levels.";
     panes::title(
@@ -170,12 +172,17 @@ fn health(ui: &mut Ui, energy: Option<&EnergyScene>) {
         .custom_x_axes(vec![charts::axis(ui, AxisHints::new_x(), 34.0)])
         .include_y(0.0)
         .include_y(1.0);
-    plot.show(ui, |plot| {
-        plot.line(line(
-            "swap rate",
-            (0..).zip(swaps).map(|(level, &rate)| [f64::from(level), rate]).collect(),
-        ))
-    })
-    .response
-    .accessible_name("Swap rate chart");
+    sheet::show(
+        ui,
+        plot,
+        "Swap rate",
+        [("level", Scale::Plain), ("swap rate", Scale::Percent)],
+        |sheet| {
+            sheet.line(
+                "swap rate",
+                (0..).zip(swaps).map(|(level, &rate)| [f64::from(level), rate]).collect(),
+                stroke,
+            );
+        },
+    );
 }

@@ -3,24 +3,32 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crossbeam_channel::{Receiver, Sender, bounded};
 use egui::Context;
 
 use super::dialogs::{self, Answer, FileKind, PathDialog, Purpose, Reply};
 use super::document::Document;
 use super::inputs::Input;
 use super::session::Session;
+use crate::halt::{Halt, Outcome, catch_panic};
 use crate::io::write_atomically;
-use crate::worker::{Command, Export, Receipt};
+use crate::lesson::Lesson;
+use crate::worker::{Command, Export, Receipt, Reel};
 
 const MAX_RECENT: usize = 8;
 const PRESET: FileKind = FileKind("a preset", &["ron"]);
-const DOCUMENT: FileKind = FileKind("a preset or a saved run", &["ron", "lrds"]);
+pub const DOCUMENT: FileKind = FileKind("a preset or a saved run", &["ron", "lrds"]);
+
+pub type Rendering = Box<dyn FnOnce() -> Outcome<Vec<u8>> + Send>;
 
 /// What a path is being asked for.
 pub enum Errand {
     Preset(Purpose),
     Write(String),
     Export(Export),
+    /// Work that is too slow for the window's own thread.
+    Render(Rendering),
+    Film(Reel),
     Input(Input),
 }
 
@@ -40,11 +48,24 @@ pub struct Files {
     /// What waits for unsaved changes to be saved or given up.
     waiting: Option<Intent>,
     loaded: bool,
+    /// A lesson that has been read, until it is taken.
+    pub lesson: Option<Lesson>,
+    /// For what becomes of renderings.
+    rendered: (Sender<Receipt>, Receiver<Receipt>),
 }
 
 impl Files {
     pub fn new(recent: Vec<PathBuf>) -> Self {
-        Self { recent, message: None, receipt: None, dialog: None, waiting: None, loaded: false }
+        Self {
+            recent,
+            message: None,
+            receipt: None,
+            dialog: None,
+            waiting: None,
+            loaded: false,
+            lesson: None,
+            rendered: bounded(8),
+        }
     }
 
     pub fn is_asking(&self) -> bool {
@@ -56,10 +77,10 @@ impl Files {
         std::mem::take(&mut self.loaded)
     }
 
-    pub fn choose_to_open(&mut self, context: &Context) {
+    pub fn choose_to_open(&mut self, context: &Context, kind: FileKind) {
         self.dialog.get_or_insert_with(|| {
             (
-                PathDialog::native(context, Purpose::Open, DOCUMENT, String::new()),
+                PathDialog::native(context, Purpose::Open, kind, String::new()),
                 Errand::Preset(Purpose::Open),
             )
         });
@@ -128,6 +149,13 @@ impl Files {
 
     /// A file that is wrong changes nothing but the message.
     pub fn open(&mut self, context: &Context, path: &Path, document: &mut Document) {
+        if Lesson::is_in(path) {
+            self.message = Lesson::open(&Path::new(".").join(path))
+                .map(|lesson| self.lesson = Some(lesson))
+                .err()
+                .map(|error| Err(error.to_string()));
+            return;
+        }
         match Document::open(&Path::new(".").join(path)) {
             Ok(new) => self.request(context, Intent::Load(Box::new(new)), document),
             Err(error) => self.message = Some(Err(error.to_string())),
@@ -155,6 +183,22 @@ impl Files {
         }
     }
 
+    fn render(&mut self, context: &Context, path: PathBuf, work: Rendering) {
+        let (outlet, context) = (self.rendered.0.clone(), context.clone());
+        self.message = Some(Ok(format!("Drawing {}…", path.display())));
+        std::thread::spawn(move || {
+            let outcome = catch_panic(|| write_atomically(&path, &work()?));
+            drop(
+                outlet.send(
+                    outcome
+                        .map(|()| format!("Saved {}.", path.display()))
+                        .map_err(|halt| halt.to_string()),
+                ),
+            );
+            context.request_repaint();
+        });
+    }
+
     fn remember(&mut self, document: &Document) {
         if let Some(path) = &document.path {
             self.recent.retain(|other| other != path);
@@ -171,6 +215,7 @@ impl Files {
         {
             (self.message, self.receipt) = (Some((*receipt).clone()), Some(receipt));
         }
+        self.message = self.rendered.1.try_recv().ok().or(self.message.take());
         if let Some((mut dialog, errand)) = self.dialog.take() {
             match (dialog.show(context), errand) {
                 (None, errand) => self.dialog = Some((dialog, errand)),
@@ -189,6 +234,10 @@ impl Files {
                 (Some(Reply::Path(path)), Errand::Export(what)) => {
                     session.send(Command::Export(what, path))
                 }
+                (Some(Reply::Path(path)), Errand::Render(work)) => self.render(context, path, work),
+                (Some(Reply::Path(path)), Errand::Film(reel)) => {
+                    self.render(context, path, film(session, reel, None))
+                }
                 (Some(Reply::Path(path)), Errand::Input(input)) => {
                     input.give(&path, &mut document.preset)
                 }
@@ -206,6 +255,13 @@ impl Files {
             }
         }
     }
+}
+
+/// Asks the worker for an animation's frames. The rendering waits for them.
+pub fn film(session: &mut Session, reel: Reel, size: Option<[u16; 2]>) -> Rendering {
+    let (reply, frames) = bounded(1);
+    session.send(Command::Film(reel, reply));
+    Box::new(move || super::figure::gif(&frames.recv().map_err(|_| Halt::Interrupted)??, size))
 }
 
 fn suggested_path(document: &Document) -> String {

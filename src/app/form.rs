@@ -2,7 +2,7 @@
 
 use egui::{Align, Button, ComboBox, DragValue, Layout, Response, TextEdit, Ui, vec2};
 
-use super::theme::Colors;
+use super::theme::{self, Colors};
 use crate::settings::{Field, Fields, Form, Kind, Settings, brief, fields};
 
 const CONTROL_WIDTH: f32 = 122.0;
@@ -55,6 +55,22 @@ fn labelled<T>(
         },
     );
     row.inner
+}
+
+/// A name on the left and its value on the right.
+pub fn finding(ui: &mut Ui, name: &str, value: &str, help: &str) {
+    let colors = Colors::of(ui);
+    let row = ui.allocate_ui_with_layout(
+        egui::vec2(ui.available_width(), 16.0),
+        Layout::right_to_left(Align::Center),
+        |ui| {
+            ui.label(value);
+            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                ui.add(egui::Label::new(theme::with_hats(name, colors.weak)).truncate())
+            });
+        },
+    );
+    row.response.on_hover_text(theme::with_hats(help, colors.text));
 }
 
 /// A drop-down of `options`, showing `shown`. Returns the index picked.
@@ -146,6 +162,16 @@ pub fn parse_number(text: &str) -> Option<f64> {
         .parse()
         .ok()
         .filter(|number: &f64| number.is_finite())
+}
+
+/// Commas part the numbers, unless semicolons do.
+pub fn parse_numbers(text: &str) -> Result<Vec<f64>, String> {
+    let is_gap =
+        |c: char| c.is_whitespace() || "()[];".contains(c) || (c == ',' && !text.contains(';'));
+    text.split(is_gap)
+        .filter(|word| !word.is_empty())
+        .map(|word| parse_number(word).ok_or_else(|| format!("`{word}` is not a number.")))
+        .collect()
 }
 
 struct Rows<'a> {

@@ -2,6 +2,7 @@
 
 use super::{App, Document, Screenshot};
 use crate::error::Error;
+use crate::lesson::Lesson;
 use crate::nn::Backend;
 use crate::target::Program;
 
@@ -10,6 +11,9 @@ use crate::target::Program;
 pub struct Launch {
     pub document: Option<Document>,
     pub permit: Option<Program>,
+    /// With the step to begin at.
+    pub lesson: Option<(Lesson, usize)>,
+    pub presents: bool,
     pub threads: Option<usize>,
     pub backend: Option<Backend>,
     pub screenshot: Option<Screenshot>,
@@ -37,7 +41,7 @@ pub fn open(launch: Launch) -> Result<(), Error> {
         options.viewport = options
             .viewport
             .with_min_inner_size([1.0, 1.0])
-            .with_inner_size(screenshot.size)
+            .with_inner_size(screenshot.window_size())
             .with_clamp_size_to_monitor_size(false);
         outcome = Some(screenshot.outcome());
     }

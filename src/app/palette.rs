@@ -21,6 +21,8 @@ pub struct Palette {
 }
 
 impl Palette {
+    pub const LIGHT: Self = Self { is_dark: false };
+
     pub fn of(ui: &Ui) -> Self {
         Self { is_dark: ui.visuals().dark_mode }
     }

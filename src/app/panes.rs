@@ -6,19 +6,35 @@ use super::theme;
 
 const GAP: Vec2 = Vec2::splat(8.0);
 
-/// `count` panes of one size, two to a row.
+fn pane(ui: &mut Ui, rect: Rect, index: usize) -> Ui {
+    let mut pane = ui.new_child(UiBuilder::new().max_rect(rect).id_salt(index));
+    pane.spacing_mut().item_spacing.y = 1.0;
+    pane
+}
+
+/// `count` panes of one size.
 pub fn grid(ui: &mut Ui, area: Rect, count: usize) -> Vec<Ui> {
-    let pitch = ((area.size() + GAP) / vec2(count.min(2) as f32, count.div_ceil(2) as f32)).floor();
-    let pane = |index: usize| {
-        let rect = Rect::from_min_size(
-            area.min + pitch * vec2((index % 2) as f32, (index / 2) as f32),
-            (pitch - GAP).max(Vec2::splat(60.0)),
-        );
-        let mut pane = ui.new_child(UiBuilder::new().max_rect(rect).id_salt(index));
-        pane.spacing_mut().item_spacing.y = 1.0;
-        pane
-    };
-    (0..count).map(pane).collect()
+    let columns =
+        if count == 3 || (count > 4 && area.aspect_ratio() > 1.5) { 3 } else { count.min(2) };
+    let pitch =
+        ((area.size() + GAP) / vec2(columns as f32, count.div_ceil(columns) as f32)).floor();
+    let corner =
+        |index: usize| area.min + pitch * vec2((index % columns) as f32, (index / columns) as f32);
+    (0..count)
+        .map(|index| {
+            pane(
+                ui,
+                Rect::from_min_size(corner(index), (pitch - GAP).max(Vec2::splat(60.0))),
+                index,
+            )
+        })
+        .collect()
+}
+
+/// A wide pane, and a narrow one.
+pub fn main_and_side(ui: &mut Ui, area: Rect) -> Vec<Ui> {
+    let (main, side) = area.split_left_right_at_x((area.left() + 0.66 * area.width()).round());
+    vec![pane(ui, main, 0), pane(ui, side.with_min_x(side.left() + 2.0 * GAP.x), 1)]
 }
 
 /// A pane's title and caption, lined up with its plot. `buttons` go from right to left.

@@ -1,5 +1,6 @@
 //! Drawing in a plot's own coordinates.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -9,7 +10,8 @@ use egui::{
 };
 use egui_plot::{PlotPoint, PlotTransform};
 
-use super::charts;
+use super::charts::{self, Swatch};
+use super::figure::{Axis, ColorBar, Mark, Panel, Scale, press};
 use super::palette::{Palette, Ramp};
 use super::theme::{self, Colors};
 use crate::worker::{Heat, LOG_RANGE};
@@ -53,7 +55,22 @@ impl Inks {
         transform: PlotTransform,
         labels: [String; 2],
     ) -> Pen<'_> {
+        let bounds = transform.bounds();
+        let axis = |index: usize| Axis {
+            label: labels[index].clone(),
+            range: [bounds.min()[index], bounds.max()[index]],
+            scale: Scale::Plain,
+        };
+        let panel = || Panel {
+            title: name.trim_end_matches(" plot").to_owned(),
+            place: *transform.frame(),
+            keeps_aspect: true,
+            axes: [0, 1].map(axis),
+            marks: Vec::new(),
+            color_bar: None,
+        };
         Pen {
+            copy: RefCell::new(press::is_catching(ui.ctx(), name).then(|| (panel(), Vec::new()))),
             painter: ui.painter_at(transform.frame().shrink(1.0)),
             transform,
             palette: Palette::of(ui),
@@ -65,7 +82,11 @@ impl Inks {
     }
 }
 
+type Legend = Vec<(Swatch, String)>;
+
 pub struct Pen<'a> {
+    /// What it has drawn, if this plot is being exported.
+    copy: RefCell<Option<(Panel, Legend)>>,
     painter: Painter,
     transform: PlotTransform,
     pub palette: Palette,
@@ -75,7 +96,60 @@ pub struct Pen<'a> {
     inks: &'a mut Inks,
 }
 
+/// A heat map in a scale of colours.
+pub fn colored(heat: &Heat, scale: &[Color32; 256], is_logarithmic: bool) -> Mark {
+    Mark::Image {
+        corners: [heat.bounds.min, heat.bounds.max],
+        size: heat.size,
+        pixels: pixels(heat, scale, is_logarithmic),
+    }
+}
+
+fn pixels(heat: &Heat, scale: &[Color32; 256], is_logarithmic: bool) -> Vec<Color32> {
+    if is_logarithmic { &heat.logarithmic } else { &heat.linear }
+        .iter()
+        .map(|&level| scale[usize::from(level)])
+        .collect()
+}
+
+/// None where the modes are too many to list.
+pub fn mode_legend(palette: Palette, names: &[String]) -> Legend {
+    names
+        .iter()
+        .enumerate()
+        .filter(|_| (2..=16).contains(&names.len()))
+        .map(|(mode, name)| (Swatch::Fill(palette.mode(mode)), name.clone()))
+        .collect()
+}
+
+impl Drop for Pen<'_> {
+    fn drop(&mut self) {
+        if let Some((panel, legend)) = self.copy.take().filter(|(panel, _)| !panel.marks.is_empty())
+        {
+            press::hand_over(self.painter.ctx(), panel, legend);
+        }
+    }
+}
+
 impl Pen<'_> {
+    /// Changes the figure, if this plot is being exported.
+    pub fn amend(&self, change: impl FnOnce(&mut Panel, &mut Legend)) {
+        self.copy
+            .borrow_mut()
+            .iter_mut()
+            .zip([change])
+            .for_each(|((panel, legend), change)| change(panel, legend));
+    }
+
+    fn record(&self, mark: impl FnOnce() -> Mark) {
+        self.amend(|panel, _| panel.marks.push(mark()));
+    }
+
+    /// Says that the colours are those of these modes.
+    pub fn name_modes(&self, names: &[String]) {
+        self.amend(|_, legend| *legend = mode_legend(self.palette, names));
+    }
+
     /// The point under a position on the screen.
     pub fn point_at(&self, position: Pos2) -> [f64; 2] {
         let point = self.transform.value_from_position(position);
@@ -100,9 +174,10 @@ impl Pen<'_> {
     /// Filled boxes, each between two corners.
     pub fn boxes(&self, boxes: impl Iterator<Item = ([[f64; 2]; 2], Color32)>) {
         let mut mesh = Mesh::default();
-        boxes.for_each(|([from, to], color)| {
-            mesh.add_colored_rect(Rect::from_two_pos(self.place(from), self.place(to)), color)
-        });
+        for ([from, to], color) in boxes {
+            mesh.add_colored_rect(Rect::from_two_pos(self.place(from), self.place(to)), color);
+            self.record(|| Mark::rectangle([from, to], color, Color32::TRANSPARENT));
+        }
         self.painter.add(mesh);
     }
 
@@ -121,15 +196,12 @@ impl Pen<'_> {
             .get(self.name)
             .is_some_and(|colored| Arc::ptr_eq(&colored.heat, heat) && colored.style == style)
         {
-            let levels = if self.inks.log_scale { &heat.logarithmic } else { &heat.linear };
-            let image = ColorImage::new(
-                heat.size,
-                levels.iter().map(|&level| scale[usize::from(level)]).collect(),
-            );
+            let image = ColorImage::new(heat.size, pixels(heat, scale, self.inks.log_scale));
             let texture = self.painter.ctx().load_texture(self.name, image, TextureOptions::LINEAR);
             self.inks.heats.insert(self.name, Colored { heat: Arc::clone(heat), style, texture });
         }
         self.painter.image(self.inks.heats[self.name].texture.id(), rect, UNIT, Color32::WHITE);
+        self.record(|| colored(heat, scale, self.inks.log_scale));
     }
 
     /// The key to [`Self::heat`], in the top right corner.
@@ -154,6 +226,19 @@ impl Pen<'_> {
             Stroke::new(1.0, self.colors.line),
             egui::StrokeKind::Outside,
         );
+        self.amend(|panel, _| {
+            let power = heat.log_top / std::f64::consts::LN_10;
+            let (label, range, scale) = match (top.is_normal(), self.inks.log_scale) {
+                (true, true) => ("density", [power - LOG_RANGE, power], Scale::Log),
+                (true, false) => ("density", [0.0, top], Scale::Plain),
+                (false, true) => ("density over its largest", [-LOG_RANGE, 0.0], Scale::Log),
+                (false, false) => ("density over its largest", [0.0, 1.0], Scale::Plain),
+            };
+            panel.color_bar = Some(ColorBar {
+                colors: self.palette.density(ramp),
+                axis: Axis { label: label.to_owned(), range, scale },
+            });
+        });
         let bottom = if self.inks.log_scale { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
         self.text(
             bar.left_center() - vec2(4.0, 0.0),
@@ -168,7 +253,8 @@ impl Pen<'_> {
             (Mesh::with_texture(self.inks.dot.id()), self.painter.clip_rect().expand(radius));
         mesh.reserve_vertices(4 * dots.len());
         mesh.reserve_triangles(2 * dots.len());
-        for (point, color) in dots {
+        let dots: Vec<([f64; 2], Color32)> = dots.collect();
+        for &(point, color) in &dots {
             let centre = self.place(point);
             if frame.contains(centre) {
                 mesh.add_rect_with_uv(
@@ -179,10 +265,14 @@ impl Pen<'_> {
             }
         }
         self.painter.add(mesh);
+        self.record(|| Mark::Dots(dots, 0.85 * radius));
     }
 
     pub fn line(&self, points: impl Iterator<Item = [f64; 2]>, stroke: Stroke) {
-        self.painter.add(Shape::line(points.map(|point| self.place(point)).collect(), stroke));
+        let points: Vec<[f64; 2]> = points.collect();
+        self.painter
+            .add(Shape::line(points.iter().map(|&point| self.place(point)).collect(), stroke));
+        self.record(|| Mark::line(points, stroke));
     }
 
     pub fn outline(&self, points: &[[f64; 2]], stroke: Stroke) {
@@ -190,6 +280,7 @@ impl Pen<'_> {
             points.iter().map(|&point| self.place(point)).collect(),
             stroke,
         ));
+        self.record(|| Mark::Area(points.to_vec(), Color32::TRANSPARENT, stroke.color));
     }
 
     /// Arrows whose `vectors` are in units of `length` points on the screen.
@@ -199,13 +290,31 @@ impl Pen<'_> {
             if vector.length() > 1.5 {
                 let (tip, back) =
                     (start + vector, -vector.normalized() * (0.4 * vector.length()).min(5.5));
-                self.painter.line_segment([start, tip], stroke);
-                self.painter.add(Shape::line(
-                    vec![tip + back + 0.5 * back.rot90(), tip, tip + back - 0.5 * back.rot90()],
-                    stroke,
-                ));
+                for corners in [
+                    &[start, tip][..],
+                    &[tip + back + 0.5 * back.rot90(), tip, tip + back - 0.5 * back.rot90()],
+                ] {
+                    self.painter.add(Shape::line(corners.to_vec(), stroke));
+                    self.record(|| {
+                        Mark::line(
+                            corners.iter().map(|&corner| self.point_at(corner)).collect(),
+                            stroke,
+                        )
+                    });
+                }
             }
         }
+    }
+
+    /// A line of text in the bottom left corner.
+    pub fn remark(&self, text: &str, color: Color32) {
+        self.painter.text(
+            self.painter.clip_rect().left_bottom() + vec2(8.0, -6.0),
+            Align2::LEFT_BOTTOM,
+            text,
+            FontId::proportional(13.0),
+            color,
+        );
     }
 
     /// Names the axes in the corners, and says what is awaited, if anything is.

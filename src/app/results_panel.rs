@@ -1,11 +1,13 @@
 //! The panel on the right: the mode weights, live, and how training is going.
 
 use egui::{Align, Color32, Layout, Stroke, Ui, vec2};
-use egui_plot::{AxisHints, Bar, BarChart, GridMark, HLine, Line, LineStyle};
+use egui_plot::{AxisHints, Bar, GridMark};
 
 use super::charts::{self, Swatch};
+use super::figure::Scale;
+use super::form::finding;
 use super::palette::Palette;
-use super::stage_panel::finding;
+use super::sheet;
 use super::theme::{self, Colors};
 use crate::math::weights::total_variation;
 use crate::pipeline::{CurvePoint, Problem};
@@ -28,28 +30,47 @@ pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
         else {
             return;
         };
-        let (problem, sampler) = (&*target.problem, snapshot.scenes.sampler.as_deref());
-        let mcmc = snapshot
-            .scenes
-            .chains
-            .as_ref()
-            .map(|chains| &chains.shares[..])
-            .filter(|shares| !shares.is_empty());
-        bars(ui, 0.44 * chart_height, problem, mcmc, sampler);
-        errors(ui, problem, mcmc, sampler);
+        weights(ui, 0.44 * chart_height, snapshot, &target.problem);
         ui.separator();
-        let curve = sampler.map_or(&[][..], |sampler| &sampler.curve);
-        if curve.is_empty() && snapshot.conclusion.is_some() {
-            ui.label(theme::note("Nothing was trained, so there are no curves."));
-        } else {
-            let help = "The share of the latest training paths that end in each mode. Dashes mark the truth.";
-            ui.label(theme::strong("Raw weights over training")).on_hover_text(help);
-            weight_curves(ui, 0.34 * chart_height, problem, curve);
-            small_curves(ui, 0.22 * chart_height, problem, curve, sampler.is_some_and(|sampler| sampler.weighting.is_normalised()));
-        }
+        ui.label(theme::strong("Raw weights over training")).on_hover_text(
+            "The share of the latest training paths that end in each mode. Dashes mark the truth.",
+        );
+        training(ui, 0.56 * chart_height, snapshot, &target.problem);
         ui.separator();
-        statistics(ui, snapshot, problem, sampler);
+        statistics(ui, snapshot, &target.problem);
+        moved(ui, snapshot);
     });
+}
+
+/// The bars, and their legend.
+pub fn weights(ui: &mut Ui, height: f32, snapshot: &Snapshot, problem: &Problem) {
+    let sampler = snapshot.scenes.sampler.as_deref();
+    let mcmc = snapshot
+        .scenes
+        .chains
+        .as_ref()
+        .map(|chains| &chains.shares[..])
+        .filter(|shares| !shares.is_empty());
+    bars(ui, height, problem, mcmc, sampler);
+    errors(ui, problem, mcmc, sampler);
+}
+
+/// The curves of training.
+pub fn training(ui: &mut Ui, height: f32, snapshot: &Snapshot, problem: &Problem) {
+    let sampler = snapshot.scenes.sampler.as_deref();
+    let curve = sampler.map_or(&[][..], |sampler| &sampler.curve);
+    if curve.is_empty() && snapshot.conclusion.is_some() {
+        ui.label(theme::note("Nothing was trained, so there are no curves."));
+        return;
+    }
+    weight_curves(ui, 0.61 * height, problem, curve, sampler.and_then(|sampler| sampler.moment));
+    small_curves(
+        ui,
+        0.39 * height,
+        problem,
+        curve,
+        sampler.is_some_and(|sampler| sampler.weighting.is_normalised()),
+    );
 }
 
 /// The true weights; none where they are unknown.
@@ -104,12 +125,16 @@ fn bars(
                 .collect()
         })
         .show_grid([false, true]);
-    let shown = plot.show(ui, |plot| {
+    let axes = [
+        ("mode", Scale::Named((0..count).map(|mode| (mode as f64, name(mode as f64))).collect())),
+        ("weight", Scale::Percent),
+    ];
+    sheet::show(ui, plot, "Mode weights", axes, |sheet| {
         // In steps, so that the scale does not shiver with the estimates.
         let step =
             0.25 * truth(problem).iter().copied().reduce(f64::max).unwrap_or(1.5 / count as f64);
-        plot.set_plot_bounds_y(0.0..=(((top / step - 0.3).ceil() + 0.5) * step).min(1.05));
-        plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
+        sheet.plot.set_plot_bounds_y(0.0..=(((top / step - 0.3).ceil() + 0.5) * step).min(1.05));
+        sheet.plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
         for (slot, (label, shares)) in series.into_iter().enumerate() {
             let bar = |(mode, &share): (usize, &f64)| {
                 let color = palette.mode(mode);
@@ -131,18 +156,23 @@ fn bars(
                     known.unwrap_or_default()
                 ))
             };
-            // A chart gives its own colour to bars that have none, so it gets one that hides.
-            let chart = BarChart::new(
-                label,
-                shares.unwrap_or_default().iter().enumerate().map(bar).collect(),
-            )
-            .color(colors.plot);
-            plot.bar_chart(chart.element_formatter(Box::new(|bar, _| bar.name.clone())));
+            sheet.bars(shares.unwrap_or_default().iter().enumerate().map(bar).collect());
+            if shares.is_some() {
+                sheet.key(
+                    [
+                        Swatch::Outline(colors.weak),
+                        Swatch::Fill(colors.weak.gamma_multiply(0.5)),
+                        Swatch::Fill(colors.weak),
+                    ][slot],
+                    label,
+                );
+            }
+        }
+        if problem.exact.is_some() {
+            sheet.key(Swatch::Line(colors.text), "truth");
         }
         let mut segment = |from: [f64; 2], to: [f64; 2], width: f32| {
-            plot.line(
-                Line::new("", vec![from, to]).color(colors.text).width(width).allow_hover(false),
-            )
+            sheet.line("", vec![from, to], Stroke::new(width, colors.text))
         };
         for mode in 0..count {
             if let Some(&truth) = truth(problem).get(mode) {
@@ -159,7 +189,6 @@ fn bars(
             }
         }
     });
-    shown.response.accessible_name("Mode weights chart");
 }
 
 /// The legend of the bars, with each one's distance from the truth.
@@ -238,7 +267,13 @@ fn points(curve: &[CurvePoint], value: impl Fn(&CurvePoint) -> Option<f64>) -> V
         .collect()
 }
 
-fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoint]) {
+fn weight_curves(
+    ui: &mut Ui,
+    height: f32,
+    problem: &Problem,
+    curve: &[CurvePoint],
+    moment: Option<usize>,
+) {
     let palette = Palette::of(ui);
     let plot = charts::fixed(ui, "weight curves", charts::percentage)
         .height(height)
@@ -246,27 +281,33 @@ fn weight_curves(ui: &mut Ui, height: f32, problem: &Problem, curve: &[CurvePoin
         .include_x(10.0)
         .include_y(0.0)
         .set_margin_fraction(vec2(0.03, 0.06));
-    let shown = plot.show(ui, |plot| {
-        for mode in 0..problem.mode_names.len().min(MAX_CURVES) {
-            if let Some(&truth) = truth(problem).get(mode) {
-                plot.hline(
-                    HLine::new("", truth)
-                        .color(palette.mode(mode).gamma_multiply(0.7))
-                        .style(LineStyle::dashed_dense()),
-                );
-            }
-            plot.line(
-                Line::new(
-                    &problem.mode_names[mode],
+    let weak = Colors::of(ui).weak;
+    sheet::show(
+        ui,
+        plot,
+        "Raw weights over training",
+        [("update", Scale::Plain), ("share of the paths", Scale::Percent)],
+        |sheet| {
+            for (mode, name) in problem.mode_names.iter().enumerate().take(MAX_CURVES) {
+                truth(problem)
+                    .get(mode)
+                    .into_iter()
+                    .for_each(|&truth| sheet.level(truth, palette.mode(mode).gamma_multiply(0.7)));
+                sheet.line(
+                    name,
                     points(curve, |point| Some(point.estimate.raw[mode])),
-                )
-                .color(palette.mode(mode))
-                .width(1.6)
-                .allow_band(false),
-            );
-        }
-    });
-    shown.response.accessible_name("Raw weights over training chart");
+                    Stroke::new(1.6, palette.mode(mode)),
+                );
+                sheet.key(Swatch::Line(palette.mode(mode)), name);
+            }
+            if problem.exact.is_some() {
+                sheet.key(Swatch::Dashes(weak), "truth");
+            }
+            moment.into_iter().for_each(|update| {
+                sheet.plot.vline(egui_plot::VLine::new("", update as f64).color(weak))
+            });
+        },
+    );
 }
 
 fn small_curves(
@@ -320,25 +361,25 @@ fn small_curves(
                 .show_axes(false)
                 .show_grid(false)
                 .set_margin_fraction(vec2(0.04, 0.12));
-            let shown = plot.show(ui, |plot| {
-                goal.into_iter().for_each(|goal| {
-                    plot.hline(
-                        HLine::new("", goal).color(colors.weak).style(LineStyle::dashed_dense()),
-                    )
-                });
-                plot.line(
-                    Line::new(name, points)
-                        .color(colors.accent.lerp_to_gamma(colors.text, 0.25))
-                        .width(1.4)
-                        .allow_band(false),
+            let axes = [
+                ("update", Scale::Plain),
+                (name, if name == "Loss" { Scale::Log } else { Scale::Plain }),
+            ];
+            let shown = sheet::show(ui, plot, name, axes, |sheet| {
+                goal.into_iter().for_each(|goal| sheet.level(goal, colors.weak));
+                sheet.line(
+                    name,
+                    points,
+                    Stroke::new(1.4, colors.accent.lerp_to_gamma(colors.text, 0.25)),
                 );
             });
-            shown.response.accessible_name(format!("{name} chart")).on_hover_text(help);
+            shown.response.on_hover_text(help);
         }
     });
 }
 
-fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Option<&SamplerScene>) {
+pub fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem) {
+    let sampler = snapshot.scenes.sampler.as_deref();
     let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
     let or_pending =
         |value: Option<String>| value.map_or(pending(sampler), |value| value.replace('-', "−"));
@@ -369,6 +410,10 @@ fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem, sampler: Opti
         &or_pending(tail),
         "The effective sample size as a fraction, and the tail shape of the weights. Above a k̂ of 0.7, the error bars cannot be trusted.",
     );
+}
+
+fn moved(ui: &mut Ui, snapshot: &Snapshot) {
+    let or_pending = |value: Option<String>| value.unwrap_or("…".to_owned());
     if snapshot.resolved.sampler.get().recipe().is_none() {
         return;
     }

@@ -6,6 +6,7 @@ use egui::{
 use egui_plot::{GridInput, PlotBounds, PlotTransform};
 
 use super::canvas::Canvas;
+use super::figure::press;
 use super::theme::{self, Colors};
 use super::{charts, form};
 use crate::metrics::{Moments, Summary};
@@ -85,6 +86,7 @@ impl ResultsView {
                 &mut ui.new_child(UiBuilder::new().max_rect(ui.available_rect_before_wrap())),
                 canvas,
                 pairs,
+                &target.problem.mode_names,
             );
         }
     }
@@ -144,9 +146,18 @@ impl ResultsView {
 }
 
 /// Histograms on the diagonal, and dots below it.
-fn pair_plot(ui: &mut Ui, canvas: &mut Canvas, PairScene { columns, modes }: &PairScene) {
+fn pair_plot(
+    ui: &mut Ui,
+    canvas: &mut Canvas,
+    PairScene { columns, modes }: &PairScene,
+    names: &[String],
+) {
     let (colors, whole, count) = (Colors::of(ui), ui.max_rect(), columns.len());
-    ui.allocate_rect(whole, egui::Sense::hover()).accessible_name("Pair plot of the samples");
+    press::offer(
+        "Pair plot",
+        &ui.allocate_rect(whole, egui::Sense::CLICK).accessible_name("Pair plot of the samples"),
+        true,
+    );
     let area = Rect::from_min_max(whole.min + vec2(58.0, 0.0), whole.max - vec2(0.0, 28.0));
     let pitch = (area.size() / count.max(1) as f32).max(vec2(12.0, 12.0));
     for (row, column) in (0..count).flat_map(|row| (0..=row).map(move |column| (row, column))) {
@@ -174,6 +185,8 @@ fn pair_plot(ui: &mut Ui, canvas: &mut Canvas, PairScene { columns, modes }: &Pa
             PlotTransform::new(rect, bounds, false),
             labels.clone(),
         );
+        pen.amend(|panel, _| panel.title.clear());
+        pen.name_modes(names);
         if row == column {
             pen.boxes(stacks(across).map(|(corners, mode)| (corners, pen.palette.mode(mode))));
         } else {

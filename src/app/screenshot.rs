@@ -7,25 +7,41 @@ use egui::{ColorImage, Context, Theme, ViewportCommand};
 use image::ImageEncoder;
 
 use super::Tab;
+use super::figure::{Figure, press};
+use super::files::film;
 use super::session::Session;
 use crate::error::Error;
+use crate::halt::Halt;
 use crate::io::{AtomicFile, write_atomically};
-use crate::worker::State;
+use crate::worker::{Reel, State};
 
 /// Frames to let plots and panels settle in.
 const SETTLING_FRAMES: u32 = 5;
 
+enum Subject {
+    Window,
+    Plot(String),
+    Film(Reel),
+}
+
 pub struct Screenshot {
     path: PathBuf,
     pub(super) tab: Tab,
-    pub(super) size: [f32; 2],
+    size: Option<[u16; 2]>,
+    subject: Subject,
     theme: Theme,
     calm_frames: u32,
     outcome: Arc<OnceLock<Result<(), Error>>>,
 }
 
 impl Screenshot {
-    pub fn new(path: PathBuf, view: &str, size: [u16; 2], light: bool) -> Result<Self, Error> {
+    pub fn new(
+        path: PathBuf,
+        view: &str,
+        size: Option<[u16; 2]>,
+        light: bool,
+        plot: Option<String>,
+    ) -> Result<Self, Error> {
         let Some((tab, ..)) =
             Tab::ALL.into_iter().find(|(_, name, _)| name.eq_ignore_ascii_case(view))
         else {
@@ -34,11 +50,28 @@ impl Screenshot {
                 Tab::ALL.map(|(_, name, _)| name.to_lowercase()).join(", ")
             )));
         };
-        AtomicFile::create(&path).map_err(|error| Error::Input(error.to_string()))?;
+        let subject = match (plot, extension(&path).as_str()) {
+            (Some(_), "gif") => {
+                return Err(Error::Input(
+                    "a GIF shows the training or the diffusion, and takes no --plot".to_owned(),
+                ));
+            }
+            (None, "svg") => {
+                return Err(Error::Input(
+                    "an SVG holds one plot: name it, as in --plot \"Target plot\"".to_owned(),
+                ));
+            }
+            (None, "gif") => {
+                Subject::Film(if tab == Tab::Diffusion { Reel::Diffusion } else { Reel::Training })
+            }
+            (plot, _) => plot.map_or(Subject::Window, Subject::Plot),
+        };
+        AtomicFile::create(&path).map_err(Halt::of_input)?;
         Ok(Self {
             path,
             tab,
-            size: size.map(f32::from),
+            size,
+            subject,
             theme: Theme::from_dark_mode(!light),
             calm_frames: 0,
             outcome: Arc::default(),
@@ -50,13 +83,30 @@ impl Screenshot {
         Arc::clone(&self.outcome)
     }
 
-    pub(super) fn update(&mut self, context: &Context, session: &Session) {
+    pub(super) fn window_size(&self) -> [f32; 2] {
+        self.size
+            .filter(|_| matches!(self.subject, Subject::Window))
+            .unwrap_or([1440, 900])
+            .map(f32::from)
+    }
+
+    pub(super) fn update(
+        &mut self,
+        context: &Context,
+        session: &mut Session,
+        caught: Option<(String, Figure)>,
+    ) {
+        if let Some((name, figure)) = caught {
+            self.outcome.get_or_init(|| self.save_figure(context, &name, &figure));
+        }
         if context.cumulative_frame_nr() == 0 {
             // The size is in pixels, whatever the screen's own scale.
             context.set_theme(self.theme);
             context.set_pixels_per_point(1.0);
         } else if context.cumulative_frame_nr() == 1 {
-            context.send_viewport_cmd(ViewportCommand::InnerSize(self.size.into()));
+            context.send_viewport_cmd(ViewportCommand::InnerSize(
+                egui::Vec2::from(self.window_size()) / context.pixels_per_point(),
+            ));
         }
         context.request_repaint_after_secs(0.05);
         if self.outcome.get().is_some() {
@@ -72,11 +122,50 @@ impl Screenshot {
         self.calm_frames = if is_calm { self.calm_frames + 1 } else { 0 };
         if self.calm_frames == SETTLING_FRAMES {
             let (path, outcome) = (self.path.clone(), self.outcome());
-            context.request_screenshot(move |image| {
-                outcome.get_or_init(|| save(&image, &path).and(failure.map_or(Ok(()), Err)));
-            });
+            match (&self.subject, failure) {
+                (Subject::Window, failure) => context.request_screenshot(move |image| {
+                    outcome.get_or_init(|| save(&image, &path).and(failure.map_or(Ok(()), Err)));
+                }),
+                (_, Some(failure)) => drop(outcome.set(Err(failure))),
+                (Subject::Plot(wanted), None) => {
+                    let is_meant = |name: &String| {
+                        [name, name.trim_end_matches(" plot").trim_end_matches(" chart")]
+                            .iter()
+                            .any(|name| name.eq_ignore_ascii_case(wanted))
+                    };
+                    press::ask(
+                        context,
+                        &press::offered(context)
+                            .into_iter()
+                            .find(is_meant)
+                            .unwrap_or(wanted.clone()),
+                    );
+                }
+                (Subject::Film(reel), None) => drop(
+                    outcome.set(
+                        film(session, *reel, self.size)()
+                            .and_then(|bytes| write_atomically(&path, &bytes))
+                            .map_err(Error::from),
+                    ),
+                ),
+            }
         }
     }
+
+    fn save_figure(&self, context: &Context, name: &str, figure: &Figure) -> Result<(), Error> {
+        if figure.panels.is_empty() {
+            return Err(Error::Input(format!(
+                "this view draws no plot `{name}`. It has: {}",
+                press::offered(context).join(", ")
+            )));
+        }
+        let size = self.size.unwrap_or([1600, figure.height_for(1600)]);
+        Ok(write_atomically(&self.path, &figure.encode(size, extension(&self.path) == "svg")?)?)
+    }
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
 fn save(image: &ColorImage, path: &Path) -> Result<(), Error> {

@@ -22,11 +22,13 @@ pub struct Options {
     pub backend: Backend,
     pub warm: bool,
     pub slow: bool,
+    /// While slow, a multiple of the speed that can be watched.
+    pub speed: f64,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { backend: Backend::default(), warm: true, slow: false }
+        Self { backend: Backend::default(), warm: true, slow: false, speed: 1.0 }
     }
 }
 
@@ -38,7 +40,7 @@ pub struct Session {
     job: Job,
     job_time: f64,
     view: View,
-    /// The opening demo runs slowly enough to follow, until anything is changed.
+    /// The opening demo, like a lesson's step, runs slowly enough to follow, until anything is changed.
     is_demo: bool,
     /// Why the preset in the window cannot run. The last one that could is kept.
     pub invalid: Option<String>,
@@ -107,10 +109,20 @@ impl Session {
     }
 
     /// Runs a newly opened preset from cold, as the command line would.
-    pub fn start_afresh(&mut self, document: &mut Document) {
+    pub fn start_afresh(&mut self, document: &mut Document, is_watched: bool) {
         (self.is_demo, self.permit, self.job) =
-            (false, None, self.options.job(&document.preset, &None, false));
+            (is_watched, None, self.options.job(&document.preset, &None, is_watched));
         self.send(Command::Open(Box::new(self.job.clone()), document.run.take()));
+    }
+
+    /// Runs these settings from cold, and keeps the sweep.
+    pub fn rerun(&mut self, preset: &Preset) {
+        self.job = self.options.job(preset, &self.permit, false);
+        for command in
+            [Command::Configure(Box::new(self.job.clone())), Command::Reset, Command::Run]
+        {
+            self.send(command);
+        }
     }
 
     /// Tells the worker of any change.
@@ -143,13 +155,35 @@ impl Session {
 }
 
 impl Options {
+    pub const SPEEDS: [(&str, Option<f64>); 5] = [
+        ("Full speed", None),
+        ("Watch", Some(1.0)),
+        ("Slow, ½", Some(0.5)),
+        ("Slow, ¼", Some(0.25)),
+        ("Crawl", Some(0.05)),
+    ];
+
+    /// An index into [`Self::SPEEDS`].
+    pub fn gear(self) -> usize {
+        Self::SPEEDS.iter().position(|gear| gear.1 == self.slow.then_some(self.speed)).unwrap_or(1)
+    }
+
+    pub fn shift(&mut self, gear: usize) {
+        let speed = Self::SPEEDS[gear.min(Self::SPEEDS.len() - 1)].1;
+        (self.slow, self.speed) = (speed.is_some(), speed.unwrap_or(1.0));
+    }
+
+    pub fn animation_speed(self) -> f64 {
+        Self::SPEEDS[self.gear()].1.unwrap_or(1.0)
+    }
+
     fn job(self, preset: &Preset, permit: &Option<Program>, is_demo: bool) -> Job {
         Job {
             preset: preset.clone(),
             backend: self.backend,
             warm: self.warm,
             permit: permit.clone(),
-            slow: self.slow || is_demo,
+            speed: (self.slow || is_demo).then(|| self.animation_speed()),
         }
     }
 }

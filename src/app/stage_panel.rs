@@ -3,11 +3,12 @@
 use clap::ValueEnum;
 use egui::{Align, CollapsingHeader, Layout, Ui};
 
+use super::charts;
 use super::editor::{self, Editor};
 use super::files::Files;
+use super::form::{self, finding};
 use super::session::{Options, Session};
 use super::theme::{self, Colors};
-use super::{charts, form};
 use crate::mcmc::SourceSpec;
 use crate::nn::Backend;
 use crate::pipeline::Stage;
@@ -55,7 +56,7 @@ if let SourceSpec::Files(settings) = &mut preset.reference_samples { editor::dra
 
         ui.separator();
         header(ui, "3", "Reference", &[Stage::Reference, Stage::Energy], snapshot);
-        let shapes_reference = |field: &Field| ["components", "covariance"].contains(&&*field.key) || field.key.starts_with("energy.");
+        let shapes_reference = |field: &Field| ["components", "covariance"].contains(&&*field.key) || field.key.starts_with("energy.") || field.key.starts_with("distort.");
         form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| shapes_reference(field) && !field.advanced);
 advanced(ui, "reference", preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &shapes_reference);
         scenes.fit.iter().for_each(|fit| fit_findings(ui, fit));
@@ -172,22 +173,6 @@ fn run_options(ui: &mut Ui, options: &mut Options) {
     }
     let help = "After a small change of the target, go on from the last chains, fit and network. Such a run is quicker, but depends on the one before it.";
     ui.checkbox(&mut options.warm, "Warm start after a nudge").on_hover_text(help);
-}
-
-/// A name on the left and its value on the right.
-pub fn finding(ui: &mut Ui, name: &str, value: &str, help: &str) {
-    let colors = Colors::of(ui);
-    let row = ui.allocate_ui_with_layout(
-        egui::vec2(ui.available_width(), 16.0),
-        Layout::right_to_left(Align::Center),
-        |ui| {
-            ui.label(value);
-            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                ui.add(egui::Label::new(theme::with_hats(name, colors.weak)).truncate())
-            });
-        },
-    );
-    row.response.on_hover_text(theme::with_hats(help, colors.text));
 }
 
 fn target_findings(ui: &mut Ui, target: &TargetScene) {

@@ -119,15 +119,16 @@ pub fn install(context: &Context) {
 }
 
 /// Inter for text, and DejaVu Sans for the symbols that Inter lacks.
+pub static FONTS: [(&str, &[u8]); 3] = [
+    ("text", include_bytes!("../../assets/fonts/Inter-Regular.otf")),
+    (STRONG, include_bytes!("../../assets/fonts/Inter-SemiBold.otf")),
+    (MATHS, include_bytes!("../../assets/fonts/DejaVuSans.ttf")),
+];
+
 fn fonts() -> FontDefinitions {
-    let files: [(&str, &'static [u8]); 3] = [
-        ("text", include_bytes!("../../assets/fonts/Inter-Regular.otf")),
-        (STRONG, include_bytes!("../../assets/fonts/Inter-SemiBold.otf")),
-        (MATHS, include_bytes!("../../assets/fonts/DejaVuSans.ttf")),
-    ];
     let mut fonts = FontDefinitions::default();
     let fallbacks = fonts.families.get(&FontFamily::Proportional).cloned().unwrap_or_default();
-    for (name, bytes) in files {
+    for (name, bytes) in FONTS {
         fonts.font_data.insert(name.to_owned(), Arc::new(FontData::from_static(bytes)));
         let family =
             if name == "text" { FontFamily::Proportional } else { FontFamily::Name(name.into()) };
@@ -141,6 +142,19 @@ fn fonts() -> FontDefinitions {
 
 pub fn strong(text: impl Into<String>) -> RichText {
     RichText::new(text).family(FontFamily::Name(STRONG.into()))
+}
+
+pub fn strong_font(size: f32) -> FontId {
+    FontId::new(size, FontFamily::Name(STRONG.into()))
+}
+
+/// A title and what is said of it, as one text.
+pub fn two_lines(ui: &Ui, first: RichText, second: RichText) -> LayoutJob {
+    let mut text = LayoutJob::default();
+    for part in [first, second] {
+        part.append_to(&mut text, ui.style(), egui::FontSelection::Default, egui::Align::Min);
+    }
+    text
 }
 
 pub fn heading(text: impl Into<String>) -> RichText {
@@ -157,6 +171,10 @@ pub fn primary_button<'a>(ui: &Ui, text: &str) -> Button<'a> {
 
 /// Text that may hold k̂ or R̂. Inter's hat collides with both letters, so they are set in DejaVu.
 pub fn with_hats(text: &str, color: Color32) -> LayoutJob {
+    with_hats_in(text, color, FontId::proportional(BODY_SIZE))
+}
+
+pub fn with_hats_in(text: &str, color: Color32, font: FontId) -> LayoutJob {
     let mut job = LayoutJob::default();
     for piece in text.split_inclusive('\u{302}') {
         let hatted = piece
@@ -164,7 +182,7 @@ pub fn with_hats(text: &str, color: Color32) -> LayoutJob {
             .and_then(|rest| rest.char_indices().next_back())
             .map_or(piece.len(), |(start, _)| start);
         for (part, family) in [
-            (&piece[..hatted], FontFamily::Proportional),
+            (&piece[..hatted], font.family.clone()),
             (&piece[hatted..], FontFamily::Name(MATHS.into())),
         ] {
             job.append(
@@ -172,7 +190,7 @@ pub fn with_hats(text: &str, color: Color32) -> LayoutJob {
                 0.0,
                 TextFormat {
                     valign: egui::Align::Center,
-                    ..TextFormat::simple(FontId::new(BODY_SIZE, family), color)
+                    ..TextFormat::simple(FontId::new(font.size, family), color)
                 },
             );
         }

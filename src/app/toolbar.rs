@@ -2,26 +2,52 @@
 
 use egui::{Button, DragValue, ProgressBar, RichText, Ui};
 
+use super::chrome::Chrome;
 use super::dialogs::{FileKind, Purpose};
 use super::document::Document;
-use super::files::{Errand, Files, Intent};
-use super::form::chosen;
-use super::session::Session;
+use super::figure::press;
+use super::files::{DOCUMENT, Errand, Files, Intent};
+use super::form::{self, chosen};
+use super::session::{Options, Session};
 use super::theme::{self, Colors};
 use crate::io::SampleFormat;
 use crate::pipeline::Stage;
 use crate::preset::BuiltIn;
-use crate::worker::{Command, Export, Snapshot, State};
+use crate::worker::{Command, Export, Reel, Snapshot, State};
 
-pub fn show(ui: &mut Ui, document: &mut Document, session: &mut Session, files: &mut Files) {
+pub fn show(
+    ui: &mut Ui,
+    document: &mut Document,
+    session: &mut Session,
+    files: &mut Files,
+    chrome: &mut Chrome,
+) {
     ui.horizontal(|ui| {
-        ui.menu_button("Presets ▾", |ui| gallery(ui, document, files));
-        ui.menu_button("File ▾", |ui| file_menu(ui, document, files));
-        ui.menu_button("Export ▾", |ui| export_menu(ui, session, files));
-        ui.menu_button("View ▾", |ui| {
-            egui::global_theme_preference_buttons(ui);
-            egui::gui_zoom::zoom_menu_buttons(ui);
-        });
+        if chrome.is_presenting() {
+            if ui.button("Leave").on_hover_text("Stop presenting (Esc or F5).").clicked() {
+                chrome.toggle_presenting(ui.ctx());
+            }
+        } else {
+            ui.menu_button("Presets ▾", |ui| gallery(ui, document, files));
+            ui.menu_button("File ▾", |ui| file_menu(ui, document, files));
+            ui.menu_button("Export ▾", |ui| export_menu(ui, session, files));
+            ui.menu_button("View ▾", |ui| {
+                egui::global_theme_preference_buttons(ui);
+                egui::gui_zoom::zoom_menu_buttons(ui);
+                ui.separator();
+                if chosen(
+                    ui.add(Button::new("Present").shortcut_text("F5")).accessible_name("Present"),
+                    ui,
+                ) {
+                    chrome.toggle_presenting(ui.ctx());
+                }
+                chrome.shows_help |= chosen(
+                    ui.add(Button::new("Keyboard shortcuts").shortcut_text("F1"))
+                        .accessible_name("Keyboard shortcuts"),
+                    ui,
+                );
+            });
+        }
         ui.separator();
         transport(ui, session);
         ui.separator();
@@ -57,16 +83,14 @@ fn gallery(ui: &mut Ui, document: &mut Document, files: &mut Files) {
     let height = ui.ctx().content_rect().height() - 80.0;
     ui.spacing_mut().scroll = egui::style::ScrollStyle::solid();
     egui::ScrollArea::vertical().min_scrolled_height(height).max_height(height).show(ui, |ui| {
-        for (built_in, description) in BuiltIn::described() {
-            let mut text = egui::text::LayoutJob::default();
-            for part in [theme::strong(format!("{}\n", built_in.name)), theme::note(description)] {
-                part.append_to(
-                    &mut text,
-                    ui.style(),
-                    egui::FontSelection::Default,
-                    egui::Align::Min,
-                );
-            }
+        for (built_in, description) in
+            BuiltIn::described().filter(|(built_in, _)| !built_in.is_sweep())
+        {
+            let text = theme::two_lines(
+                ui,
+                theme::strong(format!("{}\n", built_in.name)),
+                theme::note(description),
+            );
             if chosen(ui.add(Button::new(text).wrap()).accessible_name(built_in.name), ui) {
                 files.request(
                     ui.ctx(),
@@ -88,7 +112,7 @@ fn file_menu(ui: &mut Ui, document: &mut Document, files: &mut Files) {
         )
     };
     if item(ui, "Open…", "O", true) {
-        files.choose_to_open(ui.ctx());
+        files.choose_to_open(ui.ctx(), DOCUMENT);
     }
     if item(ui, "Save", "S", true) {
         files.save(ui.ctx(), document);
@@ -150,6 +174,27 @@ fn export_menu(ui: &mut Ui, session: &Session, files: &mut Files) {
             files.export(ui.ctx(), kind, stem, Errand::Export(what));
         }
     }
+    ui.separator();
+    ui.label(theme::note("A figure, as PNG or SVG"));
+    for name in press::offered(ui.ctx()) {
+        if chosen(ui.button(format!("{name}…")), ui) {
+            press::ask(ui.ctx(), &name);
+        }
+    }
+    ui.separator();
+    ui.label(theme::note("An animated GIF"));
+    for (name, stem, reel) in [
+        ("Of the training…", "training", Reel::Training),
+        ("Of the reverse diffusion…", "diffusion", Reel::Diffusion),
+    ] {
+        if chosen(
+            ui.add_enabled(is_done, Button::new(name))
+                .on_disabled_hover_text("Let the run finish first."),
+            ui,
+        ) {
+            files.export(ui.ctx(), FileKind("the animation", &["gif"]), stem, Errand::Film(reel));
+        }
+    }
 }
 
 fn transport(ui: &mut Ui, session: &mut Session) {
@@ -201,9 +246,12 @@ fn transport(ui: &mut Ui, session: &mut Session) {
             session.send(command);
         }
     }
-    ui.checkbox(&mut session.options.slow, "Slow").on_hover_text(
-        "Hold each stage back to a speed that can be watched. The results are the same.",
-    );
+    let (names, gear) = (Options::SPEEDS.map(|gear| gear.0), session.options.gear());
+    let help = "Hold each stage back, for an audience. The results are the same. Step goes one piece at a time.";
+    let menu = ui.allocate_ui(egui::vec2(98.0, 22.0), |ui| {
+        form::wide_choice(ui, "Speed", help, names[gear], &names, Some(gear))
+    });
+    menu.inner.into_iter().for_each(|gear| session.options.shift(gear));
 }
 
 fn progress(ui: &mut Ui, snapshot: &Snapshot) {
@@ -213,6 +261,14 @@ fn progress(ui: &mut Ui, snapshot: &Snapshot) {
             share as f32,
             colors.accent,
             if *state == State::Paused { "comparing, paused" } else { "comparing" }.to_owned(),
+        ),
+        (state, _) if let Some((done, all)) = snapshot.sweeping => (
+            done as f32 / all as f32,
+            colors.accent,
+            format!(
+                "sweeping {done}/{all}{}",
+                if *state == State::Paused { ", paused" } else { "" }
+            ),
         ),
         (State::Failed(_), _) => (1.0, colors.bad, "stopped".to_owned()),
         (_, None) => {
@@ -235,10 +291,16 @@ fn progress(ui: &mut Ui, snapshot: &Snapshot) {
             )
         }
     };
-    ui.add(ProgressBar::new(fraction).desired_width(110.0).desired_height(6.0).fill(color))
-        .accessible_name("Progress");
-    ui.allocate_ui_with_layout(egui::vec2(200.0, 22.0), *ui.layout(), |ui| {
-        ui.set_min_width(200.0);
+    ui.add(
+        ProgressBar::new(fraction)
+            .desired_width(if ui.available_width() > 380.0 { 110.0 } else { 50.0 })
+            .desired_height(6.0)
+            .fill(color),
+    )
+    .accessible_name("Progress");
+    let width = ui.available_width().clamp(0.0, 170.0);
+    ui.allocate_ui_with_layout(egui::vec2(width, 22.0), *ui.layout(), |ui| {
+        ui.set_min_width(width);
         ui.add(egui::Label::new(RichText::new(text).weak()).truncate());
     });
 }

@@ -2,13 +2,14 @@
 
 use egui::{Color32, Label, Ui};
 
+use super::Tab;
 use super::session::Session;
 use super::theme::{self, Colors};
 use crate::metrics::Trust;
 use crate::pipeline::Stage;
 use crate::worker::{Receipt, Snapshot, State};
 
-pub fn show(ui: &mut Ui, session: &Session, shows_race: bool, message: &mut Option<Receipt>) {
+pub fn show(ui: &mut Ui, session: &Session, tab: Tab, message: &mut Option<Receipt>) {
     let colors = Colors::of(ui);
     if let Some(receipt) = message.clone() {
         ui.horizontal(|ui| {
@@ -36,9 +37,17 @@ pub fn show(ui: &mut Ui, session: &Session, shows_race: bool, message: &mut Opti
         line(ui, "⚠", notice, colors.caution);
     }
     if let Some(race) =
-        snapshot.scenes.race.as_ref().filter(|_| shows_race || snapshot.racing.is_some())
+        snapshot.scenes.race.as_ref().filter(|_| tab == Tab::Compare || snapshot.racing.is_some())
     {
         return line(ui, "●", &race.table.caption, colors.weak);
+    }
+    if snapshot.sweeping.is_some() || (tab == Tab::Sweep && snapshot.scenes.sweep.is_some()) {
+        return line(
+            ui,
+            "●",
+            "Each point is the mean of whole runs, each from its own seed and from cold. Open one to see its verdict.",
+            colors.weak,
+        );
     }
     match (&snapshot.state, &snapshot.conclusion) {
         (State::Failed(message), _) => line(

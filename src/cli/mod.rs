@@ -3,6 +3,9 @@
 mod compare;
 mod progress;
 mod run;
+mod sweep;
+#[cfg(feature = "gui")]
+mod window;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -11,7 +14,7 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::error::Error;
-use crate::halt::{Halt, Outcome};
+
 use crate::nn::Backend;
 use crate::pipeline::{Means, SavedRun, is_saved_run};
 use crate::preset::{BuiltIn, Preset};
@@ -31,6 +34,8 @@ struct Cli {
     command: Option<Command>,
     #[command(flatten)]
     shared: Shared,
+    #[command(flatten)]
+    lesson: LessonArguments,
 }
 
 #[derive(Args)]
@@ -47,22 +52,6 @@ struct Shared {
 }
 
 impl Shared {
-    #[cfg(feature = "gui")]
-    fn open_window(
-        &self,
-        document: Option<crate::app::Document>,
-        screenshot: Option<crate::app::Screenshot>,
-    ) -> Result<(), Error> {
-        let permit = document.as_ref().and_then(|document| self.means(&document.preset).permit);
-        crate::app::open(crate::app::Launch {
-            document,
-            permit,
-            threads: self.threads.map(usize::from),
-            backend: self.backend,
-            screenshot,
-        })
-    }
-
     fn means(&self, preset: &Preset) -> Means {
         Means {
             permit: preset.program().filter(|_| self.allow_program).cloned(),
@@ -81,23 +70,46 @@ enum Command {
     Sample(run::SampleArguments),
     /// Race samplers on a preset's target under one budget, and print a table
     Compare(compare::Arguments),
+    /// Vary one setting over values, seeds and samplers, and print a table
+    Sweep(sweep::Arguments),
     /// Run a preset in the window, and save a picture of it
-    Screenshot {
-        #[command(flatten)]
-        preset: PresetArguments,
-        /// The PNG file to write
-        #[arg(long, value_name = "FILE.png")]
-        out: PathBuf,
-        /// pipeline, energy, diffusion, results, compare, sweep or learn
-        #[arg(long, value_name = "NAME", default_value = "pipeline")]
-        view: String,
-        /// In pixels
-        #[arg(long, value_name = "WxH", default_value = "1440x900", value_parser = parse_size)]
-        size: [u16; 2],
-        /// Use the light theme
-        #[arg(long)]
-        light: bool,
-    },
+    Screenshot(ScreenshotArguments),
+}
+
+#[derive(Args)]
+struct LessonArguments {
+    /// Open on a lesson: its number, or a lesson's .ron file
+    #[arg(long, value_name = "N|FILE")]
+    lesson: Option<PathBuf>,
+    /// The lesson's step
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "lesson", value_parser = clap::value_parser!(u16).range(1..))]
+    step: u16,
+}
+
+#[derive(Args)]
+struct ScreenshotArguments {
+    #[command(flatten)]
+    preset: PresetArguments,
+    /// A .png of the window or a plot, a .svg of a plot, or a .gif of training or, in its view, of the diffusion
+    #[arg(long, value_name = "FILE.png")]
+    out: PathBuf,
+    /// pipeline, energy, diffusion, results, compare, sweep or learn
+    #[arg(long, value_name = "NAME", default_value = "pipeline")]
+    view: String,
+    /// In pixels [default: 1440x900 for the window; for a figure, what suits it]
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    size: Option<[u16; 2]>,
+    /// Use the light theme
+    #[arg(long)]
+    light: bool,
+    /// Show the window as when presenting
+    #[arg(long)]
+    present: bool,
+    /// Save this one plot as a figure, such as "Target plot"
+    #[arg(long, value_name = "NAME")]
+    plot: Option<String>,
+    #[command(flatten)]
+    lesson: LessonArguments,
 }
 
 #[derive(Args)]
@@ -144,12 +156,6 @@ fn apply(
     preset.set(&all.map(|(path, value)| (path.as_str(), value.as_str())).collect::<Vec<_>>())
 }
 
-fn make_folder(folder: &Path) -> Outcome<()> {
-    std::fs::create_dir_all(folder).map_err(|error| {
-        Halt::Failed(format!("{}: cannot make this folder: {error}", folder.display()))
-    })
-}
-
 fn parse_change(text: &str) -> Result<(String, String), &'static str> {
     let (path, value) = text.split_once('=').ok_or("expected PATH=VALUE, as in target.h=0.003")?;
     Ok((path.trim().to_owned(), value.trim().to_owned()))
@@ -193,7 +199,7 @@ fn execute(cli: Cli) -> Result<(), Error> {
         )),
         Some(Command::Presets) => {
             print(&BuiltIn::described().fold(String::new(), |list, (built_in, description)| {
-                list + &format!("{:<18} {description}\n", built_in.name)
+                list + &format!("{:<23} {description}\n", built_in.name)
             }))
         }
         Some(Command::Run(arguments)) => pool()?.install(|| run::run(&arguments, shared)),
@@ -201,21 +207,13 @@ fn execute(cli: Cli) -> Result<(), Error> {
         Some(Command::Compare(arguments)) => {
             pool()?.install(|| compare::compare(&arguments, shared))
         }
+        Some(Command::Sweep(arguments)) => pool()?.install(|| sweep::sweep(&arguments, shared)),
         #[cfg(feature = "gui")]
-        Some(Command::Screenshot { preset: arguments, out, view, size, light }) => {
-            let screenshot = crate::app::Screenshot::new(out, &view, size, light)?;
-            let (mut document, preset) =
-                (crate::app::Document::open(&arguments.preset)?, arguments.load()?);
-            if preset != document.preset {
-                document = crate::app::Document::new(preset, &arguments.preset);
-            }
-            shared.open_window(Some(document), Some(screenshot))
-        }
+        Some(Command::Screenshot(arguments)) => window::screenshot(&arguments, shared),
         #[cfg(feature = "gui")]
-        None => shared
-            .open_window(cli.preset.as_deref().map(crate::app::Document::open).transpose()?, None),
+        None => window::open(cli.preset.as_deref(), &cli.lesson, shared),
         #[cfg(not(feature = "gui"))]
-        Some(Command::Screenshot { .. }) | None => Err(Error::Input(
+        Some(Command::Screenshot(_)) | None => Err(Error::Input(
             "this build has no window (the `gui` feature is off); `lrds-lab run PRESET` needs none"
                 .to_owned(),
         )),

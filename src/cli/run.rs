@@ -8,7 +8,7 @@ use clap::Args;
 use super::{PresetArguments, Shared};
 use crate::error::Error;
 use crate::halt::{Halt, Interrupt, Outcome};
-use crate::io::{AtomicFile, SampleFormat, SamplesFile, write_atomically};
+use crate::io::{AtomicFile, SampleFormat, SamplesFile, make_folder, write_atomically};
 use crate::pipeline::{Pipeline, SavedRun, ready};
 
 #[derive(Args)]
@@ -90,7 +90,7 @@ impl Output {
         save: Option<&Path>,
     ) -> Outcome<()> {
         if let Some(folder) = &self.out {
-            super::make_folder(folder)?;
+            make_folder(folder)?;
             for (format, extension) in self.formats() {
                 let rows = pipeline.preset().samples;
                 pipeline.sinks.push(SamplesFile::create(

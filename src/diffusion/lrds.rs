@@ -7,7 +7,7 @@ use super::trainer::Rds;
 use crate::halt::Outcome;
 use crate::math::noising::Scheme;
 use crate::nn::Network;
-use crate::reference::{Covariance, EnergySettings, Family, FitSettings, Reference};
+use crate::reference::{Covariance, Distortion, EnergySettings, Family, FitSettings, Reference};
 use crate::sampler::{Inputs, Sampler, SamplerSettings};
 use crate::settings::{Choice, Field, Form, Invalid, Settings, overrides};
 
@@ -21,6 +21,8 @@ overrides! {
         covariance: Option<Covariance>,
         #[serde(skip_serializing_if = "Option::is_none")]
         energy: Option<EnergySettings>,
+        #[serde(skip_serializing_if = "Distortion::is_none")]
+        distort: Distortion,
     } over Method, under "";
     scheme: Scheme = "Noising", "The process that is reversed. Under the exact step all four are one process, so it sets only the noise levels, and only when they are not scaled to the samples.", choice::<Scheme>();
     integrator: Integrator = "Step", "The paper's two integrators hold the score fixed over a step, so their weights are approximate. Our exact step has no such error.", choice::<Integrator>();
@@ -59,6 +61,7 @@ impl GmmLrds {
             Recipe::default(),
         );
         self.describe_overrides(form);
+        self.distort.describe(form);
     }
 }
 
@@ -120,6 +123,7 @@ impl SamplerSettings for GmmLrds {
             components: self.components,
             covariance: self.covariance,
             most_components: None,
+            distortion: self.distort,
         }
     }
 

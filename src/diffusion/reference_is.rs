@@ -44,7 +44,7 @@ impl SamplerSettings for ReferenceIs {
         FitSettings {
             components: self.components,
             covariance: self.covariance,
-            most_components: None,
+            ..FitSettings::default()
         }
     }
 

@@ -95,6 +95,26 @@ impl Rds {
         Inspector { model: &self.model, density: &*self.density }
     }
 
+    /// A preview under parameters that it had earlier.
+    pub fn preview_with(
+        &self,
+        learnt: &[f32],
+        stream: Stream,
+        blocks: usize,
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
+        let model = &Model::new(Arc::clone(&self.model.plan), learnt.to_vec());
+        let job = Job {
+            model,
+            density: &*self.density,
+            stream,
+            first_block: 0,
+            record: false,
+            interrupt,
+        };
+        simulate(&mut FusedRollout::new(), job, blocks, &mut Vec::new())
+    }
+
     fn fall_back(&mut self, cause: &Halt) {
         let cause = cause.to_string();
         let brief: String = cause

@@ -6,6 +6,7 @@ use std::f64::consts::{E, FRAC_PI_2, LOG2_E, LOG10_E, PI, TAU};
 use super::Fault;
 use super::functions::{Binary, FUNCTIONS, Unary};
 use super::graph::{Graph, Polynomial, Slot};
+use super::landmarks::Landmarks;
 use super::parse::{Expression, Kind};
 use crate::settings::nearest;
 
@@ -27,9 +28,13 @@ struct Lowering<'a> {
     /// Each name's meanings, the innermost last.
     names: HashMap<&'a str, Vec<Polynomial>>,
     nodes: usize,
+    landmarks: Landmarks,
 }
 
-pub fn lower<'a>(formula: &'a Expression, scope: &Scope<'a>) -> Result<(Graph, Slot), Fault> {
+pub fn lower<'a>(
+    formula: &'a Expression,
+    scope: &Scope<'a>,
+) -> Result<(Graph, Slot, Landmarks), Fault> {
     let dim = scope.coordinates.len();
     let constants = [
         ("pi", PI),
@@ -54,13 +59,14 @@ pub fn lower<'a>(formula: &'a Expression, scope: &Scope<'a>) -> Result<(Graph, S
         graph: Graph::new(dim),
         names: names.map(|(name, value)| (name, vec![value])).collect(),
         nodes: 0,
+        landmarks: Landmarks::new(dim),
     };
     let value = lowering.value(formula)?;
     if value.as_constant().is_some() {
         return Err(Fault::new(formula.span.clone(), "it does not depend on the coordinates"));
     }
     let slot = lowering.graph.slot(value);
-    Ok((lowering.graph, slot))
+    Ok((lowering.graph, slot, lowering.landmarks))
 }
 
 /// The coordinate that `x3` or `y` stands for.
@@ -120,7 +126,9 @@ impl<'a> Lowering<'a> {
                 found => Err(self.no_coordinate(&format!("x[{found}]"), expression)),
             },
             Kind::Call(name, arguments) => self.call(name, arguments, expression),
-            Kind::Chain(first, rest) => self.chain(first, rest),
+            Kind::Chain(first, rest) => {
+                self.chain(first, rest).inspect(|value| self.landmarks.notice(value))
+            }
             Kind::Definitions(definitions, value) => {
                 for (name, definition) in definitions {
                     let value = self.value(definition)?;

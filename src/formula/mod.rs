@@ -6,6 +6,7 @@
 mod derivative;
 mod functions;
 mod graph;
+mod landmarks;
 mod lower;
 mod parse;
 mod tape;
@@ -47,6 +48,13 @@ impl Fault {
     }
 }
 
+pub struct Compiled {
+    pub dim: usize,
+    /// For the value alone, and for the value with its gradient.
+    pub tapes: [Tape; 2],
+    pub landmarks: Vec<Vec<f64>>,
+}
+
 /// A formula that has been read, but whose names mean nothing yet.
 pub struct Formula(Expression);
 
@@ -61,12 +69,15 @@ impl Formula {
         lower::least_dim(&self.0, is_taken)
     }
 
-    /// Tapes for the value alone, and for the value with its gradient.
-    pub fn compile(&self, scope: &Scope<'_>) -> Result<[Tape; 2], Fault> {
-        let (mut graph, value) = lower::lower(&self.0, scope)?;
+    pub fn compile(&self, scope: &Scope<'_>) -> Result<Compiled, Fault> {
+        let (mut graph, value, landmarks) = lower::lower(&self.0, scope)?;
         let plain = Tape::new(&graph, value, &[]);
         let gradient = derivative::gradient(&mut graph, value);
-        Ok([plain, Tape::new(&graph, value, &gradient)])
+        Ok(Compiled {
+            dim: graph.dim,
+            tapes: [plain, Tape::new(&graph, value, &gradient)],
+            landmarks: landmarks.into_points(),
+        })
     }
 }
 

@@ -9,7 +9,9 @@ use crate::math::random::Stream;
 fn compile(text: &str, dim: usize) -> Result<[Tape; 2], Fault> {
     let coordinates: Vec<String> = (0..dim).map(|index| format!("c{index}")).collect();
     let parameters = BTreeMap::from([("beta".to_owned(), 2.5)]);
-    Formula::parse(text)?.compile(&Scope { coordinates: &coordinates, parameters: &parameters })
+    Formula::parse(text)?
+        .compile(&Scope { coordinates: &coordinates, parameters: &parameters })
+        .map(|compiled| compiled.tapes)
 }
 
 fn evaluate(text: &str, point: &[f64]) -> (f64, Vec<f64>) {

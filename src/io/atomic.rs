@@ -57,6 +57,12 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Outcome<()> {
     file.commit()
 }
 
+pub fn make_folder(folder: &Path) -> Outcome<()> {
+    fs::create_dir_all(folder).map_err(|error| {
+        Halt::Failed(format!("{}: cannot make this folder: {error}", folder.display()))
+    })
+}
+
 fn cannot_write(path: &Path, error: &io::Error) -> Halt {
     Halt::Failed(format!("{}: cannot write: {error}", path.display()))
 }

@@ -9,7 +9,7 @@ mod samples;
 mod table;
 mod text;
 
-pub use self::atomic::{AtomicFile, write_atomically};
+pub use self::atomic::{AtomicFile, make_folder, write_atomically};
 pub use self::cabinet::{Cabinet, is_built_in};
 pub use self::csv_line::csv_line;
 pub use self::npy::read_npy;

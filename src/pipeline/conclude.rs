@@ -95,7 +95,8 @@ impl Pipeline {
             return Ok(opinion.clone());
         }
         let stream = self.stream("second opinion");
-        let is_mixture = self.preset.sampler.get().fit().components != Some(1);
+        let settings = self.preset.sampler.get().fit();
+        let is_mixture = settings.components != Some(1) && settings.distortion.is_none();
         let reference = if is_mixture && fit.family().components >= samples.groups {
             fit.reference()
         } else {

@@ -12,6 +12,10 @@ const WINDOW: usize = 4096;
 /// About how many points a round of training adds.
 const POINTS: usize = 100;
 const KEPT_NUMBERS: usize = 1 << 18;
+const FRAME_POINTS: usize = 1500;
+/// Past this many frames, or this many `f32` in them, every other one is dropped.
+const MAX_FRAMES: usize = 256;
+const FRAME_NUMBERS: usize = 1 << 23;
 
 #[derive(Clone, Debug)]
 pub struct CurvePoint {
@@ -21,8 +25,17 @@ pub struct CurvePoint {
     pub estimate: Estimate,
 }
 
+/// The sampler as it was at some update.
+pub struct Frame {
+    pub update: usize,
+    /// For a diffusion, what it had learnt; for any other sampler, some of its samples.
+    pub state: Result<Vec<f32>, Points>,
+}
+
 #[derive(Default)]
 pub struct Curve {
+    /// Kept only for the window.
+    pub frames: Vec<Frame>,
     pub points: Vec<CurvePoint>,
     /// Paths so far.
     seen: usize,
@@ -65,6 +78,24 @@ impl Curve {
             self.points.push(CurvePoint { update: done, loss, estimate });
             self.losses.clear();
         }
+    }
+
+    /// Keeps the sampler as it is, if it is untrained or a point has just been added.
+    pub fn keep_frame(&mut self, sampler: &dyn Sampler, is_diffusion: bool) {
+        let update = sampler.progress().0;
+        if self.points.last().map_or(0, |point| point.update) != update {
+            return;
+        }
+        let state = match sampler.learnt().filter(|_| is_diffusion) {
+            Some(learnt) => Some(Ok(learnt)),
+            None => self.recent(FRAME_POINTS).map(Err),
+        };
+        let Some(state) = state else { return };
+        let size = state.as_ref().map_or_else(|points| 2 * points.len() * points.dim(), Vec::len);
+        if self.frames.len() >= (FRAME_NUMBERS / size.max(1)).clamp(2, MAX_FRAMES) {
+            self.frames = std::mem::take(&mut self.frames).into_iter().step_by(2).collect();
+        }
+        self.frames.push(Frame { update, state });
     }
 
     /// At most `most` of the points that training saw last.

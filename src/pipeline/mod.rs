@@ -87,6 +87,8 @@ pub struct Pipeline {
     pub sinks: Vec<SamplesFile>,
     /// Whether every final sample stays in memory.
     keeps_all: bool,
+    /// Whether training can be looked back on.
+    pub keeps_frames: bool,
     pub means: Means,
     /// What is taken up, stage by stage, in place of running.
     saved: Option<Arc<SavedRun>>,
@@ -108,6 +110,7 @@ impl Pipeline {
             revisions: [0; Stage::COUNT],
             sinks: Vec::new(),
             keeps_all: false,
+            keeps_frames: false,
             means: Means::default(),
             saved: None,
         }

@@ -127,6 +127,7 @@ impl Pipeline {
         if let Some(sampler) = &mut self.results.sampler {
             let update = sampler.advance(interrupt)?;
             self.results.curve.record(update, &**sampler, problem);
+            self.keep_frame();
             return Ok(());
         }
         let reference = ready(self.results.fit.as_ref())?.reference();
@@ -149,7 +150,15 @@ impl Pipeline {
                 saved.teach_sampler(&mut *sampler, problem.mode_names.len())?;
         }
         self.results.sampler = Some(sampler);
+        self.keep_frame();
         Ok(())
+    }
+
+    fn keep_frame(&mut self) {
+        let is_diffusion = self.diffusion().is_some();
+        if let Some(sampler) = self.results.sampler.as_deref().filter(|_| self.keeps_frames) {
+            self.results.curve.keep_frame(sampler, is_diffusion);
+        }
     }
 
     pub(super) fn sample(&mut self, problem: &Problem, interrupt: &Interrupt) -> Outcome<()> {

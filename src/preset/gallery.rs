@@ -40,6 +40,15 @@ pub const GALLERY: &[BuiltIn] = gallery![
     "sonar",
     "german-credit",
     "breast-cancer",
+    "sweep-sigma",
+    "sweep-reference-weight",
+    "sweep-reference-shift",
+    "sweep-reference-width",
+    "sweep-distance",
+    "sweep-dimension",
+    "sweep-modes",
+    "sweep-components",
+    "sweep-phi4",
 ];
 
 impl BuiltIn {
@@ -54,6 +63,10 @@ impl BuiltIn {
             GALLERY.iter().map(|built_in| built_in.preset().description).collect()
         });
         GALLERY.iter().zip(LINES.iter().map(String::as_str))
+    }
+
+    pub fn is_sweep(&self) -> bool {
+        self.name.starts_with("sweep-")
     }
 
     pub fn preset(&self) -> Preset {

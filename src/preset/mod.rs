@@ -4,12 +4,15 @@ mod gallery;
 mod outline;
 mod parse;
 mod paths;
+mod sweep;
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::gallery::{BuiltIn, GALLERY};
+pub use self::parse::read_ron;
+pub use self::sweep::{MAX_VALUES, Measure, SweepSpec};
 
 use crate::diffusion::{EbmLrds, GLrds, GmmLrds, ReferenceIs};
 use crate::error::Error;
@@ -71,6 +74,8 @@ pub struct Preset {
     pub(crate) reference_samples: SourceSpec,
     #[serde(default)]
     pub(crate) sampler: SamplerSpec,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) sweep: Option<SweepSpec>,
 }
 
 fn current_version() -> u32 {
@@ -138,7 +143,7 @@ impl Preset {
         for (path, value) in changes {
             let with = |value: &str| {
                 outline::replace(&changed.to_ron(), path, value)
-                    .and_then(|text| parse::unchecked(text).map_err(|fault| fault.message))
+                    .and_then(|text| parse::unchecked::<Self>(text).map_err(|fault| fault.message))
             };
             // A shell takes the quotes off text.
             let is_text = || !value.starts_with(['"', '[']);
@@ -175,10 +180,14 @@ impl Preset {
             ("reference_samples", copy.reference_samples.get_mut()),
             ("sampler", copy.sampler.get_mut()),
         ];
-        parts.into_iter().try_for_each(|(name, part)| {
-            validate(part)
-                .map_err(|invalid| Invalid::new(format!("{name}.{}", invalid.key), invalid.problem))
-        })
+        parts
+            .into_iter()
+            .chain(copy.sweep.as_mut().map(|sweep| ("sweep", sweep as &mut dyn Settings)))
+            .try_for_each(|(name, part)| {
+                validate(part).map_err(|invalid| {
+                    Invalid::new(format!("{name}.{}", invalid.key), invalid.problem)
+                })
+            })
     }
 }
 

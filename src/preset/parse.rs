@@ -2,7 +2,7 @@
 
 use ron::error::{Error as Code, Position};
 use ron::extensions::Extensions;
-use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_path_to_error::{Path, Segment};
 
 use super::{Preset, SamplerSpec, outline};
@@ -36,7 +36,7 @@ pub fn dialect() -> ron::Options {
 }
 
 pub fn preset(text: &str) -> Result<Preset, Fault> {
-    let (preset, text) = unchecked(tidy(text)?)?;
+    let (preset, text) = unchecked::<Preset>(tidy(text)?)?;
     match preset.validate() {
         Ok(()) => Ok(preset),
         Err(invalid) => Err(Fault {
@@ -46,8 +46,13 @@ pub fn preset(text: &str) -> Result<Preset, Fault> {
     }
 }
 
+/// Any other file of RON, read as forgivingly as a preset.
+pub fn read_ron<T: DeserializeOwned>(text: &str, name: &str) -> Result<T, Error> {
+    tidy(text).and_then(unchecked).map(|(value, _)| value).map_err(|fault| fault.in_file(name))
+}
+
 /// A preset whose values may be out of range, and its text as mended.
-pub fn unchecked(mut text: String) -> Result<(Preset, String), Fault> {
+pub fn unchecked<T: DeserializeOwned>(mut text: String) -> Result<(T, String), Fault> {
     let mut repairs = 0;
     loop {
         let (error, path) = match deserialize(&text) {
@@ -76,11 +81,13 @@ pub fn unchecked(mut text: String) -> Result<(Preset, String), Fault> {
     }
 }
 
-fn deserialize(text: &str) -> Result<Preset, Box<(ron::error::SpannedError, Option<Path>)>> {
+fn deserialize<T: DeserializeOwned>(
+    text: &str,
+) -> Result<T, Box<(ron::error::SpannedError, Option<Path>)>> {
     let mut reader = ron::Deserializer::from_str_with_options(text, &dialect())
         .map_err(|error| (error, None))?;
     let mut track = serde_path_to_error::Track::new();
-    match Preset::deserialize(serde_path_to_error::Deserializer::new(&mut reader, &mut track)) {
+    match T::deserialize(serde_path_to_error::Deserializer::new(&mut reader, &mut track)) {
         Ok(preset) => {
             reader.end().map(|()| preset).map_err(|code| Box::new((reader.span_error(code), None)))
         }

@@ -1,6 +1,7 @@
 //! The reference density: a Gaussian mixture fitted to the reference samples, and an energy
 //! that can tilt it.
 
+mod distortion;
 mod em;
 mod energy;
 mod noising;
@@ -9,6 +10,7 @@ mod seeding;
 
 use std::sync::Arc;
 
+pub use self::distortion::Distortion;
 use self::em::{Data, Em};
 #[cfg(test)]
 pub use self::energy::tests::random_energy;
@@ -42,6 +44,7 @@ pub struct FitSettings {
     pub covariance: Option<Covariance>,
     /// Where the search for the components ends, unless there are more modes than that.
     pub most_components: Option<usize>,
+    pub distortion: Distortion,
 }
 
 impl FitSettings {
@@ -89,6 +92,7 @@ pub struct Fit {
     data: Data,
     stream: Stream,
     phase: Phase,
+    distortion: Distortion,
 }
 
 impl Fit {
@@ -125,7 +129,7 @@ impl Fit {
                 stream.named("search"),
             ))),
         };
-        Ok(Self { frame, data, stream, phase })
+        Ok(Self { frame, data, stream, phase, distortion: settings.distortion })
     }
 
     /// A finished fit, from what [`Self::reference`] and [`Self::log_likelihoods`] gave.
@@ -138,14 +142,26 @@ impl Fit {
     ) -> Self {
         let curve = log_likelihoods.iter().map(|value| value + frame.log_jacobian()).collect();
         let data = Data::new(samples, &frame, 0..samples.points.len());
-        Self { frame, data, stream, phase: Phase::Fitting(Em::ended(mixture, covariance, curve)) }
+        Self {
+            frame,
+            data,
+            stream,
+            phase: Phase::Fitting(Em::ended(mixture, covariance, curve)),
+            distortion: Distortion::default(),
+        }
     }
 
     /// EM on new samples, from where this fit ended and in its frame.
     pub fn continued(&self, samples: &ReferenceSamples) -> Self {
         let data = Data::new(samples, &self.frame, 0..samples.points.len());
         let phase = Phase::Fitting(Em::new(self.em().mixture().clone(), self.em().family()));
-        Self { frame: self.frame.clone(), data, stream: self.stream, phase }
+        Self {
+            frame: self.frame.clone(),
+            data,
+            stream: self.stream,
+            phase,
+            distortion: self.distortion,
+        }
     }
 
     /// One iteration of EM.
@@ -201,7 +217,10 @@ impl Fit {
     }
 
     pub fn reference(&self) -> Reference {
-        Reference { frame: self.frame.clone(), mixture: self.em().mixture().clone() }
+        self.distortion.apply(
+            Reference { frame: self.frame.clone(), mixture: self.em().mixture().clone() },
+            self.stream,
+        )
     }
 
     /// Runs to the end.

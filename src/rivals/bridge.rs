@@ -14,13 +14,17 @@ use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Mala, Path, Preconditioner, State, Walker, evaluate};
-use crate::reference::FitSettings;
+use crate::reference::{Distortion, FitSettings};
 use crate::sampler::Inputs;
 use crate::target::{Density, Framed};
 
 /// One Gaussian, full wherever that fits better.
-pub const BASE: FitSettings =
-    FitSettings { components: Some(1), covariance: None, most_components: None };
+pub const BASE: FitSettings = FitSettings {
+    components: Some(1),
+    covariance: None,
+    most_components: None,
+    distortion: Distortion::NONE,
+};
 
 pub struct Bridge {
     density: Arc<dyn Density>,

@@ -33,6 +33,7 @@ pub struct Field {
     pub help: &'static str,
     pub kind: Kind,
     pub advanced: bool,
+    pub is_list: bool,
 }
 
 impl Field {
@@ -42,7 +43,14 @@ impl Field {
         label: impl Into<Cow<'static, str>>,
         help: &'static str,
     ) -> Self {
-        Self { key: key.into(), label: label.into(), help, kind: Kind::Switch, advanced: false }
+        Self {
+            key: key.into(),
+            label: label.into(),
+            help,
+            kind: Kind::Switch,
+            advanced: false,
+            is_list: false,
+        }
     }
 
     pub fn real(self, min: f64, max: f64, step: f64) -> Self {
@@ -170,7 +178,7 @@ impl Form for Validator {
     }
 }
 
-/// Fields with their values; a list or an automatic field has none.
+/// Fields with their values. A list has none, and its first entries follow as fields of their own.
 pub type Fields = Vec<(Field, Option<f64>)>;
 
 pub fn fields(settings: &mut dyn Settings) -> Fields {
@@ -182,11 +190,22 @@ pub fn fields(settings: &mut dyn Settings) -> Fields {
         fn list(
             &mut self,
             field: &Field,
-            _values: &mut Vec<f64>,
+            values: &mut Vec<f64>,
             _default: &[f64],
             _resizable: bool,
         ) {
-            self.0.push((field.clone(), None));
+            self.0.push((Field { is_list: true, ..field.clone() }, None));
+            let entry = |(index, &value): (usize, &f64)| {
+                (
+                    Field {
+                        key: format!("{}.{index}", field.key).into(),
+                        label: format!("{} {index}", field.label).into(),
+                        ..field.clone()
+                    },
+                    Some(value),
+                )
+            };
+            self.0.extend(values.iter().enumerate().take(16).map(entry));
         }
     }
     let mut collector = Collector(Vec::new());

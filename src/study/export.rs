@@ -99,7 +99,7 @@ fn is_text(grid: &[Vec<String>], column: usize) -> bool {
 }
 
 /// Columns padded to one width, with what goes before, between and after them.
-fn aligned(grid: &[Vec<String>], [before, between, after]: [&str; 3]) -> String {
+pub(super) fn aligned(grid: &[Vec<String>], [before, between, after]: [&str; 3]) -> String {
     let width =
         |column: usize| grid.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let pad = |(column, cell): (usize, &String)| match (column, is_text(grid, column)) {

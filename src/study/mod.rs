@@ -1,13 +1,15 @@
-//! Many runs at once: samplers raced under one budget, and the table of how they did.
+//! Many runs at once: samplers raced under one budget, and sweeps over a setting.
 
 mod entrant;
 mod export;
 mod race;
+mod sweep;
 mod table;
 
 pub use self::entrant::Entrant;
 pub use self::export::Format;
 pub use self::race::{Race, Terms};
+pub use self::sweep::{Curves, Plan, Series, Sweep};
 pub use self::table::{COLUMNS, Row, Table};
 
 #[cfg(test)]

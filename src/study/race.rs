@@ -184,28 +184,35 @@ impl Race {
         Ok(())
     }
 
-    /// A report for each sampler and seed. A failed run has the same keys, mostly `null`, and its
-    /// reason under `error`.
+    /// A report for each sampler and seed.
     pub fn to_json(&self) -> String {
-        let mut reports = Vec::new();
+        let (mut reports, truth) =
+            (Vec::new(), self.problem().and_then(|problem| Some(&problem.exact.as_ref()?.weights)));
         for (lane, entrant) in self.lanes.iter().zip(&self.terms.entrants) {
             for (round, result) in lane.results.iter().enumerate() {
                 reports.push(match result {
                     Ok(report) => json!(report),
-                    Err(message) => self.failure(&entrant.name, self.terms.seed(round), message),
+                    Err(message) => {
+                        failure_report(&entrant.name, self.terms.seed(round), message, truth)
+                    }
                 });
             }
         }
         format!("{:#}\n", Value::Array(reports))
     }
+}
 
-    fn failure(&self, sampler: &str, seed: u64, message: &str) -> Value {
-        let truth = self.problem().and_then(|problem| Some(&problem.exact.as_ref()?.weights));
-        json!({
-            "sampler": sampler, "seed": seed, "error": message, "warnings": [message],
-            "mode_weights": {"raw": null, "weighted": null, "stderr": null, "truth": truth},
-            "ess": null, "log_z": null, "log_z_stderr": null, "pareto_k": null,
-            "target_evaluations": null, "seconds": {"total": null},
-        })
-    }
+/// In place of a failed run's report: the same keys, mostly `null`, and the reason under `error`.
+pub(super) fn failure_report(
+    sampler: &str,
+    seed: u64,
+    message: &str,
+    truth: Option<&Vec<f64>>,
+) -> Value {
+    json!({
+        "sampler": sampler, "seed": seed, "error": message, "warnings": [message],
+        "mode_weights": {"raw": null, "weighted": null, "stderr": null, "truth": truth},
+        "ess": null, "log_z": null, "log_z_stderr": null, "pareto_k": null,
+        "target_evaluations": null, "seconds": {"total": null},
+    })
 }

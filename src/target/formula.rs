@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Coordinate, Density, MAX_DIM, Site, Space, Target, TargetSettings, custom};
-use crate::formula::{Fault, Formula, Scope, Tape, is_name};
+use crate::formula::{Compiled, Fault, Formula, Scope, is_name};
 use crate::halt::{Halt, Outcome};
 use crate::math::lanes::Pack;
 use crate::math::points::Points;
@@ -53,12 +53,11 @@ impl FormulaTarget {
         self.dim.unwrap_or_else(|| formula.least_dim(&is_taken).max(given).clamp(1, MAX_DIM))
     }
 
-    /// The dimension and the tapes.
-    pub fn compile(&self) -> Result<(usize, [Tape; 2]), Fault> {
+    pub fn compile(&self) -> Result<Compiled, Fault> {
         let formula = Formula::parse(&self.log_density)?;
         let dim = self.dim_for(&formula);
         let names = Space::new(dim, &self.coordinates).names();
-        Ok((dim, formula.compile(&Scope { coordinates: &names, parameters: &self.parameters })?))
+        formula.compile(&Scope { coordinates: &names, parameters: &self.parameters })
     }
 
     fn parts(&self) -> Result<(Space, Compiled), Invalid> {
@@ -93,13 +92,13 @@ impl FormulaTarget {
                 "must be two finite numbers, the lower first",
             ));
         }
-        let (dim, tapes) = self.compile().map_err(|fault| {
+        let compiled = self.compile().map_err(|fault| {
             Invalid::new(
                 "log_density",
                 format!("cannot be read: {}", fault.located(&self.log_density)),
             )
         })?;
-        Ok((Space::check(dim, &self.coordinates, &self.starts)?, Compiled { dim, tapes }))
+        Ok((Space::check(compiled.dim, &self.coordinates, &self.starts)?, compiled))
     }
 }
 
@@ -118,17 +117,13 @@ impl TargetSettings for FormulaTarget {
     fn build(&self, site: &Site<'_>) -> Outcome<Target> {
         let (space, compiled) =
             self.parts().map_err(|invalid| Halt::Failed(invalid.to_string()))?;
-        custom::build(Arc::new(compiled), space, &self.starts, site)
+        let landmarks = compiled.landmarks.clone();
+        custom::build(Arc::new(compiled), space, &self.starts, &landmarks, site)
     }
 
     fn starts_mut(&mut self) -> Option<&mut Vec<Vec<f64>>> {
         Some(&mut self.starts)
     }
-}
-
-struct Compiled {
-    dim: usize,
-    tapes: [Tape; 2],
 }
 
 impl Density for Compiled {

@@ -39,7 +39,7 @@ impl TargetSettings for Supplied {
         }
         let space =
             Space::check(dim, &[], &starts).map_err(|invalid| Halt::Failed(invalid.to_string()))?;
-        let mut target = custom::build(Arc::new(self.clone()), space, &starts, site)?;
+        let mut target = custom::build(Arc::new(self.clone()), space, &starts, &[], site)?;
         target.warnings.extend(custom::check_gradient(&target));
         Ok(target)
     }

@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::contest::Contest;
+use super::film::Film;
 use super::snapshot::{Receipt, Snapshot, State, View};
 use super::studio::Studio;
+use super::survey::Survey;
 use super::{Command, Export, Job};
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::io::write_atomically;
@@ -22,11 +24,12 @@ const WORK_PER_PREVIEW: u32 = 12;
 pub struct Engine {
     pipeline: Pipeline,
     contest: Option<Contest>,
+    survey: Survey,
     studio: Studio,
     interrupt: Interrupt,
     view: View,
     run: u64,
-    slow: bool,
+    speed: Option<f64>,
     paused: bool,
     /// Pieces to do although paused.
     steps: usize,
@@ -42,17 +45,18 @@ pub struct Engine {
 impl Engine {
     pub fn new(job: Job, saved: Option<Arc<SavedRun>>, interrupt: Interrupt) -> Self {
         let mut pipeline = Pipeline::new(job.preset.clone(), job.backend);
-        pipeline.means.permit = job.permit;
+        (pipeline.means.permit, pipeline.keeps_frames) = (job.permit, true);
         pipeline.open(job.preset, saved);
         Self {
             pipeline,
             receipt: None,
             contest: None,
+            survey: Survey::default(),
             studio: Studio::default(),
             interrupt,
             view: View::default(),
             run: 0,
-            slow: job.slow,
+            speed: job.speed,
             paused: false,
             steps: 0,
             failure: None,
@@ -95,11 +99,16 @@ impl Engine {
     /// The target is built even when paused, so that there is always something to see.
     fn has_work(&self) -> bool {
         self.is_racing()
+            || self.is_sweeping()
             || self.failure.is_none()
                 && self
                     .pipeline
                     .stage()
                     .is_some_and(|stage| !self.paused || self.steps > 0 || stage == Stage::Target)
+    }
+
+    fn is_sweeping(&self) -> bool {
+        self.survey.progress().is_some() && (!self.paused || self.steps > 0)
     }
 
     /// A comparison waits for the target, which its pictures need.
@@ -123,20 +132,24 @@ impl Engine {
         }
         self.run += u64::from(command.starts_a_run());
         self.changed = true;
-        if !matches!(command, Command::Look(_) | Command::Pause | Command::Export(..)) {
+        if !matches!(
+            command,
+            Command::Look(_) | Command::Pause | Command::Export(..) | Command::Film(..)
+        ) {
             self.failure = None;
         }
         match command {
             Command::Configure(job) => {
-                self.slow = job.slow;
+                self.speed = job.speed;
                 self.contest
                     .take_if(|contest| contest.race.terms.preset.target != job.preset.target);
                 self.pipeline.means.permit = job.permit;
                 self.pipeline.configure(job.preset, job.backend, job.warm);
             }
             Command::Open(job, saved) => {
-                (self.slow, self.paused, self.contest, self.studio) =
-                    (job.slow, false, None, Studio::default());
+                self.survey.clear();
+                (self.speed, self.paused, self.contest, self.studio) =
+                    (job.speed, false, None, Studio::default());
                 self.pipeline.means.permit = job.permit;
                 self.pipeline.configure(job.preset.clone(), job.backend, false);
                 self.pipeline.open(job.preset, saved);
@@ -154,10 +167,13 @@ impl Engine {
                     publish(self.snapshot());
                 }
             }
-            Command::Step => (self.paused, self.steps) = (true, self.steps + 1),
+            Command::Step => {
+                (self.paused, self.steps, self.next_piece) = (true, self.steps + 1, Instant::now())
+            }
             Command::Reset => {
                 self.paused = true;
                 self.contest = None;
+                self.survey.stop();
                 self.pipeline.restart(Stage::Mcmc);
             }
             Command::Compare(Some(terms)) => {
@@ -169,6 +185,16 @@ impl Engine {
             Command::Compare(None) => self.contest.iter_mut().for_each(|contest| {
                 (contest.is_stopped, contest.revision) = (true, contest.revision + 1);
             }),
+            Command::Sweep(Some(plan)) => {
+                self.paused = false;
+                self.survey.start(*plan, self.pipeline.means.clone());
+            }
+            Command::Sweep(None) => self.survey.stop(),
+            Command::Film(reel, reply) => {
+                drop(reply.try_send(catch_panic(|| {
+                    Film::new(reel, &self.pipeline, &self.studio.scenes())
+                })))
+            }
             Command::TrainMore => {
                 self.paused = false;
                 self.pipeline.train_more();
@@ -211,6 +237,13 @@ impl Engine {
             (self.steps, self.changed) = (self.steps.saturating_sub(1), true);
             return;
         }
+        if self.is_sweeping()
+            && !(self.pipeline.stage() == Some(Stage::Target) && self.failure.is_none())
+        {
+            self.changed |= self.survey.advance(&self.interrupt);
+            self.steps = self.steps.saturating_sub(1);
+            return;
+        }
         let (stage, before, was_warming) =
             (self.pipeline.stage(), self.pipeline.progress().0, self.pipeline.is_warming());
         match self.pipeline.advance(&self.interrupt) {
@@ -226,7 +259,7 @@ impl Engine {
         if was_warming && !self.pipeline.is_warming() {
             self.next_snapshot = Instant::now();
         }
-        if self.slow && !self.paused {
+        if let Some(speed) = self.speed.filter(|_| !self.paused) {
             let (done, planned) = self.pipeline.progress();
             let share = done.saturating_sub(before) as f64 / planned.max(1) as f64;
             let seconds = match stage {
@@ -240,7 +273,8 @@ impl Engine {
                 _ => 0.0,
             };
             let earliest = Instant::now().checked_sub(2 * FRAME).unwrap_or(self.next_piece);
-            self.next_piece = self.next_piece.max(earliest) + Duration::from_secs_f64(seconds);
+            self.next_piece =
+                self.next_piece.max(earliest) + Duration::from_secs_f64(seconds / speed);
         }
     }
 
@@ -253,7 +287,7 @@ impl Engine {
         match catch_panic(|| {
             self.studio.refresh(
                 &mut self.pipeline,
-                self.contest.as_ref(),
+                (self.contest.as_ref(), &self.survey),
                 &self.view,
                 &self.interrupt,
             )
@@ -262,16 +296,17 @@ impl Engine {
             Err(Halt::Interrupted) => {}
             Err(Halt::Failed(message)) => (self.failure, self.changed) = (Some(message), false),
         }
-        let patience = if self.slow { WORK_PER_PREVIEW / 2 } else { WORK_PER_PREVIEW };
+        let patience = if self.speed.is_some() { WORK_PER_PREVIEW / 2 } else { WORK_PER_PREVIEW };
         self.next_snapshot = Instant::now() + (patience * start.elapsed()).clamp(FRAME, 10 * FRAME);
     }
 
     fn snapshot(&self) -> Snapshot {
         let (pipeline, results) = (&self.pipeline, &self.pipeline.results);
         let is_comparing = self.racing().is_some() && results.problem.is_some();
+        let is_busy = is_comparing || self.survey.progress().is_some();
         let state = match (&self.failure, pipeline.stage()) {
-            (Some(message), _) if !is_comparing => State::Failed(message.clone()),
-            (None, None) if !is_comparing => State::Done,
+            (Some(message), _) if !is_busy => State::Failed(message.clone()),
+            (None, None) if !is_busy => State::Done,
             _ if self.paused => State::Paused,
             _ => State::Running,
         };
@@ -281,6 +316,8 @@ impl Engine {
             stage: pipeline.stage(),
             progress: pipeline.progress(),
             racing: self.racing().filter(|_| is_comparing),
+            sweeping: self.survey.progress(),
+            frames: results.curve.frames.len(),
             seconds: pipeline.seconds(),
             resolved: pipeline.resolved(),
             view: (!self.changed).then(|| self.view.clone()),

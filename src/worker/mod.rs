@@ -3,6 +3,7 @@
 mod contest;
 mod energy;
 mod engine;
+mod film;
 mod flow;
 mod heat;
 mod pairs;
@@ -10,6 +11,8 @@ mod plane;
 mod scene;
 mod snapshot;
 mod studio;
+mod survey;
+mod walk;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -17,18 +20,22 @@ use std::sync::Arc;
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
 
 use self::engine::Engine;
+pub use self::film::{Film, Reel, Still};
 pub use self::heat::{Heat, LOG_RANGE};
 pub use self::pairs::PAIRED;
 pub use self::plane::{Axes, Bounds, Plane, Window};
 pub use self::snapshot::*;
 pub use self::studio::level_at;
+#[cfg(test)]
+pub use self::walk::Walk;
+pub use self::walk::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE};
 use crate::error::Error;
-use crate::halt::Interrupt;
+use crate::halt::{Interrupt, Outcome};
 use crate::io::SampleFormat;
 use crate::nn::Backend;
 use crate::pipeline::SavedRun;
 use crate::preset::Preset;
-use crate::study::Terms;
+use crate::study::{Plan, Terms};
 use crate::target::Program;
 use std::path::PathBuf;
 
@@ -40,8 +47,8 @@ pub struct Job {
     pub backend: Backend,
     /// Start from the last run after a small change of the target.
     pub warm: bool,
-    /// Hold each stage back to a speed that can be watched.
-    pub slow: bool,
+    /// Holds each stage back, to this many times the speed at which it can be watched.
+    pub speed: Option<f64>,
     /// The one program that may be started.
     pub permit: Option<Program>,
 }
@@ -54,7 +61,7 @@ pub enum Export {
     Run,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Command {
     /// Switches to these settings, keeping the stages that they leave alone.
     Configure(Box<Job>),
@@ -72,6 +79,10 @@ pub enum Command {
     Resample,
     /// Starts a comparison, which goes before the run; or, with `None`, stops it.
     Compare(Option<Box<Terms>>),
+    /// Likewise for a sweep.
+    Sweep(Option<Box<Plan>>),
+    /// Asks for the frames of an animation.
+    Film(Reel, Sender<Outcome<Film>>),
 }
 
 impl Command {
@@ -82,7 +93,10 @@ impl Command {
 
     /// Whether it outdates the snapshots made before it.
     fn starts_a_run(&self) -> bool {
-        matches!(self, Self::Configure(_) | Self::Open(..) | Self::Reset | Self::Compare(_))
+        matches!(
+            self,
+            Self::Configure(_) | Self::Open(..) | Self::Reset | Self::Compare(_) | Self::Sweep(_)
+        )
     }
 }
 

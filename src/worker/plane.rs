@@ -14,6 +14,9 @@ use crate::mcmc::{Chains, McmcSettings};
 use crate::pipeline::Problem;
 use crate::target::{Density, Target};
 
+/// Past this ratio of the modes' width to their height, equal aspect would show only a line.
+const MAX_ASPECT: f64 = 60.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Axes {
     Principal,
@@ -40,6 +43,11 @@ impl Bounds {
 
     pub fn size(&self) -> [f64; 2] {
         [0, 1].map(|axis| self.max[axis] - self.min[axis])
+    }
+
+    pub fn allows_equal_aspect(&self) -> bool {
+        let [width, height] = self.size();
+        (width / height).max(height / width) < MAX_ASPECT
     }
 
     /// The point at these fractions of the width and height.
@@ -110,7 +118,20 @@ impl Plane {
             jitter,
             home: Bounds::around([0.0; 2], [1.0; 2]),
         };
-        let points = plane.project(pilot);
+        let mut points = plane.project(pilot);
+        // A mode that no chain starts in should be seen too.
+        points.extend(plane.project_vectors(&Points::from_rows(
+            dim,
+            target.other_peaks.iter().flat_map(|peak| {
+                [-3.0, 3.0].map(|reach| {
+                    peak.position
+                        .iter()
+                        .zip(&peak.widths)
+                        .map(|(at, width)| at + reach * width)
+                        .collect::<Vec<f64>>()
+                })
+            }),
+        )));
         let ends = |pick: fn(f64, f64) -> f64| {
             [0, 1].map(|axis| points.iter().map(|point| point[axis]).reduce(pick).unwrap_or(0.0))
         };

@@ -195,31 +195,30 @@ pub fn sampler(
         (pipeline.stream("preview"), pipeline.diffusion().map_or(1, |rds| rds.inspector().steps()));
     let results = &mut pipeline.results;
     let sampler = ready(results.sampler.as_mut())?;
-    let (points, modes, estimate) = if let (Some(samples), Some(conclusion)) =
-        (&results.samples, &results.conclusion)
-    {
-        let points = samples.first_points.select(0..samples.first_points.len().min(most));
-        let modes = samples.modes[..points.len()].to_vec();
-        (points, modes, conclusion.estimate.clone())
-    } else {
-        // Always the same noise, so that the points glide as the sampler learns.
-        let blocks = (PREVIEW_STEPS / steps.max(plane.dim()) / ROW).min(most.div_ceil(ROW)).max(2);
-        let previewed = sampler.preview(stream, 0..blocks, interrupt).transpose()?;
-        let is_previewed = previewed.is_some();
-        let draws = previewed.unwrap_or_else(|| {
-            Draws::unweighted(
-                results.curve.recent(most).unwrap_or_else(|| Points::new(plane.dim())),
-            )
-        });
-        let modes = problem.target.truth.assign_all(&draws.points);
-        let estimate = match results.curve.points.last() {
-            Some(point) if point.estimate.count > modes.len() || !is_previewed => {
-                point.estimate.clone()
-            }
-            _ => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
+    let (points, modes, estimate) =
+        if let (Some(samples), Some(conclusion)) = (&results.samples, &results.conclusion) {
+            let points = samples.first_points.select(0..samples.first_points.len().min(most));
+            let modes = samples.modes[..points.len()].to_vec();
+            (points, modes, conclusion.estimate.clone())
+        } else {
+            // Always the same noise, so that the points glide as the sampler learns.
+            let blocks = preview_blocks(steps, plane.dim(), most);
+            let previewed = sampler.preview(stream, 0..blocks, interrupt).transpose()?;
+            let is_previewed = previewed.is_some();
+            let draws = previewed.unwrap_or_else(|| {
+                Draws::unweighted(
+                    results.curve.recent(most).unwrap_or_else(|| Points::new(plane.dim())),
+                )
+            });
+            let modes = problem.target.truth.assign_all(&draws.points);
+            let estimate = match results.curve.points.last() {
+                Some(point) if point.estimate.count > modes.len() || !is_previewed => {
+                    point.estimate.clone()
+                }
+                _ => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
+            };
+            (draws.points, modes, estimate)
         };
-        (draws.points, modes, estimate)
-    };
     Ok(SamplerScene {
         field: field_scene(problem, &points, &modes),
         cloud: plane.project(&points).into_iter().zip(modes).collect(),
@@ -227,5 +226,51 @@ pub fn sampler(
         curve: results.curve.points.clone(),
         approximate: sampler.approximation().is_some(),
         weighting: sampler.weighting(),
+        moment: None,
+    })
+}
+
+fn preview_blocks(steps: usize, dim: usize, most: usize) -> usize {
+    (PREVIEW_STEPS / steps.max(dim) / ROW).min(most.div_ceil(ROW)).max(2)
+}
+
+/// The sampler as it was at one of the frames that training left.
+pub fn moment(
+    pipeline: &Pipeline,
+    frame: usize,
+    TargetScene { problem, plane }: &TargetScene,
+    most: usize,
+    interrupt: &Interrupt,
+) -> Outcome<SamplerScene> {
+    let (curve, sampler) = (&pipeline.results.curve, ready(pipeline.results.sampler.as_ref())?);
+    let frame = ready(curve.frames.get(frame))?;
+    let draws = match &frame.state {
+        Ok(learnt) => {
+            let rds = ready(pipeline.diffusion())?;
+            rds.preview_with(
+                learnt,
+                pipeline.stream("preview"),
+                preview_blocks(rds.inspector().steps() / 2, plane.dim(), most),
+                interrupt,
+            )?
+        }
+        Err(points) => Draws::unweighted(points.clone()),
+    };
+    let (modes, past) = (
+        problem.target.truth.assign_all(&draws.points),
+        curve.points.partition_point(|point| point.update <= frame.update),
+    );
+    let estimate = match curve.points[..past].last().filter(|_| frame.state.is_err()) {
+        Some(point) => point.estimate.clone(),
+        None => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
+    };
+    Ok(SamplerScene {
+        field: field_scene(problem, &draws.points, &modes),
+        cloud: plane.project(&draws.points).into_iter().zip(modes).collect(),
+        estimate,
+        curve: curve.points.clone(),
+        approximate: sampler.approximation().is_some(),
+        weighting: sampler.weighting(),
+        moment: Some(frame.update),
     })
 }

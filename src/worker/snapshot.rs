@@ -9,7 +9,7 @@ use crate::pipeline::{Budget, Conclusion, CurvePoint, Problem, Stage};
 use crate::preset::Preset;
 use crate::reference::{Family, Health};
 use crate::sampler::Weighting;
-use crate::study::Table;
+use crate::study::{Curves, Plan, Table};
 
 /// What the plots show.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +27,10 @@ pub struct View {
     pub pairs: Option<usize>,
     /// Whether the plane stays as it is when the target changes, as it must under a brush.
     pub holds_plane: bool,
+    /// The frame of training that stands in for the sampler, while one is looked back on.
+    pub frame: Option<usize>,
+    /// The chains to animate in each mode, while they are shown.
+    pub walk: Option<Vec<usize>>,
 }
 
 impl Default for View {
@@ -39,6 +43,8 @@ impl Default for View {
             energy_time: None,
             pairs: None,
             holds_plane: false,
+            frame: None,
+            walk: None,
         }
     }
 }
@@ -62,6 +68,10 @@ pub struct Snapshot {
     pub progress: (usize, usize),
     /// How far a comparison has come, from 0 to 1, while one is under way.
     pub racing: Option<f64>,
+    /// Jobs done and jobs in all, while a sweep is under way.
+    pub sweeping: Option<(usize, usize)>,
+    /// The frames of training that can be looked back on.
+    pub frames: usize,
     pub seconds: [f64; Stage::COUNT],
     /// The preset, with what the automatic settings came to.
     pub resolved: Preset,
@@ -88,6 +98,8 @@ pub struct Scenes {
     pub flow: Option<Arc<FlowScene>>,
     pub race: Option<Arc<RaceScene>>,
     pub pairs: Option<Arc<PairScene>>,
+    pub walk: Option<Arc<WalkScene>>,
+    pub sweep: Option<Arc<SweepScene>>,
 }
 
 /// A point in the plane, with the index that colours it.
@@ -161,6 +173,8 @@ pub struct SamplerScene {
     /// Whether the weights are only approximate.
     pub approximate: bool,
     pub weighting: Weighting,
+    /// The update that it shows, if that is not the latest.
+    pub moment: Option<usize>,
     pub field: Option<FieldScene>,
 }
 
@@ -221,4 +235,24 @@ pub struct LaneScene {
     pub traces: Vec<Vec<[f64; 2]>>,
     /// The share of its budget that it has used, while it runs.
     pub spent: Option<f64>,
+}
+
+/// A few chains, step by step.
+pub struct WalkScene {
+    /// `[step][chain]`
+    pub positions: Vec<Vec<[f64; 2]>>,
+    pub modes: Vec<Vec<u16>>,
+    /// The first chain's, at each step.
+    pub proposals: Vec<[f64; 2]>,
+}
+
+/// A sweep, as it stands.
+pub struct SweepScene {
+    pub plan: Option<Plan>,
+    /// One for each measure; none if it could not start.
+    pub curves: Vec<Curves>,
+    /// `[value][sampler]`, with the first seed.
+    pub jobs: Vec<Vec<Preset>>,
+    pub progress: (usize, usize),
+    pub failure: Option<String>,
 }

@@ -1,5 +1,6 @@
 //! Keeping the scenes up to date. Each is made again only when what it shows has changed.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::sync::Arc;
 
 use super::contest::Contest;
@@ -7,8 +8,10 @@ use super::heat::Heat;
 use super::plane::{Axes, Plane, Window, pilot};
 use super::snapshot::{
     ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PairScene, PathScene, RaceScene,
-    SamplerScene, Scenes, TargetScene, View,
+    SamplerScene, Scenes, SweepScene, TargetScene, View, WalkScene,
 };
+use super::survey::Survey;
+use super::walk::Walk;
 use super::{energy, flow, pairs, scene};
 use crate::halt::{Interrupt, Outcome};
 use crate::metrics::Yardstick;
@@ -20,6 +23,10 @@ const LIVE_YARDSTICK_POINTS: usize = 160 * 160;
 /// All that a scene depends on within one plane: its stage's revision, the window if it is a
 /// grid, and one number of its own.
 type Key = (u64, Option<Window>, u64);
+
+fn digest(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
+}
 
 struct Cached<T>(Option<(Key, Arc<T>)>);
 
@@ -68,6 +75,8 @@ pub struct Studio {
     flow: Cached<FlowScene>,
     race: Cached<RaceScene>,
     pairs: Cached<PairScene>,
+    walk: Cached<WalkScene>,
+    sweep: Cached<SweepScene>,
 }
 
 impl Studio {
@@ -84,6 +93,8 @@ impl Studio {
             flow: self.flow.get(),
             race: self.race.get(),
             pairs: self.pairs.get(),
+            walk: self.walk.get(),
+            sweep: self.sweep.get(),
         }
     }
 
@@ -100,11 +111,23 @@ impl Studio {
     pub fn refresh(
         &mut self,
         pipeline: &mut Pipeline,
-        contest: Option<&Contest>,
+        (contest, survey): (Option<&Contest>, &Survey),
         view: &View,
         interrupt: &Interrupt,
     ) -> Outcome<()> {
-        let Some(target) = self.frame(pipeline, view, interrupt)? else { return Ok(()) };
+        let target = self.frame(pipeline, view, interrupt)?;
+        self.sweep.update(
+            (survey.revision, None, 0),
+            (!survey.is_empty()).then_some(survey),
+            |survey| Ok(survey.scene()),
+        )?;
+        let Some(target) = target else { return Ok(()) };
+        let seed = pipeline.preset().seed;
+        self.walk.update(
+            (pipeline.revision(Stage::Target), None, digest((seed, &view.walk))),
+            view.walk.as_ref(),
+            |counts| Ok(Walk::new(&target.problem, counts, seed, interrupt)?.scene(&target)),
+        )?;
         let revision = contest.map_or(0, |contest| contest.revision);
         self.race.update((revision, None, 0), contest, |contest| Ok(contest.scene(&target)))?;
         let finished = pipeline.results.conclusion.as_ref().and(pipeline.results.samples.as_ref());
@@ -125,10 +148,16 @@ impl Studio {
                 .conclusion
                 .as_ref()
                 .map_or(0, |_| pipeline.revision(Stage::Sampling));
-            let key = (pipeline.revision(Stage::Training) + drawn, None, view.points as u64);
+            let key = (
+                pipeline.revision(Stage::Training) + drawn,
+                None,
+                digest((view.points, view.frame)),
+            );
+            let frame = view.frame.filter(|&frame| frame < pipeline.results.curve.frames.len());
             let source = pipeline.results.sampler.is_some().then_some(pipeline);
-            self.sampler.update(key, source, |pipeline| {
-                scene::sampler(pipeline, &target, view.points, interrupt)
+            self.sampler.update(key, source, |pipeline| match frame {
+                Some(frame) => scene::moment(pipeline, frame, &target, view.points, interrupt),
+                None => scene::sampler(pipeline, &target, view.points, interrupt),
             })?;
         }
         Ok(())

@@ -8,7 +8,7 @@ fn job(text: &str) -> Job {
         preset: Preset::from_ron(&format!("(samples: 4096, {text})")).unwrap(),
         backend: Backend::Fused,
         warm: true,
-        slow: false,
+        speed: None,
         permit: None,
     }
 }

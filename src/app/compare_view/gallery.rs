@@ -49,6 +49,7 @@ pub fn show(
         let (frame, strip) = frame.split_top_bottom_at_y(frame.bottom() - STRIP_HEIGHT);
         share_strip(ui, strip, &lane.shares, &race.truth);
         let pen = canvas.thumbnail(ui, frame, &format!("{} plot", row.label), plane);
+        pen.amend(|panel, _| panel.title.clone_from(&row.label));
         let shade = |mode: u16| palette.mode(mode.into()).gamma_multiply(0.5);
         pen.dots(
             lane.cloud.iter().map(|&(point, mode)| (point, shade(mode))),

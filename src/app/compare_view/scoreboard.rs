@@ -1,12 +1,13 @@
 //! A race's error curves, and its sortable table.
 
 use egui::{Align, Button, Color32, Layout, RichText, Ui, UiBuilder, vec2};
-use egui_plot::{AxisHints, GridInput, GridMark, Line, Points};
+use egui_plot::{AxisHints, GridInput, GridMark};
 
 use crate::app::charts::{self, Swatch};
+use crate::app::figure::Scale;
 use crate::app::palette::Palette;
-use crate::app::panes;
 use crate::app::theme::{self, Colors};
+use crate::app::{panes, sheet};
 use crate::metrics::Standing;
 use crate::pipeline::Budget;
 use crate::study::{COLUMNS, Row, Table};
@@ -82,10 +83,15 @@ impl Scoreboard {
                 .show_x(false)
                 .show_y(false)
                 .set_margin_fraction(vec2(0.03, 0.03));
-        let shown = plot.show(ui, |plot| {
+        let axes = [
+            (if is_time { "seconds" } else { "target evaluations" }, Scale::Log),
+            ("raw error", Scale::LogPercent),
+        ];
+        sheet::show(ui, plot, "Error curves", axes, |sheet| {
             for (index, lane) in race.lanes.iter().enumerate() {
                 let is_faint = self.hovered.is_some_and(|hovered| hovered != index);
                 let color = palette.mode(index).gamma_multiply(if is_faint { 0.15 } else { 1.0 });
+                sheet.key(Swatch::Line(color), &race.table.rows[index].label);
                 for trace in &lane.traces {
                     let points: Vec<[f64; 2]> = trace
                         .iter()
@@ -93,23 +99,11 @@ impl Scoreboard {
                             [spent.max(1e-3).log10(), error.max(LEAST_ERROR).log10()]
                         })
                         .collect();
-                    plot.points(
-                        Points::new("", Vec::from_iter(points.last().copied()))
-                            .color(color)
-                            .radius(3.0)
-                            .allow_hover(false),
-                    );
-                    plot.line(
-                        Line::new("", points)
-                            .color(color)
-                            .width(1.3)
-                            .allow_band(false)
-                            .allow_hover(false),
-                    );
+                    sheet.dots(Vec::from_iter(points.last().copied()), color, 3.0);
+                    sheet.line("", points, egui::Stroke::new(1.3, color));
                 }
             }
         });
-        shown.response.accessible_name("Error curves chart");
     }
 
     fn table(&mut self, ui: &mut Ui, table: &Table) {

@@ -20,7 +20,7 @@ impl FormulaEditor {
     fn check(&mut self, target: &FormulaTarget) -> Result<usize, Fault> {
         self.checked.take_if(|(checked, _)| checked != target);
         self.checked
-            .get_or_insert_with(|| (target.clone(), target.compile().map(|(dim, _)| dim)))
+            .get_or_insert_with(|| (target.clone(), target.compile().map(|compiled| compiled.dim)))
             .1
             .clone()
     }

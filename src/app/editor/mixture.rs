@@ -160,3 +160,38 @@ pub fn draw(pen: &Pen<'_>, pointer: Option<Pos2>, mixture: &UserMixture) {
         }
     }
 }
+
+/// The same as a click and a right click, for the keyboard and for any dimension.
+pub fn buttons(ui: &mut egui::Ui, UserMixture { components }: &mut UserMixture) {
+    crate::app::form::row(
+        ui,
+        "Components",
+        "Their means and covariances are under Advanced.",
+        |ui| {
+            if ui
+                .add_enabled(components.len() < MAX_MODES, egui::Button::new("+"))
+                .accessible_name("Add a component")
+                .clicked()
+            {
+                let mut new = components.last().cloned().unwrap_or_default();
+                let rightmost = components
+                    .iter()
+                    .filter_map(|component| component.mean.first().copied())
+                    .fold(f64::MIN, f64::max);
+                let gap = 6.0 * new.covariance.entry(0, 0).sqrt();
+                new.mean
+                    .iter_mut()
+                    .take(1)
+                    .for_each(|first| *first = tidy(rightmost + gap, 0.01 * gap));
+                components.push(new);
+            }
+            if ui
+                .add_enabled(components.len() > 1, egui::Button::new("−"))
+                .accessible_name("Remove the last component")
+                .clicked()
+            {
+                components.pop();
+            }
+        },
+    );
+}

@@ -77,6 +77,10 @@ impl Editor {
                 self.brush.controls(ui, paint);
                 None
             }
+            TargetSpec::Mixture(target) => {
+                mixture::buttons(ui, target);
+                None
+            }
             _ => None,
         };
         if let Some(given) = spec.get_mut().starts_mut() {

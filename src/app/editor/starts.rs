@@ -51,20 +51,11 @@ pub fn coordinates(ui: &mut Ui, given: &mut Vec<Coordinate>, dim: usize) {
     });
 }
 
-/// One point on each line. Commas part the numbers, unless semicolons do.
+/// One point on each line.
 fn parse(text: &str, dim: Option<usize>) -> Result<Vec<Vec<f64>>, String> {
     let point = |(index, line): (usize, &str)| {
-        let is_gap =
-            |c: char| c.is_whitespace() || "()[];".contains(c) || (c == ',' && !line.contains(';'));
-        let number = |word: &str| {
-            form::parse_number(word)
-                .ok_or_else(|| format!("Line {}: `{word}` is not a number.", index + 1))
-        };
-        let point = line
-            .split(is_gap)
-            .filter(|word| !word.is_empty())
-            .map(number)
-            .collect::<Result<Vec<f64>, String>>()?;
+        let point =
+            form::parse_numbers(line).map_err(|fault| format!("Line {}: {fault}", index + 1))?;
         match dim {
             Some(dim) if !point.is_empty() && point.len() != dim => Err(format!(
                 "Line {} has {} numbers, and the target has {dim} coordinates.",

@@ -2,10 +2,12 @@
 //! and on a control with no name for a screen reader.
 
 mod own_targets;
+mod teaching;
 
 use std::time::{Duration, Instant};
 
 use egui::accesskit::Role;
+use egui::{Key, Modifiers};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 
@@ -237,7 +239,7 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
         &["Advanced target settings", "Advanced MCMC settings", "Advanced sampler settings", "Log"],
     );
     finish(&mut window);
-    for built_in in GALLERY {
+    for built_in in GALLERY.iter().filter(|built_in| !built_in.is_sweep()) {
         let preset = &mut window.state_mut().document.preset;
         *preset = built_in.preset();
         preset

@@ -26,14 +26,22 @@ pub struct Custom {
 }
 
 /// The target for a density in the user's coordinates. With no `starts`, the modes come from the
-/// user's draws or, failing those, from a search.
+/// user's draws or, failing those, from a search, which also climbs from the `landmarks`.
 pub fn build(
     density: Arc<dyn Density>,
     space: Space,
     starts: &[Vec<f64>],
+    landmarks: &[Vec<f64>],
     site: &Site<'_>,
 ) -> Outcome<Target> {
     let (density, interrupt) = (space.unbounded(density), site.interrupt);
+    let landmarks = Points::from_rows(
+        space.dim(),
+        landmarks
+            .iter()
+            .map(|point| space.point_to_inner(point))
+            .filter(|point| point.iter().all(|value| value.is_finite())),
+    );
     let (mut found_starts, mut notes) = (Vec::new(), Vec::new());
     if starts.is_empty() {
         let (found, how) = match (site.draws)(&space)? {
@@ -42,7 +50,7 @@ pub fn build(
                 "by clustering the draws. A mode that no draw visited is not among them",
             ),
             None => (
-                search::search(&*density, &[], interrupt)?
+                search::search(&*density, &[], &landmarks, interrupt)?
                     .into_iter()
                     .map(|peak| peak.position)
                     .collect(),
@@ -73,7 +81,8 @@ pub fn build(
         interrupt,
     )?;
     if !custom.density.is_costly() && space.dim() <= MAX_CHECKED_DIM {
-        custom.other_peaks = search::search(&*custom.density, &custom.basins.peaks, interrupt)?;
+        custom.other_peaks =
+            search::search(&*custom.density, &custom.basins.peaks, &landmarks, interrupt)?;
     }
     let shared = custom.basins.owners.iter().filter(|owners| owners.len() > 1);
     let warnings = shared.map(|owners| format!("Start points {} and {} lead to the same peak, so they divide its basin by distance.", owners[0].0, owners[1].0)).take(3).collect();

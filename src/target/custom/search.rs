@@ -58,17 +58,23 @@ impl<'a> Finds<'a> {
         let climbed = climb(self.density, batch.clone(), scales, self.interrupt)?;
         for lane in (0..PACK).filter(|&lane| climbed.values.0[lane].is_finite()) {
             let point = lane_of(&climbed.batch, lane);
-            if self.patience == 0 || self.is_known(&point, climbed.values.0[lane]) {
-                continue;
+            if !self.is_known(&point, climbed.values.0[lane]) {
+                self.admit(point, Some(lane_of(&batch, lane)))?;
             }
-            self.patience -= 1;
-            let peak = Peak::above(self.density, &point, self.interrupt)?;
-            if (peak.is_converged || self.peaks.is_empty())
-                && !self.is_known(&peak.position, peak.log_density)
-            {
-                self.peaks.push(peak);
-                self.sources.push(lane_of(&batch, lane));
-            }
+        }
+        Ok(())
+    }
+
+    /// Climbs with care from `point`, which `source` led to, and keeps the peak if it is new.
+    fn admit(&mut self, point: Vec<f64>, source: Option<Vec<f64>>) -> Outcome<()> {
+        let Some(patience) = self.patience.checked_sub(1) else { return Ok(()) };
+        self.patience = patience;
+        let peak = Peak::above(self.density, &point, self.interrupt)?;
+        if (peak.is_converged || self.peaks.is_empty())
+            && !self.is_known(&peak.position, peak.log_density)
+        {
+            self.peaks.push(peak);
+            self.sources.push(source.unwrap_or(point));
         }
         Ok(())
     }
@@ -167,11 +173,26 @@ impl<'a> Finds<'a> {
 }
 
 /// Peaks other than the `known` ones.
-pub fn search(density: &dyn Density, known: &[Peak], interrupt: &Interrupt) -> Outcome<Vec<Peak>> {
+pub fn search(
+    density: &dyn Density,
+    known: &[Peak],
+    landmarks: &Points,
+    interrupt: &Interrupt,
+) -> Outcome<Vec<Peak>> {
     let (dim, stream, mut finds) =
         (density.dim(), Stream::new(0).named("search"), Finds::new(density, known, interrupt));
     let (mut rng, mut scratch) = (stream.lanes(), Vec::new());
+    let patience = finds.patience;
     let effort = if density.is_costly() { 1 } else { (256 / dim).clamp(1, 3) };
+    for (index, _) in density
+        .log_densities(landmarks)
+        .into_iter()
+        .enumerate()
+        .filter(|(_, value)| value.is_finite())
+    {
+        finds.admit(landmarks.point(index).collect(), None)?;
+    }
+    finds.patience = patience;
     // About the origin, at every scale, since nothing says what the units are.
     for size in [1.0, 3.0, 10.0, 0.3, 0.03, 1e-3, 30.0, 100.0, 1e3, 1e4].repeat(effort) {
         let mut batch = vec![Pack::ZERO; dim];

@@ -120,6 +120,7 @@ impl TargetSettings for Program {
             Arc::new(remote),
             Space::new(self.dim, &self.coordinates),
             &self.starts,
+            &[],
             site,
         )?;
         target.warnings.extend(self.gradient.then(|| custom::check_gradient(&target)).flatten());

@@ -1,0 +1,117 @@
+use std::collections::HashMap;
+
+use serde_json::{Value, json};
+
+use super::*;
+use crate::halt::Interrupt;
+use crate::math::weights::total_variation;
+use crate::nn::Backend;
+use crate::pipeline::{Means, Problem};
+use crate::preset::Measure;
+use crate::worker::{CHAINS_PER_MODE, Walk};
+
+/// The report, with the errors that the window shows.
+fn report(preset: &Preset) -> Value {
+    let report = crate::run(preset, Backend::Fused).unwrap();
+    let mut facts = json!(report);
+    facts["raw_error"] = json!(Measure::RawError.of(&facts));
+    facts["weighted_error"] = json!(Measure::WeightedError.of(&facts));
+    facts["mcmc_error"] = json!(
+        report
+            .mode_weights
+            .truth
+            .map(|truth| total_variation(&truth, &report.mcmc.unwrap().mode_weights))
+    );
+    facts
+}
+
+fn walk(preset: &Preset, counts: &[usize]) -> Value {
+    let (calm, problem) = (
+        Interrupt::default(),
+        Problem::new(preset, &Means::default(), &Interrupt::default()).unwrap(),
+    );
+    let walk = Walk::new(&problem, counts, preset.seed, &calm).unwrap();
+    let crossings = walk.modes.windows(2).filter(|pair| pair[0][0] != pair[1][0]).count();
+    json!({"walk": {"crossings": crossings, "shares": crate::metrics::shares(walk.modes.last().unwrap(), 2), "truth": problem.exact.unwrap().weights}})
+}
+
+fn check(number: usize) {
+    let (mut reports, mut broken) = (HashMap::new(), Vec::new());
+    for (index, step) in (1..).zip(&Lesson::built_in()[number - 1].steps) {
+        assert!(
+            !step.claims.is_empty()
+                && !step.invite.is_empty()
+                && !step.formula.is_empty()
+                && step.watch.is_some_and(|pane| step.show.contains(&pane))
+        );
+        assert!(
+            (2..=3).contains(&step.text.matches(". ").count().saturating_add(1)),
+            "{}",
+            step.text
+        );
+        for claim in &step.claims {
+            let (mut preset, mut counts) = (step.run.clone().unwrap(), vec![CHAINS_PER_MODE; 2]);
+            match (&claim.after, &step.control) {
+                (
+                    Some(value),
+                    Some(Control::Slider { setting, .. } | Control::Choice { setting, .. }),
+                ) => preset.set(&[(setting, value)]).unwrap(),
+                (Some(value), None) => counts = ron::from_str(value).unwrap(),
+                (None, _) => {}
+            }
+            assert_eq!(preset.sampler.get().recipe(), Some("Guided"));
+            let facts = if claim.of.starts_with("walk.") {
+                walk(&preset, &counts)
+            } else {
+                reports.entry(preset.to_ron()).or_insert_with(|| report(&preset)).clone()
+            };
+            let found =
+                facts.pointer(&format!("/{}", claim.of.replace('.', "/"))).unwrap_or(&Value::Null);
+            let holds = match &claim.says {
+                Some(words) => found.to_string().contains(words),
+                None => {
+                    claim.min.or(claim.max).is_some()
+                        && found.as_f64().is_some_and(|value| {
+                            (claim.min.unwrap_or(f64::MIN)..=claim.max.unwrap_or(f64::MAX))
+                                .contains(&value)
+                        })
+                }
+            };
+            println!("{number}.{index} {} after {:?}: {found}", claim.of, claim.after);
+            broken.extend((!holds).then(|| format!("step {index}: {claim:?}, but it is {found}")));
+        }
+    }
+    assert!(broken.is_empty(), "{broken:#?}");
+}
+
+macro_rules! lessons {
+    ($($name:ident = $number:literal),+) => { $(#[test] fn $name() { check($number); })+ };
+}
+
+lessons!(
+    the_mcmc_lesson_is_true = 1,
+    the_diffusion_lesson_is_true = 2,
+    the_reference_lesson_is_true = 3,
+    the_energy_lesson_is_true = 4,
+    the_phi4_lesson_is_true = 5,
+    the_distrust_lesson_is_true = 6
+);
+
+#[test]
+fn a_wrong_lesson_is_explained_with_its_place() {
+    let cases = [
+        ("(title: \"T\",\nsteps: [(txet: \"\")])", "mine.ron, line 2: unknown field `txet`"),
+        (
+            "(title: \"T\", steps: [(preset: \"rings\"), ()])",
+            "mine.ron: step 2: it names no `preset`",
+        ),
+        (
+            "(title: \"T\", preset: \"rings\", steps: [(control: Slider(setting: \"target.width\", label: \"w\", min: 0, max: 1))])",
+            "step 1: its control: `target.width` must be",
+        ),
+    ];
+    for (text, words) in cases {
+        let message = Lesson::parse(text, Path::new("mine.ron")).unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+    }
+}

@@ -1,0 +1,230 @@
+//! One setting varied over values, samplers and seeds. Each run is a job with a preset of its own.
+
+mod curves;
+mod folder;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+pub use self::curves::{Curves, Series};
+use self::folder::Folder;
+use super::entrant::Entrant;
+use super::race::failure_report;
+use crate::error::Error;
+use crate::halt::{Halt, Interrupt, Outcome};
+use crate::nn::Backend;
+use crate::pipeline::{Means, Pipeline, ready};
+use crate::preset::{MAX_VALUES, Preset};
+use crate::settings::brief;
+
+const MAX_JOBS: usize = 20_000;
+const MAX_SAMPLERS: usize = 64;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan {
+    /// It gives all the other settings, and the first seed.
+    pub preset: Preset,
+    pub path: String,
+    /// As RON.
+    pub values: Vec<String>,
+    /// Empty for the preset's own.
+    pub samplers: Vec<String>,
+    pub seeds: usize,
+    /// Where the jobs and their reports are kept.
+    pub folder: Option<PathBuf>,
+    pub backend: Backend,
+}
+
+impl Plan {
+    /// The sweep that the preset carries; without one, there is nothing to vary yet.
+    pub fn of(preset: &Preset, backend: Backend) -> Self {
+        let mut preset = preset.clone();
+        let (seeds, spec) = (
+            preset.sweep.as_ref().map_or(1, |spec| spec.seeds),
+            preset.sweep.take().unwrap_or_default(),
+        );
+        Self {
+            preset,
+            path: spec.vary,
+            values: spec.values.into_iter().map(brief).collect(),
+            samplers: spec.samplers,
+            seeds,
+            folder: None,
+            backend,
+        }
+    }
+}
+
+pub struct Sweep {
+    pub plan: Plan,
+    entrants: Vec<Entrant>,
+    /// For each value, for each sampler, with the first seed.
+    presets: Vec<Preset>,
+    /// For each of those, for each seed.
+    reports: Vec<Option<Value>>,
+    folder: Option<Folder>,
+    /// Kept from job to job, for the stages that they share.
+    pipeline: Pipeline,
+    current: Option<usize>,
+}
+
+impl Sweep {
+    /// Checks every job, writes them into the folder, and reads any reports that are there.
+    pub fn new(plan: Plan, means: Means) -> Result<Self, Error> {
+        if plan.path.is_empty() || plan.values.is_empty() {
+            return Err(Error::Input(
+                "a sweep needs a setting and its values, as in --vary target.h=0,0.002".to_owned(),
+            ));
+        }
+        if plan.values.len() > MAX_VALUES
+            || plan.samplers.len() > MAX_SAMPLERS
+            || plan.values.len() * plan.samplers.len().max(1) * plan.seeds > MAX_JOBS
+        {
+            return Err(Error::Input(format!(
+                "a sweep takes at most {MAX_VALUES} values, {MAX_SAMPLERS} samplers and {MAX_JOBS} runs"
+            )));
+        }
+        let own = [plan.preset.sampler.get().name().to_owned()];
+        let names = if plan.samplers.is_empty() { &own[..] } else { &plan.samplers };
+        let entrants = names
+            .iter()
+            .map(|name| Entrant::named(name, &plan.preset))
+            .collect::<Result<Vec<_>, _>>()?;
+        let mut presets = Vec::new();
+        for (value, entrant) in plan
+            .values
+            .iter()
+            .flat_map(|value| entrants.iter().map(move |entrant| (value, entrant)))
+        {
+            let mut preset = plan.preset.clone();
+            (preset.sampler, preset.description) =
+                (entrant.sampler.clone(), format!("{} at {} = {value}", entrant.label, plan.path));
+            preset
+                .set(&[(&plan.path, value)])
+                .map_err(|error| Error::Input(format!("{}: {error}", preset.description)))?;
+            preset.anchor(".".as_ref());
+            presets.push(preset);
+        }
+        let mut pipeline = Pipeline::new(presets[0].clone(), plan.backend);
+        pipeline.means = means;
+        let mut sweep = Self {
+            reports: vec![None; presets.len() * plan.seeds],
+            plan,
+            entrants,
+            presets,
+            folder: None,
+            pipeline,
+            current: None,
+        };
+        if let Some(path) = &sweep.plan.folder {
+            let folder = Folder::fill(path, (0..sweep.reports.len()).map(|job| sweep.preset(job)))
+                .map_err(Halt::of_input)?;
+            sweep.reports = (0..sweep.reports.len())
+                .map(|job| folder.read(job, sweep.preset(job).seed))
+                .collect();
+            sweep.folder = Some(folder);
+        }
+        Ok(sweep)
+    }
+
+    fn preset(&self, job: usize) -> Preset {
+        let mut preset = self.presets[job / self.plan.seeds].clone();
+        preset.seed = preset.seed.wrapping_add((job % self.plan.seeds) as u64);
+        preset
+    }
+
+    /// Takes over the runs that an earlier sweep has in common with this one.
+    pub fn inherit(&mut self, earlier: &Self) -> Outcome<()> {
+        let done = earlier
+            .reports
+            .iter()
+            .enumerate()
+            .filter(|_| earlier.plan.backend == self.plan.backend);
+        let known: HashMap<String, &Value> = done
+            .filter_map(|(job, report)| {
+                report
+                    .as_ref()
+                    .filter(|report| report["error"].is_null())
+                    .map(|report| (earlier.preset(job).to_ron(), report))
+            })
+            .collect();
+        for job in (0..self.reports.len()).filter(|_| !known.is_empty()) {
+            if let Some(&report) =
+                known.get(&self.preset(job).to_ron()).filter(|_| self.reports[job].is_none())
+            {
+                self.keep(job, report.clone())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Jobs done, and jobs in all.
+    pub fn progress(&self) -> (usize, usize) {
+        (self.reports.iter().flatten().count(), self.reports.len())
+    }
+
+    /// The files of the jobs that have no report yet.
+    pub fn waiting_files(&self) -> Vec<PathBuf> {
+        let waiting = (0..self.reports.len()).filter(|&job| self.reports[job].is_none());
+        waiting.filter_map(|job| Some(self.folder.as_ref()?.preset_path(job))).collect()
+    }
+
+    /// One piece of one job; all the values get one seed before any gets the next. It fails only if
+    /// a report cannot be written.
+    pub fn advance(&mut self, interrupt: &Interrupt) -> Outcome<()> {
+        let seeds = self.plan.seeds;
+        let next = || {
+            (0..self.reports.len())
+                .filter(|&job| self.reports[job].is_none())
+                .min_by_key(|job| job % seeds)
+        };
+        let Some(job) = self.current.or_else(next) else { return Ok(()) };
+        if self.current.replace(job).is_none() {
+            self.pipeline.configure(self.preset(job), self.plan.backend, false);
+        }
+        match self.pipeline.advance(interrupt) {
+            Err(Halt::Interrupted) => return Err(Halt::Interrupted),
+            Ok(()) if self.pipeline.stage().is_some() => return Ok(()),
+            Ok(()) => self.keep(job, json!(ready(self.pipeline.report())?))?,
+            Err(Halt::Failed(message)) => {
+                self.reports[job] = Some(failure_report("", self.preset(job).seed, &message, None));
+                self.pipeline.restart(crate::pipeline::Stage::Target);
+            }
+        }
+        self.current = None;
+        Ok(())
+    }
+
+    fn keep(&mut self, job: usize, report: Value) -> Outcome<()> {
+        let report = self.reports[job].insert(report);
+        self.folder.as_ref().map_or(Ok(()), |folder| folder.write(job, report))
+    }
+
+    pub fn has_results(&self) -> bool {
+        self.reports.iter().flatten().any(|report| report["error"].is_null())
+    }
+
+    /// A report for each value, sampler and seed, in that order, each with its `setting` and `value`.
+    pub fn to_json(&self) -> String {
+        let entry = |(job, report): (usize, &Option<Value>)| {
+            let (case, preset) = (job / self.plan.seeds, self.preset(job));
+            let value = &self.plan.values[case / self.entrants.len()];
+            let mut report = report
+                .clone()
+                .unwrap_or_else(|| failure_report("", preset.seed, "it has no report yet", None));
+            report["sampler"] = if self.plan.samplers.is_empty() {
+                preset.sampler.get().name()
+            } else {
+                &self.entrants[case % self.entrants.len()].name
+            }
+            .into();
+            report["setting"] = format!("{}={value}", self.plan.path).into();
+            report["value"] =
+                value.parse::<f64>().map_or_else(|_| json!(value), |number| json!(number));
+            report
+        };
+        format!("{:#}\n", Value::Array(self.reports.iter().enumerate().map(entry).collect()))
+    }
+}

@@ -1,0 +1,129 @@
+//! The frames of an animation.
+
+use std::sync::Arc;
+
+use super::heat::Heat;
+use super::plane::Bounds;
+use super::snapshot::{Dot, Scenes, TargetScene};
+use super::{flow, scene};
+use crate::halt::{Halt, Interrupt, Outcome};
+use crate::pipeline::Pipeline;
+
+const MAX_STILLS: usize = 36;
+const DOTS: usize = 2000;
+/// The size of the grid behind the diffusion.
+const PIXELS: [usize; 2] = [512, 512];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reel {
+    Training,
+    Diffusion,
+}
+
+pub struct Film {
+    pub reel: Reel,
+    pub target: Arc<TargetScene>,
+    pub bounds: Bounds,
+    pub sampler: &'static str,
+    /// The reference samples by the mode that their chain started in, and their shares of the modes.
+    pub draws: (Vec<Dot>, Vec<f64>),
+    pub stills: Vec<Still>,
+}
+
+pub struct Still {
+    pub caption: String,
+    pub heat: Option<Arc<Heat>>,
+    pub cloud: Vec<Dot>,
+    pub shares: Vec<f64>,
+}
+
+/// At most [`MAX_STILLS`] indices from 0 to `last`, crowded towards 0 if `power` is above 1.
+fn chosen(last: usize, power: i32) -> Vec<usize> {
+    let mut indices: Vec<usize> = (0..MAX_STILLS)
+        .map(|slot| {
+            ((slot as f64 / (MAX_STILLS - 1) as f64).powi(power) * last as f64).round() as usize
+        })
+        .collect();
+    indices.dedup();
+    indices
+}
+
+impl Film {
+    pub fn new(reel: Reel, pipeline: &Pipeline, scenes: &Scenes) -> Outcome<Self> {
+        let fail = |cause: &str| Halt::Failed(format!("There is nothing to animate: {cause}."));
+        let (target, chains) = scenes
+            .target
+            .clone()
+            .zip(scenes.chains.as_ref())
+            .ok_or_else(|| fail("the run has not begun"))?;
+        let (home, calm) = (target.plane.home, Interrupt::default());
+        let side = home.size()[0].max(home.size()[1]);
+        let bounds = if home.allows_equal_aspect() {
+            Bounds::around(home.at([0.5; 2]), [side; 2])
+        } else {
+            home
+        };
+        let stills = match reel {
+            Reel::Training => {
+                let last = pipeline
+                    .results
+                    .curve
+                    .frames
+                    .len()
+                    .checked_sub(1)
+                    .filter(|&last| last > 0)
+                    .ok_or_else(|| fail("nothing has been trained here"))?;
+                let still = |index: usize| {
+                    let found = scene::moment(pipeline, index, &target, DOTS, &calm)?;
+                    Ok(Still {
+                        caption: format!("update {}", found.moment.unwrap_or(0)),
+                        heat: None,
+                        cloud: found.cloud,
+                        shares: found.estimate.raw,
+                    })
+                };
+                chosen(last, 2).into_iter().map(still).collect::<Outcome<_>>()?
+            }
+            Reel::Diffusion => {
+                let (inspector, stream) = (
+                    pipeline
+                        .diffusion()
+                        .ok_or_else(|| fail("this sampler has no diffusion"))?
+                        .inspector(),
+                    pipeline.stream("preview"),
+                );
+                let paths = flow::paths(inspector, &target, stream, &calm)?;
+                let still = |level: usize| {
+                    let heat =
+                        flow::fields(inspector, level, &target, (bounds, PIXELS), stream, &calm)?
+                            .heat;
+                    let cloud = paths.levels[level]
+                        .iter()
+                        .copied()
+                        .zip(paths.modes.iter().copied())
+                        .collect();
+                    Ok(Still {
+                        caption: format!("step {level} of {}", inspector.steps()),
+                        heat: Some(heat),
+                        cloud,
+                        shares: Vec::new(),
+                    })
+                };
+                chosen(inspector.steps(), 1).into_iter().map(still).collect::<Outcome<_>>()?
+            }
+        };
+        let cloud = chains
+            .cloud
+            .iter()
+            .step_by(chains.cloud.len().div_ceil(DOTS).max(1))
+            .map(|&(point, chain)| (point, chains.start_modes[chain]));
+        Ok(Self {
+            reel,
+            bounds,
+            sampler: pipeline.preset().sampler.label(),
+            draws: (cloud.collect(), chains.shares.clone()),
+            target,
+            stills,
+        })
+    }
+}

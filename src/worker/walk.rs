@@ -1,0 +1,104 @@
+//! A few plain MALA chains, recorded step by step so that they can be shown moving.
+
+use super::snapshot::{TargetScene, WalkScene};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACK, Pack};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::mcmc::{Preconditioner, State, Walker};
+use crate::pipeline::Problem;
+use crate::target::Density;
+
+pub const CHAINS_PER_MODE: usize = 12;
+pub const MAX_CHAINS_PER_MODE: usize = 48;
+const MAX_CHAINS: usize = 256;
+const TUNING_STEPS: usize = 120;
+const STEPS: usize = 600;
+const ACCEPTANCE: f64 = 0.6;
+
+pub struct Walk {
+    /// For each step, every chain's position and mode.
+    positions: Vec<Points>,
+    pub modes: Vec<Vec<u16>>,
+    /// What the first chain proposed from each of those positions.
+    proposals: Points,
+}
+
+impl Walk {
+    /// With `counts` chains started in each mode.
+    pub fn new(
+        problem: &Problem,
+        counts: &[usize],
+        seed: u64,
+        interrupt: &Interrupt,
+    ) -> Outcome<Self> {
+        let (density, stream) = (&*problem.target.density, Stream::new(seed).named("walk"));
+        let (dim, mut starts) = (density.dim(), Points::new(density.dim()));
+        for (mode, own) in density.starts().iter().enumerate() {
+            let count =
+                counts.get(mode).copied().unwrap_or(CHAINS_PER_MODE).min(MAX_CHAINS - starts.len());
+            (0..count).for_each(|chain| starts.push(own.point(chain % own.len())));
+        }
+        let walkers = |stream: Stream| -> Vec<Walker> {
+            starts
+                .batches()
+                .enumerate()
+                .map(|(index, batch)| {
+                    Walker::new(
+                        evaluated(density, State::at(batch.to_vec(), [0; PACK])),
+                        stream.at(index),
+                    )
+                })
+                .collect()
+        };
+        let (mut tuning, mut log_size) = (walkers(stream.named("tuning")), -3.0_f64);
+        for round in 0..TUNING_STEPS {
+            interrupt.check()?;
+            log_size += (step(density, &mut tuning, log_size.exp()) - ACCEPTANCE)
+                / (1.0 + round as f64 / 20.0);
+        }
+        let (mut walkers, mut walk) = (
+            walkers(stream),
+            Self { positions: Vec::new(), modes: Vec::new(), proposals: Points::new(dim) },
+        );
+        for _ in 0..STEPS.min((1 << 22) / (dim * starts.len().max(1))).max(2) {
+            interrupt.check()?;
+            let mut positions = Points::new(dim);
+            walkers.iter().for_each(|walker| positions.push_batches(&walker.state.position));
+            positions.truncate(starts.len());
+            walk.modes.push(problem.target.truth.assign_all(&positions));
+            walk.positions.push(positions);
+            step(density, &mut walkers, log_size.exp());
+            walkers.iter().take(1).for_each(|first| {
+                walk.proposals.push(first.proposal.position.iter().map(|pack| pack.0[0]))
+            });
+        }
+        Ok(walk)
+    }
+
+    pub fn scene(self, TargetScene { plane, .. }: &TargetScene) -> WalkScene {
+        WalkScene {
+            positions: self.positions.iter().map(|points| plane.project_vectors(points)).collect(),
+            modes: self.modes,
+            proposals: plane.project_vectors(&self.proposals),
+        }
+    }
+}
+
+fn evaluated(density: &dyn Density, mut state: State) -> State {
+    state.log_density =
+        density.log_density(&state.position, Some(&mut state.gradient), &mut Vec::new());
+    state
+}
+
+/// Returns the mean chance of acceptance.
+fn step(density: &dyn Density, walkers: &mut [Walker], size: f64) -> f64 {
+    let (round, size, count) =
+        (Preconditioner::identity(density.dim()), Pack::splat(size), walkers.len() * PACK);
+    let advance = |walker: &mut Walker| {
+        walker.propose(size, &round);
+        walker.proposal = evaluated(density, walker.proposal.clone());
+        walker.decide(size, &round).sum()
+    };
+    walkers.iter_mut().map(advance).sum::<f64>() / count as f64
+}
