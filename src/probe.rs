@@ -96,3 +96,22 @@ impl Window {
 pub fn instruction_set() -> pulp::Arch {
     crate::math::lanes::instruction_set()
 }
+
+/// A figure of this process from Linux, such as `VmHWM` in kB or `Threads`.
+#[cfg(test)]
+pub(crate) fn process_status(name: &str) -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1)?.parse().ok())
+}
+
+/// Work that evaluates a preset's density and its gradient at 160,000 points.
+pub fn evaluations(preset: &Preset) -> Result<impl FnMut() -> f64 + use<>, Error> {
+    let density = Pipeline::new(preset.clone(), Backend::Fused).prepare()?.target.density.clone();
+    let batch = density.starts()[0].batch(0).to_vec();
+    let (mut gradient, mut scratch) = (batch.clone(), Vec::new());
+    Ok(move || {
+        (0..10_000)
+            .map(|_| density.log_density(&batch, Some(&mut gradient), &mut scratch).0[0])
+            .sum()
+    })
+}

@@ -68,7 +68,7 @@ fn forty_random_formulas_meet_their_goal() {
 #[test]
 fn what_cannot_be_trusted_is_warned_of() {
     let heavy = r#"Formula(log_density: "logsumexp(-2 * log(1 + (x - 30)^2 + y^2 + z^2), -(x^2 + y^2 + z^2))")"#;
-    assert!(report_on(heavy, "")["verdict"].as_str().unwrap().starts_with("Do not trust"));
+    assert!(warns(&report_on(heavy, ""), "heavy tails"));
     let ring = r#"Formula(log_density: "-50 * (hypot(x, y) - 5)^2", starts: [[5, 0]])"#;
     assert!(warns(&report_on(ring, "sampler.components=2"), "components"));
     assert!(warns(&report_on(WELLS, "target.starts=[[2,0]]"), "A mode at (-1.99"));

@@ -2,6 +2,7 @@
 //!
 //! `cargo bench` measures all but `race`, which takes minutes; `cargo bench -- NAME…` picks.
 
+mod formulas;
 mod measure;
 mod runs;
 mod training;
@@ -9,9 +10,10 @@ mod window;
 
 type Group = (&'static str, fn() -> measure::Result<()>);
 
-const GROUPS: [Group; 8] = [
+const GROUPS: [Group; 9] = [
     ("step", training::step),
     ("paper", training::paper_step),
+    ("formulas", formulas::all),
     ("presets", runs::presets),
     ("energy", runs::energy),
     ("window", window::all),

@@ -25,7 +25,10 @@ pub fn fixed<'a>(ui: &Ui, name: &str, y_label: impl Fn(f64) -> String + 'a) -> P
         ])
         .custom_y_axes(vec![y_axis])
         .x_grid_spacer(|input| ticks(input, 5.5))
-        .y_grid_spacer(|input| ticks(input, 2.2))
+        .y_grid_spacer(|input| {
+            let tenth = 0.1 * (input.bounds.1 - input.bounds.0) / input.base_step_size;
+            ticks(input, tenth.max(2.2))
+        })
         .grid_color(Colors::of(ui).line)
         .allow_drag(false)
         .allow_zoom(false)

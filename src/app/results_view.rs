@@ -211,7 +211,7 @@ fn pair_plot(
             charts::ticks(
                 GridInput {
                     bounds: (low, high),
-                    base_step_size: (high - low) / f64::from(room).max(2.5),
+                    base_step_size: (high - low) / f64::from(room).max(4.0),
                 },
                 1.0,
             )

@@ -9,7 +9,13 @@ use crate::metrics::Trust;
 use crate::pipeline::Stage;
 use crate::worker::{Receipt, Snapshot, State};
 
-pub fn show(ui: &mut Ui, session: &Session, tab: Tab, message: &mut Option<Receipt>) {
+pub fn show(
+    ui: &mut Ui,
+    session: &Session,
+    tab: Tab,
+    shows_chains_only: bool,
+    message: &mut Option<Receipt>,
+) {
     let colors = Colors::of(ui);
     if let Some(receipt) = message.clone() {
         ui.horizontal(|ui| {
@@ -40,6 +46,14 @@ pub fn show(ui: &mut Ui, session: &Session, tab: Tab, message: &mut Option<Recei
         snapshot.scenes.race.as_ref().filter(|_| tab == Tab::Compare || snapshot.racing.is_some())
     {
         return line(ui, "●", &race.table.caption, colors.weak);
+    }
+    if shows_chains_only && !matches!(snapshot.state, State::Failed(_)) {
+        return line(
+            ui,
+            "●",
+            "These are real chains, played back slowly. Green proposals were accepted, and red ones refused.",
+            colors.weak,
+        );
     }
     if snapshot.sweeping.is_some() || (tab == Tab::Sweep && snapshot.scenes.sweep.is_some()) {
         return line(

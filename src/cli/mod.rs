@@ -3,6 +3,8 @@
 mod compare;
 mod progress;
 mod run;
+#[cfg(unix)]
+mod signals;
 mod sweep;
 #[cfg(feature = "gui")]
 mod window;
@@ -11,7 +13,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::error::Error;
 
@@ -74,6 +76,8 @@ enum Command {
     Sweep(sweep::Arguments),
     /// Run a preset in the window, and save a picture of it
     Screenshot(ScreenshotArguments),
+    /// Print the script that completes commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -173,6 +177,8 @@ fn parse_size(text: &str) -> Result<[u16; 2], &'static str> {
 #[must_use]
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    #[cfg(unix)]
+    signals::watch();
     // A panic off the main thread is caught and reported as a failed run.
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |info| {
@@ -201,6 +207,11 @@ fn execute(cli: Cli) -> Result<(), Error> {
             print(&BuiltIn::described().fold(String::new(), |list, (built_in, description)| {
                 list + &format!("{:<23} {description}\n", built_in.name)
             }))
+        }
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "lrds-lab", &mut script);
+            print(&String::from_utf8_lossy(&script))
         }
         Some(Command::Run(arguments)) => pool()?.install(|| run::run(&arguments, shared)),
         Some(Command::Sample(arguments)) => pool()?.install(|| run::sample(&arguments, shared)),

@@ -3,16 +3,42 @@
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
 
 use crate::halt::{Halt, Outcome};
+
+/// The temporary files in use.
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Removes every temporary file, and calls `end` before another can be made.
+#[cfg(unix)]
+pub fn abandon_files(end: impl FnOnce()) {
+    let paths = unfinished();
+    paths.iter().for_each(|path| drop(fs::remove_file(path)));
+    end();
+}
+
+/// A temporary file's place in [`UNFINISHED`].
+struct Listing(PathBuf);
+
+impl Drop for Listing {
+    fn drop(&mut self) {
+        unfinished().retain(|path| *path != self.0);
+    }
+}
 
 /// A file written beside its destination and renamed over it at the end. Dropped earlier, it
 /// leaves nothing behind, and the old file as it was.
 pub struct AtomicFile {
     path: PathBuf,
     file: NamedTempFile,
+    _listing: Listing,
 }
 
 impl AtomicFile {
@@ -28,6 +54,9 @@ impl AtomicFile {
             if old.as_ref().is_some_and(|old| !old.is_file()) {
                 return Err(io::Error::other("it is not a plain file"));
             }
+            if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
+                return Err(io::Error::other("it is read-only"));
+            }
             // Opened as any new file is, since a temporary one would be private to its owner.
             let file = tempfile::Builder::new()
                 .prefix(".lrds-")
@@ -35,7 +64,10 @@ impl AtomicFile {
             old.map_or(Ok(()), |old| file.as_file().set_permissions(old.permissions()))?;
             Ok(file)
         };
-        Ok(Self { file: open().map_err(|error| cannot_write(&path, &error))?, path })
+        let mut listed = unfinished();
+        let file = open().map_err(|error| cannot_write(&path, &error))?;
+        listed.push(file.path().to_owned());
+        Ok(Self { _listing: Listing(file.path().to_owned()), file, path })
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Outcome<()> {

@@ -9,6 +9,8 @@ mod samples;
 mod table;
 mod text;
 
+#[cfg(unix)]
+pub use self::atomic::abandon_files;
 pub use self::atomic::{AtomicFile, make_folder, write_atomically};
 pub use self::cabinet::{Cabinet, is_built_in};
 pub use self::csv_line::csv_line;
@@ -17,3 +19,20 @@ pub use self::picture::{Raster, read_ink};
 pub use self::samples::{SampleFormat, SamplesFile};
 pub use self::table::{Cell, Table};
 pub use self::text::{read_bytes, read_text};
+
+/// For fuzzing: the bytes with a few of them changed, dropped or repeated.
+#[cfg(test)]
+pub fn mangled(bytes: &[u8], rng: &mut impl rand::Rng) -> Vec<u8> {
+    use rand::RngExt;
+    let mut bytes = bytes.to_vec();
+    for _ in 0..rng.random_range(1..4) {
+        let [at, other] = [(); 2].map(|()| rng.random_range(0..bytes.len()));
+        match rng.random_range(0..4) {
+            0 => bytes[at] = rng.random(),
+            1 => bytes[at] = bytes[other],
+            2 => bytes.insert(at, bytes[other]),
+            _ => drop(bytes.drain(at..(at + 1 + other % 8).min(bytes.len()))),
+        }
+    }
+    bytes
+}

@@ -100,7 +100,10 @@ lessons!(
 #[test]
 fn a_wrong_lesson_is_explained_with_its_place() {
     let cases = [
-        ("(title: \"T\",\nsteps: [(txet: \"\")])", "mine.ron, line 2: unknown field `txet`"),
+        (
+            "(title: \"T\",\nsteps: [(txet: \"\")])",
+            "mine.ron, line 2: `steps.0` has no field `txet`",
+        ),
         (
             "(title: \"T\", steps: [(preset: \"rings\"), ()])",
             "mine.ron: step 2: it names no `preset`",
@@ -114,4 +117,21 @@ fn a_wrong_lesson_is_explained_with_its_place() {
         let message = Lesson::parse(text, Path::new("mine.ron")).unwrap_err().to_string();
         assert!(message.contains(words), "{message}");
     }
+}
+
+#[test]
+fn no_damaged_lesson_panics() {
+    let mut rng = crate::math::random::Stream::new(0).scalar();
+    let opens = |round: usize| {
+        Lesson::parse(
+            &String::from_utf8_lossy(&crate::io::mangled(
+                FILES[1 + 3 * (round % 2)].as_bytes(),
+                &mut rng,
+            )),
+            Path::new("no/such.ron"),
+        )
+        .is_ok()
+    };
+    let outcomes: Vec<bool> = (0..300).map(opens).collect();
+    assert!(outcomes.contains(&true) && outcomes.contains(&false));
 }

@@ -23,7 +23,7 @@ pub struct Conclusion {
     pub estimate: Estimate,
     pub verdict: Verdict,
     pub moved: Option<Moved>,
-    /// Neither is worked out in a race.
+    /// Not worked out in a race.
     pub summary: Option<Summary>,
     pub predictive: Option<Predictive>,
 }
@@ -66,9 +66,8 @@ impl Pipeline {
         let moved = self
             .diffusion()
             .map(|rds| self.moved(problem, &fitted, &rds.inspector().reference(), &estimate.raw));
-        let (Target { space, truth, .. }, weights) =
-            (&problem.target, samples.kept_weights().filter(|_| self.budget.is_none()));
-        let summary = weights.as_ref().and_then(|weights| {
+        let (Target { space, truth, .. }, weights) = (&problem.target, samples.kept_weights());
+        let summary = weights.as_ref().filter(|_| self.budget.is_none()).and_then(|weights| {
             let (points, is_independent) = (
                 space.to_user(samples.first_points.clone()),
                 sampler.weighting() == Weighting::Importance,

@@ -349,4 +349,6 @@ pub fn ready<T>(result: Option<T>) -> Outcome<T> {
 }
 
 #[cfg(test)]
+mod limit_tests;
+#[cfg(test)]
 mod tests;

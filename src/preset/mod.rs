@@ -11,6 +11,8 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use self::gallery::{BuiltIn, GALLERY};
+#[cfg(test)]
+pub use self::outline::replace;
 pub use self::parse::read_ron;
 pub use self::sweep::{MAX_VALUES, Measure, SweepSpec};
 

@@ -201,3 +201,31 @@ fn mangled_text_never_panics_and_what_is_accepted_round_trips() {
     }
     assert!(Preset::from_ron(&format!("(target: Rings(radii: {}", "[(".repeat(100_000))).is_err());
 }
+
+#[test]
+fn presets_with_random_settings_round_trip() {
+    let (mut rng, targets, samplers, mut changed) =
+        (Stream::new(2).scalar(), TargetSpec::all(), SamplerSpec::all(), 0);
+    for round in 0..120 {
+        let mut preset = GALLERY[0].preset();
+        (preset.target, preset.sampler, preset.seed) = (
+            targets[round % targets.len()].clone(),
+            samplers[round % samplers.len()].clone(),
+            rng.random(),
+        );
+        for (field, _) in preset.numeric_fields() {
+            let (min, max) = field.range().unwrap();
+            let value = min + (max - min) * rng.random::<f64>().powi(8);
+            let value = if matches!(field.kind, crate::settings::Kind::Integer { .. }) {
+                value.round()
+            } else {
+                value
+            };
+            changed += usize::from(
+                rng.random_bool(0.3) && preset.set(&[(&field.key, &value.to_string())]).is_ok(),
+            );
+        }
+        assert_eq!(Preset::from_ron(&preset.to_ron()), Ok(preset));
+    }
+    assert!(changed > 300);
+}

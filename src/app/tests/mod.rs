@@ -1,6 +1,7 @@
 //! The window, driven as a user would. The harness also fails on a glyph that no font has,
 //! and on a control with no name for a screen reader.
 
+mod monkey;
 mod own_targets;
 mod teaching;
 

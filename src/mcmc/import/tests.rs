@@ -1,4 +1,5 @@
 use super::*;
+use crate::io::mangled;
 use crate::math::random::Stream;
 use crate::target::tests::target;
 
@@ -112,4 +113,14 @@ fn only_draws_of_another_density_are_warned_of() {
         ],
         [1; 3]
     );
+}
+
+#[test]
+fn no_damaged_array_or_stan_file_panics() {
+    let files = [npy("<f8", true, "(2, 3, 2)", [7; 96]), b"# s\nlp__,chain,a,b\n1,1,2.5,3\n# Adaptation terminated\n2,1,4,5.5\nlp__,chain,a,b\n3,2,6,7\n".to_vec()];
+    let mut rng = Stream::new(0).scalar();
+    let outcomes: Vec<bool> = (0..4000)
+        .map(|round| read(&[&mangled(&files[round % 2], &mut rng)], Files::default(), 2).is_ok())
+        .collect();
+    assert!(outcomes.contains(&true) && outcomes.contains(&false));
 }

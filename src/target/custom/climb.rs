@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{PACK, Pack, dot_packs, lane_of, replace_where, splat};
+use crate::math::random::Stream;
 use crate::target::Density;
 
 /// Pairs that L-BFGS remembers.
@@ -35,11 +36,25 @@ impl Peak {
         let (mut position, mut widths) = (start.to_vec(), widths(density, start));
         let (mut log_density, mut is_converged) = (f64::NEG_INFINITY, false);
         // Widths taken far from the peak may be far off, and so may a climb that used them.
-        for _ in 0..4 {
-            let climbed = climb(density, splat(&position), &widths, interrupt)?;
-            let gain = climbed.values.0[0] - log_density;
+        for round in 0..4 {
+            // A start may sit on a saddle, where there is no slope: the other lanes are nudged off it.
+            let mut batch = splat(&position);
+            let mut normals = batch.clone();
+            Stream::new(0).lanes().fill_normal_packs(&mut normals);
+            for ((pack, normal), width) in
+                batch.iter_mut().zip(normals).zip(&widths).filter(|_| round > 0)
+            {
+                *pack += Pack::from_fn(
+                    |lane| if lane == 0 { 0.0 } else { 0.02 * width * normal.0[lane] },
+                );
+            }
+            let climbed = climb(density, batch, &widths, interrupt)?;
+            let lane = (1..PACK)
+                .find(|&lane| climbed.values.0[lane] > climbed.values.0[0] + 1e-3)
+                .unwrap_or(0);
+            let gain = climbed.values.0[lane] - log_density;
             (position, log_density, is_converged) =
-                (lane_of(&climbed.batch, 0), climbed.values.0[0], climbed.converged[0]);
+                (lane_of(&climbed.batch, lane), climbed.values.0[lane], climbed.converged[lane]);
             if gain < 1e-6 {
                 break;
             }

@@ -235,6 +235,8 @@ pub struct Predictive {
     pub mean_log_likelihood: f64,
     /// The same with the log-prior added, which is what the paper's tables give.
     pub mean_with_prior: f64,
+    /// That figure from the samples without their weights, as the paper takes it.
+    pub raw_mean_with_prior: f64,
     pub accuracy: f64,
 }
 
@@ -261,17 +263,20 @@ impl Truth for Regression {
         let rows = Some(test.len() / points.dim()).filter(|&rows| rows > 0)?;
         let ([mut margins, mut chances], mut offsets) =
             ([(); 2].map(|()| vec![Pack::ZERO; rows]), vec![Pack::ZERO; points.dim()]);
-        let (mut likelihood, mut log_prior) = (Pack::ZERO, Pack::ZERO);
-        for (batch, shares) in points.batches().zip(shares.chunks(PACK)) {
+        let [mut likelihood, mut log_prior, mut unweighted] = [Pack::ZERO; 3];
+        for (index, (batch, shares)) in points.batches().zip(shares.chunks(PACK)).enumerate() {
+            let mask = points.batch_mask(index);
             let shares = Pack::from_fn(|lane| shares.get(lane).copied().unwrap_or(0.0));
             multiply(&mut margins, test, batch);
             vectorized!({
                 for (chance, &margin) in chances.iter_mut().zip(&margins) {
                     let log_chance = log_chance(margin).0;
+                    unweighted += log_chance * mask;
                     (*chance, likelihood) =
                         (*chance + log_chance.exp() * shares, likelihood + log_chance * shares);
                 }
-                log_prior += prior.log_density(batch, &mut offsets, &mut []) * shares;
+                let own = prior.log_density(batch, &mut offsets, &mut []);
+                (log_prior, unweighted) = (log_prior + own * shares, unweighted + own * mask);
             });
         }
         Some(Predictive {
@@ -279,6 +284,7 @@ impl Truth for Regression {
             log_likelihood: chances.iter().map(|chance| chance.sum().ln()).sum(),
             mean_log_likelihood: likelihood.sum(),
             mean_with_prior: (likelihood + log_prior).sum(),
+            raw_mean_with_prior: unweighted.sum() / points.len() as f64,
             accuracy: chances.iter().filter(|chance| chance.sum() > 0.5).count() as f64
                 / rows as f64,
         })

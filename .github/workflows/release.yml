@@ -1,0 +1,54 @@
+# Builds the binaries for a tag such as v0.1.0, and attaches them to a draft release.
+name: release
+
+on:
+  push:
+    tags: ["v*"]
+  workflow_dispatch:
+
+jobs:
+  build:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-22.04, name: linux-x86_64 }
+          - { os: macos-14, name: macos-arm64 }
+          - { os: windows-2022, name: windows-x86_64, suffix: .exe }
+    runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
+      - run: cargo build --release --locked
+      - name: Try it, and pack it
+        env:
+          BINARY: target/release/lrds-lab${{ matrix.suffix }}
+          FOLDER: lrds-lab-${{ matrix.name }}
+        run: |
+          "$BINARY" run rings
+          mkdir "$FOLDER"
+          cp "$BINARY" README.md LICENSE assets/fonts/*.txt assets/lrds-lab.desktop assets/icon.svg "$FOLDER"
+          cp assets/data/README.md "$FOLDER/DATA.md"
+          tar czf "$FOLDER.tar.gz" "$FOLDER"
+      - uses: actions/upload-artifact@v4
+        with:
+          name: ${{ matrix.name }}
+          path: "*.tar.gz"
+
+  publish:
+    if: github.ref_type == 'tag'
+    needs: build
+    runs-on: ubuntu-22.04
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          merge-multiple: true
+      - run: gh release create "$GITHUB_REF_NAME" --draft --generate-notes ./*.tar.gz
+        env:
+          GH_TOKEN: ${{ github.token }}
+          GH_REPO: ${{ github.repository }}
