@@ -1,6 +1,6 @@
 //! The bar along the top: presets, files, transport and progress.
 
-use egui::{Button, DragValue, ProgressBar, RichText, Ui};
+use egui::{Button, DragValue, ProgressBar, RichText, ThemePreference, Ui};
 
 use super::chrome::Chrome;
 use super::dialogs::{FileKind, Purpose};
@@ -32,7 +32,11 @@ pub fn show(
             ui.menu_button("File ▾", |ui| file_menu(ui, document, files));
             ui.menu_button("Export ▾", |ui| export_menu(ui, session, files));
             ui.menu_button("View ▾", |ui| {
-                egui::global_theme_preference_buttons(ui);
+                let current = ui.ctx().options(|options| options.theme_preference);
+for (theme, name) in [(ThemePreference::Light, "Light theme"), (ThemePreference::Dark, "Dark theme"), (ThemePreference::System, "The desktop's theme")] {
+if chosen(ui.selectable_label(theme == current, name), ui) { ui.ctx().set_theme(theme); }
+}
+ui.separator();
                 egui::gui_zoom::zoom_menu_buttons(ui);
                 ui.separator();
                 if chosen(

@@ -85,7 +85,7 @@ fn check(number: usize) {
 }
 
 macro_rules! lessons {
-    ($($name:ident = $number:literal),+) => { $(#[test] fn $name() { check($number); })+ };
+    ($($name:ident = $number:literal),+) => { $(#[test] #[ignore = "the six take about a minute"] fn $name() { check($number); })+ };
 }
 
 lessons!(

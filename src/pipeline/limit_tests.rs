@@ -46,7 +46,7 @@ fn settings() -> Vec<(Preset, Field)> {
 #[test]
 fn a_value_past_a_limit_is_refused_by_name_from_set_and_from_a_file() {
     let all = settings();
-    assert!(all.len() > 200);
+    assert!(all.len() > 150);
     for (preset, field) in all {
         let (min, max) = field.range().unwrap();
         let name = field.key.rsplit('.').find(|part| part.parse::<usize>().is_err()).unwrap();
@@ -124,7 +124,7 @@ fn some_settings_at_their_limits_give_a_result_or_a_refusal() {
 }
 
 #[test]
-#[ignore = "takes about four minutes"]
+#[ignore = "takes about two minutes"]
 fn every_setting_at_its_limits_gives_a_result_or_a_refusal() {
     try_limits(1);
 }

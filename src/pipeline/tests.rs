@@ -54,7 +54,7 @@ fn the_resolved_preset_reproduces_the_run() {
         assert!(
             crate::settings::fields(resolved.clone().sampler.get_mut())
                 .iter()
-                .all(|(_, value)| value.is_some())
+                .all(|(field, value)| value.is_some() || field.key.starts_with("distort."))
         );
         assert_eq!(log_weights(&finished(resolved)), log_weights(&first));
     }

@@ -27,7 +27,7 @@ fn escaped(text: &str) -> String {
 
 /// Roughly, which is enough for margins.
 fn width_of(text: &str) -> f32 {
-    0.58 * FONT * text.chars().count() as f32
+    FONT * text.chars().map(|c| if c.is_uppercase() || c == '%' { 0.78 } else { 0.58 }).sum::<f32>()
 }
 
 fn paint(kind: &str, color: Color32) -> String {
@@ -111,7 +111,12 @@ impl Page {
             let [x, y] = [0, 1].map(|axis| panel.axes[axis].fraction(point[axis]));
             frame.lerp_inside(vec2(x, 1.0 - y))
         };
-        let [across, up] = panel.ticks(frame.size());
+        let mut ticks = panel.ticks(frame.size());
+// At the edges of small panels, labels would run into the neighbours'.
+for (ticks, axis) in ticks.iter_mut().zip(&panel.axes).filter(|_| frame.width() < 220.0) {
+ticks.retain(|tick| (0.07..0.93).contains(&axis.fraction(tick.0)));
+}
+let [across, up] = ticks;
         for (value, _) in &across {
             self.path(
                 [frame.top(), frame.bottom()].map(|y| pos2(place([*value, 0.0]).x, y)),
@@ -254,7 +259,7 @@ impl Panel {
             if axis.label.is_empty() {
                 Vec::new()
             } else {
-                axis.ticks(f64::from(room).clamp(3.0, 10.0))
+                axis.ticks(f64::from(room).clamp(4.0, 10.0))
             }
         };
         [ticks(&self.axes[0], size.x / 62.0), ticks(&self.axes[1], size.y / 42.0)]
@@ -292,8 +297,7 @@ impl Figure {
             .panels
             .iter()
             .map(|panel| widest(&panel.ticks(Vec2::splat(400.0))[1]))
-            .fold(0.0, f32::max)
-            + 36.0;
+            .fold(0.0, f32::max) + 42.0;
         let right = self
             .panels
             .iter()

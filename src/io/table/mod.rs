@@ -54,7 +54,7 @@ fn comment(line: &str) -> Option<&str> {
     text.strip_prefix('#')
         .filter(|_| !is_field)
         .or_else(|| text.strip_prefix("//"))
-        .or_else(|| text.strip_prefix("sep=").map(|_| ""))
+        .or_else(|| (text.starts_with("sep=") || text.starts_with("```")).then_some(""))
 }
 
 fn is_blank(line: &str) -> bool {
@@ -146,7 +146,7 @@ impl Head {
         let mut names = rows[..first]
             .iter()
             .filter(is_header)
-            .max_by_key(|row| filled(row).min(width))
+            .max_by_key(|row| (filled(row).min(width), row.iter().filter(|field| field.starts_with(char::is_alphabetic)).count()))
             .cloned();
         // pandas numbers unnamed columns from 0; NumPy writes its header as a comment.
         let counted = rows[first]

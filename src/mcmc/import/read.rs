@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{Files, OwnDraws};
 use crate::halt::{Halt, Interrupt, Outcome, check_memory};
-use crate::io::{Table, read_npy};
+use crate::io::{Cell, Table, read_npy};
 use crate::math::points::Points;
 use crate::target::Space;
 
@@ -67,14 +67,18 @@ impl<'a> Reader<'a> {
         } else {
             String::new()
         };
-        let chains = if self.chains == 1 {
+        let columns = match self.draws.names.len() {
+0 => String::new(),
+count => format!("; the coordinates, in order, are {}{}", self.draws.names[..count.min(6)].join(", "), if count > 6 { ", …" } else { "" }),
+};
+let chains = if self.chains == 1 {
             "one chain".to_owned()
         } else {
             format!("{} chains", self.chains)
         };
         self.draws
             .notes
-            .push(format!("{} draws of {chains} were read{warm_up}.", self.draws.points.len()));
+            .push(format!("{} draws of {chains} were read{warm_up}{columns}.", self.draws.points.len()));
         self.draws
     }
 
@@ -196,11 +200,12 @@ impl<'a> Reader<'a> {
         }
         let holds_draws = |&index: &usize| {
             let (column, name) = (&table.columns[index], table.columns[index].name.to_lowercase());
-            let is_count = table.columns.len() > dim && column.counts_rows();
+            let has_numbers = column.cells.iter().any(|cell| matches!(cell, Cell::Number(_)));
+let is_extra = table.columns.len() > dim && (column.counts_rows() || !has_numbers);
             !(Some(index) == chain_column
                 || name.ends_with("__")
                 || BOOKKEEPING.contains(&name.as_str())
-                || is_count)
+                || is_extra)
         };
         let found: Vec<usize> = (0..table.columns.len()).filter(holds_draws).collect();
         if found.len() != dim {

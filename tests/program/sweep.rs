@@ -1,10 +1,8 @@
 //! `lrds-lab sweep`, on one machine and as jobs for a cluster.
 
-mod common;
-
 use std::fs;
 
-use common::{command, failure, number, numbers, parse};
+use crate::common::{command, failure, number, numbers, parse};
 
 #[test]
 fn a_sweep_gives_the_same_reports_alone_resumed_and_as_jobs() {

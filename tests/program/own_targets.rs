@@ -1,12 +1,10 @@
 //! A user's own density, draws and programs, and the files that they take home.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::formulas::random_formula;
-use common::{command, distance, error, failure, number, numbers, parse, report, report_on};
+use crate::formulas::random_formula;
+use crate::common::{command, distance, error, failure, number, numbers, parse, report, report_on};
 use serde_json::Value;
 
 const WELLS: &str = r#"Formula(log_density: "-(x0^2 - 4)^2 - x1^2 / 2 + 0.3 * x0")"#;

@@ -1,10 +1,8 @@
 //! Kills, full disks and closed pipes; and the files of the first release.
 
-mod common;
-
 use std::path::Path;
 
-use common::{command, error, number, parse};
+use crate::common::{command, error, number, parse};
 
 fn fixture(name: &str) -> std::path::PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1").join(name)

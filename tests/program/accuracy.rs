@@ -3,9 +3,7 @@
 //! The quick tests take one seed of each built-in. The ignored ones take many, and print
 //! that page's tables.
 
-mod common;
-
-use common::{command, error, number, numbers, parse, report};
+use crate::common::{command, error, number, numbers, parse, report};
 use serde_json::Value;
 
 /// The most raw and reweighted error, the least ESS, and the most error in log Z.

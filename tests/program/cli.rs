@@ -1,10 +1,8 @@
 //! The commands, their files and their exit statuses.
 
-mod common;
-
 use std::fs;
 
-use common::{command, error, number, numbers, parse, report};
+use crate::common::{command, error, number, numbers, parse, report};
 
 #[test]
 fn presets_lists_the_names_first() {

@@ -1,9 +1,5 @@
 //! Running the real program.
 
-#![allow(dead_code, reason = "each test binary uses a part")]
-
-pub mod formulas;
-
 use std::process::{Command, Output};
 
 use serde_json::Value;

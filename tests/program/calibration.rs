@@ -1,9 +1,7 @@
 //! Whether the error bars and the warnings mean what they say, on targets drawn at random.
 
-mod common;
-
-use common::formulas::random_formula;
-use common::{number, numbers, report_on};
+use crate::formulas::random_formula;
+use crate::common::{number, numbers, report_on};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 

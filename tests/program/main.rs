@@ -1,0 +1,10 @@
+//! Tests of the real program. They share one binary, which is quicker to build than many.
+
+mod accuracy;
+mod calibration;
+mod cli;
+mod common;
+mod formulas;
+mod hard_use;
+mod own_targets;
+mod sweep;
