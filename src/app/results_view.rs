@@ -215,7 +215,9 @@ fn pair_plot(
                 },
                 1.0,
             )
-            .into_iter().map(|mark| mark.value).filter(move |value| (0.07..0.93).contains(&((value - low) / (high - low))))
+            .into_iter()
+            .map(|mark| mark.value)
+            .filter(move |value| (0.07..0.93).contains(&((value - low) / (high - low))))
         };
         if row + 1 == count {
             for tick in ticks(across.range, rect.width() / 42.0) {

@@ -33,10 +33,16 @@ pub fn show(
             ui.menu_button("Export ▾", |ui| export_menu(ui, session, files));
             ui.menu_button("View ▾", |ui| {
                 let current = ui.ctx().options(|options| options.theme_preference);
-for (theme, name) in [(ThemePreference::Light, "Light theme"), (ThemePreference::Dark, "Dark theme"), (ThemePreference::System, "The desktop's theme")] {
-if chosen(ui.selectable_label(theme == current, name), ui) { ui.ctx().set_theme(theme); }
-}
-ui.separator();
+                for (theme, name) in [
+                    (ThemePreference::Light, "Light theme"),
+                    (ThemePreference::Dark, "Dark theme"),
+                    (ThemePreference::System, "The desktop's theme"),
+                ] {
+                    if chosen(ui.selectable_label(theme == current, name), ui) {
+                        ui.ctx().set_theme(theme);
+                    }
+                }
+                ui.separator();
                 egui::gui_zoom::zoom_menu_buttons(ui);
                 ui.separator();
                 if chosen(

@@ -63,7 +63,8 @@ impl Pipeline {
         // A program may fail so far out, and the samples are none the worse for that.
         let values = catch_panic(|| Ok(problem.target.density.log_densities(&points))).ok()?;
         let is_heavy = |pair: &[f64]| {
-            (0.0..dim as f64 + LEAST_MOMENTS).contains(&((pair[0] - pair[1]) / std::f64::consts::LN_10))
+            (0.0..dim as f64 + LEAST_MOMENTS)
+                .contains(&((pair[0] - pair[1]) / std::f64::consts::LN_10))
         };
         let axis = axes[values.chunks(2).position(is_heavy)? / 2];
         Some(format!(

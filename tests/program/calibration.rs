@@ -1,7 +1,7 @@
 //! Whether the error bars and the warnings mean what they say, on targets drawn at random.
 
-use crate::formulas::random_formula;
 use crate::common::{number, numbers, report_on};
+use crate::formulas::random_formula;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 

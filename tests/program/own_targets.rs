@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use crate::formulas::random_formula;
 use crate::common::{command, distance, error, failure, number, numbers, parse, report, report_on};
+use crate::formulas::random_formula;
 use serde_json::Value;
 
 const WELLS: &str = r#"Formula(log_density: "-(x0^2 - 4)^2 - x1^2 / 2 + 0.3 * x0")"#;

@@ -112,11 +112,11 @@ impl Page {
             frame.lerp_inside(vec2(x, 1.0 - y))
         };
         let mut ticks = panel.ticks(frame.size());
-// At the edges of small panels, labels would run into the neighbours'.
-for (ticks, axis) in ticks.iter_mut().zip(&panel.axes).filter(|_| frame.width() < 220.0) {
-ticks.retain(|tick| (0.07..0.93).contains(&axis.fraction(tick.0)));
-}
-let [across, up] = ticks;
+        // At the edges of small panels, labels would run into the neighbours'.
+        for (ticks, axis) in ticks.iter_mut().zip(&panel.axes).filter(|_| frame.width() < 220.0) {
+            ticks.retain(|tick| (0.07..0.93).contains(&axis.fraction(tick.0)));
+        }
+        let [across, up] = ticks;
         for (value, _) in &across {
             self.path(
                 [frame.top(), frame.bottom()].map(|y| pos2(place([*value, 0.0]).x, y)),
@@ -297,7 +297,8 @@ impl Figure {
             .panels
             .iter()
             .map(|panel| widest(&panel.ticks(Vec2::splat(400.0))[1]))
-            .fold(0.0, f32::max) + 42.0;
+            .fold(0.0, f32::max)
+            + 42.0;
         let right = self
             .panels
             .iter()

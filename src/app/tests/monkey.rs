@@ -221,7 +221,7 @@ fn three_hundred_actions() {
 #[ignore = "takes about ten minutes, and must run alone"]
 fn ten_thousand_actions() {
     let seed = std::env::var("LRDS_MONKEY_SEED").map_or(1, |seed| seed.parse().unwrap());
-let sizes = run(seed, 10_000);
+    let sizes = run(seed, 10_000);
     // The allocator keeps what a large run has used, so the least of each half is compared.
     let (early, late) = sizes.split_at(sizes.len() / 2);
     for (kind, slack) in [(0, 200_000), (1, 1)] {

@@ -146,7 +146,12 @@ impl Head {
         let mut names = rows[..first]
             .iter()
             .filter(is_header)
-            .max_by_key(|row| (filled(row).min(width), row.iter().filter(|field| field.starts_with(char::is_alphabetic)).count()))
+            .max_by_key(|row| {
+                (
+                    filled(row).min(width),
+                    row.iter().filter(|field| field.starts_with(char::is_alphabetic)).count(),
+                )
+            })
             .cloned();
         // pandas numbers unnamed columns from 0; NumPy writes its header as a comment.
         let counted = rows[first]

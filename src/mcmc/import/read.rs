@@ -68,17 +68,22 @@ impl<'a> Reader<'a> {
             String::new()
         };
         let columns = match self.draws.names.len() {
-0 => String::new(),
-count => format!("; the coordinates, in order, are {}{}", self.draws.names[..count.min(6)].join(", "), if count > 6 { ", …" } else { "" }),
-};
-let chains = if self.chains == 1 {
+            0 => String::new(),
+            count => format!(
+                "; the coordinates, in order, are {}{}",
+                self.draws.names[..count.min(6)].join(", "),
+                if count > 6 { ", …" } else { "" }
+            ),
+        };
+        let chains = if self.chains == 1 {
             "one chain".to_owned()
         } else {
             format!("{} chains", self.chains)
         };
-        self.draws
-            .notes
-            .push(format!("{} draws of {chains} were read{warm_up}{columns}.", self.draws.points.len()));
+        self.draws.notes.push(format!(
+            "{} draws of {chains} were read{warm_up}{columns}.",
+            self.draws.points.len()
+        ));
         self.draws
     }
 
@@ -201,7 +206,7 @@ let chains = if self.chains == 1 {
         let holds_draws = |&index: &usize| {
             let (column, name) = (&table.columns[index], table.columns[index].name.to_lowercase());
             let has_numbers = column.cells.iter().any(|cell| matches!(cell, Cell::Number(_)));
-let is_extra = table.columns.len() > dim && (column.counts_rows() || !has_numbers);
+            let is_extra = table.columns.len() > dim && (column.counts_rows() || !has_numbers);
             !(Some(index) == chain_column
                 || name.ends_with("__")
                 || BOOKKEEPING.contains(&name.as_str())

@@ -42,7 +42,7 @@ fn every_spelling_of_the_same_draws_reads_alike() {
         "\u{feff}My draws\r\n\r\n;a;b\r\n0;0,5;2\r\n1;-1,5;4\r\n2;3;6,25\r\n".into(),
         b"y\tx\tdraw\n2\t0.5\t1\n4\t-1.5\t2\n6.25\t3\t3\n".to_vec(),
         stan.into(),
-b"```\na,b,remark\n0.5,2,ok\n-1.5,4,\n3,6.25,ok\n```\n".to_vec(),
+        b"```\na,b,remark\n0.5,2,ok\n-1.5,4,\n3,6.25,ok\n```\n".to_vec(),
         npy("<f8", false, "(3, 2)", values.into_iter().flat_map(f64::to_le_bytes)),
         npy(
             ">f4",
