@@ -6,11 +6,11 @@ mod runs;
 use serde_json::Value;
 
 use self::published::{LOGISTIC, PHI4, RIVALS, TWO_MODES};
-use self::runs::{Result, Score, cell, cost, reports, table};
+use self::runs::{Result, Score, cell, cost, race, reports, table};
 
-/// The `Paper` recipe on a 64th of its paths.
+/// The `Paper` recipe on a 128th of its paths.
 const SHORT_PAPER: &str =
-    "sampler.recipe=Paper sampler.updates=512 sampler.batch=256 --samples 8192";
+    "sampler.recipe=Paper sampler.updates=512 sampler.batch=128 --samples 8192";
 const PARTS_OF_FAST: [(&str, &str); 9] = [
     ("nothing", ""),
     ("training the logits", "sampler.learn_weights=false"),
@@ -23,29 +23,36 @@ const PARTS_OF_FAST: [(&str, &str); 9] = [
     ("the chains' preconditioner", "reference_samples.precondition=false"),
 ];
 
+const OTHERS: [(&str, &str, &str); 4] = [
+    ("ebm-lrds", "EBM-LRDS, `Fast` (ours)", ""),
+    ("g-lrds", "G-LRDS, `Fast` (ours)", ""),
+    ("mala", "MALA", ""),
+    ("annealed-langevin", "annealed Langevin", ""),
+];
+
 /// A row's label, its preset with any changes, and its published figure.
 type Case = (String, String, &'static str);
-
-fn rival(preset: &str, name: &str, seconds: u32, seeds: usize) -> Result<Vec<Value>> {
-    reports(
-        &format!("compare {preset} --samplers {name} --seconds {seconds} --samples 16384"),
-        seeds,
-    )
-}
 
 /// A table of scores, and one of what they cost.
 fn study(cases: &[Case], score: Score, published: &str) -> Result<String> {
     let (mut scores, mut costs) = (Vec::new(), Vec::new());
     let digits = if score == Score::Ratio { 2 } else { 1 };
     for (label, preset, figure) in cases {
-        let ours =
-            [(SHORT_PAPER, 1), ("sampler.recipe=Guided", 2), ("", 4), ("sampler=ReferenceIs()", 4)]
-                .map(|(changes, seeds)| reports(&format!("run {preset} {changes}"), seeds));
+        let ours = [
+            (SHORT_PAPER, 1),
+            ("sampler.recipe=Guided --samples 8192", 2),
+            ("", 3),
+            ("sampler=ReferenceIs()", 3),
+        ]
+        .map(|(changes, seeds)| reports(&format!("run {preset} {changes}"), seeds));
         let ours = ours.into_iter().collect::<Result<Vec<_>>>()?;
-        let rivals = RIVALS
-            .iter()
-            .map(|(name, ..)| rival(preset, name, 2, 1))
-            .collect::<Result<Vec<_>>>()?;
+        // A regression's MCMC alone takes a second of the budget.
+        let rivals = race(
+            preset,
+            &RIVALS.map(|rival| rival.0),
+            if score == Score::Predictive { 4 } else { 2 },
+            1,
+        )?;
         let columns = [(0, "raw"), (1, "raw"), (2, "raw"), (2, "weighted"), (3, "weighted")].map(
             |(index, kind)| {
                 (&ours[index], kind, digits + usize::from(index > 1 && score == Score::Error))
@@ -128,10 +135,14 @@ fn headline() -> Result<String> {
     for (label, published, changes, seeds) in ours {
         rows.push(row(label, published, reports(&format!("run two-modes {changes}"), seeds)?));
     }
-    for (name, label, published) in
-        [("mala", "MALA", ""), ("g-lrds", "G-LRDS", "")].into_iter().chain(RIVALS)
-    {
-        rows.push(row(label, published, rival("two-modes", name, 10, 2)?));
+    let others = [&OTHERS[..], &RIVALS].concat();
+    for ((_, label, published), runs) in others.iter().zip(race(
+        "two-modes",
+        &others.iter().map(|other| other.0).collect::<Vec<&str>>(),
+        10,
+        2,
+    )?) {
+        rows.push(row(label, published, runs));
     }
     Ok(table(
         &["sampler", "published", "raw error", "reweighted", "seeds", "seconds / M evaluations"],

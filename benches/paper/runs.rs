@@ -38,9 +38,26 @@ fn run(arguments: &str) -> Result<Value> {
 
 /// A report for each seed.
 pub fn reports(command: &str, seeds: usize) -> Result<Vec<Value>> {
-    let unwrapped =
-        |result: Value| result.as_array().map_or(result.clone(), |reports| reports[0].clone());
-    (0..seeds).map(|seed| run(&format!("{command} --seed {seed}")).map(unwrapped)).collect()
+    (0..seeds).map(|seed| run(&format!("{command} --seed {seed}"))).collect()
+}
+
+/// For each sampler, a report for each seed.
+pub fn race(
+    preset: &str,
+    samplers: &[&str],
+    seconds: u32,
+    seeds: usize,
+) -> Result<Vec<Vec<Value>>> {
+    let races = reports(
+        &format!(
+            "compare {preset} --samplers {} --seconds {seconds} --samples 16384",
+            samplers.join(",")
+        ),
+        seeds,
+    )?;
+    Ok((0..samplers.len())
+        .map(|index| races.iter().map(|race| race[index].clone()).collect())
+        .collect())
 }
 
 /// What a table shows of a run.

@@ -8,6 +8,13 @@ use crate::error::Error;
 use crate::lesson::Lesson;
 
 pub fn open(source: Option<&Path>, lesson: &LessonArguments, shared: &Shared) -> Result<(), Error> {
+    if let Some(file) = source.filter(|path| path.is_file() && Lesson::is_in(path)) {
+        return app::open(launch(
+            None,
+            &LessonArguments { lesson: Some(Path::new(".").join(file)), step: lesson.step },
+            shared,
+        )?);
+    }
     app::open(launch(source.map(Document::open).transpose()?, lesson, shared)?)
 }
 

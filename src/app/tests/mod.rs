@@ -15,6 +15,7 @@ use egui_kittest::kittest::Queryable;
 use super::*;
 use crate::pipeline::Stage;
 use crate::preset::GALLERY;
+use crate::worker::State;
 
 type Window = Harness<'static, App>;
 

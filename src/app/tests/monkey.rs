@@ -142,7 +142,13 @@ fn use_a_control(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
 
 /// The worker answers a pause, nothing has panicked in it, and the pictures are of the present target.
 fn check(window: &mut Window, log: &[String]) {
-    window.run_steps(12);
+    // Quick runs get the time to finish, so that their results are met too.
+    for _ in 0..60 {
+        window.step();
+        if *window.state().session.state() == State::Running {
+            std::thread::sleep(Duration::from_millis(15));
+        }
+    }
     window.state_mut().session.send(Command::Pause);
     until(window, |snapshot| {
         snapshot.state != State::Running
@@ -180,10 +186,12 @@ fn check(window: &mut Window, log: &[String]) {
 /// After each thousand actions, on the same quiet preset, the memory in kB and the threads.
 fn run(seed: u64, actions: usize) -> Vec<[usize; 2]> {
     let (mut window, mut rng, mut sizes) = (window(None), Stream::new(seed).scalar(), Vec::new());
+    let mut visited = Vec::new();
     for round in 1..=actions / ROUND {
         let mut log = Vec::new();
         for _ in 0..ROUND {
             log.push(act(&mut window, &mut rng));
+            visited.push(window.state().tab);
             window.step();
             if let Some(State::Failed(message)) =
                 window.state().session.snapshot().map(|snapshot| &snapshot.state)
@@ -209,6 +217,7 @@ fn run(seed: u64, actions: usize) -> Vec<[usize; 2]> {
             println!("{} actions: {:?}", round * ROUND, sizes.last());
         }
     }
+    assert!(actions < 1000 || Tab::ALL.iter().all(|(tab, ..)| visited.contains(tab)));
     sizes
 }
 
@@ -218,7 +227,7 @@ fn three_hundred_actions() {
 }
 
 #[test]
-#[ignore = "takes about ten minutes, and must run alone"]
+#[ignore = "takes about five minutes, and must run alone"]
 fn ten_thousand_actions() {
     let seed = std::env::var("LRDS_MONKEY_SEED").map_or(1, |seed| seed.parse().unwrap());
     let sizes = run(seed, 10_000);

@@ -20,6 +20,8 @@ use crate::mcmc::{Mala, Path, State, Walker, evaluate, resample, shift};
 use crate::reference::{Family, Reference};
 use crate::sampler::{Allowance, Draws, Inputs, Sampler, SamplerSettings, Update, Weighting};
 
+/// The longest drift of a step, over the length of its noise.
+const LONGEST_DRIFT: f64 = 2.0;
 /// The authors' defaults.
 const UPDATES_PER_REFILL: usize = 100;
 const RESAMPLING_ESS: f64 = 0.3;
@@ -148,16 +150,28 @@ fn run(
     let mut walkers: Vec<Walker> = (0..method.particles / PACK).map(walker).collect();
     evaluate(potential, &mut walkers, |walker| &mut walker.state, interrupt)?;
     let (mut log_z, mut normals) = (0.0, vec![Pack::ZERO; dim]);
+    // An Euler step overshoots along a stiff direction. Any proposal gives right weights, so ours is tamed.
+    let longest =
+        if method.scale_to_samples { LONGEST_DRIFT * (dim as f64).sqrt() } else { f64::MAX };
     // Each weight lacks log π at its particle's present place, until that is needed.
     for level in 1..potential.levels() {
         let added = shape.added_variance(level);
         let kept = (1.0 - added).sqrt();
         for (Walker { state, rng, .. }, log_weight) in walkers.iter_mut().zip(&mut log_weights) {
             rng.fill_normal_packs(&mut normals);
+            let pull = vectorized!(
+                state
+                    .position
+                    .iter()
+                    .zip(&state.gradient)
+                    .fold(Pack::ZERO, |sum, (&value, &slope)| sum
+                        + (slope + value) * (slope + value))
+            );
+            let reach = pull.map(|squares| added.min(longest * (added / squares).sqrt()));
             vectorized!(for ((value, &slope), &normal) in
                 state.position.iter_mut().zip(&state.gradient).zip(&normals)
             {
-                let next = *value * kept + (slope + *value) * added + normal * added.sqrt();
+                let next = *value * kept + (slope + *value) * reach + normal * added.sqrt();
                 let back = *value - next * kept;
                 *log_weight += (normal * normal - back * back / added) * 0.5;
                 *value = next;
