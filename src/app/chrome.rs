@@ -7,6 +7,9 @@ use super::theme;
 /// While presenting, the window is magnified until it is about this many points wide and high.
 const PRESENTED: egui::Vec2 = egui::vec2(1060.0, 596.0);
 
+/// Otherwise it is magnified only where it would be larger than this, as on an unscaled 4K screen.
+const ROOMY: egui::Vec2 = egui::vec2(1900.0, 1000.0);
+
 const SHORTCUTS: [(&str, &str); 16] = [
     ("Space", "Run or pause"),
     ("S", "One step"),
@@ -31,6 +34,8 @@ pub struct Chrome {
     /// While presenting, the zoom to go back to.
     pub usual_zoom: Option<f32>,
     pub shows_help: bool,
+    /// The zoom last chosen for the window's size. Once the user chooses another, theirs stays.
+    pub fitted_zoom: Option<f32>,
 }
 
 impl Chrome {
@@ -47,12 +52,16 @@ impl Chrome {
     }
 
     pub fn show(&mut self, context: &Context) {
+        let size = context.content_rect().size() * context.zoom_factor();
         if self.is_presenting() {
-            let zoom = (context.content_rect().size() * context.zoom_factor() / PRESENTED)
-                .min_elem()
-                .clamp(1.0, 8.0);
+            let zoom = (size / PRESENTED).min_elem().clamp(1.0, 8.0);
             if (zoom - context.zoom_factor()).abs() > 0.02 {
                 context.set_zoom_factor(zoom);
+            }
+        } else if context.zoom_factor() == self.fitted_zoom.unwrap_or(1.0) {
+            let zoom = ((4.0 * (size / ROOMY).min_elem()).floor() / 4.0).clamp(1.0, 4.0);
+            if zoom != context.zoom_factor() {
+                context.set_zoom_factor(*self.fitted_zoom.insert(zoom));
             }
         }
         if !self.shows_help {

@@ -69,6 +69,7 @@ struct Memory {
     comparison: compare_view::Entry,
     /// The zoom to go back to, if the window closed while presenting.
     usual_zoom: Option<f32>,
+    fitted_zoom: Option<f32>,
 }
 
 pub struct App {
@@ -124,7 +125,11 @@ impl App {
             pipeline_view: PipelineView::default(),
             sweep_view: SweepView::default(),
             learn_view: LearnView::default(),
-            chrome: Chrome { usual_zoom: launch.presents.then_some(1.0), shows_help: false },
+            chrome: Chrome {
+                usual_zoom: launch.presents.then_some(1.0),
+                shows_help: false,
+                fitted_zoom: memory.fitted_zoom,
+            },
             figure: None,
             results_view: ResultsView::default(),
             editor: Editor::default(),
@@ -237,6 +242,7 @@ impl eframe::App for App {
             log_scale: self.canvas.inks.log_scale,
             comparison: self.compare_view.entry.clone(),
             usual_zoom: self.chrome.usual_zoom,
+            fitted_zoom: self.chrome.fitted_zoom,
         };
         eframe::set_value(storage, eframe::APP_KEY, &memory);
     }

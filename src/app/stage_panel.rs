@@ -38,7 +38,7 @@ pub fn show(
         pick(ui, "Target family", "The density to sample.", &mut preset.target, TargetSpec::all(), TargetSpec::label);
         if preset.target.variant() != family {
             preset.description.clear();
-preset.reference_samples = SourceSpec::default();
+
 }
 editor.show(ui, &mut preset.target, scenes.target.as_deref(), files, &mut permit);
         form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);

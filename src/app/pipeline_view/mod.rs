@@ -126,7 +126,10 @@ impl PipelineView {
                 );
             }
             self.header(&mut ui, pane, is_watched, board);
-            self.body(&mut ui, pane, board);
+            let inset =
+                if matches!(pane, Pane::Weights | Pane::Curves | Pane::Tally) { 6.0 } else { 0.0 };
+            let rest = ui.available_rect_before_wrap().shrink2(egui::vec2(inset, 0.0));
+            self.body(&mut ui.new_child(UiBuilder::new().max_rect(rest)), pane, board);
         }
     }
 

@@ -88,10 +88,18 @@ impl Sweep {
         }
         let own = [plan.preset.sampler.get().name().to_owned()];
         let names = if plan.samplers.is_empty() { &own[..] } else { &plan.samplers };
-        let entrants = names
+        let mut entrants = names
             .iter()
             .map(|name| Entrant::named(name, &plan.preset))
             .collect::<Result<Vec<_>, _>>()?;
+        // A label must not name what is being varied.
+        for entrant in &mut entrants {
+            match plan.path.as_str() {
+                "sampler" => entrant.label = "Sampler".to_owned(),
+                "sampler.recipe" => entrant.label = entrant.sampler.label().to_owned(),
+                _ => {}
+            }
+        }
         let mut presets = Vec::new();
         for (value, entrant) in plan
             .values
