@@ -41,6 +41,7 @@ mod sampler;
 mod settings;
 mod study;
 mod target;
+mod words;
 #[cfg(feature = "gui")]
 mod worker;
 

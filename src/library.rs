@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::math::weights::cleaned;
 use crate::pipeline::{Pipeline, ready};
 use crate::target::Supplied;
 use crate::{Backend, Error, LogDensity, Preset, Report};
@@ -37,18 +38,14 @@ pub fn sample(density: impl LogDensity, settings: &[(&str, &str)]) -> Result<Sam
         return Err(Error::Input("`target` cannot be set: the density is the target".to_owned()));
     }
     let mut pipeline = Pipeline::new(preset, Backend::default());
-    pipeline.means.supplied = Some(Supplied(Arc::new(density)));
+    pipeline.resources.supplied = Some(Supplied(Arc::new(density)));
     let dim = pipeline.prepare()?.target.density.dim();
     pipeline.keep_all(dim)?;
     let report = pipeline.finish(|_| ())?;
     let found = ready(pipeline.results.samples)?;
     Ok(Samples {
         points: (0..found.modes.len()).map(|row| found.first_points.point(row).collect()).collect(),
-        log_weights: found
-            .log_weights
-            .into_iter()
-            .map(|value| if value < f64::INFINITY { value } else { f64::NEG_INFINITY })
-            .collect(),
+        log_weights: found.log_weights.into_iter().map(cleaned).collect(),
         modes: found.modes.into_iter().map(usize::from).collect(),
         report,
     })

@@ -5,6 +5,7 @@ use egui_plot::{AxisHints, Plot};
 
 use super::figure::Scale;
 use super::theme::{self, Colors};
+use crate::words::{brief, significant};
 
 /// Quiet tick labels.
 pub fn axis<'a>(ui: &Ui, hints: AxisHints<'a>, spacing: f32) -> AxisHints<'a> {
@@ -58,11 +59,11 @@ pub fn ticks(input: egui_plot::GridInput, spread: f64) -> Vec<egui_plot::GridMar
 
 /// A tick's value, without the dust of its arithmetic.
 pub fn number(value: f64) -> String {
-    crate::settings::brief(format!("{value:.9e}").parse().unwrap_or(value)).replace('-', "−")
+    brief(significant(value, 10)).replace('-', "−")
 }
 
 pub fn two_digits(value: f64) -> String {
-    number(format!("{value:.1e}").parse().unwrap_or(value))
+    number(significant(value, 2))
 }
 
 pub fn percentage(value: f64) -> String {

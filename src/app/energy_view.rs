@@ -11,7 +11,7 @@ use super::figure::Scale;
 use super::palette::Ramp;
 use super::theme::{self, Colors};
 use super::{charts, panes, sheet};
-use crate::settings::percent;
+use crate::words::percent;
 use crate::worker::{EnergyScene, Heat, Snapshot, TargetScene, level_at};
 
 pub struct EnergyView {

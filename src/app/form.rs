@@ -3,7 +3,8 @@
 use egui::{Align, Button, ComboBox, DragValue, Layout, Response, TextEdit, Ui, vec2};
 
 use super::theme::{self, Colors};
-use crate::settings::{Field, Fields, Form, Kind, Settings, brief, fields};
+use crate::settings::{Field, Fields, Form, Kind, Settings, fields};
+use crate::words::{brief, significant};
 
 const CONTROL_WIDTH: f32 = 122.0;
 const RESET_WIDTH: f32 = 16.0;
@@ -328,5 +329,5 @@ fn number(
 
 /// To five significant digits.
 pub fn rounded(number: f64) -> String {
-    brief(format!("{number:.4e}").parse().unwrap_or(number))
+    brief(significant(number, 5))
 }

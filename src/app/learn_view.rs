@@ -10,7 +10,8 @@ use super::theme::{self, Colors};
 use super::typeset::Typesetter;
 use crate::lesson::{Control, Lesson, Step};
 use crate::preset::Preset;
-use crate::settings::{Kind, brief};
+use crate::settings::Kind;
+use crate::words::brief;
 use crate::worker::Snapshot;
 
 const TEXT_SIZE: f32 = 14.5;

@@ -10,7 +10,7 @@ use super::figure::press;
 use super::theme::{self, Colors};
 use super::{charts, form};
 use crate::metrics::{Moments, Summary};
-use crate::settings::percent;
+use crate::words::percent;
 use crate::worker::{PAIRED, PairColumn, PairScene, Snapshot, TargetScene};
 
 const ROW_HEIGHT: f32 = 17.0;

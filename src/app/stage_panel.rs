@@ -14,9 +14,9 @@ use crate::nn::Backend;
 use crate::pipeline::Stage;
 use crate::preset::{Preset, SamplerSpec};
 use crate::reference::Covariance;
-use crate::settings::percent;
 use crate::settings::{Field, Settings, fields};
 use crate::target::TargetSpec;
+use crate::words::percent;
 use crate::worker::{ChainScene, FitScene, Snapshot, State, TargetScene};
 
 pub fn show(

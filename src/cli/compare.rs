@@ -6,11 +6,8 @@ use super::progress::bar;
 use super::{PresetArguments, Shared};
 use crate::error::Error;
 use crate::halt::Interrupt;
-
 use crate::pipeline::Budget;
-use crate::study::{Entrant, Format, Race, Table, Terms};
-
-const MAX_SAMPLERS: usize = 64;
+use crate::study::{Entrant, Format, MAX_SAMPLERS, Race, Table, Terms};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -63,10 +60,10 @@ pub fn compare(arguments: &Arguments, shared: &Shared) -> Result<(), Error> {
     let budget = arguments.evaluations.map_or(Budget::Seconds(arguments.seconds), |count| {
         Budget::Evaluations(count.ceil() as u64)
     });
-    let (means, backend) = (shared.means(&preset), shared.backend.unwrap_or_default());
+    let (resources, backend) = (shared.resources(&preset), shared.backend.unwrap_or_default());
     let mut race = Race::new(
         Terms { preset, entrants, seeds: arguments.seeds.into(), budget, backend },
-        means,
+        resources,
     );
     race.prepare()?;
     let bar = bar("comparing", 1000);

@@ -18,7 +18,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use crate::error::Error;
 
 use crate::nn::Backend;
-use crate::pipeline::{Means, SavedRun, is_saved_run};
+use crate::pipeline::{Resources, SavedRun, is_saved_run};
 use crate::preset::{BuiltIn, Preset};
 
 /// A lab for sampling multi-modal distributions with the Learned Reference-based Diffusion
@@ -54,10 +54,10 @@ struct Shared {
 }
 
 impl Shared {
-    fn means(&self, preset: &Preset) -> Means {
-        Means {
+    fn resources(&self, preset: &Preset) -> Resources {
+        Resources {
             permit: preset.program().filter(|_| self.allow_program).cloned(),
-            ..Means::default()
+            ..Resources::default()
         }
     }
 }

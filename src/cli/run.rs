@@ -61,7 +61,7 @@ struct Output {
 pub fn run(arguments: &RunArguments, shared: &Shared) -> Result<(), Error> {
     let preset = arguments.preset.load()?;
     let mut pipeline = Pipeline::new(preset.clone(), shared.backend.unwrap_or_default());
-    pipeline.means = shared.means(&preset);
+    pipeline.resources = shared.resources(&preset);
     arguments.output.deliver(pipeline, arguments.save.as_deref())
 }
 
@@ -70,7 +70,7 @@ pub fn sample(arguments: &SampleArguments, shared: &Shared) -> Result<(), Error>
     let mut preset = saved.preset.clone();
     super::apply(&mut preset, &[], arguments.seed, arguments.samples)?;
     let mut pipeline = Pipeline::new(preset.clone(), shared.backend.unwrap_or_default());
-    pipeline.means = shared.means(&preset);
+    pipeline.resources = shared.resources(&preset);
     pipeline.open(preset, Some(Arc::new(saved)));
     arguments.output.deliver(pipeline, None)
 }

@@ -8,9 +8,9 @@ use super::progress::bar;
 use super::{PresetArguments, Shared, parse_change, print};
 use crate::error::Error;
 use crate::halt::Interrupt;
-use crate::pipeline::Pipeline;
 use crate::preset::Measure;
 use crate::study::{Plan, Sweep};
+use crate::words::split_list;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -42,31 +42,19 @@ pub struct Arguments {
     json: bool,
 }
 
-/// Parted by the commas that are outside brackets and quotes.
-fn split_values(text: &str) -> Vec<String> {
-    let (mut depth, mut is_quoted) = (0, false);
-    let is_gap = |c: char| {
-        is_quoted ^= c == '"';
-        depth +=
-            i32::from(!is_quoted) * (i32::from("([{".contains(c)) - i32::from(")]}".contains(c)));
-        c == ',' && depth == 0 && !is_quoted
-    };
-    text.split(is_gap).map(str::trim).filter(|value| !value.is_empty()).map(str::to_owned).collect()
-}
-
 /// Prints the results. It fails only if every run does.
 pub fn sweep(arguments: &Arguments, shared: &Shared) -> Result<(), Error> {
     let preset = arguments.preset.load()?;
     let mut plan = Plan::of(&preset, shared.backend.unwrap_or_default());
     if let Some((path, values)) = &arguments.vary {
-        (plan.path, plan.values) = (path.clone(), split_values(values));
+        (plan.path, plan.values) = (path.clone(), split_list(values));
     }
     if !arguments.samplers.is_empty() {
         plan.samplers.clone_from(&arguments.samplers);
     }
     (plan.seeds, plan.folder) =
         (arguments.seeds.map_or(plan.seeds, usize::from), arguments.out.clone());
-    let mut sweep = Sweep::new(plan, shared.means(&preset))?;
+    let mut sweep = Sweep::new(plan, shared.resources(&preset))?;
     if arguments.jobs {
         return print(
             &sweep
@@ -76,10 +64,7 @@ pub fn sweep(arguments: &Arguments, shared: &Shared) -> Result<(), Error> {
         );
     }
     if !arguments.collect {
-        let mut first =
-            Pipeline::new(sweep.first_jobs().swap_remove(0).swap_remove(0), sweep.plan.backend);
-        first.means = shared.means(&preset);
-        first.prepare()?;
+        sweep.prepare()?;
         let bar = bar("sweeping", sweep.progress().1 as u64);
         while sweep.progress().0 < sweep.progress().1 {
             sweep.advance(&Interrupt::default())?;

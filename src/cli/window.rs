@@ -46,7 +46,7 @@ fn launch(
         )));
     }
     Ok(Launch {
-        permit: document.as_ref().and_then(|document| shared.means(&document.preset).permit),
+        permit: document.as_ref().and_then(|document| shared.resources(&document.preset).permit),
         document,
         lesson: lesson.map(|lesson| (lesson, step - 1)),
         threads: shared.threads.map(usize::from),

@@ -1,14 +1,15 @@
 //! Giving names their meaning, and unrolling sums into the graph.
 
 use std::collections::{BTreeMap, HashMap};
-use std::f64::consts::{E, FRAC_PI_2, LOG2_E, LOG10_E, PI, TAU};
+use std::f64::consts::{E, PI, TAU};
 
 use super::Fault;
-use super::functions::{Binary, FUNCTIONS, Unary};
+use super::expand::{compare, function_of_one, function_of_two, modulo};
+use super::functions::{Binary, FUNCTIONS};
 use super::graph::{Graph, Polynomial, Slot};
 use super::landmarks::Landmarks;
 use super::parse::{Expression, Kind};
-use crate::settings::nearest;
+use crate::words::nearest;
 
 /// The most nodes of a formula, with its sums unrolled.
 const MAX_NODES: usize = 500_000;
@@ -310,92 +311,4 @@ impl<'a> Lowering<'a> {
             (_, None) => fault(format!("there is no function `{name}`")),
         }
     }
-}
-
-fn compare(graph: &mut Graph, sign: &str, a: Polynomial, b: Polynomial) -> Polynomial {
-    match sign {
-        "<" => graph.binary(Binary::Less, a, b),
-        "<=" => graph.binary(Binary::AtMost, a, b),
-        ">" => graph.binary(Binary::Less, b, a),
-        ">=" => graph.binary(Binary::AtMost, b, a),
-        "==" => graph.binary(Binary::Equal, a, b),
-        _ => graph.binary(Binary::Equal, a, b).scaled(-1.0).plus(1.0),
-    }
-}
-
-/// With the divisor's sign, so that `x[(i - 1) % dim]` wraps round.
-fn modulo(graph: &mut Graph, a: Polynomial, b: Polynomial) -> Polynomial {
-    let a = graph.shared(a);
-    let ratio = graph.over(a.clone(), b.clone());
-    let whole = graph.unary(Unary::Floor, ratio);
-    a.minus(graph.times(whole, b))
-}
-
-fn function_of_one(graph: &mut Graph, name: &str, x: Polynomial) -> Option<Polynomial> {
-    let negative = || x.clone().scaled(-1.0);
-    let function = match name {
-        "exp" => Unary::Exp,
-        "log1p" => Unary::Log1p,
-        "expm1" => Unary::Expm1,
-        "sqrt" => Unary::Sqrt,
-        "abs" => Unary::Abs,
-        "sign" => Unary::Sign,
-        "floor" => Unary::Floor,
-        "sin" => Unary::Sin,
-        "cos" => Unary::Cos,
-        "asin" | "arcsin" => Unary::Asin,
-        "atan" | "arctan" => Unary::Atan,
-        "tanh" => Unary::Tanh,
-        "erf" => Unary::Erf,
-        "lgamma" => Unary::LogGamma,
-        _ => {
-            return Some(match name {
-                "-" => x.scaled(-1.0),
-                "not" => graph.binary(Binary::AtMost, x, 0.0.into()),
-                "log" | "ln" => graph.log(x),
-                "log2" => graph.log(x).scaled(LOG2_E),
-                "log10" => graph.log(x).scaled(LOG10_E),
-                "square" => graph.square(x),
-                "ceil" => graph.unary(Unary::Floor, negative()).scaled(-1.0),
-                "acos" | "arccos" => graph.unary(Unary::Asin, negative()).plus(FRAC_PI_2),
-                "tan" => {
-                    let [sine, cosine] =
-                        [Unary::Sin, Unary::Cos].map(|function| graph.unary(function, x.clone()));
-                    graph.over(sine, cosine)
-                }
-                "sinh" => graph
-                    .unary(Unary::Expm1, negative())
-                    .minus(graph.unary(Unary::Expm1, x))
-                    .scaled(-0.5),
-                "cosh" => {
-                    graph.unary(Unary::Exp, negative()).plus(graph.unary(Unary::Exp, x)).scaled(0.5)
-                }
-                "softplus" => graph.log_sum_exp(vec![0.0.into(), x]),
-                "sigmoid" => {
-                    let softplus = graph.log_sum_exp(vec![0.0.into(), negative()]);
-                    graph.unary(Unary::Exp, softplus.scaled(-1.0))
-                }
-                _ => return None,
-            });
-        }
-    };
-    Some(graph.unary(function, x))
-}
-
-fn function_of_two(
-    graph: &mut Graph,
-    name: &str,
-    a: Polynomial,
-    b: Polynomial,
-) -> Option<Polynomial> {
-    Some(match name {
-        "pow" => graph.power(a, b),
-        "atan2" | "arctan2" => graph.binary(Binary::Atan2, a, b),
-        "mod" => modulo(graph, a, b),
-        "hypot" => {
-            let squares = graph.square(a).plus(graph.square(b));
-            graph.unary(Unary::Sqrt, squares)
-        }
-        _ => return None,
-    })
 }

@@ -4,6 +4,7 @@
 //! same graph. What the outputs need of it becomes the tape.
 
 mod derivative;
+mod expand;
 mod functions;
 mod graph;
 mod landmarks;

@@ -9,7 +9,7 @@ use super::atomic::AtomicFile;
 use super::csv_line::csv_line;
 use crate::halt::{Halt, Outcome};
 use crate::math::points::Points;
-use crate::math::weights::is_valid;
+use crate::math::weights::cleaned;
 
 /// Rows that one thread formats at a time.
 const CHUNK: usize = 256;
@@ -65,8 +65,7 @@ impl SamplesFile {
             let (mut bytes, mut digits) =
                 (Vec::with_capacity(CHUNK * 22 * (points.dim() + 2)), ryu::Buffer::new());
             for row in chunk * CHUNK..points.len().min((chunk + 1) * CHUNK) {
-                let log_weight = log_weights
-                    .map(|all| if is_valid(all[row]) { all[row] } else { f64::NEG_INFINITY });
+                let log_weight = log_weights.map(|all| cleaned(all[row]));
                 let values = points.point(row).chain(log_weight);
                 if self.format == SampleFormat::Npy {
                     bytes.extend(values.chain([modes[row].into()]).flat_map(f64::to_ne_bytes));

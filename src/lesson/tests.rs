@@ -6,7 +6,7 @@ use super::*;
 use crate::halt::Interrupt;
 use crate::math::weights::total_variation;
 use crate::nn::Backend;
-use crate::pipeline::{Means, Problem};
+use crate::pipeline::{Problem, Resources};
 use crate::preset::Measure;
 use crate::worker::{CHAINS_PER_MODE, Walk};
 
@@ -17,10 +17,7 @@ fn report(preset: &Preset) -> Value {
     facts["raw_error"] = json!(Measure::RawError.of(&facts));
     facts["weighted_error"] = json!(Measure::WeightedError.of(&facts));
     facts["mcmc_error"] = json!(
-        report
-            .mode_weights
-            .truth
-            .map(|truth| total_variation(&truth, &report.mcmc.unwrap().mode_weights))
+        report.mode_weights.truth.map(|truth| total_variation(&truth, &report.mcmc.mode_weights))
     );
     facts
 }
@@ -28,7 +25,7 @@ fn report(preset: &Preset) -> Value {
 fn walk(preset: &Preset, counts: &[usize]) -> Value {
     let (calm, problem) = (
         Interrupt::default(),
-        Problem::new(preset, &Means::default(), &Interrupt::default()).unwrap(),
+        Problem::new(preset, &Resources::default(), &Interrupt::default()).unwrap(),
     );
     let walk = Walk::new(&problem, counts, preset.seed, &calm).unwrap();
     let crossings = walk.modes.windows(2).filter(|pair| pair[0][0] != pair[1][0]).count();

@@ -34,6 +34,11 @@ pub fn is_valid(log_weight: f64) -> bool {
     log_weight < f64::INFINITY
 }
 
+/// A log-weight as it is handed to the user: −∞ if it is not valid.
+pub fn cleaned(log_weight: f64) -> f64 {
+    if is_valid(log_weight) { log_weight } else { f64::NEG_INFINITY }
+}
+
 /// Importance weights, normalised to sum to 1. Invalid ones count as 0.
 pub struct Weights {
     pub shares: Vec<f64>,

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 pub use self::ensemble::{Mala, Path, evaluate};
 pub use self::exchange::exchange;
 use self::group::Group;
-pub use self::import::{Files, OwnDraws};
+pub use self::import::Files;
 pub use self::kernel::{Kernel, State, Walker};
 pub use self::population::{resample, reweigh, shift};
 pub use self::preconditioner::Preconditioner;

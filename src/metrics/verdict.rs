@@ -3,7 +3,7 @@
 
 use super::estimate::{Estimate, Weighted};
 use crate::math::weights::{Tail, total_variation};
-use crate::settings::percent;
+use crate::words::percent;
 
 const MAX_PARETO_K: f64 = 0.7;
 const MIN_ESS: f64 = 0.1;
@@ -77,9 +77,7 @@ impl Verdict {
             None => Self { trust: Trust::Sound, line: evidence.summary(weighted), warnings },
         }
     }
-}
 
-impl Verdict {
     /// Adds a warning that comes from outside the samples, and that leaves at most this much trust.
     pub fn caution(&mut self, warning: String, trust: Trust) {
         if trust > self.trust {

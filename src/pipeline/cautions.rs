@@ -4,7 +4,7 @@ use super::{Pipeline, Problem, ready};
 use crate::halt::{Outcome, catch_panic};
 use crate::math::points::{Points, spread_indices};
 use crate::metrics::{Estimate, Trust, Verdict};
-use crate::settings::percent;
+use crate::words::percent;
 
 /// Less mass than this is not worth a warning.
 const NEGLIGIBLE: f64 = 0.005;

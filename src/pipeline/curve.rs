@@ -28,8 +28,14 @@ pub struct CurvePoint {
 /// The sampler as it was at some update.
 pub struct Frame {
     pub update: usize,
-    /// For a diffusion, what it had learnt; for any other sampler, some of its samples.
-    pub state: Result<Vec<f32>, Points>,
+    pub state: FrameState,
+}
+
+pub enum FrameState {
+    /// A diffusion's parameters.
+    Learnt(Vec<f32>),
+    /// Some samples of any other sampler.
+    Samples(Points),
 }
 
 #[derive(Default)]
@@ -87,11 +93,14 @@ impl Curve {
             return;
         }
         let state = match sampler.learnt().filter(|_| is_diffusion) {
-            Some(learnt) => Some(Ok(learnt)),
-            None => self.recent(FRAME_POINTS).map(Err),
+            Some(learnt) => Some(FrameState::Learnt(learnt)),
+            None => self.recent(FRAME_POINTS).map(FrameState::Samples),
         };
         let Some(state) = state else { return };
-        let size = state.as_ref().map_or_else(|points| 2 * points.len() * points.dim(), Vec::len);
+        let size = match &state {
+            FrameState::Learnt(learnt) => learnt.len(),
+            FrameState::Samples(points) => 2 * points.len() * points.dim(),
+        };
         if self.frames.len() >= (FRAME_NUMBERS / size.max(1)).clamp(2, MAX_FRAMES) {
             self.frames = std::mem::take(&mut self.frames).into_iter().step_by(2).collect();
         }

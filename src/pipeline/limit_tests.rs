@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use super::*;
 use crate::preset::SamplerSpec;
-use crate::settings::{Field, brief};
+use crate::settings::Field;
 use crate::target::TargetSpec;
+use crate::words::brief;
 
 /// Work that goes on for longer is interrupted, and must then stop within the second figure.
 const PATIENCE: Duration = Duration::from_millis(500);

@@ -18,8 +18,8 @@ use std::time::Instant;
 
 pub use self::budget::Budget;
 pub use self::conclude::{CHECK_DRAWS, Conclusion};
-pub use self::curve::{Curve, CurvePoint};
-pub use self::problem::{Means, Problem};
+pub use self::curve::{Curve, CurvePoint, FrameState};
+pub use self::problem::{Problem, Resources};
 pub use self::report::{ModeWeights, Report};
 pub use self::saved::{SavedRun, is_saved_run};
 pub use self::score::Scores;
@@ -89,7 +89,7 @@ pub struct Pipeline {
     keeps_all: bool,
     /// Whether training can be looked back on.
     pub keeps_frames: bool,
-    pub means: Means,
+    pub resources: Resources,
     /// What is taken up, stage by stage, in place of running.
     saved: Option<Arc<SavedRun>>,
 }
@@ -111,7 +111,7 @@ impl Pipeline {
             sinks: Vec::new(),
             keeps_all: false,
             keeps_frames: false,
-            means: Means::default(),
+            resources: Resources::default(),
             saved: None,
         }
     }
@@ -119,7 +119,7 @@ impl Pipeline {
     /// Forgets everything, and starts on a preset, or on the run that it was saved with.
     pub fn open(&mut self, preset: Preset, saved: Option<Arc<SavedRun>>) {
         self.restart(Stage::Target);
-        self.means.attachments =
+        self.resources.attachments =
             saved.as_ref().map(|saved| saved.attachments()).unwrap_or_default();
         (self.preset, self.saved) = (preset, saved);
     }

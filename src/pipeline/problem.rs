@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use crate::halt::{Interrupt, Outcome};
 use crate::io::Cabinet;
-use crate::mcmc::{OwnDraws, ReferenceSamples};
+use crate::mcmc::ReferenceSamples;
 use crate::preset::Preset;
 use crate::target::{Counted, Exact, Program, Site, Space, Supplied, Target, TargetSettings};
 
 /// What a run may use besides its preset.
 #[derive(Clone, Default)]
-pub struct Means {
+pub struct Resources {
     /// The one program that may be started.
     pub permit: Option<Program>,
     /// In place of the preset's target.
@@ -34,29 +34,24 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn new(preset: &Preset, means: &Means, interrupt: &Interrupt) -> Outcome<Self> {
-        let (files, read) = (Cabinet::holding(&means.attachments), OnceCell::new());
-        let draws = |space: &Space| -> Outcome<Option<OwnDraws>> {
-            read.get_or_init(|| {
-                preset
-                    .draw_files()
-                    .map(|settings| settings.read(space, &files, interrupt))
-                    .transpose()
-            })
-            .clone()
+    pub fn new(preset: &Preset, resources: &Resources, interrupt: &Interrupt) -> Outcome<Self> {
+        let (files, read) = (Cabinet::holding(&resources.attachments), OnceCell::new());
+        // The target may ask for the draws while it is built; they are read only once.
+        let read_draws = |space: &Space| {
+            preset.draw_files().map(|settings| settings.read(space, &files, interrupt)).transpose()
         };
-        let site = Site {
-            files: &files,
-            permit: means.permit.as_ref(),
-            draws: &|space| Ok(draws(space)?.map(|draws| draws.points)),
-            interrupt,
+        let points = |space: &Space| match read.get_or_init(|| read_draws(space)) {
+            Ok(draws) => Ok(draws.as_ref().map(|draws| draws.points.clone())),
+            Err(halt) => Err(halt.clone()),
         };
-        let mut target = match &means.supplied {
+        let site =
+            Site { files: &files, permit: resources.permit.as_ref(), draws: &points, interrupt };
+        let mut target = match &resources.supplied {
             Some(supplied) => supplied.build(&site)?,
             None => preset.target.get().build(&site)?,
         };
         let mut own_draws = None;
-        if let Some(mut draws) = draws(&target.space)? {
+        if let Some(mut draws) = read.into_inner().unwrap_or_else(|| read_draws(&target.space))? {
             target.space.adopt_names(&draws.names);
             target.notes.append(&mut draws.notes);
             let (samples, warnings) = draws.into_samples(&target, interrupt)?;

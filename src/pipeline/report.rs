@@ -42,8 +42,8 @@ pub struct Report {
     pub(crate) predictive: Option<Predictive>,
     pub(crate) outside_support: f64,
     pub(crate) moved: Option<Moved>,
-    pub(crate) mcmc: Option<McmcReport>,
-    pub(crate) reference: Option<ReferenceReport>,
+    pub(crate) mcmc: McmcReport,
+    pub(crate) reference: ReferenceReport,
     /// Points at which the density was evaluated, over all stages.
     pub target_evaluations: usize,
     pub(crate) gradient_evaluations: usize,
@@ -136,7 +136,7 @@ impl Pipeline {
             summary: conclusion.summary.clone(),
             predictive: conclusion.predictive,
             notes: problem.target.notes.clone(),
-            mcmc: Some(McmcReport {
+            mcmc: McmcReport {
                 mode_weights: diagnostics.shares.clone(),
                 acceptance: chains.acceptance(),
                 r_hat: diagnostics
@@ -150,12 +150,12 @@ impl Pipeline {
                     .map(|mixing| mixing.ok().map(|mixing| mixing.ess))
                     .collect(),
                 crossings: diagnostics.crossings,
-            }),
-            reference: Some(ReferenceReport {
+            },
+            reference: ReferenceReport {
                 components: family.components,
                 covariance: family.covariance,
                 kl: results.fit_errors,
-            }),
+            },
             target_evaluations: self.evaluations.iter().map(|count| count.all).sum(),
             gradient_evaluations: self.evaluations.iter().map(|count| count.gradients).sum(),
             budget: self.budget,

@@ -5,7 +5,7 @@ use std::fmt;
 use super::Report;
 use crate::math::weights::{mean, total_variation};
 use crate::metrics::Moments;
-use crate::settings::percent;
+use crate::words::percent;
 
 /// Coordinates that the short report lists.
 const BRIEF_ROWS: usize = 4;
@@ -51,9 +51,10 @@ impl Report {
 
     fn write_weights(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weights = &self.mode_weights;
-        let mut columns: Vec<Column<'_>> = Vec::new();
-        columns.extend(self.mcmc.as_ref().map(|mcmc| ("MCMC", &mcmc.mode_weights[..], None)));
-        columns.push(("raw", &weights.raw, Some(&weights.raw_stderr)));
+        let mut columns: Vec<Column<'_>> = vec![
+            ("MCMC", &self.mcmc.mode_weights, None),
+            ("raw", &weights.raw, Some(&weights.raw_stderr)),
+        ];
         let heading = if self.weights_exact { "reweighted" } else { "reweighted (approx.)" };
         columns.extend(
             weights
@@ -207,38 +208,31 @@ impl fmt::Display for Report {
                 percent(moved.logits)
             )?;
         }
-        if let Some(reference) = &self.reference {
-            writeln!(
-                out,
-                "reference   J = {}, {:?} covariances",
-                reference.components, reference.covariance
-            )?;
-            if let Some(kl) = reference.kl {
-                writeln!(
-                    out,
-                    "its KL      {:.3} as a mixture, {:.3} with the energy",
-                    kl.gmm, kl.ebm
-                )?;
-            }
+        let (reference, mcmc) = (&self.reference, &self.mcmc);
+        writeln!(
+            out,
+            "reference   J = {}, {:?} covariances",
+            reference.components, reference.covariance
+        )?;
+        if let Some(kl) = reference.kl {
+            writeln!(out, "its KL      {:.3} as a mixture, {:.3} with the energy", kl.gmm, kl.ebm)?;
         }
-        if let Some(mcmc) = &self.mcmc {
-            let (r_hat, ess) = (
-                mcmc.r_hat.iter().flatten().copied().reduce(f64::max),
-                mcmc.ess.iter().flatten().copied().reduce(f64::min),
-            );
-            writeln!(
-                out,
-                "MCMC        {}{} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
-                if mcmc.acceptance.is_empty() {
-                    String::new()
-                } else {
-                    format!("{} accepted, ", percent(mean(&mcmc.acceptance)))
-                },
-                mcmc.crossings,
-                show(r_hat, 2),
-                show(ess, 0)
-            )?;
-        }
+        let (r_hat, ess) = (
+            mcmc.r_hat.iter().flatten().copied().reduce(f64::max),
+            mcmc.ess.iter().flatten().copied().reduce(f64::min),
+        );
+        writeln!(
+            out,
+            "MCMC        {}{} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
+            if mcmc.acceptance.is_empty() {
+                String::new()
+            } else {
+                format!("{} accepted, ", percent(mean(&mcmc.acceptance)))
+            },
+            mcmc.crossings,
+            show(r_hat, 2),
+            show(ess, 0)
+        )?;
         self.notes.iter().try_for_each(|note| writeln!(out, "note        {note}"))?;
         writeln!(out, "\n{}", self.verdict)?;
         self.warnings

@@ -50,7 +50,8 @@ impl Results {
 
 impl Pipeline {
     pub(super) fn build_target(&mut self, interrupt: &Interrupt) -> Outcome<()> {
-        self.results.problem = Some(Arc::new(Problem::new(&self.preset, &self.means, interrupt)?));
+        self.results.problem =
+            Some(Arc::new(Problem::new(&self.preset, &self.resources, interrupt)?));
         Ok(())
     }
 

@@ -14,7 +14,7 @@ pub use self::gallery::{BuiltIn, GALLERY};
 #[cfg(test)]
 pub use self::outline::replace;
 pub use self::parse::read_ron;
-pub use self::sweep::{MAX_VALUES, Measure, SweepSpec};
+pub use self::sweep::{MAX_SEEDS, MAX_VALUES, Measure, SweepSpec};
 
 use crate::diffusion::{EbmLrds, GLrds, GmmLrds, ReferenceIs};
 use crate::error::Error;
@@ -22,8 +22,9 @@ use crate::io::read_text;
 use crate::mcmc::{Files, SourceSpec};
 use crate::rivals;
 use crate::sampler::SamplerSettings;
-use crate::settings::{Field, Form, Invalid, Settings, nearest, one_of, validate};
+use crate::settings::{Field, Form, Invalid, Settings, one_of, validate};
 use crate::target::{Program, TargetSpec};
+use crate::words::did_you_mean;
 
 /// The format's version.
 const VERSION: u32 = 1;
@@ -100,9 +101,7 @@ impl Preset {
             return Ok(built_in.preset());
         }
         if path.extension().is_none() && path.components().count() <= 1 && !path.exists() {
-            let hint = nearest(&name, GALLERY.iter().map(|built_in| built_in.name))
-                .map(|near| format!(" Did you mean `{near}`?"))
-                .unwrap_or_default();
+            let hint = did_you_mean(&name, GALLERY.iter().map(|built_in| built_in.name));
             return Err(Error::Input(format!(
                 "`{name}` is neither a file nor a built-in preset.{hint} `lrds-lab presets` lists them."
             )));

@@ -8,8 +8,9 @@ use serde_path_to_error::{Path, Segment};
 use super::{Preset, SamplerSpec, outline};
 use crate::error::Error;
 use crate::mcmc::SourceSpec;
-use crate::settings::{Field, Fields, Settings, fields, nearest};
+use crate::settings::{Field, Fields, Settings, fields};
 use crate::target::TargetSpec;
+use crate::words::nearest;
 
 /// Real presets nest six deep; RON counts each level up to three times.
 const RECURSION_LIMIT: usize = 32;

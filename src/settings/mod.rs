@@ -3,6 +3,7 @@
 
 mod macros;
 
+use crate::words::brief;
 use std::borrow::Cow;
 
 pub(crate) use self::macros::{choice, one_of, overrides};
@@ -211,35 +212,6 @@ pub fn fields(settings: &mut dyn Settings) -> Fields {
     let mut collector = Collector(Vec::new());
     settings.describe(&mut collector);
     collector.0
-}
-
-/// The name most like `found`, if any is close.
-pub fn nearest<'a>(found: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let found: String = found.chars().take(64).collect::<String>().to_lowercase();
-    let scored = names.map(|name| (strsim::jaro_winkler(&found, &name.to_lowercase()), name));
-    scored
-        .filter(|(likeness, _)| *likeness > 0.7)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, name)| name)
-}
-
-/// A number in its shortest exact spelling.
-pub fn brief(value: f64) -> String {
-    if value == 0.0 || (1e-4..1e8).contains(&value.abs()) {
-        value.to_string()
-    } else {
-        format!("{value:e}")
-    }
-}
-
-/// A share as a percentage, with the digits that matter.
-pub fn percent(share: f64) -> String {
-    let value = 100.0 * share;
-    if value != 0.0 && value.abs() < 0.995 {
-        format!("{value:.2}%")
-    } else {
-        format!("{value:.1}%")
-    }
 }
 
 /// A type that a form can carry.

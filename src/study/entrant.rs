@@ -2,8 +2,10 @@
 
 use crate::error::Error;
 use crate::preset::{Preset, SamplerSpec};
-use crate::settings::nearest;
+use crate::words::did_you_mean;
 
+/// The most in one race or sweep.
+pub const MAX_SAMPLERS: usize = 64;
 /// Each variant's word, how a label shows it, and the setting that it stands for.
 const VARIANTS: [(&str, &str, &str, &str); 5] = [
     ("fast", "Fast", "sampler.recipe", "Fast"),
@@ -32,9 +34,7 @@ impl Entrant {
             .find(|spec| spec.get().name() == kind || spec.variant().eq_ignore_ascii_case(kind))
         else {
             let names = || all.iter().map(|spec| spec.get().name());
-            let hint = nearest(kind, names())
-                .map(|near| format!(" Did you mean `{near}`?"))
-                .unwrap_or_default();
+            let hint = did_you_mean(kind, names());
             return Err(Error::Input(format!(
                 "there is no sampler `{kind}`.{hint} The samplers are: {}",
                 names().collect::<Vec<_>>().join(", ")

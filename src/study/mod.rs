@@ -6,11 +6,11 @@ mod race;
 mod sweep;
 mod table;
 
-pub use self::entrant::Entrant;
+pub use self::entrant::{Entrant, MAX_SAMPLERS};
 pub use self::export::Format;
 pub use self::race::{Race, Terms};
 pub use self::sweep::{Curves, Plan, Series, Sweep};
-pub use self::table::{COLUMNS, Row, Table};
+pub use self::table::{COLUMNS, Cell, Row, Table};
 
 #[cfg(test)]
 mod tests;

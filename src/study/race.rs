@@ -11,7 +11,7 @@ use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::math::points::Points;
 use crate::metrics::Standard;
 use crate::nn::Backend;
-use crate::pipeline::{Budget, CHECK_DRAWS, Means, Pipeline, Problem, Report, ready};
+use crate::pipeline::{Budget, CHECK_DRAWS, Pipeline, Problem, Report, Resources, ready};
 use crate::preset::{Preset, SamplerSpec};
 
 /// How long a sampler keeps the processor: long enough to warm its caches.
@@ -76,22 +76,22 @@ impl Terms {
         preset
     }
 
-    fn lead(&self, round: usize, means: Means) -> Pipeline {
+    fn lead(&self, round: usize, resources: Resources) -> Pipeline {
         let mut preset = self.preset_for(round, SamplerSpec::ReferenceIs(ReferenceIs::default()));
         preset.samples = CHECK_DRAWS;
         let mut lead = Pipeline::new(preset, self.backend);
-        lead.means = means;
+        lead.resources = resources;
         lead
     }
 }
 
 impl Race {
-    pub fn new(terms: Terms, means: Means) -> Self {
+    pub fn new(terms: Terms, resources: Resources) -> Self {
         let lanes = terms.entrants.iter().map(|_| Lane::default()).collect();
         Self {
             lanes,
             round: 0,
-            lead: terms.lead(0, means),
+            lead: terms.lead(0, resources),
             standard: None,
             turn: (0, Instant::now()),
             terms,
@@ -149,7 +149,7 @@ impl Race {
         if !self.lanes.iter().any(Lane::is_running) {
             self.round += 1;
             if !self.is_done() {
-                self.lead = self.terms.lead(self.round, self.lead.means.clone());
+                self.lead = self.terms.lead(self.round, self.lead.resources.clone());
             }
         }
         Ok(())

@@ -4,7 +4,7 @@ use super::race::{Lane, Race};
 use crate::math::weights::mean;
 use crate::metrics::Standing;
 use crate::pipeline::{Budget, Report, Scores};
-use crate::settings::brief;
+use crate::words::brief;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Style {

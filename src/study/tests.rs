@@ -11,7 +11,7 @@ fn raced(text: &str, names: &[&str], seeds: usize, evaluations: u64) -> Race {
     let budget = Budget::Evaluations(evaluations);
     let mut race = Race::new(
         Terms { preset, entrants, seeds, budget, backend: Backend::Fused },
-        crate::pipeline::Means::default(),
+        crate::pipeline::Resources::default(),
     );
     while !race.is_done() {
         race.advance(&Interrupt::default()).unwrap();

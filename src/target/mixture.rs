@@ -4,8 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::gaussians::Gaussians;
-use super::two_modes::MAX_FULL_DIM;
-use super::{MAX_DIM, MAX_MODES, Site, Target, TargetSettings};
+use super::{MAX_DIM, MAX_FULL_DIM, MAX_MODES, Site, Target, TargetSettings};
 use crate::halt::Outcome;
 use crate::math::gaussian::Gaussian;
 use crate::math::mixture::Mixture;

@@ -54,6 +54,8 @@ use crate::settings::{Settings, one_of};
 
 /// The largest dimension of any target.
 pub const MAX_DIM: usize = 2048;
+/// Full covariances cost d² for each evaluation and d³ to set up.
+const MAX_FULL_DIM: usize = 256;
 /// The most modes of any target.
 pub const MAX_MODES: usize = 256;
 

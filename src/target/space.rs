@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::Density;
 use crate::math::lanes::{Pack, vectorized};
 use crate::math::points::Points;
-use crate::settings::{Invalid, brief};
+use crate::settings::Invalid;
+use crate::words::{brief, significant};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -225,11 +226,8 @@ impl Space {
 
     /// A point in inner coordinates, for a message.
     pub fn spell(&self, inner: &[f64]) -> String {
-        let shown = self
-            .point_to_user(inner)
-            .into_iter()
-            .take(4)
-            .map(|value| brief(format!("{value:.4e}").parse::<f64>().unwrap_or(value) + 0.0));
+        let shown =
+            self.point_to_user(inner).into_iter().take(4).map(|value| brief(significant(value, 5)));
         format!(
             "({}{})",
             shown.collect::<Vec<String>>().join(", "),

@@ -5,15 +5,12 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::gaussians::Gaussians;
-use super::{MAX_DIM, Site, Target, TargetSettings};
+use super::{MAX_DIM, MAX_FULL_DIM, Site, Target, TargetSettings};
 use crate::halt::Outcome;
 use crate::math::gaussian::Gaussian;
 use crate::math::mixture::Mixture;
 use crate::math::random::Stream;
 use crate::settings::{Field, Form, Invalid, Settings, choice};
-
-/// Full covariances cost d² for each evaluation and d³ to set up.
-pub const MAX_FULL_DIM: usize = 256;
 
 choice! {
     /// The paper's five covariances.

@@ -4,7 +4,7 @@ use super::snapshot::{LaneScene, RaceScene, TargetScene};
 use crate::halt::{Halt, Interrupt};
 use crate::math::points::Points;
 use crate::metrics::shares;
-use crate::pipeline::Means;
+use crate::pipeline::Resources;
 use crate::study::{Race, Table, Terms};
 
 pub struct Contest {
@@ -18,8 +18,8 @@ pub struct Contest {
 
 impl Contest {
     /// `revision` must be above that of any earlier one.
-    pub fn new(terms: Terms, means: Means, revision: u64) -> Self {
-        Self { race: Race::new(terms, means), is_stopped: false, failure: None, revision }
+    pub fn new(terms: Terms, resources: Resources, revision: u64) -> Self {
+        Self { race: Race::new(terms, resources), is_stopped: false, failure: None, revision }
     }
 
     pub fn is_under_way(&self) -> bool {

@@ -45,7 +45,7 @@ pub struct Engine {
 impl Engine {
     pub fn new(job: Job, saved: Option<Arc<SavedRun>>, interrupt: Interrupt) -> Self {
         let mut pipeline = Pipeline::new(job.preset.clone(), job.backend);
-        (pipeline.means.permit, pipeline.keeps_frames) = (job.permit, true);
+        (pipeline.resources.permit, pipeline.keeps_frames) = (job.permit, true);
         pipeline.open(job.preset, saved);
         Self {
             pipeline,
@@ -143,14 +143,14 @@ impl Engine {
                 self.speed = job.speed;
                 self.contest
                     .take_if(|contest| contest.race.terms.preset.target != job.preset.target);
-                self.pipeline.means.permit = job.permit;
+                self.pipeline.resources.permit = job.permit;
                 self.pipeline.configure(job.preset, job.backend, job.warm);
             }
             Command::Open(job, saved) => {
                 self.survey.clear();
                 (self.speed, self.paused, self.contest, self.studio) =
                     (job.speed, false, None, Studio::default());
-                self.pipeline.means.permit = job.permit;
+                self.pipeline.resources.permit = job.permit;
                 self.pipeline.configure(job.preset.clone(), job.backend, false);
                 self.pipeline.open(job.preset, saved);
             }
@@ -178,7 +178,7 @@ impl Engine {
             }
             Command::Compare(Some(terms)) => {
                 (self.contest, self.paused) = (
-                    Some(Contest::new(*terms, self.pipeline.means.clone(), self.run << 40)),
+                    Some(Contest::new(*terms, self.pipeline.resources.clone(), self.run << 40)),
                     false,
                 );
             }
@@ -187,7 +187,7 @@ impl Engine {
             }),
             Command::Sweep(Some(plan)) => {
                 self.paused = false;
-                self.survey.start(*plan, self.pipeline.means.clone());
+                self.survey.start(*plan, self.pipeline.resources.clone());
             }
             Command::Sweep(None) => self.survey.stop(),
             Command::Film(reel, reply) => {

@@ -11,7 +11,7 @@ use crate::math::lanes::{PACK, Pack, ROW};
 use crate::math::points::{Points, spread_indices};
 use crate::mcmc::Source;
 use crate::metrics::{Estimate, shares};
-use crate::pipeline::{Pipeline, Problem, Results, ready};
+use crate::pipeline::{FrameState, Pipeline, Problem, Results, ready};
 use crate::reference::Fit;
 use crate::sampler::Draws;
 
@@ -245,7 +245,7 @@ pub fn moment(
     let (curve, sampler) = (&pipeline.results.curve, ready(pipeline.results.sampler.as_ref())?);
     let frame = ready(curve.frames.get(frame))?;
     let draws = match &frame.state {
-        Ok(learnt) => {
+        FrameState::Learnt(learnt) => {
             let rds = ready(pipeline.diffusion())?;
             rds.preview_with(
                 learnt,
@@ -254,16 +254,18 @@ pub fn moment(
                 interrupt,
             )?
         }
-        Err(points) => Draws::unweighted(points.clone()),
+        FrameState::Samples(points) => Draws::unweighted(points.clone()),
     };
     let (modes, past) = (
         problem.target.truth.assign_all(&draws.points),
         curve.points.partition_point(|point| point.update <= frame.update),
     );
-    let estimate = match curve.points[..past].last().filter(|_| frame.state.is_err()) {
-        Some(point) => point.estimate.clone(),
-        None => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
-    };
+    let estimate =
+        match curve.points[..past].last().filter(|_| matches!(frame.state, FrameState::Samples(_)))
+        {
+            Some(point) => point.estimate.clone(),
+            None => Estimate::new(&draws.log_weights, &modes, problem.mode_names.len()),
+        };
     Ok(SamplerScene {
         field: field_scene(problem, &draws.points, &modes),
         cloud: plane.project(&draws.points).into_iter().zip(modes).collect(),

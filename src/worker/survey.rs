@@ -4,7 +4,7 @@ use clap::ValueEnum;
 
 use super::snapshot::SweepScene;
 use crate::halt::{Halt, Interrupt};
-use crate::pipeline::Means;
+use crate::pipeline::Resources;
 use crate::preset::Measure;
 use crate::study::{Plan, Sweep};
 
@@ -19,8 +19,8 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn start(&mut self, plan: Plan, means: Means) {
-        let started = Sweep::new(plan, means).and_then(|mut sweep| {
+    pub fn start(&mut self, plan: Plan, resources: Resources) {
+        let started = Sweep::new(plan, resources).and_then(|mut sweep| {
             self.sweep.iter().try_for_each(|earlier| sweep.inherit(earlier))?;
             Ok(sweep)
         });

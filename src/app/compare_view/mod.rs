@@ -18,12 +18,13 @@ use crate::preset::{Preset, SamplerSpec};
 use crate::study::{Entrant, Format, Table, Terms};
 use crate::worker::Command;
 
+const VARIATIONAL: &[&str] = &["pis", "dds", "dis", "cmcd"];
 /// Every entrant that can be ticked, by family.
 const FAMILIES: [(&str, &[&str]); 5] = [
     ("LRDS", &["gmm-lrds:fast", "gmm-lrds:guided", "g-lrds", "ebm-lrds", "reference-is"]),
     ("Local", &["mala", "rwmh", "hmc", "nuts"]),
     ("Annealed", &["annealed-langevin", "smc", "replica-exchange"]),
-    ("Variational", &["pis", "dds", "dis", "cmcd"]),
+    ("Variational", VARIATIONAL),
     ("Adaptive", &["idem", "pdds"]),
 ];
 
@@ -108,7 +109,7 @@ impl CompareView {
     pub fn start(&self, preset: &Preset, session: &mut Session) {
         let entry = &self.entry;
         let entrant = |&(name, _): &(&str, String)| {
-            let suffix = if entry.uses_kl && FAMILIES[3].1.contains(&name) { ":kl" } else { "" };
+            let suffix = if entry.uses_kl && VARIATIONAL.contains(&name) { ":kl" } else { "" };
             Entrant::named(&format!("{name}{suffix}"), preset)
                 .ok()
                 .filter(|_| entry.ticked.iter().any(|ticked| ticked == name))

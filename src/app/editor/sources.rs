@@ -10,6 +10,7 @@ use crate::app::inputs::Input;
 use crate::app::theme::{self, Colors};
 use crate::mcmc;
 use crate::target::{Logistic, Picture, Program};
+use crate::words::split_list;
 
 /// A file's name, with a button. Returns whether that was clicked.
 fn file_row(ui: &mut Ui, path: &str, button: Button<'_>, button_name: &str) -> bool {
@@ -26,17 +27,7 @@ fn text(ui: &mut Ui, label: &str, help: &str, value: &mut String) {
 /// Names, parted by commas outside brackets.
 fn names(ui: &mut Ui, label: &str, help: &str, hint: &str, values: &mut Vec<String>) {
     if let Some(text) = form::text_row(ui, label, help, hint, &values.join(", ")) {
-        let mut depth = 0;
-        let is_gap = |c: char| {
-            depth += i32::from(c == '[') - i32::from(c == ']');
-            c == ',' && depth == 0
-        };
-        *values = text
-            .split(is_gap)
-            .map(str::trim)
-            .filter(|name| !name.is_empty())
-            .map(str::to_owned)
-            .collect();
+        *values = split_list(&text);
     }
 }
 

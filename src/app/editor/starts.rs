@@ -6,8 +6,8 @@ use super::{REACH, pointed_at};
 use crate::app::form;
 use crate::app::pen::Pen;
 use crate::app::theme::{self, Colors};
-use crate::settings::brief;
 use crate::target::Coordinate;
+use crate::words::{brief, significant};
 use crate::worker::TargetScene;
 
 /// More are named in the preset's file.
@@ -101,11 +101,7 @@ pub fn list(
         }
     });
     let line = |point: &Vec<f64>| {
-        point
-            .iter()
-            .map(|&value| brief(format!("{value:.9e}").parse().unwrap_or(value)))
-            .collect::<Vec<String>>()
-            .join(", ")
+        point.iter().map(|&value| brief(significant(value, 10))).collect::<Vec<String>>().join(", ")
     };
     let current =
         fault.clone().unwrap_or_else(|| given.iter().map(line).collect::<Vec<String>>().join("\n"));

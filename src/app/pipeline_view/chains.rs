@@ -6,7 +6,7 @@ use crate::app::figure::Scale;
 use crate::app::palette::Palette;
 use crate::app::theme::{self, Colors};
 use crate::app::{charts, sheet};
-use crate::settings::percent;
+use crate::words::percent;
 use crate::worker::{ChainScene, TargetScene};
 
 pub fn traces(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {

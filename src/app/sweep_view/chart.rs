@@ -8,7 +8,7 @@ use crate::app::figure::Scale;
 use crate::app::palette::Palette;
 use crate::app::sheet;
 use crate::app::theme::{self, Colors};
-use crate::study::{Curves, Series};
+use crate::study::{Cell, Curves, Series};
 
 /// How near to a point a click must be, in points.
 const REACH: f32 = 14.0;
@@ -84,7 +84,7 @@ pub fn show(
     let points = |series: &Series| {
         order
             .iter()
-            .filter_map(|&index| Some([across[index], series.cells[index]?.0]))
+            .filter_map(|&index| Some([across[index], series.cells[index]?.mean]))
             .collect::<Vec<[f64; 2]>>()
     };
     let axes = [
@@ -94,7 +94,7 @@ pub fn show(
     let shown = sheet::show(ui, plot, "Sweep", axes, |sheet| {
         for (index, series) in curves.samplers.iter().enumerate() {
             let edges = |&index: &usize| {
-                series.cells[index].and_then(|(mean, spread)| {
+                series.cells[index].and_then(|Cell { mean, spread }| {
                     Some([
                         across[index],
                         if is_share { (mean - spread?).max(0.0) } else { mean - spread? },
@@ -119,7 +119,7 @@ pub fn show(
     let distance = |(value, sampler): (usize, usize)| {
         let place = shown.transform.position_from_point(&PlotPoint::new(
             across[value],
-            curves.samplers[sampler].cells[value]?.0,
+            curves.samplers[sampler].cells[value]?.mean,
         ));
         Some((place.distance(shown.response.hover_pos()?), (value, sampler)))
     };

@@ -10,9 +10,10 @@ use super::files::{Errand, Files, Intent};
 use super::form::{self, chosen};
 use super::session::Session;
 use super::theme::{self, Colors};
-use crate::preset::{BuiltIn, Measure, Preset, SweepSpec};
-use crate::settings::{Choice, Field, Kind, Value, brief};
+use crate::preset::{BuiltIn, MAX_SEEDS, Measure, Preset, SweepSpec};
+use crate::settings::{Choice, Field, Kind, Value};
 use crate::study::Plan;
+use crate::words::{brief, significant};
 use crate::worker::Command;
 
 #[derive(Default)]
@@ -40,7 +41,7 @@ fn around(field: &Field, present: Option<f64>) -> Vec<f64> {
     let mut values: Vec<f64> = values
         .into_iter()
         .filter(|value| (min..=max).contains(value))
-        .map(|value| form::rounded(value).parse().unwrap_or(value))
+        .map(|value| significant(value, 5))
         .collect();
     values.dedup();
     values
@@ -192,7 +193,7 @@ impl SweepView {
             spec.measure = Measure::from_number(Some(picked as f64));
         }
         let label = ui.weak("Seeds");
-        ui.add(DragValue::new(&mut spec.seeds).range(1..=1000).speed(0.05))
+        ui.add(DragValue::new(&mut spec.seeds).range(1..=MAX_SEEDS).speed(0.05))
             .labelled_by(label.id)
             .on_hover_text(
                 "Runs at each value. From two on, a band shows their standard deviation.",

@@ -12,9 +12,9 @@ use super::stein;
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::io::Cabinet;
 use crate::math::points::{Points, spread_indices};
-use crate::settings::percent;
 use crate::settings::{Form, Invalid, Settings};
 use crate::target::{Space, Target};
+use crate::words::percent;
 
 const MAX_FILES: usize = 1024;
 const MAX_BYTES: usize = 512 << 20;
@@ -62,7 +62,6 @@ impl Settings for Files {
 }
 
 /// Draws as read, in inner coordinates. One beyond a bound is not finite.
-#[derive(Clone)]
 pub struct OwnDraws {
     pub points: Points,
     chains: Vec<u32>,

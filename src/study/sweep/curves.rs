@@ -4,10 +4,12 @@ use serde_json::Value;
 
 use super::Sweep;
 use crate::io::csv_line;
-use crate::math::weights::{mean, total_variation};
+use crate::math::weights::total_variation;
 use crate::preset::{Measure, Preset};
-use crate::settings::{Choice, percent};
+use crate::settings::Choice;
+use crate::study::Cell;
 use crate::study::export::aligned;
+use crate::words::percent;
 
 pub struct Curves {
     pub path: String,
@@ -24,8 +26,8 @@ pub struct Curves {
 
 pub struct Series {
     pub label: String,
-    /// For each value, the mean over the seeds and, from two on, their standard deviation.
-    pub cells: Vec<Option<(f64, Option<f64>)>>,
+    /// One for each value.
+    pub cells: Vec<Option<Cell>>,
 }
 
 fn numbers(value: &Value) -> Option<Vec<f64>> {
@@ -108,14 +110,7 @@ impl Sweep {
                     .filter_map(|report| measure.of(report))
                     .collect::<Vec<f64>>(),
             );
-            let centre = mean(&found);
-            let spread = (found.len() > 1).then(|| {
-                (found.iter().map(|one| (one - centre).powi(2)).sum::<f64>()
-                    / (found.len() - 1) as f64)
-                    .sqrt()
-            });
-            samplers[case % self.entrants.len()].cells[value] =
-                (!found.is_empty()).then_some((centre, spread));
+            samplers[case % self.entrants.len()].cells[value] = Cell::of(&found);
             for (label, exact) in
                 reports.iter().flatten().flat_map(|report| measure.references(report))
             {
@@ -126,7 +121,7 @@ impl Sweep {
                         references.push(blank(label));
                         references.len() - 1
                     });
-                references[index].cells[value] = Some((exact, None));
+                references[index].cells[value] = Some(Cell { mean: exact, spread: None });
             }
         }
         let failure = |(job, report): (usize, &Option<Value>)| {
@@ -154,13 +149,15 @@ impl Sweep {
 }
 
 impl Curves {
-    pub fn spell(&self, cell: Option<(f64, Option<f64>)>) -> String {
+    pub fn spell(&self, cell: Option<Cell>) -> String {
         let number = |value: f64| {
             if self.measure.is_share() { percent(value) } else { format!("{value:.3}") }
         };
         match cell {
-            Some((mean, Some(spread))) => format!("{} ± {}", number(mean), number(spread)),
-            Some((mean, None)) => number(mean),
+            Some(Cell { mean, spread: Some(spread) }) => {
+                format!("{} ± {}", number(mean), number(spread))
+            }
+            Some(Cell { mean, spread: None }) => number(mean),
             None => "–".to_owned(),
         }
     }
@@ -204,7 +201,7 @@ impl Curves {
         let cells =
             |series: &Series, value: Option<usize>| match value.map(|value| series.cells[value]) {
                 None => vec![series.label.clone(), format!("{} sd", series.label)],
-                Some(cell) => [cell.map(|cell| cell.0), cell.and_then(|cell| cell.1)]
+                Some(cell) => [cell.map(|cell| cell.mean), cell.and_then(|cell| cell.spread)]
                     .map(|number| number.map(|number| number.to_string()).unwrap_or_default())
                     .into(),
             };

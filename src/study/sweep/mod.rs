@@ -15,12 +15,12 @@ use super::race::failure_report;
 use crate::error::Error;
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::nn::Backend;
-use crate::pipeline::{Means, Pipeline, ready};
+use crate::pipeline::{Pipeline, Resources, ready};
 use crate::preset::{MAX_VALUES, Preset};
-use crate::settings::brief;
+use crate::study::MAX_SAMPLERS;
+use crate::words::brief;
 
 const MAX_JOBS: usize = 20_000;
-const MAX_SAMPLERS: usize = 64;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
@@ -72,7 +72,7 @@ pub struct Sweep {
 
 impl Sweep {
     /// Checks every job, writes them into the folder, and reads any reports that are there.
-    pub fn new(plan: Plan, means: Means) -> Result<Self, Error> {
+    pub fn new(plan: Plan, resources: Resources) -> Result<Self, Error> {
         if plan.path.is_empty() || plan.values.is_empty() {
             return Err(Error::Input(
                 "a sweep needs a setting and its values, as in --vary target.h=0,0.002".to_owned(),
@@ -116,7 +116,7 @@ impl Sweep {
             presets.push(preset);
         }
         let mut pipeline = Pipeline::new(presets[0].clone(), plan.backend);
-        pipeline.means = means;
+        pipeline.resources = resources;
         let mut sweep = Self {
             reports: vec![None; presets.len() * plan.seeds],
             plan,
@@ -135,6 +135,11 @@ impl Sweep {
             sweep.folder = Some(folder);
         }
         Ok(sweep)
+    }
+
+    /// As [`Pipeline::prepare`], for the first job.
+    pub fn prepare(&mut self) -> Result<(), Error> {
+        self.pipeline.prepare().map(drop)
     }
 
     fn preset(&self, job: usize) -> Preset {

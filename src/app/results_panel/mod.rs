@@ -1,0 +1,107 @@
+//! The panel on the right: the mode weights, live, and how training is going.
+
+mod bars;
+mod curves;
+
+pub use self::bars::weights;
+pub use self::curves::training;
+
+use egui::Ui;
+
+use crate::app::charts::{self};
+use crate::app::form::finding;
+use crate::app::theme::{self};
+use crate::pipeline::Problem;
+use crate::sampler::Weighting;
+use crate::words::percent;
+use crate::worker::{SamplerScene, Snapshot};
+
+/// The height of everything here that is not a chart.
+const TEXT_HEIGHT: f32 = 246.0;
+
+pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
+    let chart_height = (ui.available_height() - TEXT_HEIGHT).clamp(270.0, 900.0);
+    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 3.0;
+        ui.label(theme::heading("Mode weights"));
+        let Some((snapshot, target)) =
+            snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_ref()?)))
+        else {
+            return;
+        };
+        weights(ui, 0.44 * chart_height, snapshot, &target.problem);
+        ui.separator();
+        ui.label(theme::strong("Raw weights over training")).on_hover_text(
+            "The share of the latest training paths that end in each mode. Dashes mark the truth.",
+        );
+        training(ui, 0.56 * chart_height, snapshot, &target.problem);
+        ui.separator();
+        statistics(ui, snapshot, &target.problem);
+        moved(ui, snapshot);
+    });
+}
+
+/// The true weights; none where they are unknown.
+fn truth(problem: &Problem) -> &[f64] {
+    problem.exact.as_ref().map_or(&[], |exact| &exact.weights)
+}
+
+/// What stands in for a figure that is still to come, or that this sampler never gives.
+fn pending(sampler: Option<&SamplerScene>) -> String {
+    let has_none = sampler.is_some_and(|sampler| sampler.weighting == Weighting::None);
+    if has_none { "no weights" } else { "…" }.to_owned()
+}
+
+pub fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem) {
+    let sampler = snapshot.scenes.sampler.as_deref();
+    let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
+    let or_pending =
+        |value: Option<String>| value.map_or(pending(sampler), |value| value.replace('-', "−"));
+    let log_z = weighted.map(|weighted| match sampler {
+        Some(sampler) if !sampler.weighting.is_normalised() => "unknown".to_owned(),
+        Some(sampler) if sampler.approximate => format!("≈ {:.3}", weighted.log_z),
+        _ => format!("{:.4} ± {:.4}", weighted.log_z, weighted.log_z_stderr),
+    });
+    let name = problem.exact.as_ref().map_or("log Z".to_owned(), |exact| {
+        format!("log Z (truth {})", charts::number((exact.log_z * 1e4).round() / 1e4 + 0.0))
+    });
+    finding(
+        ui,
+        &name,
+        &or_pending(log_z),
+        "The log of the density's integral, with its standard error.",
+    );
+    let tail = weighted.map(|weighted| {
+        format!(
+            "{:.3} · {}",
+            weighted.ess,
+            weighted.tail.map_or("none".to_owned(), |tail| format!("{:.2}", tail.pareto_k))
+        )
+    });
+    finding(
+        ui,
+        "ESS · Pareto k̂",
+        &or_pending(tail),
+        "The effective sample size as a fraction, and the tail shape of the weights. Above a k̂ of 0.7, the error bars cannot be trusted.",
+    );
+}
+
+fn moved(ui: &mut Ui, snapshot: &Snapshot) {
+    let or_pending = |value: Option<String>| value.unwrap_or("…".to_owned());
+    if snapshot.resolved.sampler.get().recipe().is_none() {
+        return;
+    }
+    let moved = snapshot.conclusion.as_ref().and_then(|conclusion| conclusion.moved);
+    finding(
+        ui,
+        "Moved by the guidance",
+        &or_pending(moved.map(|moved| percent(moved.guidance))),
+        "Weight that the learned guidance shifted between modes. This is the paper's mechanism.",
+    );
+    finding(
+        ui,
+        "Moved by the mixture's logits",
+        &or_pending(moved.map(|moved| percent(moved.logits))),
+        "Weight shifted by training the mixture's own weights. This is our addition, in the Fast recipe.",
+    );
+}
