@@ -175,6 +175,19 @@ fn pdds() {
     check("Pdds(recipe: Paper, updates: 1000, steps: 32, particles: 1024)", 0.0);
 }
 
+/// The funnel's log Z is 0.
+#[test]
+fn pdds_rolls_back_a_potential_that_leads_the_particles_away() {
+    let log_z = |roll_back: bool| {
+        let text = format!(
+            "(samples: 1024, target: Funnel(), sampler: Pdds(updates: 100, steps: 32, particles: 256, roll_back: {roll_back}))"
+        );
+        crate::run(&Preset::from_ron(&text).unwrap(), Backend::Fused).unwrap().log_z.unwrap()
+    };
+    let [kept, rolled_back] = [false, true].map(log_z);
+    assert!(kept < -100.0 && rolled_back.abs() < 5.0, "{kept}, {rolled_back}");
+}
+
 #[test]
 fn chains_with_no_weights_still_end_inside_the_support() {
     for sampler in ["AnnealedLangevin(levels: 4)", "ReplicaExchange(levels: 3, warmup: 50)"] {

@@ -1,30 +1,32 @@
 //! The particle denoising diffusion sampler (Phillips et al., 2024): SMC along a reverse
 //! diffusion, guided by potentials that are learnt, in rounds, from its own samples.
 
+mod particles;
 mod potential;
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use self::particles::run;
 use self::potential::{Potential, Shape, Workbench};
 use super::descent::Descent;
-use super::populations::{self, Population};
+use super::populations::{self};
 use super::{Effort, rival_settings};
-use crate::halt::{Halt, Interrupt, Outcome, check_memory};
-use crate::math::lanes::{PACK, Pack, ROW, vectorized};
+use crate::halt::{Interrupt, Outcome, check_memory};
+use crate::math::lanes::ROW;
 use crate::math::parallel::Benches;
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::math::weights::Weights;
-use crate::mcmc::{Mala, Path, State, Walker, evaluate, resample, shift};
+use crate::math::weights::mean;
+use crate::mcmc::{Mala, Path};
 use crate::reference::{Family, Reference};
 use crate::sampler::{Allowance, Draws, Inputs, Sampler, SamplerSettings, Update, Weighting};
 
-/// The longest drift of a step, over the length of its noise.
-const LONGEST_DRIFT: f64 = 2.0;
-/// The authors' defaults.
+/// An unbiased estimate of Z is e^this times too high less than once in e^this runs. So a potential
+/// whose log Z falls this far short of an earlier one's has lost mass.
+const SHORTFALL: f64 = 5.0;
+/// The authors' default.
 const UPDATES_PER_REFILL: usize = 100;
-const RESAMPLING_ESS: f64 = 0.3;
 /// Training samples kept: several populations, since one alone may miss a mode.
 const BUFFER: usize = 8192;
 
@@ -35,6 +37,7 @@ pub struct Method {
     moves: usize,
     rounds: usize,
     prefill: bool,
+    roll_back: bool,
     scale_to_samples: bool,
     updates: usize,
     batch: usize,
@@ -51,6 +54,7 @@ rival_settings! {
     moves: usize = "MALA steps", "After each step of the diffusion.", integer(0, 1024);
     rounds: usize = "Rounds", "How often the potential that makes the training samples is replaced by the one being learnt.", integer(1, 1000);
     prefill: bool = "Start from the samples", "Train the first round on the reference samples, in place of a run with the simple potential, which can lose a mode for good. Ours.";
+    roll_back: bool = "Roll back", "Give up a potential whose estimate of log Z falls far short of an earlier one's. A briefly trained one can grow without bound, and lead the particles away. Ours.";
     scale_to_samples: bool = "Scale to samples", "Take the time grid, the first potential and the regression's target from the modes' stiffness. Ours.";
     updates: usize = "Updates", "Steps of the optimiser, over all rounds.", integer(0, 10_000_000);
     batch: usize = "Batch", "Points in each update, rounded up to a multiple of 64.", integer(1, 16_384);
@@ -68,6 +72,7 @@ impl Pdds {
                 moves: 0,
                 rounds: 5,
                 prefill: true,
+                roll_back: true,
                 scale_to_samples: true,
                 updates: 2000,
                 batch: 256,
@@ -81,6 +86,7 @@ impl Pdds {
                 moves: 0,
                 rounds: 10,
                 prefill: false,
+                roll_back: false,
                 scale_to_samples: false,
                 updates: 100_000,
                 batch: 512,
@@ -116,7 +122,9 @@ impl SamplerSettings for Pdds {
         Ok(Box::new(Denoiser {
             method,
             mala: Mala::new(shape.widths().map(|width| width * (dim as f64).powf(-1.0 / 6.0)), 0.0),
-            guide: (0, Potential::new(&shape, &parameters)),
+            guide: (0, parameters.clone()),
+            sound: (f64::NEG_INFINITY, parameters.clone()),
+            is_vetted: true,
             descent: Descent::new(parameters, method.updates, method.rate, true),
             buffer: shape
                 .frame
@@ -128,87 +136,16 @@ impl SamplerSettings for Pdds {
     }
 }
 
-/// One run of SMC. A step proposes x' ∼ N(√(1 − α) x + α ∇log g(x), α), and weighs it against the
-/// noising kernel, which takes x' back to x.
-fn run(
-    potential: &Potential,
-    method: &Method,
-    mala: &mut Mala,
-    stream: Stream,
-    interrupt: &Interrupt,
-) -> Outcome<Population> {
-    let (shape, dim) = (&*potential.shape, potential.shape.dim());
-    let mut log_weights = Vec::new();
-    let walker = |index: usize| {
-        let mut walker = Walker::new(State::at(vec![Pack::ZERO; dim], [0; PACK]), stream.at(index));
-        walker.rng.fill_normal_packs(&mut walker.state.position);
-        let squares =
-            walker.state.position.iter().fold(Pack::ZERO, |sum, &value| sum + value * value);
-        log_weights.push((squares + dim as f64 * std::f64::consts::TAU.ln()) * 0.5);
-        walker
-    };
-    let mut walkers: Vec<Walker> = (0..method.particles / PACK).map(walker).collect();
-    evaluate(potential, &mut walkers, |walker| &mut walker.state, interrupt)?;
-    let (mut log_z, mut normals) = (0.0, vec![Pack::ZERO; dim]);
-    // An Euler step overshoots along a stiff direction. Any proposal gives right weights, so ours is tamed.
-    let longest =
-        if method.scale_to_samples { LONGEST_DRIFT * (dim as f64).sqrt() } else { f64::MAX };
-    // Each weight lacks log π at its particle's present place, until that is needed.
-    for level in 1..potential.levels() {
-        let added = shape.added_variance(level);
-        let kept = (1.0 - added).sqrt();
-        for (Walker { state, rng, .. }, log_weight) in walkers.iter_mut().zip(&mut log_weights) {
-            rng.fill_normal_packs(&mut normals);
-            let pull = vectorized!(
-                state
-                    .position
-                    .iter()
-                    .zip(&state.gradient)
-                    .fold(Pack::ZERO, |sum, (&value, &slope)| sum
-                        + (slope + value) * (slope + value))
-            );
-            let reach = pull.map(|squares| added.min(longest * (added / squares).sqrt()));
-            vectorized!(for ((value, &slope), &normal) in
-                state.position.iter_mut().zip(&state.gradient).zip(&normals)
-            {
-                let next = *value * kept + (slope + *value) * reach + normal * added.sqrt();
-                let back = *value - next * kept;
-                *log_weight += (normal * normal - back * back / added) * 0.5;
-                *value = next;
-            });
-        }
-        shift(potential, &mut walkers, level, interrupt)?;
-        let whole =
-            walkers.iter().zip(&log_weights).map(|(walker, &rest)| rest + walker.state.log_density);
-        let mut whole: Vec<f64> = whole.flat_map(|pack| pack.0).collect();
-        let weights = Weights::new(&whole)
-            .ok_or_else(|| Halt::Failed(format!("no particle has any weight at step {level}")))?;
-        if weights.ess() < RESAMPLING_ESS || level + 1 == potential.levels() {
-            resample(&mut walkers, &weights.shares);
-            log_z += weights.log_mean;
-            whole.fill(0.0);
-        }
-        (0..method.moves).try_for_each(|_| mala.step(potential, &mut walkers, interrupt))?;
-        for ((rest, &whole), walker) in
-            log_weights.iter_mut().zip(whole.as_chunks().0).zip(&walkers)
-        {
-            *rest = Pack(whole) - walker.state.log_density;
-        }
-    }
-    let mut points = Points::with_capacity(dim, method.particles);
-    for Walker { state, .. } in &mut walkers {
-        shape.frame.to_target(&mut state.position);
-        points.push_batches(&state.position);
-    }
-    Ok((points, log_z))
-}
-
 struct Denoiser {
     method: Method,
     shape: Arc<Shape>,
     descent: Descent,
-    /// The present round, and the potential that it began with.
-    guide: (usize, Potential),
+    /// The present round, and the parameters that it began with.
+    guide: (usize, Vec<f32>),
+    /// The highest estimate of log Z so far, and the latest parameters that came near it.
+    sound: (f64, Vec<f32>),
+    /// Whether the present parameters have been held to that.
+    is_vetted: bool,
     mala: Mala,
     /// The latest training samples, standardised.
     buffer: Points,
@@ -216,31 +153,48 @@ struct Denoiser {
     benches: Benches<Workbench>,
 }
 
+impl Denoiser {
+    /// Trial populations under `parameters`, and whether those pass. They are then the sound ones.
+    fn pilot(
+        &mut self,
+        parameters: Vec<f32>,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<(Draws, bool)> {
+        let potential = Potential::new(&self.shape, &parameters);
+        let run = |mala: &mut Mala, stream| run(&potential, &self.method, mala, stream, interrupt);
+        let draws = populations::pilot(&mut self.mala, stream, run)?;
+        // As a saved run keeps them.
+        self.mala.log_steps.iter_mut().for_each(|log_step| *log_step = f64::from(*log_step as f32));
+        let log_z = mean(&draws.log_weights);
+        let passes = !self.method.roll_back || log_z > self.sound.0 - SHORTFALL;
+        if passes {
+            self.sound = (self.sound.0.max(log_z), parameters);
+        }
+        Ok((draws, passes))
+    }
+}
+
 impl Sampler for Denoiser {
     fn advance(&mut self, interrupt: &Interrupt) -> Outcome<Update> {
-        let (Descent { done, planned, .. }, method) = (&self.descent, &self.method);
-        let (stream, potential) = (
-            self.stream.named("training").at(*done),
-            Potential::new(&self.shape, &self.descent.parameters),
-        );
+        let (done, planned, method) = (self.descent.done, self.descent.planned, self.method);
+        let stream = self.stream.named("training").at(done);
         let mut draws = Draws::unweighted(Points::new(self.buffer.dim()));
         if done.is_multiple_of(UPDATES_PER_REFILL) || self.buffer.is_empty() {
             let round = (done * method.rounds / planned).max(self.guide.0);
             if round != self.guide.0 || (round == 0 && method.prefill) {
-                self.guide = (round, potential.clone());
+                self.guide = (round, self.descent.parameters.clone());
             }
-            let run = |mala: &mut Mala, stream| run(&self.guide.1, method, mala, stream, interrupt);
-            draws = populations::pilot(&mut self.mala, stream.named("refill"), run)?;
-            // As a saved run keeps them.
-            self.mala
-                .log_steps
-                .iter_mut()
-                .for_each(|log_step| *log_step = f64::from(*log_step as f32));
-            if round > 0 || !method.prefill {
+            let passes;
+            (draws, passes) =
+                self.pilot(self.guide.1.clone(), stream.named("refill"), interrupt)?;
+            if passes && (round > 0 || !method.prefill) {
                 self.buffer
                     .extend_keeping(&self.shape.frame.standardise(draws.points.clone()), BUFFER);
             }
         }
+        self.is_vetted = !method.roll_back;
+        let potential = Potential::new(&self.shape, &self.descent.parameters);
         // The refill has changed the sampler, so this short part is not interrupted.
         let regress = |bench: &mut Workbench, block: usize| {
             Ok(potential.regress(bench, &self.buffer, stream.at(block)))
@@ -276,6 +230,7 @@ impl Sampler for Denoiser {
             return false;
         };
         self.mala.log_steps = steps.iter().map(|&log_step| log_step.into()).collect();
+        self.sound.1 = parameters.to_vec();
         self.descent.adopt(parameters, updates)
     }
 
@@ -289,6 +244,11 @@ impl Sampler for Denoiser {
         blocks: Range<usize>,
         interrupt: &Interrupt,
     ) -> Outcome<Draws> {
+        if !self.is_vetted {
+            let stream = self.stream.named("vetting").at(self.descent.done);
+            self.pilot(self.descent.parameters.clone(), stream, interrupt)?;
+            (self.descent.parameters, self.is_vetted) = (self.sound.1.clone(), true);
+        }
         let (potential, method, mala) =
             (Potential::new(&self.shape, &self.descent.parameters), &self.method, &self.mala);
         populations::draw(method.particles, stream, blocks, |stream| {

@@ -1,0 +1,91 @@
+//! A population's way from noise to the target, under a potential.
+
+use super::Method;
+use super::potential::Potential;
+use crate::halt::{Halt, Interrupt, Outcome};
+use crate::math::lanes::{PACK, Pack, vectorized};
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::math::weights::Weights;
+use crate::mcmc::{Mala, Path, State, Walker, evaluate, resample, shift};
+use crate::rivals::populations::Population;
+
+/// The longest drift of a step, over the length of its noise.
+const LONGEST_DRIFT: f64 = 2.0;
+/// The authors' default.
+const RESAMPLING_ESS: f64 = 0.3;
+
+/// One run of SMC. A step proposes x' ∼ N(√(1 − α) x + α ∇log g(x), α), and weighs it against the
+/// noising kernel, which takes x' back to x.
+pub fn run(
+    potential: &Potential,
+    method: &Method,
+    mala: &mut Mala,
+    stream: Stream,
+    interrupt: &Interrupt,
+) -> Outcome<Population> {
+    let (shape, dim) = (&*potential.shape, potential.shape.dim());
+    let mut log_weights = Vec::new();
+    let walker = |index: usize| {
+        let mut walker = Walker::new(State::at(vec![Pack::ZERO; dim], [0; PACK]), stream.at(index));
+        walker.rng.fill_normal_packs(&mut walker.state.position);
+        let squares =
+            walker.state.position.iter().fold(Pack::ZERO, |sum, &value| sum + value * value);
+        log_weights.push((squares + dim as f64 * std::f64::consts::TAU.ln()) * 0.5);
+        walker
+    };
+    let mut walkers: Vec<Walker> = (0..method.particles / PACK).map(walker).collect();
+    evaluate(potential, &mut walkers, |walker| &mut walker.state, interrupt)?;
+    let (mut log_z, mut normals) = (0.0, vec![Pack::ZERO; dim]);
+    // An Euler step overshoots along a stiff direction. Any proposal gives right weights, so ours is tamed.
+    let longest =
+        if method.scale_to_samples { LONGEST_DRIFT * (dim as f64).sqrt() } else { f64::MAX };
+    // Each weight lacks log π at its particle's present place, until that is needed.
+    for level in 1..potential.levels() {
+        let added = shape.added_variance(level);
+        let kept = (1.0 - added).sqrt();
+        for (Walker { state, rng, .. }, log_weight) in walkers.iter_mut().zip(&mut log_weights) {
+            rng.fill_normal_packs(&mut normals);
+            let pull = vectorized!(
+                state
+                    .position
+                    .iter()
+                    .zip(&state.gradient)
+                    .fold(Pack::ZERO, |sum, (&value, &slope)| sum
+                        + (slope + value) * (slope + value))
+            );
+            let reach = pull.map(|squares| added.min(longest * (added / squares).sqrt()));
+            vectorized!(for ((value, &slope), &normal) in
+                state.position.iter_mut().zip(&state.gradient).zip(&normals)
+            {
+                let next = *value * kept + (slope + *value) * reach + normal * added.sqrt();
+                let back = *value - next * kept;
+                *log_weight += (normal * normal - back * back / added) * 0.5;
+                *value = next;
+            });
+        }
+        shift(potential, &mut walkers, level, interrupt)?;
+        let whole =
+            walkers.iter().zip(&log_weights).map(|(walker, &rest)| rest + walker.state.log_density);
+        let mut whole: Vec<f64> = whole.flat_map(|pack| pack.0).collect();
+        let weights = Weights::new(&whole)
+            .ok_or_else(|| Halt::Failed(format!("no particle has any weight at step {level}")))?;
+        if weights.ess() < RESAMPLING_ESS || level + 1 == potential.levels() {
+            resample(&mut walkers, &weights.shares);
+            log_z += weights.log_mean;
+            whole.fill(0.0);
+        }
+        (0..method.moves).try_for_each(|_| mala.step(potential, &mut walkers, interrupt))?;
+        for ((rest, &whole), walker) in
+            log_weights.iter_mut().zip(whole.as_chunks().0).zip(&walkers)
+        {
+            *rest = Pack(whole) - walker.state.log_density;
+        }
+    }
+    let mut points = Points::with_capacity(dim, method.particles);
+    for Walker { state, .. } in &mut walkers {
+        shape.frame.to_target(&mut state.position);
+        points.push_batches(&state.position);
+    }
+    Ok((points, log_z))
+}
