@@ -102,7 +102,10 @@ impl SamplerSettings for Nuts {
             warmup: method.warmup,
             thin: method.thin,
         };
-        Ok(Markov::start(Threads(threads.collect::<Outcome<_>>()?), pace))
+        let mut threads = Threads(threads.collect::<Outcome<_>>()?);
+        // An empty order waits for the chains' start, whose evaluations belong to this piece of work.
+        threads.run(0, 1)?;
+        Ok(Markov::start(threads, pace))
     }
 }
 
