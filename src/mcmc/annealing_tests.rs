@@ -84,7 +84,9 @@ fn smc_and_annealed_langevin_reach_the_last_level_and_smc_its_normaliser() {
             (exact_walkers(0..1), Mala::new([0.7; 5].into_iter(), 0.0), 0.0);
         for (level, shape) in SHAPES.into_iter().enumerate().skip(1) {
             if weighs {
-                log_ratio += reweigh(&LogGammas, &mut walkers, level, &interrupt).unwrap();
+                log_ratio +=
+                    reweigh(&LogGammas, &mut walkers, level, Resampling::Systematic, &interrupt)
+                        .unwrap();
                 // Before any move, resampling alone has reached the level's mean.
                 let mean =
                     walkers.iter().map(|walker| walker.state.position[0].exp().sum()).sum::<f64>()
@@ -113,4 +115,27 @@ fn smc_and_annealed_langevin_reach_the_last_level_and_smc_its_normaliser() {
             );
         }
     }
+}
+
+/// Under equal weights, a parent is childless with a chance of about 1/e, or else never.
+#[test]
+fn multinomial_resampling_loses_parents_and_systematic_does_not() {
+    let survivors = |resampling: Resampling| {
+        let walker = |index: usize| {
+            Walker::new(
+                State::at(vec![Pack::from_fn(|lane| (index * PACK + lane) as f64)], [0; PACK]),
+                Stream::new(0).at(index),
+            )
+        };
+        let mut walkers: Vec<Walker> = (0..4096 / PACK).map(walker).collect();
+        resample(&mut walkers, &[1.0 / 4096.0; 4096], resampling);
+        let parents = walkers
+            .iter()
+            .flat_map(|walker| walker.state.position[0].0.map(|parent| parent as usize));
+        parents.collect::<std::collections::HashSet<usize>>().len() as f64
+    };
+    let lost = (-1.0_f64).exp();
+    let stderr = (4096.0 * lost * (1.0 - 2.0 * lost)).sqrt();
+    assert!((survivors(Resampling::Multinomial) - 4096.0 * (1.0 - lost)).abs() < 4.0 * stderr);
+    assert_eq!(survivors(Resampling::Systematic), 4096.0);
 }

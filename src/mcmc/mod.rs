@@ -23,7 +23,7 @@ pub use self::exchange::exchange;
 use self::group::Group;
 pub use self::import::Files;
 pub use self::kernel::{Kernel, State, Walker};
-pub use self::population::{resample, reweigh, shift};
+pub use self::population::{Resampling, resample, reweigh, shift};
 pub use self::preconditioner::Preconditioner;
 pub use self::samples::ReferenceSamples;
 pub use self::source::Source;

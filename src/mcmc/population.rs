@@ -20,12 +20,22 @@ pub fn shift<P: Path>(
     evaluate(path, walkers, |walker| &mut walker.state, interrupt)
 }
 
+/// How a population's children pick their parents.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Resampling {
+    /// Each on its own, as in the paper. Every level then adds a random drift to the modes' shares.
+    Multinomial,
+    /// One uniform places a comb over the cumulative weights, so equal weights change nothing.
+    Systematic,
+}
+
 /// SMC's move to another level: evaluated points are weighted by the new density over the
 /// old, and resampled. Returns the estimate of log(Z_new / Z_old).
 pub fn reweigh<P: Path>(
     path: &P,
     walkers: &mut [Walker],
     level: usize,
+    resampling: Resampling,
     interrupt: &Interrupt,
 ) -> Outcome<f64> {
     let before: Vec<f64> = walkers.iter().flat_map(|walker| walker.state.log_density.0).collect();
@@ -39,17 +49,25 @@ pub fn reweigh<P: Path>(
     let weights = Weights::new(&log_weights)
         .ok_or_else(|| Halt::Failed(format!("no particle has any weight at level {level}")))?;
 
-    resample(walkers, &weights.shares);
+    resample(walkers, &weights.shares, resampling);
     Ok(weights.log_mean)
 }
 
-/// Systematic resampling: one uniform places a comb over the cumulative `shares`.
-pub fn resample(walkers: &mut [Walker], shares: &[f64]) {
-    let (cumulative, offset) = (running_totals(shares), f64::from(walkers[0].rng.uniform().0[0]));
+/// Replaces the points by as many, drawn from among them by their `shares`.
+pub fn resample(walkers: &mut [Walker], shares: &[f64], resampling: Resampling) {
+    let places: Vec<f64> = match resampling {
+        Resampling::Multinomial => {
+            walkers.iter_mut().flat_map(|walker| walker.rng.uniform().pack(0).0).collect()
+        }
+        Resampling::Systematic => {
+            let offset = f64::from(walkers[0].rng.uniform().0[0]);
+            (0..shares.len()).map(|child| (child as f64 + offset) / shares.len() as f64).collect()
+        }
+    };
+    let cumulative = running_totals(shares);
     let parents: Vec<_> = walkers.iter().map(|walker| walker.state.clone()).collect();
-    for child in 0..cumulative.len() {
-        let parent = cumulative[..cumulative.len() - 1]
-            .partition_point(|&total| total < (child as f64 + offset) / cumulative.len() as f64);
+    for (child, place) in places.into_iter().enumerate() {
+        let parent = cumulative[..cumulative.len() - 1].partition_point(|&total| total < place);
         let (from, to) = (&parents[parent / PACK], &mut walkers[child / PACK].state);
         let targets = to.position.iter_mut().chain(&mut to.gradient).chain([&mut to.log_density]);
         for (target, source) in

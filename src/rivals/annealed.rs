@@ -10,7 +10,7 @@ use crate::halt::{Interrupt, Outcome, check_memory};
 use crate::math::lanes::{PACK, ROW};
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::mcmc::{Mala, Path, reweigh, shift};
+use crate::mcmc::{Mala, Path, Resampling, reweigh, shift};
 use crate::reference::{Family, FitSettings, Reference};
 use crate::sampler::{
     Allowance, Draws, Inputs, MAX_STRETCH, Sampler, SamplerSettings, Update, Weighting,
@@ -25,6 +25,7 @@ pub struct Method {
     particles: usize,
     moves: usize,
     tuned_path: bool,
+    systematic: bool,
 }
 
 rival_settings! {
@@ -33,15 +34,22 @@ rival_settings! {
     particles: usize = "Particles", "In one population, rounded up to a multiple of 64. As many populations run as the samples need.", integer(1, 1 << 16);
     moves: usize = "MALA steps", "At each level.", integer(1, 4096);
     tuned_path: bool = "Tune the path", "Space the levels, and shape the proposals, by the modes' stiffness. Ours: the paper spaces them evenly.";
+    systematic: bool = "Systematic resampling", "For SMC. Ours: the paper resamples multinomially, which lets the modes' shares drift at every level.";
 }
 
 impl Annealing {
     fn method(&self) -> Method {
         self.overriding(match self.recipe {
             Effort::Interactive => {
-                Method { levels: 48, particles: 1024, moves: 6, tuned_path: true }
+                Method { levels: 48, particles: 1024, moves: 6, tuned_path: true, systematic: true }
             }
-            Effort::Paper => Method { levels: 128, particles: 1024, moves: 64, tuned_path: false },
+            Effort::Paper => Method {
+                levels: 128,
+                particles: 1024,
+                moves: 64,
+                tuned_path: false,
+                systematic: false,
+            },
         })
     }
 
@@ -50,7 +58,10 @@ impl Annealing {
         let size = method.particles.next_multiple_of(ROW);
         check_memory(512.0 * (size * inputs.density.dim()) as f64, "the particles", "use fewer")?;
         let (bridge, mala) = Bridge::new(inputs, method.levels, method.tuned_path);
-        let course = Course { bridge, size, moves: method.moves, weighs };
+        let resampling =
+            if method.systematic { Resampling::Systematic } else { Resampling::Multinomial };
+        let course =
+            Course { bridge, size, moves: method.moves, resampling: weighs.then_some(resampling) };
         Ok(Box::new(Annealer {
             course,
             mala,
@@ -66,7 +77,8 @@ struct Course {
     bridge: Bridge,
     size: usize,
     moves: usize,
-    weighs: bool,
+    /// `None` for annealed Langevin.
+    resampling: Option<Resampling>,
 }
 
 impl Course {
@@ -82,12 +94,12 @@ impl Course {
             bridge.walkers(std::iter::repeat_n(0, self.size / PACK), stream, interrupt)?;
         let mut log_z = 0.0;
         for level in 1..bridge.levels() {
-            if self.weighs {
-                log_z += reweigh(bridge, &mut walkers, level, interrupt)?;
+            if let Some(resampling) = self.resampling {
+                log_z += reweigh(bridge, &mut walkers, level, resampling, interrupt)?;
             } else {
                 shift(bridge, &mut walkers, level, interrupt)?;
             }
-            if level == 1 && !self.weighs {
+            if level == 1 && self.resampling.is_none() {
                 bridge.rescue(&mut walkers, stream, interrupt)?;
             }
             (0..moves).try_for_each(|_| mala.step(bridge, &mut walkers, interrupt))?;
@@ -154,7 +166,11 @@ impl Sampler for Annealer {
     }
 
     fn weighting(&self) -> Weighting {
-        if self.course.weighs { Weighting::Populations(self.course.size) } else { Weighting::None }
+        if self.course.resampling.is_some() {
+            Weighting::Populations(self.course.size)
+        } else {
+            Weighting::None
+        }
     }
 }
 

@@ -161,7 +161,13 @@ impl NegativeSampler {
         let mut walkers = untilted(energy, self.method.chains.div_ceil(PACK), stream, |_, _| 0);
         for level in 0..energy.levels() {
             if level > 0 && self.method.negatives == Negatives::Smc {
-                mcmc::reweigh(energy, &mut walkers, level, interrupt)?;
+                mcmc::reweigh(
+                    energy,
+                    &mut walkers,
+                    level,
+                    mcmc::Resampling::Systematic,
+                    interrupt,
+                )?;
             } else {
                 mcmc::shift(energy, &mut walkers, level, interrupt)?;
             }

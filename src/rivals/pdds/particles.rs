@@ -7,7 +7,7 @@ use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::Weights;
-use crate::mcmc::{Mala, Path, State, Walker, evaluate, resample, shift};
+use crate::mcmc::{Mala, Path, Resampling, State, Walker, evaluate, resample, shift};
 use crate::rivals::populations::Population;
 
 /// The longest drift of a step, over the length of its noise.
@@ -71,7 +71,7 @@ pub fn run(
         let weights = Weights::new(&whole)
             .ok_or_else(|| Halt::Failed(format!("no particle has any weight at step {level}")))?;
         if weights.ess() < RESAMPLING_ESS || level + 1 == potential.levels() {
-            resample(&mut walkers, &weights.shares);
+            resample(&mut walkers, &weights.shares, Resampling::Systematic);
             log_z += weights.log_mean;
             whole.fill(0.0);
         }
