@@ -23,6 +23,30 @@ const PARTS_OF_FAST: [(&str, &str); 9] = [
     ("the chains' preconditioner", "reference_samples.precondition=false"),
 ];
 
+/// Of the rivals and of the short `Paper` runs, outside the headline row.
+const FEW_SEEDS: usize = 2;
+/// A label, the published figure, the changes to `two-modes`, and the seeds.
+const ANNEALING: [(&str, &str, &str, usize); 3] = [
+    (
+        "SMC at the paper's settings, one population",
+        RIVALS[0].2,
+        "sampler=Smc(recipe:Paper) --samples 1024",
+        8,
+    ),
+    (
+        "the same, resampled systematically",
+        "",
+        "sampler=Smc(recipe:Paper,systematic:true) --samples 1024",
+        8,
+    ),
+    (
+        "RE at the paper's settings",
+        RIVALS[1].2,
+        "sampler=ReplicaExchange(recipe:Paper) --samples 8192",
+        2,
+    ),
+];
+
 const OTHERS: [(&str, &str, &str); 4] = [
     ("ebm-lrds", "EBM-LRDS, `Fast` (ours)", ""),
     ("g-lrds", "G-LRDS, `Fast` (ours)", ""),
@@ -39,7 +63,7 @@ fn study(cases: &[Case], score: Score, published: &str) -> Result<String> {
     let digits = if score == Score::Ratio { 2 } else { 1 };
     for (label, preset, figure) in cases {
         let ours = [
-            (SHORT_PAPER, 1),
+            (SHORT_PAPER, FEW_SEEDS),
             ("sampler.recipe=Guided --samples 8192", 2),
             ("", 3),
             ("sampler=ReferenceIs()", 3),
@@ -51,7 +75,7 @@ fn study(cases: &[Case], score: Score, published: &str) -> Result<String> {
             preset,
             &RIVALS.map(|rival| rival.0),
             if score == Score::Predictive { 4 } else { 2 },
-            1,
+            FEW_SEEDS,
         )?;
         let columns = [(0, "raw"), (1, "raw"), (2, "raw"), (2, "weighted"), (3, "weighted")].map(
             |(index, kind)| {
@@ -126,13 +150,13 @@ fn headline() -> Result<String> {
     };
     let ours = [
         ("`Paper`, full budget", TWO_MODES[0].1[0].1, "sampler.recipe=Paper", 1),
-        ("`Paper`, short", "", SHORT_PAPER, 1),
+        ("`Paper`, short", "", SHORT_PAPER, 4),
         ("`Guided` (ours)", "", "sampler.recipe=Guided", 4),
         ("`Fast` (ours)", "", "", 16),
         ("`reference-is` (ours)", "", "sampler=ReferenceIs()", 16),
     ];
     let mut rows = Vec::new();
-    for (label, published, changes, seeds) in ours {
+    for (label, published, changes, seeds) in ours.into_iter().chain(ANNEALING) {
         rows.push(row(label, published, reports(&format!("run two-modes {changes}"), seeds)?));
     }
     let others = [&OTHERS[..], &RIVALS].concat();

@@ -21,11 +21,16 @@ fn raced(text: &str, names: &[&str], seeds: usize, evaluations: u64) -> Race {
 
 #[test]
 fn a_budget_of_evaluations_is_kept_and_gives_the_same_bits_on_any_threads() {
+    keep_to(8_000_000, &["gmm-lrds", "hmc", "smc", "replica-exchange", "idem"]);
+    // These spend far longer on each evaluation.
+    keep_to(4_000_000, &["pdds"]);
+    keep_to(1_000_000, &["nuts", "dds:kl", "cmcd"]);
+}
+
+fn keep_to(budget: usize, names: &[&str]) {
     let text = "(samples: 8192, target: TwoModes(dim: 4))";
-    let names =
-        ["gmm-lrds", "hmc", "nuts", "smc", "replica-exchange", "dds:kl", "cmcd", "idem", "pdds"];
     let [one, two] = [1, 2].map(|threads| {
-        crate::thread_pool(Some(threads)).unwrap().install(|| raced(text, &names, 1, 8_000_000))
+        crate::thread_pool(Some(threads)).unwrap().install(|| raced(text, names, 1, budget as u64))
     });
     for (one, two) in one.lanes.iter().zip(&two.lanes) {
         let [one, two] = [one, two].map(|lane| lane.results[0].as_ref().unwrap());
@@ -36,11 +41,11 @@ fn a_budget_of_evaluations_is_kept_and_gives_the_same_bits_on_any_threads() {
             one.sampler
         );
         assert!(
-            one.target_evaluations < 8_400_000
+            one.target_evaluations < budget + budget / 20
                 && one.gradient_evaluations <= one.target_evaluations,
             "{one}"
         );
-        assert!(one.target_evaluations > 4_000_000 || one.sampler == "gmm-lrds", "{one}");
+        assert!(one.target_evaluations > budget / 2 || one.sampler == "gmm-lrds", "{one}");
     }
 }
 

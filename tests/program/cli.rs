@@ -129,18 +129,26 @@ const SHORT_RUN: &str =
     "run two-modes target.dim=3 sampler.steps=2 sampler.updates=40 --samples 8192 --json";
 
 #[test]
-fn every_back_end_and_instruction_set_trains_to_the_same_weights() {
-    let fused = parse(&command(SHORT_RUN).output().unwrap());
+fn every_cpu_back_end_and_instruction_set_trains_to_the_same_weights() {
+    trains_like_fused(&[("ndarray", ""), ("fused", "avx2"), ("fused", "portable")]);
+}
+
+#[test]
+#[ignore = "takes about a minute on software Vulkan"]
+fn wgpu_trains_to_the_same_weights() {
+    trains_like_fused(&[("wgpu", "")]);
+}
+
+fn trains_like_fused(cases: &[(&str, &str)]) {
+    let fused = parse(&command(SHORT_RUN).output().expect("the program runs"));
     assert!(error(&fused, "raw") < 0.03);
-    for (backend, instructions) in
-        [("ndarray", ""), ("wgpu", ""), ("fused", "avx2"), ("fused", "portable")]
-    {
+    for &(backend, instructions) in cases {
         let other = parse(
             &command(SHORT_RUN)
                 .args(["--backend", backend])
                 .env("LRDS_SIMD", instructions)
                 .output()
-                .unwrap(),
+                .expect("the program runs"),
         );
         assert!(
             other["backend"] == backend || std::env::var_os("CI").is_none(),

@@ -182,7 +182,9 @@ fn means_agree_with_nuts(preset: &str) {
 
 #[test]
 fn a_regressions_means_agree_with_nuts() {
-    means_agree_with_nuts("ionosphere target.weight_std=0.5");
+    means_agree_with_nuts(
+        "ionosphere target.weight_std=0.5 target.test_fraction=0.6 reference_samples.samples=8192",
+    );
 }
 
 #[test]

@@ -68,7 +68,12 @@ pub fn show(
                 color,
                 frame.width() - 8.0,
             );
-            ui.painter().galley(frame.left_bottom() + vec2(5.0, -3.0 - text.size().y), text, color);
+            let place = Rect::from_min_size(
+                frame.left_bottom() + vec2(5.0, -3.0 - text.size().y),
+                text.size(),
+            );
+            ui.painter().rect_filled(place.expand(1.5), 2.0, colors.plot.gamma_multiply(0.8));
+            ui.painter().galley(place.min, text, color);
         }
         if let Some(spent) = lane.spent {
             let bar = Rect::from_min_size(frame.min, vec2(spent as f32 * frame.width(), 2.0));
