@@ -149,7 +149,7 @@ fn headline() -> Result<String> {
         ]
     };
     let ours = [
-        ("`Paper`, full budget", TWO_MODES[0].1[0].1, "sampler.recipe=Paper", 1),
+        ("`Paper`, full budget", TWO_MODES[0].1[0].1, "sampler.recipe=Paper", 3),
         ("`Paper`, short", "", SHORT_PAPER, 4),
         ("`Guided` (ours)", "", "sampler.recipe=Guided", 4),
         ("`Fast` (ours)", "", "", 16),
