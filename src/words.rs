@@ -39,6 +39,11 @@ pub fn significant(value: f64, digits: usize) -> f64 {
     format!("{value:.0$e}", digits - 1).parse().unwrap_or(value) + 0.0
 }
 
+/// An error bar raised to the last of the decimals shown, since ±0.000 would claim an exact answer.
+pub fn visible(error: f64, decimals: i32) -> f64 {
+    if error > 0.0 { error.max(10_f64.powi(-decimals)) } else { error }
+}
+
 /// The items between the commas that are outside brackets and quotes.
 pub fn split_list(text: &str) -> Vec<String> {
     let (mut depth, mut is_quoted) = (0, false);

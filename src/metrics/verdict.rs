@@ -3,7 +3,7 @@
 
 use super::estimate::{Estimate, Weighted};
 use crate::math::weights::{Tail, total_variation};
-use crate::words::percent;
+use crate::words::{percent, visible};
 
 const MAX_PARETO_K: f64 = 0.7;
 const MIN_ESS: f64 = 0.1;
@@ -174,10 +174,10 @@ impl Evidence<'_> {
         if self.mcmc.len() == 1 {
             return format!(
                 "Trust the weighted samples, and log Z to ±{:.3}. There is only one mode to weigh.",
-                1.96 * weighted.log_z_stderr
+                visible(1.96 * weighted.log_z_stderr, 3)
             );
         }
-        let margin = 1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max);
+        let margin = visible(1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max), 4);
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
         let (mcmc_gap, raw_gap) = (
             total_variation(self.mcmc, &weighted.shares),
@@ -277,6 +277,12 @@ mod tests {
                 .line
                 .ends_with("MCMC was off by 20.0%.")
         );
+    }
+
+    #[test]
+    fn a_tiny_error_bar_is_not_shown_as_zero() {
+        let lopsided = estimate(5000, -15.0);
+        assert!(verdict(&lopsided, &lopsided).line.contains("to ±0.01%"));
     }
 
     #[test]

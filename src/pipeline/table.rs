@@ -5,7 +5,7 @@ use std::fmt;
 use super::Report;
 use crate::math::weights::{mean, total_variation};
 use crate::metrics::Moments;
-use crate::words::percent;
+use crate::words::{percent, visible};
 
 /// Coordinates that the short report lists.
 const BRIEF_ROWS: usize = 4;
@@ -83,7 +83,9 @@ impl Report {
                 format!(
                     "{:.4}{}",
                     values[mode],
-                    stderr.map(|stderr| format!(" ± {:.4}", stderr[mode])).unwrap_or_default()
+                    stderr
+                        .map(|stderr| format!(" ± {:.4}", visible(stderr[mode], 4)))
+                        .unwrap_or_default()
                 )
             })?;
         }
@@ -133,7 +135,7 @@ impl fmt::Display for Report {
             out,
             "\nlog Z       {} ± {} (truth {})",
             show(self.log_z, 4),
-            show(self.log_z_stderr, 4),
+            show(self.log_z_stderr.map(|error| visible(error, 4)), 4),
             show(self.log_z_truth, 4)
         )?;
         writeln!(

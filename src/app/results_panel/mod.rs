@@ -8,12 +8,12 @@ pub use self::curves::training;
 
 use egui::Ui;
 
-use crate::app::charts::{self};
+use crate::app::charts;
 use crate::app::form::finding;
-use crate::app::theme::{self};
+use crate::app::theme;
 use crate::pipeline::Problem;
 use crate::sampler::Weighting;
-use crate::words::percent;
+use crate::words::{percent, visible};
 use crate::worker::{SamplerScene, Snapshot};
 
 /// The height of everything here that is not a chart.
@@ -60,7 +60,7 @@ pub fn statistics(ui: &mut Ui, snapshot: &Snapshot, problem: &Problem) {
     let log_z = weighted.map(|weighted| match sampler {
         Some(sampler) if !sampler.weighting.is_normalised() => "unknown".to_owned(),
         Some(sampler) if sampler.approximate => format!("≈ {:.3}", weighted.log_z),
-        _ => format!("{:.4} ± {:.4}", weighted.log_z, weighted.log_z_stderr),
+        _ => format!("{:.4} ± {:.4}", weighted.log_z, visible(weighted.log_z_stderr, 4)),
     });
     let name = problem.exact.as_ref().map_or("log Z".to_owned(), |exact| {
         format!("log Z (truth {})", charts::number((exact.log_z * 1e4).round() / 1e4 + 0.0))
