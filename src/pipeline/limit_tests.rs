@@ -9,8 +9,7 @@ use crate::settings::Field;
 use crate::target::TargetSpec;
 use crate::words::brief;
 
-/// Work that goes on for longer is interrupted, and must then stop within the second figure.
-const PATIENCE: Duration = Duration::from_millis(500);
+/// Interrupted work must stop within this.
 const HUNG: Duration = Duration::from_secs(30);
 
 /// A quick preset for each target and sampler, with each of that part's numeric settings.
@@ -70,8 +69,8 @@ fn a_value_past_a_limit_is_refused_by_name_from_set_and_from_a_file() {
     }
 }
 
-/// What is wrong with how the run went, if anything is.
-fn misbehaviour(preset: Preset) -> Option<String> {
+/// What is wrong with how the run went, if anything is. It is interrupted after `patience`.
+fn misbehaviour(preset: Preset, patience: Duration) -> Option<String> {
     let (interrupt, (outlet, outcome)) = (Interrupt::default(), channel());
     let (mut pipeline, own) = (Pipeline::new(preset, Backend::Fused), interrupt.clone());
     std::thread::spawn(move || {
@@ -83,7 +82,7 @@ fn misbehaviour(preset: Preset) -> Option<String> {
         };
         drop(outlet.send(run()));
     });
-    let outcome = outcome.recv_timeout(PATIENCE).or_else(|_| {
+    let outcome = outcome.recv_timeout(patience).or_else(|_| {
         interrupt.raise();
         outcome.recv_timeout(HUNG)
     });
@@ -98,7 +97,7 @@ fn misbehaviour(preset: Preset) -> Option<String> {
     }
 }
 
-fn try_limits(stride: usize) {
+fn try_limits(stride: usize, patience: Duration) {
     let cases = settings().into_iter().flat_map(|(preset, field)| {
         <[f64; 2]>::from(field.range().unwrap())
             .map(|value| (preset.clone(), field.key.clone(), brief(value)))
@@ -108,7 +107,7 @@ fn try_limits(stride: usize) {
         let case =
             format!("{} {} {key}={value}", preset.target.variant(), preset.sampler.variant());
         if preset.set(&[(&key, &value)]).is_ok() {
-            faults.extend(misbehaviour(preset).map(|fault| format!("{case}: {fault}")));
+            faults.extend(misbehaviour(preset, patience).map(|fault| format!("{case}: {fault}")));
         }
         if let Some(now) = crate::probe::process_status("VmHWM").filter(|&now| now > peak + 300_000)
         {
@@ -121,11 +120,11 @@ fn try_limits(stride: usize) {
 
 #[test]
 fn some_settings_at_their_limits_give_a_result_or_a_refusal() {
-    try_limits(29);
+    try_limits(29, Duration::from_millis(500));
 }
 
 #[test]
-#[ignore = "takes about two minutes"]
+#[ignore = "takes about five minutes"]
 fn every_setting_at_its_limits_gives_a_result_or_a_refusal() {
-    try_limits(1);
+    try_limits(1, Duration::from_secs(10));
 }

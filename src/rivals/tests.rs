@@ -159,7 +159,6 @@ fn variational_samplers() {
 }
 
 #[test]
-#[ignore = "takes about half a minute"]
 fn variational_samplers_under_the_reverse_kl() {
     check_variational("ReverseKl");
 }

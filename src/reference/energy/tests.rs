@@ -173,7 +173,6 @@ fn the_classifier_and_the_papers_likelihood_learn_a_known_density() {
 }
 
 #[test]
-#[ignore = "takes about half a minute"]
 fn every_other_scheme_learns_a_known_density() {
     learn_at_several_levels(&[
         EnergyMethod { classifier_updates: 400, likelihood_updates: 100, ..EnergyMethod::OURS },

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use self::particles::run;
 use self::potential::{Potential, Shape, Workbench};
 use super::descent::Descent;
-use super::populations::{self};
+use super::populations;
 use super::{Effort, rival_settings};
 use crate::halt::{Interrupt, Outcome, check_memory};
 use crate::math::lanes::ROW;
