@@ -1,6 +1,6 @@
 //! A seeded monkey at the window. It does everything but touch the disk or start a program.
 
-use egui_kittest::kittest::{NodeT, by};
+use egui_kittest::kittest::{AccessKitNode, NodeT, by};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -55,6 +55,10 @@ const KEYS: [Key; 14] = [
 /// Actions between checks.
 const ROUND: usize = 50;
 
+fn is_off_limits(node: &AccessKitNode<'_>) -> bool {
+    OFF_LIMITS.iter().any(|word| node.label().unwrap_or_default().contains(word))
+}
+
 /// Returns what it did.
 fn act(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
     let place = |rng: &mut Xoshiro256PlusPlus| {
@@ -62,7 +66,12 @@ fn act(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
     };
     match rng.random_range(0..20) {
         0 | 1 => {
-            let key = *KEYS.choose(rng).unwrap();
+            // Tab reaches the controls that are off limits, and Space would press them.
+            let is_barred = |node: &AccessKitNode<'_>| node.is_focused() && is_off_limits(node);
+            let key = match *KEYS.choose(rng).unwrap() {
+                Key::Space if window.query(by().predicate(is_barred)).is_some() => Key::Escape,
+                key => key,
+            };
             window.key_press(key);
             format!("{key:?}")
         }
@@ -107,10 +116,8 @@ fn act(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
 }
 
 fn use_a_control(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
-    let is_usable = |node: &egui_kittest::kittest::AccessKitNode<'_>| {
-        ROLES.contains(&node.role())
-            && !node.is_disabled()
-            && !OFF_LIMITS.iter().any(|word| node.label().unwrap_or_default().contains(word))
+    let is_usable = |node: &AccessKitNode<'_>| {
+        ROLES.contains(&node.role()) && !node.is_disabled() && !is_off_limits(node)
     };
     let nodes: Vec<_> = window.query_all(by().predicate(is_usable)).collect();
     // What has just opened comes last, and gets more than its share.
@@ -186,7 +193,8 @@ fn check(window: &mut Window, log: &[String]) {
 /// After each thousand actions, on the same quiet preset, the memory in kB and the threads.
 fn run(seed: u64, actions: usize) -> Vec<[usize; 2]> {
     let (mut window, mut rng, mut sizes) = (window(None), Stream::new(seed).scalar(), Vec::new());
-    let mut visited = Vec::new();
+    let count_files = || std::fs::read_dir(".").unwrap().count();
+    let (mut visited, files) = (Vec::new(), count_files());
     for round in 1..=actions / ROUND {
         let mut log = Vec::new();
         for _ in 0..ROUND {
@@ -217,6 +225,7 @@ fn run(seed: u64, actions: usize) -> Vec<[usize; 2]> {
             println!("{} actions: {:?}", round * ROUND, sizes.last());
         }
     }
+    assert_eq!(count_files(), files, "the monkey saved a file");
     assert!(actions < 1000 || Tab::ALL.iter().all(|(tab, ..)| visited.contains(tab)));
     sizes
 }
