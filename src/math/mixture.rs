@@ -8,7 +8,7 @@ use super::gaussian::{Gaussian, dot};
 use super::lanes::{Pack, scratch_packs, vectorized};
 use super::points::Points;
 use super::random::{LaneRng, Stream};
-use super::weights::{log_sum_exp, running_totals};
+use super::weights::{locate, log_sum_exp, running_totals};
 
 /// A normalised mixture. Copies share their components.
 #[derive(Clone, Debug, PartialEq)]
@@ -160,12 +160,7 @@ impl Mixture {
         let (normals, rest) = scratch_packs(scratch, 3 * dim).split_at_mut(dim);
         let (spare, draws) = rest.split_at_mut(dim);
         rng.fill_normal_packs(normals);
-        let last = self.components.len() - 1;
-        let chosen = rng
-            .uniform()
-            .pack(0)
-            .0
-            .map(|uniform| self.cumulative[..last].partition_point(|&total| total < uniform));
+        let chosen = rng.uniform().pack(0).0.map(|uniform| locate(&self.cumulative, uniform));
         vectorized!(for (first, &index) in chosen.iter().enumerate() {
             if chosen[..first].contains(&index) {
                 continue;

@@ -5,7 +5,7 @@ use super::ensemble::{Path, evaluate};
 use super::kernel::Walker;
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::math::lanes::PACK;
-use crate::math::weights::{Weights, running_totals};
+use crate::math::weights::{Weights, locate, running_totals};
 
 /// Annealed Langevin's move to another level: the points stay where they are.
 pub fn shift<P: Path>(
@@ -67,7 +67,7 @@ pub fn resample(walkers: &mut [Walker], shares: &[f64], resampling: Resampling) 
     let cumulative = running_totals(shares);
     let parents: Vec<_> = walkers.iter().map(|walker| walker.state.clone()).collect();
     for (child, place) in places.into_iter().enumerate() {
-        let parent = cumulative[..cumulative.len() - 1].partition_point(|&total| total < place);
+        let parent = locate(&cumulative, place);
         let (from, to) = (&parents[parent / PACK], &mut walkers[child / PACK].state);
         let targets = to.position.iter_mut().chain(&mut to.gradient).chain([&mut to.log_density]);
         for (target, source) in

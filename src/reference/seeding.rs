@@ -8,7 +8,7 @@ use crate::math::lanes::{Pack, vectorized};
 use crate::math::mixture::Mixture;
 use crate::math::points::{Points, spread_indices};
 use crate::math::random::Stream;
-use crate::math::weights::running_totals;
+use crate::math::weights::{locate, running_totals};
 
 /// Centres are picked among this many draws, or 32 for each component if that is more.
 const POOL: usize = 4096;
@@ -31,10 +31,7 @@ pub fn k_means_plus_plus(data: &Data, count: usize, stream: Stream) -> Mixture {
         } else {
             let cumulative = running_totals(&nearest);
             for _ in 0..TRIES {
-                let threshold = rng.random::<f64>() * cumulative[pool.len() - 1];
-                tries.push(
-                    pool.point(cumulative.partition_point(|&total| total < threshold)).collect(),
-                );
+                tries.push(pool.point(locate(&cumulative, rng.random())).collect());
             }
         }
         let scored = tries.into_iter().map(|centre| {
