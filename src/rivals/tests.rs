@@ -154,17 +154,11 @@ fn annealed_samplers() {
 }
 
 #[test]
-fn variational_samplers() {
-    check_variational("LogVariance");
-}
-
-#[test]
-fn variational_samplers_under_the_reverse_kl() {
-    check_variational("ReverseKl");
-}
-
-fn check_variational(loss: &str) {
-    for name in ["Pis", "Dds", "Dis", "Cmcd"] {
+fn variational_samplers_under_both_losses() {
+    for (name, loss) in ["Pis", "Dds", "Dis", "Cmcd"]
+        .into_iter()
+        .flat_map(|name| [(name, "LogVariance"), (name, "ReverseKl")])
+    {
         // CMCD's Langevin steps are unadjusted, which adds a bias that its loss hardly sees.
         let bias = if name == "Cmcd" { 2.0 * APPROXIMATE } else { APPROXIMATE };
         check(&format!("{name}(loss: {loss}, updates: 500, steps: 64, width: 32)"), bias);

@@ -165,38 +165,31 @@ fn divergence(energy: &Energy, level: usize) -> f64 {
 }
 
 #[test]
-fn the_classifier_and_the_papers_likelihood_learn_a_known_density() {
-    learn_at_several_levels(&[
+fn every_scheme_learns_a_known_density_at_several_levels() {
+    let likelihood = |negatives: Negatives| EnergyMethod {
+        classifier_updates: 0,
+        likelihood_updates: 500,
+        negatives,
+        ..EnergyMethod::OURS
+    };
+    let methods = [
         EnergyMethod { classifier_updates: 800, ..EnergyMethod::OURS },
-        likelihood(Negatives::ReplicaExchange),
-    ]);
-}
-
-#[test]
-fn every_other_scheme_learns_a_known_density() {
-    learn_at_several_levels(&[
         EnergyMethod { classifier_updates: 400, likelihood_updates: 100, ..EnergyMethod::OURS },
+        likelihood(Negatives::ReplicaExchange),
         EnergyMethod { head: Head::Dot, ..likelihood(Negatives::ReplicaExchange) },
         likelihood(Negatives::Smc),
         likelihood(Negatives::DiffusionAssisted),
         likelihood(Negatives::AnnealedLangevin),
         EnergyMethod { mcmc_steps: 30, ..likelihood(Negatives::Recovery) },
-    ]);
-}
-
-fn likelihood(negatives: Negatives) -> EnergyMethod {
-    EnergyMethod { classifier_updates: 0, likelihood_updates: 500, negatives, ..EnergyMethod::OURS }
-}
-
-fn learn_at_several_levels(methods: &[EnergyMethod]) {
+    ];
     let before = divergence(
         trained(EnergyMethod { classifier_updates: 0, ..EnergyMethod::OURS }).0.energy(),
         7,
     );
     assert!((before - 0.43).abs() < 0.01, "{before}");
-    for &method in methods {
+    for method in methods {
         let (fit, outcome) = trained(method);
-        // These two never weigh one bump against the other at low noise, by design.
+        // The last two never weigh one bump against the other at low noise, by design.
         let is_local =
             matches!(method.negatives, Negatives::AnnealedLangevin | Negatives::Recovery);
         for level in [4, 7] {
