@@ -18,6 +18,7 @@
 
 #[cfg(feature = "gui")]
 mod app;
+mod check;
 mod cli;
 mod density;
 mod diffusion;

@@ -9,13 +9,14 @@ use super::{PresetArguments, Shared};
 use crate::error::Error;
 use crate::export::write_samples;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
-use crate::io::{AtomicFile, SampleFormat, SamplesFile, make_folder, write_atomically};
+use crate::io::{AtomicFile, SampleFormat, SamplesFile, Spool, make_folder, write_atomically};
+use crate::math::points::Points;
 use crate::method::{Hooks, Position, Setup};
 use crate::metrics::ExactSamples;
 use crate::pipeline::Pipeline;
 use crate::preset::Preset;
 use crate::report::{Report, Scores};
-use crate::sampler::Draws;
+
 use crate::saved::{self, SavedRun};
 
 #[derive(Args)]
@@ -126,14 +127,13 @@ impl Output {
             }
             bar.set_position(done as u64);
         };
-        let mut append = |draws: &Draws, modes: &[u16]| {
-            files.iter_mut().try_for_each(|file| {
-                file.append(&space.to_user(draws.points.clone()), Some(&draws.log_weights), modes)
-            })
+        let mut spool = self.out.as_deref().map(Spool::new).transpose()?;
+        let mut keep = |first: usize, points: &Points| {
+            spool.iter_mut().try_for_each(|spool| spool.keep(first, points))
         };
         let outcome = pipeline.finish(Hooks {
             on_progress: Some(&mut show),
-            on_samples: Some(&mut append),
+            on_points: Some(&mut keep),
             ..Hooks::default()
         });
         bar.finish_and_clear();
@@ -147,7 +147,13 @@ impl Output {
             })?);
         }
         save.map_or(Ok(()), |path| saved::save(&run, path))?;
-        if let Some(folder) = &self.out {
+        if let Some((folder, spool)) = self.out.as_ref().zip(spool) {
+            spool.drain(space.dim(), |first, points| {
+                let (points, rows) = (space.to_user(points), first..);
+                let (log_weights, modes) =
+                    (&run.samples.log_weights[rows.clone()], &run.samples.modes[rows]);
+                files.iter_mut().try_for_each(|file| file.append(&points, Some(log_weights), modes))
+            })?;
             files.into_iter().try_for_each(SamplesFile::commit)?;
             run.resolved().write(&folder.join("preset.ron"))?;
             write_atomically(&folder.join("report.json"), report.to_json().as_bytes())?;

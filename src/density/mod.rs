@@ -33,6 +33,10 @@ pub struct Cost {
     pub batch_size: usize,
     /// Whether it is the user's own code, which may not bear a point far from the mass.
     pub can_fail: bool,
+    /// Roughly the arithmetic operations for one value with its gradient.
+    pub operations: usize,
+    /// If not, it gives a gradient of 0.
+    pub has_gradient: bool,
 }
 
 /// Points in batches of 16, as in [`Points`], and room for the answers.
@@ -156,6 +160,11 @@ pub trait VectorDensity: Send + Sync {
     fn is_slow(&self) -> bool {
         false
     }
+
+    /// As [`Cost::operations`].
+    fn operations(&self) -> usize {
+        self.dim() * if self.is_slow() { 1000 } else { 100 }
+    }
 }
 
 impl<T: VectorDensity> Density for T {
@@ -174,6 +183,12 @@ impl<T: VectorDensity> Density for T {
     }
 
     fn cost(&self) -> Cost {
-        Cost { is_slow: self.is_slow(), batch_size: PACK, can_fail: false }
+        Cost {
+            is_slow: self.is_slow(),
+            batch_size: PACK,
+            can_fail: false,
+            operations: self.operations(),
+            has_gradient: true,
+        }
     }
 }

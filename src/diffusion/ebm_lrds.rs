@@ -81,6 +81,10 @@ impl SamplerSettings for EbmLrds {
         "ebm-lrds"
     }
 
+    fn may_be_rescued(&self) -> bool {
+        self.0.may_be_rescued()
+    }
+
     fn recipe(&self) -> Option<&'static str> {
         self.0.recipe()
     }

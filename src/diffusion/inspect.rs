@@ -32,7 +32,9 @@ impl Inspect for Rds {
             .into_par_iter()
             .map_init(
                 || Workspace::new(plan),
-                |workspace, block| workspace.replay(model, density, (&points, block), stream),
+                |workspace, block| {
+                    workspace.replay(model, density, (&points, block), stream, &mut [])
+                },
             )
             .collect::<Outcome<Vec<_>>>()?;
         ends::weigh(&mut ends, density, plan.frame.log_jacobian(), &mut Vec::new())?;

@@ -104,6 +104,12 @@ impl SamplerSettings for GmmLrds {
         Some(Recipe::LABELS[self.recipe as usize])
     }
 
+    fn may_be_rescued(&self) -> bool {
+        self.recipe == Recipe::Fast
+            && self.config(None).integrator == Integrator::Exact
+            && self.distort.is_none()
+    }
+
     fn provenance(&self) -> &'static str {
         let config = self.config(None);
         match (config.integrator, config.learn_weights) {

@@ -11,6 +11,7 @@ mod inspect;
 mod loss;
 mod lrds;
 mod model;
+mod on_draws;
 mod plan;
 mod recipe;
 mod reference_is;
@@ -22,6 +23,7 @@ mod trainer;
 
 pub use self::ebm_lrds::EbmLrds;
 pub use self::lrds::{GLrds, GmmLrds};
+pub use self::on_draws::DrawnDiffusion;
 pub use self::recipe::Loss;
 pub use self::reference_is::{ReferenceIs, ReferenceSampler};
 

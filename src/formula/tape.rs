@@ -67,6 +67,18 @@ impl Tape {
         Self { steps, terms, value: registers[value] as usize, gradient }
     }
 
+    /// Roughly the arithmetic in one run. A function that is not vectorised counts for far more.
+    pub fn operations(&self) -> usize {
+        use Unary::*;
+        let cost = |step: &Step| match step {
+            Step::Unary(Exp | Log | Sqrt | Reciprocal, _) => 16,
+            Step::Unary(Abs | Sign | Floor | Anchor, _) => 3,
+            Step::Unary(..) | Step::Binary(Binary::Power | Binary::Atan2, ..) => 120,
+            _ => 3,
+        };
+        2 * self.terms.len() + self.steps.iter().map(cost).sum::<usize>()
+    }
+
     /// The value at a batch. `gradient` is filled if the tape has one, with 0 where it is not finite.
     pub fn run(&self, batch: &[Pack], gradient: &mut [Pack], scratch: &mut Vec<Pack>) -> Pack {
         let registers = scratch_packs(scratch, batch.len() + self.steps.len());

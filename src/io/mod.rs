@@ -6,6 +6,7 @@ mod file_store;
 mod npy;
 mod picture;
 mod samples;
+mod spool;
 mod table;
 mod text;
 
@@ -17,6 +18,7 @@ pub use self::file_store::{FileStore, is_built_in};
 pub use self::npy::read_npy;
 pub use self::picture::{Raster, read_ink};
 pub use self::samples::{SampleFormat, SamplesFile};
+pub use self::spool::Spool;
 pub use self::table::{Cell, Table};
 pub use self::text::{read_bytes, read_text};
 

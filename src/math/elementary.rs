@@ -88,6 +88,14 @@ pub fn sin_cos(angle: f32) -> (f32, f32) {
     (f32::from_bits(sine.to_bits() ^ sign), f32::from_bits(cosine.to_bits() ^ sign))
 }
 
+/// The standard normal quantile, to 5·10⁻⁴: Abramowitz and Stegun (1964), 26.2.23.
+pub fn normal_quantile(chance: f64) -> f64 {
+    let t = (-2.0 * ln_f64(chance.min(1.0 - chance))).sqrt();
+    let size = t - polynomial!(t; 2.515_517, 0.802_853, 0.010_328)
+        / polynomial!(t; 1.0, 1.432_788, 0.189_269, 0.001_308);
+    size.copysign(chance - 0.5)
+}
+
 /// The standard normal distribution function, at full precision.
 pub fn normal_cdf(x: f64) -> f64 {
     0.5 * libm::erfc(-x * f64::consts::FRAC_1_SQRT_2)

@@ -1,7 +1,9 @@
-//! How well Markov chains mix: split R̂ and the effective sample size.
+//! How well Markov chains mix: the rank-normalised split R̂ and the bulk effective sample size.
 //!
-//! Gelman et al., "Bayesian Data Analysis", third edition (2013); Geyer, "Practical Markov chain
-//! Monte Carlo" (1992). The draws are not rank-normalised.
+//! Vehtari et al., "Rank-normalization, folding, and localization" (2021); Geyer, "Practical
+//! Markov chain Monte Carlo" (1992).
+
+use super::elementary::normal_quantile;
 
 /// Both statistics, for one scalar quantity.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,18 +29,49 @@ pub enum Undefined {
     Constant,
 }
 
-/// From chains of `length` draws each, laid end to end. Each is split in halves, and the
-/// autocorrelations are summed over Geyer's initial monotone sequence.
+/// From chains of `length` draws each, laid end to end. R̂ is the larger of that of the draws'
+/// normal scores and that of their distances from the median.
 pub fn mixing(draws: &[f64], length: usize) -> Result<Mixing, Undefined> {
     let half = length / 2;
     if half < 4 || draws.is_empty() {
         return Err(Undefined::TooShort);
     }
     let halves =
-        || draws.chunks_exact(length).flat_map(|chain| [&chain[..half], &chain[length - half..]]);
-    if halves().all(|chain| chain.iter().all(|&value| value == chain[0])) {
+        draws.chunks_exact(length).flat_map(|chain| [&chain[..half], &chain[length - half..]]);
+    if halves.clone().all(|chain| chain.iter().all(|&value| value == chain[0])) {
         return Err(Undefined::Constant);
     }
+    let mut sorted: Vec<(f64, u32)> = halves.flatten().copied().zip(0..).collect();
+    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let count = sorted.len();
+    let bulk = split_mixing(&normal_scores(&sorted), half, true);
+
+    let median = f64::midpoint(sorted[count / 2 - 1].0, sorted[count / 2].0);
+    sorted.iter_mut().for_each(|entry| entry.0 = (entry.0 - median).abs());
+    // Two sorted runs, which the stable sort only has to merge.
+    sorted[..count / 2].reverse();
+    sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let tails = split_mixing(&normal_scores(&sorted), half, false);
+    Ok(Mixing { r_hat: bulk.r_hat.max(tails.r_hat), ..bulk })
+}
+
+/// From sorted values with their places. Ties share their mean rank.
+fn normal_scores(sorted: &[(f64, u32)]) -> Vec<f64> {
+    let mut scores = vec![0.0; sorted.len()];
+    let mut below = 0.0;
+    for ties in sorted.chunk_by(|a, b| a.0 == b.0) {
+        let rank = below + f64::midpoint(1.0, ties.len() as f64);
+        let score = normal_quantile((rank - 0.375) / (sorted.len() as f64 + 0.25));
+        ties.iter().for_each(|&(_, place)| scores[place as usize] = score);
+        below += ties.len() as f64;
+    }
+    scores
+}
+
+/// From half-chains laid end to end. For the ESS, the autocorrelations are summed over Geyer's
+/// initial monotone sequence.
+fn split_mixing(draws: &[f64], half: usize, wants_ess: bool) -> Mixing {
+    let halves = || draws.chunks_exact(half);
     let n = half as f64;
     let means: Vec<f64> = halves().map(|chain| chain.iter().sum::<f64>() / n).collect();
     let chains = means.len() as f64;
@@ -64,7 +97,7 @@ pub fn mixing(draws: &[f64], length: usize) -> Result<Mixing, Undefined> {
 
     let mut time = -1.0;
     let mut previous = f64::INFINITY;
-    for lag in (0..half - 1).step_by(2) {
+    for lag in (0..half - 1).step_by(2).take_while(|_| wants_ess) {
         previous = previous.min(correlation(lag) + correlation(lag + 1));
         if previous <= 0.0 {
             break;
@@ -72,10 +105,7 @@ pub fn mixing(draws: &[f64], length: usize) -> Result<Mixing, Undefined> {
         time += 2.0 * previous;
     }
     let total = chains * n;
-    Ok(Mixing {
-        r_hat: (pooled / within).sqrt(),
-        ess: total / f64::max(time, total.log10().recip()),
-    })
+    Mixing { r_hat: (pooled / within).sqrt(), ess: total / f64::max(time, total.log10().recip()) }
 }
 
 #[cfg(test)]
@@ -109,9 +139,19 @@ mod tests {
     #[test]
     fn r_hat_sees_chains_that_disagree() {
         let mut draws = autoregressive(0.0, 20_000);
-        draws[10_000..].iter_mut().for_each(|value| *value += 3.0);
-        // Four half-chain means at 0, 0, 3, 3 have variance 3, so R̂² = 1 + 3.
-        assert!((mixing(&draws, 10_000).unwrap().r_hat - 2.0).abs() < 0.05);
+        draws[10_000..].iter_mut().for_each(|value| *value += 30.0);
+        // Apart, the chains' scores are the halves of a normal: means of ±√(2/π), and a variance of
+        // 1 − 2/π. Four such means have the variance (4/3)(2/π).
+        let within = 1.0 - std::f64::consts::FRAC_2_PI;
+        let expected = (1.0 + 4.0 / 3.0 * std::f64::consts::FRAC_2_PI / within).sqrt();
+        assert!((mixing(&draws, 10_000).unwrap().r_hat - expected).abs() < 0.01);
+    }
+
+    #[test]
+    fn r_hat_sees_chains_that_differ_only_in_spread() {
+        let mut draws = autoregressive(0.0, 20_000);
+        draws[10_000..].iter_mut().for_each(|value| *value *= 10.0);
+        assert!(mixing(&draws, 10_000).unwrap().r_hat > 1.3);
     }
 
     #[test]

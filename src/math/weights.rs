@@ -106,6 +106,18 @@ pub struct Tail {
     pub mass: f64,
 }
 
+/// The largest k̂ at which so many samples give reliable estimates.
+pub fn max_pareto_k(count: usize) -> f64 {
+    (1.0 - (count as f64).log10().recip()).min(0.7)
+}
+
+impl Tail {
+    /// k̂ knows no scale: among nearly equal weights, it can flag a tail too light to matter.
+    pub fn is_heavy(&self, count: usize) -> bool {
+        self.pareto_k > max_pareto_k(count) && self.mass > 0.5 / (count as f64).sqrt()
+    }
+}
+
 /// Zhang and Stephens's estimate from sorted exceedances: the posterior mean of θ = −k/σ
 /// on a grid, then k, shrunk a little towards ½.
 fn pareto_shape(excess: &[f64]) -> f64 {

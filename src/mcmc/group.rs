@@ -30,7 +30,7 @@ const FIRST_STEP: f64 = 1e-3;
 pub struct Group {
     chains: usize,
     batches: Vec<Walker>,
-    shape: Preconditioner,
+    pub shape: Preconditioner,
     learns_shape: bool,
     step_size: StepSize,
     /// Each batch's sizes in the present step.

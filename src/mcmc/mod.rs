@@ -38,6 +38,7 @@ use crate::halt::{Outcome, check_memory};
 use crate::math::lanes::{PACK, Pack};
 use crate::math::points::Points;
 use crate::math::random::Stream;
+use crate::modes::Peak;
 use crate::settings::{Field, Form, Settings, one_of};
 
 /// Operations on packs in one piece of work: a few milliseconds.
@@ -224,6 +225,15 @@ impl Chains {
         check_memory(bytes, "the reference samples", "use fewer samples or chains")?;
         let groups = Group::all(&*density, starts, &config, stream)?;
         Ok(Self::from_groups(density, config, groups))
+    }
+
+    /// Starts each mode's preconditioner from the shape of its peak, so that units do not matter.
+    pub fn shaped(mut self, peaks: &[Peak]) -> Self {
+        for (group, peak) in self.groups.iter_mut().zip(peaks).filter(|_| self.config.precondition)
+        {
+            group.shape = Preconditioner::of(&peak.widths, &peak.shape);
+        }
+        self
     }
 
     /// These chains, tuned as they are, moved to another density with so many `modes`; `None` if it

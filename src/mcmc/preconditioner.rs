@@ -5,7 +5,7 @@
 
 use nalgebra::DMatrix;
 
-use crate::math::gaussian::{positive_eigen, rotate};
+use crate::math::gaussian::{Gaussian, positive_eigen, rotate};
 use crate::math::lanes::Pack;
 use crate::math::points::Points;
 
@@ -23,6 +23,19 @@ pub enum Preconditioner {
 impl Preconditioner {
     pub fn identity(dim: usize) -> Self {
         Self::Diagonal(vec![1.0; dim])
+    }
+
+    /// For a Gaussian `shape` in units of `scales`.
+    pub fn of(scales: &[f64], shape: &Gaussian) -> Self {
+        let dim = scales.len();
+        let Some(rotation) = shape.rotation() else { return Self::Diagonal(scales.to_vec()) };
+        Self::dense(&DMatrix::from_fn(dim, dim, |i, axis| {
+            scales[i] * rotation.from_axes[i * dim + axis] * shape.variances()[axis].sqrt()
+        }))
+    }
+
+    fn dense(matrix: &DMatrix<f64>) -> Self {
+        Self::Dense(matrix.transpose().as_slice().to_vec(), matrix.as_slice().to_vec())
     }
 
     /// output = L input
@@ -95,9 +108,7 @@ impl Preconditioner {
         let [root] = powers(covariance, [0.5]);
         let matrix = DMatrix::from_fn(dim, dim, |i, j| scales[i] * root[(i, j)]);
         let finite = matrix.iter().all(|entry| entry.is_finite());
-        finite.then(|| {
-            Self::Dense(matrix.transpose().as_slice().to_vec(), matrix.as_slice().to_vec())
-        })
+        finite.then(|| Self::dense(&matrix))
     }
 }
 

@@ -38,6 +38,20 @@ impl ReferenceSamples {
         }
     }
 
+    /// The same draws, each in the group of the mode that it lies in.
+    pub fn regrouped(&self, modes: &[u16]) -> Self {
+        let origin = |(index, &group): (usize, &u16)| Origin {
+            chain: self.chain_of(index) as u32,
+            row: self.origins.get(index).map_or(index as u32, |origin| origin.row),
+            group,
+        };
+        Self {
+            origins: modes.iter().enumerate().map(origin).collect(),
+            points: self.points.clone(),
+            ..*self
+        }
+    }
+
     pub fn chains(&self) -> usize {
         self.chains
     }

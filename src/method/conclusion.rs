@@ -1,32 +1,47 @@
-//! The last piece of a run: the estimates, a second opinion on them, and the verdict.
-
-use std::sync::Arc;
+//! The last piece of a run: the best estimate, samples that agree with it, and the verdict.
 
 use serde::Serialize;
 
 use super::{FinalSamples, FittedReference, Problem, Setup};
-use crate::diffusion::ReferenceSampler;
-use crate::halt::{Interrupt, Outcome};
-use crate::math::lanes::{PACKS_PER_ROW, ROW};
+use crate::check::{Finding, Opinion};
+use crate::halt::Outcome;
 use crate::math::random::Stream;
-use crate::math::weights::total_variation;
-use crate::metrics::{Estimate, Summary, component_mode_weights};
+use crate::math::weights::{Weights, total_variation};
+use crate::metrics::{Estimate, Summary, Weighted, component_mode_weights};
 use crate::modes::Modes;
-use crate::reference::{Fit, FitSettings, Reference};
+use crate::reference::Reference;
 use crate::sampler::{Inspect, Sampler, Weighting};
 use crate::target::Predictive;
-use crate::verdict::{Evidence, Verdict, cautions};
+use crate::verdict::{Evidence, Verdict};
 
-/// Draws behind the second opinion, and behind a mixture's own mode weights.
+/// Draws behind a mixture's own mode weights.
 pub const CHECK_DRAWS: usize = 16_384;
 
 pub struct Conclusion {
+    /// The sampler's own raw shares, with the best weighted estimate.
     pub estimate: Estimate,
+    /// What gave that estimate.
+    pub estimator: &'static str,
+    pub modes: Vec<ModeEstimate>,
+    /// The samples that are handed to the user.
+    pub samples: FinalSamples,
     pub verdict: Verdict,
+    pub notes: Vec<String>,
     pub moved: Option<Moved>,
     /// Not worked out in a race.
     pub summary: Option<Summary>,
     pub predictive: Option<Predictive>,
+}
+
+/// What is unknown is `None`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ModeEstimate {
+    /// In the user's coordinates: its peak or, for a built-in family, a point in it.
+    pub location: Vec<f64>,
+    pub log_weight: Option<f64>,
+    pub log_weight_stderr: Option<f64>,
+    /// As a fraction of the paths that weighed it.
+    pub ess: Option<f64>,
 }
 
 /// Who changed the mode weights, each as a total variation.
@@ -38,64 +53,148 @@ pub struct Moved {
     pub guidance: f64,
 }
 
+/// What a conclusion is drawn from.
+#[derive(Clone, Copy)]
+pub struct Grounds<'a> {
+    pub problem: &'a Problem,
+    pub fitted: FittedReference<'a>,
+    pub sampler: &'a dyn Sampler,
+    /// The sampler's own samples, and what they show.
+    pub samples: &'a FinalSamples,
+    pub first: &'a Estimate,
+    pub finding: &'a Finding,
+    /// Where the check gives the answer: the problem with the modes that it added, and its samples.
+    pub rescued: Option<(&'a Problem, &'a FinalSamples)>,
+}
+
 impl Conclusion {
-    pub fn new(
-        setup: &Setup,
-        problem: &Problem,
-        fitted: FittedReference<'_>,
-        sampler: &dyn Sampler,
-        samples: &FinalSamples,
-        interrupt: &Interrupt,
-    ) -> Outcome<Self> {
+    pub fn new(setup: &Setup, grounds: Grounds<'_>) -> Outcome<Self> {
+        let Grounds { fitted, sampler, first, finding, .. } = grounds;
+        let (problem, samples) = grounds.rescued.unwrap_or((grounds.problem, grounds.samples));
         let Problem { modes, space, .. } = problem;
         let properties = sampler.properties();
-        let estimate = Estimate::under(
-            properties.weighting,
-            &samples.log_weights,
-            &samples.modes,
-            modes.count(),
-        );
-        let mut verdict = Verdict::new(&Evidence {
-            estimate: &estimate,
-            mode_names: &modes.names,
-            mcmc: &fitted.diagnostics.mode_weights,
-            second_opinion: &second_opinion(setup, problem, fitted, interrupt)?,
-            approximation: properties.approximation,
-            has_weights: properties.weighting != Weighting::None,
-        });
-        for warning in cautions(problem, fitted, &estimate)?.into_iter().chain(properties.fallback)
-        {
-            verdict.add(warning);
+        let mut samples = samples.clone();
+        let mut estimate = first.clone();
+        estimate.raw.resize(modes.count(), 0.0);
+
+        let (opinion, estimator) = best_opinion(setup, grounds);
+        let repeats = finding
+            .rescue
+            .as_ref()
+            .filter(|_| grounds.rescued.is_some())
+            .map(|rescue| rescue.mean_repeats());
+        if let Some(opinion) = &opinion {
+            samples.rescale(opinion.log_z, &opinion.log_weights);
+            let exported = Estimate::new(&samples.log_weights, &samples.modes, modes.count());
+            estimate.invalid = exported.invalid;
+            estimate.weighted = exported.weighted.map(|exported| Weighted {
+                mode_weights: opinion.weights(),
+                stderr: opinion.stderr(),
+                log_z: opinion.log_z,
+                log_z_stderr: opinion.log_z_stderr,
+                ess: exported.ess / repeats.unwrap_or(1.0),
+                ..exported
+            });
         }
+        let mode_ess = opinion
+            .as_ref()
+            .map_or_else(|| samples.mode_ess(modes.count()), |opinion| opinion.ess.clone());
+        let (verdict, notes) = Evidence {
+            problem,
+            mcmc: &fitted.diagnostics.mode_weights,
+            properties: &properties,
+            first,
+            first_mode_ess: &grounds.samples.mode_ess(first.raw.len()),
+            best: &estimate,
+            finding,
+            is_rescued: repeats.is_some(),
+        }
+        .judge();
+
         let moved = sampler.inspect().and_then(Inspect::diffusion).map(|diffusion| {
-            Moved::new(
-                modes,
-                [fitted.reference, &diffusion.reference()],
-                &estimate.raw,
-                setup.stream("moved"),
-            )
+            let references = [fitted.reference, &diffusion.reference()];
+            Moved::new(&grounds.problem.modes, references, &first.raw, setup.stream("moved"))
         });
         let weights = samples.kept_weights();
-        let summary =
-            weights.as_ref().filter(|_| setup.race_opinion.is_none()).and_then(|weights| {
-                let points = space.to_user(samples.first_points.clone());
-                let is_independent = properties.weighting == Weighting::Importance;
-                Summary::new(
-                    &points,
-                    &weights.normalised,
-                    &samples.modes,
-                    modes.count(),
-                    space.names(),
-                    is_independent,
-                )
+        let summary = weights.as_ref().filter(|_| setup.race.is_none()).and_then(|weights| {
+            let points = space.to_user((*samples.first_points).clone());
+            let is_independent = properties.weighting == Weighting::Importance
+                && repeats.is_none_or(|repeats| repeats == 1.0);
+            Summary::new(
+                &points,
+                &weights.normalised,
+                &samples.modes,
+                modes.count(),
+                space.names(),
+                is_independent,
+            )
+        });
+        let predictive =
+            problem.held_out.as_ref().zip(weights).map(|(rows, Weights { normalised, .. })| {
+                rows.predict(&samples.first_points, &normalised)
             });
-        let predictive = problem
-            .held_out
-            .as_ref()
-            .zip(weights)
-            .map(|(rows, weights)| rows.predict(&samples.first_points, &weights.normalised));
-        Ok(Self { estimate, verdict, moved: moved.transpose()?, summary, predictive })
+        let has_errors = opinion.is_some() || properties.weighting.is_normalised();
+        Ok(Self {
+            modes: mode_estimates(problem, &estimate, opinion.as_ref(), &mode_ess, has_errors),
+            estimate,
+            estimator,
+            samples,
+            verdict,
+            notes,
+            moved: moved.transpose()?,
+            summary,
+            predictive,
+        })
     }
+}
+
+/// The check's opinion, where it is the answer or a part of it, and the estimator's name.
+fn best_opinion(
+    setup: &Setup,
+    Grounds { first, finding, rescued, .. }: Grounds<'_>,
+) -> (Option<Opinion>, &'static str) {
+    if let Some(rescue) = finding.rescue.as_ref().filter(|_| rescued.is_some()) {
+        return (finding.opinion.clone(), rescue.estimator());
+    }
+    let Some(own) = &first.weighted else { return (None, "counts") };
+    let is_usable = setup.may_rescue() && finding.is_reliable && finding.added.is_empty();
+    match finding
+        .opinion
+        .as_ref()
+        .filter(|opinion| is_usable && opinion.disputed_mode(own).is_none())
+    {
+        None => (None, "sampler"),
+        // Weights with a long tail have too small a standard error, and would count for too much.
+        Some(opinion) if own.tail.is_some_and(|tail| tail.pareto_k > 0.5 && own.ess < 0.9) => {
+            (Some(opinion.clone()), "two_sided")
+        }
+        Some(opinion) => (Some(opinion.pooled(own)), "sampler_and_two_sided"),
+    }
+}
+
+fn mode_estimates(
+    problem: &Problem,
+    estimate: &Estimate,
+    opinion: Option<&Opinion>,
+    ess: &[f64],
+    has_errors: bool,
+) -> Vec<ModeEstimate> {
+    let weighted = estimate.weighted.as_ref();
+    let known = |value: f64| Some(value).filter(|value| value.is_finite());
+    let mode = |(mode, starts): (usize, &crate::math::points::Points)| {
+        let weight = weighted.map_or(estimate.raw[mode], |weighted| weighted.mode_weights[mode]);
+        let stderr = weighted.filter(|_| has_errors).map(|weighted| weighted.stderr[mode] / weight);
+        ModeEstimate {
+            location: problem.space.point_to_user(&starts.point(0).collect::<Vec<f64>>()),
+            log_weight: known(opinion.map_or(weight.ln(), |opinion| opinion.log_weights[mode])),
+            log_weight_stderr: opinion
+                .map(|opinion| opinion.log_weight_stderr[mode])
+                .or(stderr)
+                .and_then(known),
+            ess: weighted.and_then(|_| known(ess[mode])),
+        }
+    };
+    problem.modes.starts.iter().enumerate().map(mode).collect()
 }
 
 impl Moved {
@@ -122,46 +221,4 @@ impl Moved {
             guidance: total_variation(&after, raw),
         })
     }
-}
-
-/// `reference-is` on this run's mixture or, if that is too small, on one fitted for the purpose.
-fn second_opinion(
-    setup: &Setup,
-    problem: &Problem,
-    fitted: FittedReference<'_>,
-    interrupt: &Interrupt,
-) -> Outcome<Estimate> {
-    if let Some(opinion) = &setup.race_opinion {
-        return Ok(opinion.clone());
-    }
-    let samples = fitted.chains.samples();
-    let stream = setup.stream("second opinion");
-    let settings = setup.preset.sampler.get().fit();
-    let is_mixture = settings.components != Some(1) && settings.distortion.is_none();
-    let reference = if is_mixture && fitted.fit.family().components >= samples.groups {
-        fitted.reference.clone()
-    } else {
-        Fit::new(samples, FitSettings::default(), stream)?.finish(interrupt)?
-    };
-    reweighted(problem, reference, stream, interrupt)
-}
-
-/// What `reference-is` finds with this reference.
-pub fn reweighted(
-    problem: &Problem,
-    reference: Reference,
-    stream: Stream,
-    interrupt: &Interrupt,
-) -> Outcome<Estimate> {
-    let sampler = ReferenceSampler { density: Arc::clone(&problem.density), reference };
-    let blocks = CHECK_DRAWS / ROW;
-    let at_once = (problem.density.batches_at_once() / PACKS_PER_ROW).max(32);
-    let mut log_weights = Vec::new();
-    let mut modes = Vec::new();
-    for first in (0..blocks).step_by(at_once) {
-        let draws = sampler.sample(stream, first..blocks.min(first + at_once), interrupt)?;
-        modes.extend(problem.modes.assign(&draws.points)?);
-        log_weights.extend(draws.log_weights);
-    }
-    Ok(Estimate::new(&log_weights, &modes, problem.modes.count()))
 }

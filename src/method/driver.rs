@@ -3,11 +3,12 @@
 use std::time::Instant;
 
 use super::{Sampling, Stage, Training};
+use crate::check::Check;
 use crate::density::{Counter, Evaluations};
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
+use crate::math::points::Points;
 use crate::mcmc::{Chains, Source};
 use crate::reference::{EnergyFit, Fit};
-use crate::sampler::Draws;
 
 /// What each stage has spent.
 #[derive(Clone, Default)]
@@ -33,8 +34,9 @@ impl Position {
     }
 }
 
-/// Takes some final samples, in the target's inner coordinates, with their modes.
-type SampleSink<'a> = &'a mut dyn FnMut(&Draws, &[u16]) -> Outcome<()>;
+/// Takes the number of a final sample, and the points from there on, in the target's inner
+/// coordinates. The numbers start again from 0 if the check replaces the samples.
+type PointSink<'a> = &'a mut dyn FnMut(usize, &Points) -> Outcome<()>;
 
 /// How a caller follows a run, and stops it.
 #[derive(Default)]
@@ -43,7 +45,7 @@ pub struct Hooks<'a> {
     /// Called before each piece of work.
     pub on_progress: Option<&'a mut dyn FnMut(Position)>,
     /// Gets every final sample, of which memory may keep only the first.
-    pub on_samples: Option<SampleSink<'a>>,
+    pub on_points: Option<PointSink<'a>>,
 }
 
 /// A stage's result that takes many pieces of work.
@@ -169,5 +171,15 @@ impl Gradual for Training {
 impl Gradual for Sampling {
     fn progress(&self) -> (usize, usize) {
         self.progress()
+    }
+}
+
+impl Gradual for Check {
+    fn progress(&self) -> (usize, usize) {
+        self.progress()
+    }
+
+    fn is_done(&self) -> bool {
+        self.is_done()
     }
 }

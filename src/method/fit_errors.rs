@@ -1,11 +1,14 @@
 //! Scoring the mixture and the energy against the law of the reference samples. The scores go to
 //! the report and the window, and no later stage reads them.
 
-use super::conclusion::reweighted;
-use super::{FittedReference, Problem};
+use std::sync::Arc;
+
+use super::{CHECK_DRAWS, FittedReference, Problem};
+use crate::diffusion::ReferenceSampler;
 use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::ROW;
 use crate::math::random::Stream;
-use crate::metrics::{FitErrors, KlEstimator};
+use crate::metrics::{Estimate, FitErrors, KlEstimator};
 use crate::reference::EnergyFit;
 use crate::truth::GroundTruth;
 
@@ -33,12 +36,17 @@ pub fn kl_estimator(
     let (weights, log_z) = match &truth.exact {
         Some(exact) => (exact.weights.clone(), exact.log_z),
         None => {
-            let estimate = reweighted(
-                problem,
-                fitted.reference.clone(),
-                Stream::new(0),
-                &Interrupt::default(),
-            )?;
+            let sampler = ReferenceSampler {
+                density: Arc::clone(&problem.density),
+                reference: fitted.reference.clone(),
+            };
+            let draws =
+                sampler.sample(Stream::new(0), 0..CHECK_DRAWS / ROW, &Interrupt::default())?;
+            let estimate = Estimate::new(
+                &draws.log_weights,
+                &problem.modes.assign(&draws.points)?,
+                problem.modes.count(),
+            );
             estimate
                 .weighted
                 .map_or((mcmc_weights.clone(), f64::NAN), |found| (found.mode_weights, found.log_z))

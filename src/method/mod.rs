@@ -1,8 +1,9 @@
 //! The method, from a preset to a verdict. [`run`] is all of it, and each of its lines is a stage.
 //!
 //! Noble et al. (2025), Section 3.1: (a) local MCMC, (b) a reference fitted to its samples, and (c)
-//! a diffusion sampler trained from that reference. The modes and the verdict are ours.
+//! a diffusion sampler trained from that reference. The modes, the check and the verdict are ours.
 
+mod checking;
 mod conclusion;
 mod curve;
 mod driver;
@@ -16,18 +17,21 @@ mod training;
 
 use std::sync::Arc;
 
-pub use self::conclusion::{CHECK_DRAWS, Conclusion, Moved};
+pub use self::checking::Extended;
+use self::conclusion::Grounds;
+pub use self::conclusion::{CHECK_DRAWS, Conclusion, ModeEstimate, Moved};
 pub use self::curve::{Curve, CurvePoint};
 pub use self::driver::{Driver, Hooks, Ledger, Position};
 pub use self::fit_errors::kl_estimator;
 pub use self::problem::{BuiltTarget, Problem};
 pub use self::sampling::{FinalSamples, Sampling};
-pub use self::setup::{Origin, Resources, Setup, WarmStart};
+pub use self::setup::{Origin, RaceOpinion, Resources, Setup, WarmStart};
 pub use self::stage::Stage;
 pub use self::training::Training;
+use crate::check::{AtlasSampler, Check, Finding};
 use crate::halt::Outcome;
 use crate::mcmc::Source;
-use crate::metrics::{ChainDiagnostics, FitErrors};
+use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
 use crate::reference::{EnergyFit, Fit, Reference};
 use crate::truth::GroundTruth;
 
@@ -49,7 +53,7 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
         |interrupt| ChainDiagnostics::new(chains.samples(), &problem.modes, interrupt).map(Arc::new))?;
 
     let fit = &*driver.until_done(Stage::Reference, &mut results.fit,
-        || start::fit(setup, chains),
+        || start::fit(setup, problem, chains, diagnostics),
         |fit, hooks| fit.advance(&hooks.interrupt))?;
     let reference = driver.once(Stage::Reference, &mut results.reference, |_| Ok(fit.reference()))?;
     let fitted = FittedReference { chains, diagnostics, fit, reference };
@@ -71,13 +75,32 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
     let blocks = training.sampler.properties().blocks_at_once;
     let sampling = driver.until_done(Stage::Sampling, &mut results.sampling,
         || Ok(Sampling::new(setup, problem, blocks, round)),
-        |sampling, hooks| sampling.advance(&mut *training.sampler, problem, hooks))?;
-    let samples = &sampling.samples;
-    let conclusion = driver.once(Stage::Sampling, &mut results.conclusion,
-        |interrupt| Conclusion::new(setup, problem, fitted, &*training.sampler, samples, interrupt).map(Arc::new))?;
+        |sampling, hooks| sampling.advance(|stream, blocks, interrupt| training.sampler.draw(stream, blocks, interrupt), problem, hooks))?;
+    let (sampler, samples) = (&*training.sampler, &sampling.samples);
+    let first = driver.once(Stage::Sampling, &mut results.first_estimate,
+        |_| Ok(Estimate::under(sampler.properties().weighting, &samples.log_weights, &samples.modes, problem.modes.count())))?;
+
+    let finding = driver.until_done(Stage::Check, &mut results.check,
+        || checking::start(setup, problem),
+        |check, hooks| check.advance(checking::case(setup, problem, fitted, sampler, first), &hooks.interrupt))?.finding();
+    let mut grounds = Grounds { problem, fitted, sampler, samples, first, finding, rescued: None };
+    let (mut problem, mut truth) = (problem, truth);
+    if let Some(rescue) = finding.rescue.as_ref().filter(|_| setup.may_rescue()) {
+        let extended = driver.once(Stage::Check, &mut results.extended,
+            |interrupt| Extended::new(built, problem, truth, finding, interrupt))?;
+        (problem, truth) = (&extended.problem, &extended.truth);
+        let atlas = driver.once(Stage::Check, &mut results.atlas,
+            |_| Ok(AtlasSampler::new(rescue.clone(), Arc::clone(&problem.density), setup.preset.samples, sampling.stream().named("atlas"))))?;
+        let rescued = driver.until_done(Stage::Check, &mut results.rescued,
+            || Ok(Sampling::new(setup, problem, None, round)),
+            |sampling, hooks| sampling.advance(|_, blocks, interrupt| atlas.draw(&problem.modes, blocks, interrupt), problem, hooks))?;
+        grounds.rescued = Some((problem, &rescued.samples));
+    }
+    let conclusion = driver.once(Stage::Check, &mut results.conclusion,
+        |_| Conclusion::new(setup, grounds).map(Arc::new))?;
 
     let ledger = driver.ledger.clone();
-    Ok(FinishedRun { setup, built, problem, truth, fitted, energy, training, samples, conclusion, ledger })
+    Ok(FinishedRun { setup, built, problem, truth, fitted, energy, training, own_samples: samples, finding, samples: &conclusion.samples, conclusion, ledger })
 }
 
 /// What each stage has given so far; `None` until it begins. Stages never read this, since [`run`]
@@ -95,6 +118,13 @@ pub struct Results {
     pub fit_errors: Option<FitErrors>,
     pub training: Option<Training>,
     pub sampling: Option<Sampling>,
+    /// The sampler's own answer, before any check.
+    pub first_estimate: Option<Estimate>,
+    pub check: Option<Check>,
+    /// These three are made only where the check gives the answer.
+    pub extended: Option<Extended>,
+    pub atlas: Option<AtlasSampler>,
+    pub rescued: Option<Sampling>,
     pub conclusion: Option<Arc<Conclusion>>,
 }
 
@@ -119,6 +149,13 @@ impl Results {
             Stage::Training => self.training = None,
             Stage::Sampling => {
                 self.sampling = None;
+                self.first_estimate = None;
+            }
+            Stage::Check => {
+                self.check = None;
+                self.extended = None;
+                self.atlas = None;
+                self.rescued = None;
                 self.conclusion = None;
             }
         }
@@ -153,11 +190,16 @@ pub struct FittedReference<'a> {
 pub struct FinishedRun<'a> {
     pub setup: &'a Setup,
     pub built: &'a BuiltTarget,
+    /// With any modes that the check added.
     pub problem: &'a Problem,
     pub truth: &'a GroundTruth,
     pub fitted: FittedReference<'a>,
     pub energy: Option<(&'a EnergyFit, FitErrors)>,
     pub training: &'a Training,
+    /// The sampler's own samples.
+    pub own_samples: &'a FinalSamples,
+    pub finding: &'a Finding,
+    /// The samples that are handed to the user.
     pub samples: &'a FinalSamples,
     pub conclusion: &'a Conclusion,
     pub ledger: Ledger,

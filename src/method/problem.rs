@@ -31,6 +31,7 @@ impl BuiltTarget {
 }
 
 /// All that the later stages know of a target. Its right answers are not here.
+#[derive(Clone)]
 pub struct Problem {
     pub density: Arc<dyn Density>,
     pub space: Space,

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::Problem;
+use super::{FinishedRun, Problem};
+use crate::check::{Finding, Opinion};
 use crate::halt::{Outcome, check_memory};
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, Source, SourceSpec};
-use crate::metrics::Estimate;
+
 use crate::nn::Backend;
 use crate::preset::Preset;
 use crate::reference::Fit;
@@ -21,8 +22,24 @@ pub struct Setup {
     pub origin: Origin,
     /// Whether every final sample stays in memory, and not only the first ones.
     pub keeps_all: bool,
-    /// In a race, the second opinion that all its runs share.
-    pub race_opinion: Option<Estimate>,
+    pub race: Option<Arc<RaceOpinion>>,
+}
+
+/// What all the runs of a race are judged by.
+pub struct RaceOpinion {
+    /// The best estimate of the modes' weights.
+    pub weights: Option<Vec<f64>>,
+    pub finding: Finding,
+}
+
+impl RaceOpinion {
+    pub fn of(lead: &FinishedRun<'_>) -> Self {
+        let Finding { opinion, is_reliable, added, .. } = lead.finding;
+        let checked =
+            opinion.as_ref().filter(|_| *is_reliable && added.is_empty()).map(Opinion::weights);
+        let own = || Some(lead.conclusion.estimate.weighted.as_ref()?.mode_weights.clone());
+        Self { weights: checked.or_else(own), finding: lead.finding.clone() }
+    }
 }
 
 /// What a run may use besides its preset.
@@ -55,14 +72,14 @@ pub struct WarmStart {
 
 impl Setup {
     pub fn new(preset: Preset, backend: Backend, resources: Resources) -> Self {
-        Self {
-            preset,
-            backend,
-            resources,
-            origin: Origin::Cold,
-            keeps_all: false,
-            race_opinion: None,
-        }
+        Self { preset, backend, resources, origin: Origin::Cold, keeps_all: false, race: None }
+    }
+
+    /// Whether the check may improve on the sampler's answer.
+    pub fn may_rescue(&self) -> bool {
+        self.preset.check.rescue
+            && self.preset.sampler.get().may_be_rescued()
+            && self.race.is_none()
     }
 
     pub fn stream(&self, purpose: &str) -> Stream {

@@ -11,10 +11,11 @@ pub enum Stage {
     Energy,
     Training,
     Sampling,
+    Check,
 }
 
 impl Stage {
-    pub const COUNT: usize = 8;
+    pub const COUNT: usize = 9;
     pub const ALL: [Self; Self::COUNT] = [
         Self::Target,
         Self::Modes,
@@ -24,6 +25,7 @@ impl Stage {
         Self::Energy,
         Self::Training,
         Self::Sampling,
+        Self::Check,
     ];
 
     /// Whether it depends on the target alone, and not on the seed or the sampler.
@@ -33,7 +35,7 @@ impl Stage {
 
     /// Its key in a report.
     pub fn key(self) -> &'static str {
-        ["target", "modes", "truth", "mcmc", "reference", "energy", "training", "sampling"]
+        ["target", "modes", "truth", "mcmc", "reference", "energy", "training", "sampling", "check"]
             [self as usize]
     }
 
@@ -43,6 +45,7 @@ impl Stage {
             Self::Target | Self::Modes | Self::Truth => "preparing",
             Self::Mcmc => "MCMC",
             Self::Reference => "fitting",
+            Self::Check => "checking",
             Self::Energy | Self::Training | Self::Sampling => self.key(),
         }
     }

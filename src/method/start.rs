@@ -5,6 +5,8 @@ use std::sync::Arc;
 use super::{FittedReference, Origin, Problem, Setup, Training};
 use crate::halt::Outcome;
 use crate::mcmc::{Chains, McmcSettings, Source, SourceSpec};
+use crate::metrics::ChainDiagnostics;
+use crate::modes::Modes;
 use crate::reference::{EnergyConfig, EnergyFit, Fit, Noising};
 use crate::sampler::{Initial, Inputs};
 
@@ -16,7 +18,7 @@ pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
     let density = Arc::clone(&problem.density);
     let stream = setup.stream("mcmc");
     let continued = match &setup.origin {
-        Origin::Saved(saved) => return saved.chains(density.dim()),
+        Origin::Saved(saved) => return saved.chains(&problem.space),
         Origin::Warm(warm) => {
             warm.chains.continued(Arc::clone(&density), problem.modes.count(), stream)?
         }
@@ -26,16 +28,21 @@ pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
         SourceSpec::Mcmc(settings) => settings,
         SourceSpec::Files(_) => &McmcSettings::default(),
     };
-    continued
-        .map_or_else(|| Chains::new(density, &problem.modes.starts, settings, stream), Ok)
-        .map(Source::Running)
+    let Modes { starts, shapes, .. } = &problem.modes;
+    let fresh = || Ok(Chains::new(density, starts, settings, stream)?.shaped(shapes));
+    continued.map_or_else(fresh, Ok).map(Source::Running)
 }
 
-pub fn fit(setup: &Setup, chains: &Source) -> Outcome<Fit> {
-    let samples = chains.samples();
+pub fn fit(
+    setup: &Setup,
+    problem: &Problem,
+    chains: &Source,
+    diagnostics: &ChainDiagnostics,
+) -> Outcome<Fit> {
+    let samples = &diagnostics.by_mode(chains.samples());
     let stream = setup.model_stream("fit");
     match &setup.origin {
-        Origin::Saved(saved) => saved.fit(samples, stream),
+        Origin::Saved(saved) => saved.fit(&problem.space, samples, stream),
         Origin::Warm(warm) if chains.is_continued() => Ok(warm.fit.continued(samples)),
         _ => Fit::new(samples, setup.preset.sampler.get().fit(), stream),
     }

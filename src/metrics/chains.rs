@@ -1,7 +1,8 @@
 //! What the MCMC chains did.
 //!
-//! Split R̂ and ESS are from Gelman et al., "Bayesian Data Analysis" (2013). Taking them within
-//! each mode is ours: docs/method.md, "Reference samples".
+//! Taking R̂ and the ESS within each mode is ours: docs/method.md, "Reference samples".
+
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -19,6 +20,8 @@ const COORDINATES: usize = 32;
 pub struct ChainDiagnostics {
     /// The share of the draws in each mode: MCMC's estimate of the weights.
     pub mode_weights: Vec<f64>,
+    /// The mode that each draw is in.
+    pub modes: Vec<u16>,
     /// How often a chain's next draw was in another mode.
     pub crossings: usize,
     /// Within each mode, the largest R̂ and the smallest ESS of any coordinate.
@@ -29,6 +32,15 @@ impl ChainDiagnostics {
     /// The largest R̂ and the smallest ESS of any mode.
     pub fn worst_mixing(&self) -> Result<Mixing, Undefined> {
         self.mixing.iter().try_fold(Mixing::PERFECT, |worst, mixing| Ok(worst.worse((*mixing)?)))
+    }
+
+    /// The draws for a fit: grouped by the mode that each is in, wherever its chain started.
+    pub fn by_mode(&self, samples: &Arc<ReferenceSamples>) -> Arc<ReferenceSamples> {
+        let is_home = |(index, &mode): (usize, &u16)| samples.group_of(index) == usize::from(mode);
+        if self.modes.iter().enumerate().all(is_home) || samples.groups < self.mixing.len() {
+            return Arc::clone(samples);
+        }
+        Arc::new(samples.regrouped(&self.modes))
     }
 
     pub fn new(samples: &ReferenceSamples, modes: &Modes, interrupt: &Interrupt) -> Outcome<Self> {
@@ -58,6 +70,7 @@ impl ChainDiagnostics {
                 .par_iter()
                 .map(|visits| mixing_in_mode(samples, visits, interrupt))
                 .collect::<Outcome<_>>()?,
+            modes,
         })
     }
 }

@@ -1,285 +1,243 @@
-//! Which start point's basin a point lies in.
+//! Which start point's basin of steepest ascent a point lies in.
 //!
-//! A point follows the gradient until one peak plainly has it: by far the likeliest under
-//! Laplace's approximation, and uphill all the way in a straight line. Most need no step at all.
+//! Most points are plainly one peak's, and need no evaluation. The rest follow the gradient until
+//! they are. Ours: docs/own-target.md, "Modes".
 
 use std::sync::Arc;
 
-use super::peak::Peak;
-use crate::density::{Density, Probe, Request};
-use crate::halt::Outcome;
-use crate::math::lanes::{PACK, Pack, best_of, dot_packs, replace_where, vectorized};
-use crate::math::mixture::Mixture;
-use crate::math::points::Points;
+use rayon::prelude::*;
 
-/// In nats: a peak's lead over the next, past which the straight way to it is tried.
-const CLEAR_LEAD: f64 = 16.0;
+use super::ascent::Ascents;
+use super::peak::{Peak, same_peak};
+use crate::density::{Density, Probe};
+use crate::halt::Outcome;
+use crate::math::lanes::{PACK, Pack, best_of, splat};
+use crate::math::points::Points;
+use crate::target::Space;
+
+/// With more peaks than this, a point goes to the one that Laplace's approximation favours.
+pub const MAX_CLIMBED: usize = 32;
+/// In nats: the least lead over every other peak that settles a point.
+const CLEAR_LEAD: f64 = 12.0;
+/// So does being within this many nats of a peak, by Laplace's approximation.
+const SUMMIT: f64 = 0.05;
 const ROUNDS: usize = 40;
 const STEPS_PER_ROUND: usize = 4;
 /// The peaks that a point left undecided is tried against.
 const LAST_RESORTS: usize = 4;
-/// Bounds the memory of the points that move in step.
-const MAX_PACKS_AT_ONCE: usize = 1 << 15;
+/// The points that climb in step, unless the density prefers more.
+const IN_STEP: usize = 512;
 
+/// A mode whose start point leads to some peak.
+#[derive(Clone)]
+pub struct Owner {
+    pub mode: u16,
+    /// The density's shape about the start point, where other starts share the peak.
+    pub start: Peak,
+}
+
+#[derive(Clone)]
 pub struct Basins {
     pub density: Arc<dyn Density>,
+    space: Space,
     pub peaks: Vec<Peak>,
-    /// For each peak, the modes whose start points lead to it, with those points.
-    pub owners: Vec<Vec<(u16, Vec<f64>)>>,
-    laplace: Mixture,
-    /// The units in which the gradient is followed, and the first step in them.
-    scales: Vec<f64>,
-    first_step: f64,
+    /// One or more for each peak.
+    pub owners: Vec<Vec<Owner>>,
+    /// `[peak][other]`: the lead that settles a point, which is half of the peak's own.
+    leads: Vec<Vec<f64>>,
 }
 
 impl Basins {
     /// From each start point and the peak above it.
     pub fn new(
         density: Arc<dyn Density>,
+        space: &Space,
         probe: &Probe<'_>,
         ascents: Vec<(Vec<f64>, Peak)>,
     ) -> Self {
         let mut peaks = Vec::<Peak>::new();
-        let mut owners = Vec::<Vec<_>>::new();
+        let mut starts = Vec::<Vec<_>>::new();
         for (mode, (start, peak)) in (0..).zip(ascents) {
-            match peaks
-                .iter()
-                .position(|known| known.is_joined_to(probe, &peak.position, peak.log_density))
-            {
-                Some(index) => owners[index].push((mode, start)),
+            match same_peak(probe, &peaks, &peak.position, peak.log_density) {
+                Some(index) => starts[index].push((mode, start)),
                 None => {
                     peaks.push(peak);
-                    owners.push(vec![(mode, start)]);
+                    starts.push(vec![(mode, start)]);
                 }
             }
         }
-        let typical = |axis: usize| {
-            (peaks.iter().map(|peak| peak.widths[axis].ln()).sum::<f64>() / peaks.len() as f64)
-                .exp()
-        };
-        let scales: Vec<f64> = (0..density.dim()).map(typical).collect();
-        let narrowest = peaks
-            .iter()
-            .flat_map(|peak| peak.widths.iter().zip(&scales))
-            .map(|(width, scale)| width / scale)
-            .fold(1.0, f64::min);
-        let laplace = Peak::mixture(&peaks);
-        Self { density, peaks, owners, laplace, scales, first_step: 0.3 * narrowest }
-    }
-
-    /// Start points that share a basin divide it by distance.
-    pub fn assign(&self, points: &Points) -> Outcome<Vec<u16>> {
-        let dim = points.dim();
-        let mut peaks = Vec::with_capacity(points.batch_count() * PACK);
-        if self.peaks.len() == 1 {
-            peaks.resize(points.len(), 0);
-        } else {
-            let at_once = self.density.batches_at_once().min(MAX_PACKS_AT_ONCE / dim);
-            let mut scratch = Vec::new();
-            for batches in points.packs().chunks(at_once * dim) {
-                peaks.extend(self.follow(batches, &mut scratch)?);
-            }
-        }
-        let mode = |(index, peak): (usize, usize)| {
-            let distance = |start: &[f64]| -> f64 {
-                let offsets = points.point(index).zip(start).map(|(value, start)| value - start);
-                offsets.zip(&self.scales).map(|(offset, scale)| (offset / scale).powi(2)).sum()
+        let owners = starts.into_iter().zip(&peaks).map(|(starts, peak)| {
+            let is_shared = starts.len() > 1;
+            let owner = |(mode, start)| Owner {
+                mode,
+                start: if is_shared { Peak::at(probe, start) } else { peak.clone() },
             };
-            let nearest =
-                self.owners[peak].iter().min_by(|a, b| distance(&a.1).total_cmp(&distance(&b.1)));
-            nearest.map_or(0, |owner| owner.0)
-        };
-        Ok((0..points.len()).zip(peaks).map(mode).collect())
+            starts.into_iter().map(owner).collect()
+        });
+        let owners = owners.collect();
+        Self { density, space: space.clone(), leads: leads(&peaks), peaks, owners }
     }
 
-    /// The peak above each point. The batches move in step, so that they share their requests.
-    fn follow(&self, batches: &[Pack], scratch: &mut Vec<Pack>) -> Outcome<Vec<usize>> {
-        let dim = self.scales.len();
-        let (values, slopes) = self.evaluate(batches, scratch)?;
-        let start = |(index, values): (usize, Pack)| Ascent {
-            batch: batches[index * dim..][..dim].to_vec(),
-            slopes: slopes[index * dim..][..dim].to_vec(),
-            values,
-            step: Pack::splat(self.first_step),
-            found: [None; PACK],
+    /// With a further mode for each of `added`.
+    pub fn extended(&self, added: &[Peak]) -> Self {
+        let mut basins = self.clone();
+        for (mode, peak) in (self.owners.iter().flatten().count() as u16..).zip(added) {
+            basins.peaks.push(peak.clone());
+            basins.owners.push(vec![Owner { mode, start: peak.clone() }]);
+        }
+        Self { leads: leads(&basins.peaks), ..basins }
+    }
+
+    /// Start points that share a basin divide it by distance, each in its own widths.
+    pub fn assign(&self, points: &Points) -> Outcome<Vec<u16>> {
+        let mode = |(index, peak): (usize, usize)| {
+            if let [owner] = &self.owners[peak][..] {
+                return owner.mode;
+            }
+            let point: Vec<f64> = points.point(index).collect();
+            let cost = |Owner { start, .. }: &Owner| {
+                start.squared_distance(&point)
+                    + start.widths.iter().map(|width| 2.0 * width.ln()).sum::<f64>()
+            };
+            let nearest = self.owners[peak].iter().min_by(|a, b| cost(a).total_cmp(&cost(b)));
+            nearest.map_or(0, |owner| owner.mode)
         };
-        let mut ascents: Vec<Ascent> = values.into_iter().enumerate().map(start).collect();
-        let mut moving: Vec<&mut Ascent> = ascents.iter_mut().collect();
-        for _ in 0..ROUNDS {
-            self.try_straight_ways(&mut moving, scratch)?;
-            moving.retain(|Ascent { found, step, .. }| {
-                !(0..PACK)
-                    .all(|lane| found[lane].is_some() || step.0[lane] < 1e-4 * self.first_step)
-            });
-            if moving.is_empty() {
+        Ok(self.peaks_above(points)?.into_iter().enumerate().map(mode).collect())
+    }
+
+    fn peaks_above(&self, points: &Points) -> Outcome<Vec<usize>> {
+        if self.peaks.len() == 1 {
+            return Ok(vec![0; points.len()]);
+        }
+        let mut found = self.guess(points);
+        let undecided: Vec<usize> = (0..points.len()).filter(|&index| !found[index].1).collect();
+        let at_once = IN_STEP.max(self.density.cost().batch_size);
+        let followed: Outcome<Vec<Vec<usize>>> = undecided
+            .par_chunks(at_once)
+            .map(|indices| self.follow(points.select(indices.iter().copied())))
+            .collect();
+        for (index, peak) in undecided.into_iter().zip(followed?.concat()) {
+            found[index].0 = peak;
+        }
+        Ok(found.into_iter().map(|(peak, _)| peak).collect())
+    }
+
+    fn log_terms(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> Vec<Pack> {
+        self.peaks.iter().map(|peak| peak.log_laplace(batch, scratch)).collect()
+    }
+
+    /// Each point's likeliest peak, and whether that is settled.
+    fn guess(&self, points: &Points) -> Vec<(usize, bool)> {
+        let batch = |scratch: &mut Vec<Pack>, batch: &[Pack]| -> [(usize, bool); PACK] {
+            let terms = self.log_terms(batch, scratch);
+            let likeliest = best_of(terms.iter().copied()).map(usize::from);
+            std::array::from_fn(|lane| {
+                let own = likeliest[lane];
+                let Some(leads) = self.leads.get(own) else { return (own, true) };
+                let value = terms[own].0[lane];
+                let is_clear =
+                    terms.iter().zip(leads).all(|(term, &lead)| value - term.0[lane] >= lead);
+                let is_at_summit = value > self.peaks[own].log_density - SUMMIT;
+                (own, is_clear || is_at_summit || !value.is_finite())
+            })
+        };
+        let batches = points.packs().par_chunks(points.dim()).with_min_len(16);
+        let mut found = batches.map_init(Vec::new, batch).collect::<Vec<_>>().into_flattened();
+        found.truncate(points.len());
+        found
+    }
+
+    /// The peak that each point's steepest ascent leads to.
+    fn follow(&self, points: Points) -> Outcome<Vec<usize>> {
+        let mut found = vec![0; points.len()];
+        let mut moving: Vec<usize> = (0..points.len()).collect();
+        let mut stalled = (Vec::new(), Points::new(points.dim()));
+        let mut ascents = Ascents::new(&*self.density, &self.space, points, &self.peaks)?;
+        for round in 1..=ROUNDS {
+            (0..STEPS_PER_ROUND).try_for_each(|_| ascents.step())?;
+            let mut kept = Vec::new();
+            for (slot, (peak, is_settled)) in self.guess(ascents.points()).into_iter().enumerate() {
+                if is_settled {
+                    found[moving[slot]] = peak;
+                } else if round == ROUNDS || ascents.has_stalled(slot) {
+                    stalled.0.push(moving[slot]);
+                    stalled.1.push(ascents.points().point(slot));
+                } else {
+                    kept.push(slot);
+                }
+            }
+            if kept.is_empty() {
                 break;
             }
-            (0..STEPS_PER_ROUND).try_for_each(|_| self.step_uphill(&mut moving, scratch))?;
+            moving = kept.iter().map(|&slot| moving[slot]).collect();
+            ascents.retain(&kept);
         }
-        let mut undecided: Vec<&mut Ascent> =
-            ascents.iter_mut().filter(|ascent| ascent.found.contains(&None)).collect();
-        self.take_shallowest_valleys(&mut undecided, scratch)?;
-        Ok(ascents.iter().flat_map(|ascent| ascent.found.map(Option::unwrap_or_default)).collect())
+        for (index, peak) in stalled.0.into_iter().zip(self.shallowest_valleys(&stalled.1)?) {
+            found[index] = peak;
+        }
+        Ok(found)
     }
 
-    /// The values and the gradients.
-    fn evaluate(
-        &self,
-        batches: &[Pack],
-        scratch: &mut Vec<Pack>,
-    ) -> Outcome<(Vec<Pack>, Vec<Pack>)> {
-        let mut values = vec![Pack::ZERO; batches.len() / self.scales.len()];
-        let mut slopes = vec![Pack::ZERO; batches.len()];
-        self.density.evaluate(Request::new(batches, &mut values, Some(&mut slopes)), scratch)?;
-        Ok((values, slopes))
-    }
-
-    /// Gives each point to its likeliest peak, if that has a clear lead and the way there is uphill.
-    fn try_straight_ways(
-        &self,
-        ascents: &mut [&mut Ascent],
-        scratch: &mut Vec<Pack>,
-    ) -> Outcome<()> {
-        let mut ways = Vec::new();
-        let mut tried_lanes = Vec::new();
-        for (index, ascent) in ascents.iter().enumerate() {
-            let terms = self.laplace.log_terms(&ascent.batch, scratch);
-            let likeliest = best_of(terms.iter().copied()).map(usize::from);
-            let tried: [bool; PACK] = std::array::from_fn(|lane| {
-                let own = likeliest[lane];
-                let value = ascent.values.0[lane];
-                let trails = |(peak, term): (usize, &Pack)| {
-                    peak == own || term.0[lane] < terms[own].0[lane] - CLEAR_LEAD
-                };
-                ascent.found[lane].is_none()
-                    && (!value.is_finite()
-                        || value > self.peaks[own].log_density - 0.02
-                        || terms.iter().enumerate().all(trails))
-            });
-            if tried.contains(&true) {
-                ways.push((index, likeliest));
-                tried_lanes.push(tried);
-            }
+    /// For points on a plateau, in a long valley, or under a peak that no start point leads to:
+    /// the peak to which the straight way dips least.
+    fn shallowest_valleys(&self, points: &Points) -> Outcome<Vec<usize>> {
+        const STOPS: usize = 12;
+        if points.is_empty() {
+            return Ok(Vec::new());
         }
-        let dips = self.dips(ascents, &ways, &[0.1, 0.3, 0.55, 0.8], scratch)?;
-        for (((index, peaks), tried), dips) in ways.into_iter().zip(tried_lanes).zip(dips) {
-            let Ascent { found, values, .. } = &mut *ascents[index];
-            for lane in (0..PACK)
-                .filter(|&lane| tried[lane] && (dips.0[lane] < 1e-6 || !values.0[lane].is_finite()))
-            {
-                found[lane] = Some(peaks[lane]);
-            }
-        }
-        Ok(())
-    }
-
-    /// One step along the gradient, whose length adapts.
-    fn step_uphill(&self, ascents: &mut [&mut Ascent], scratch: &mut Vec<Pack>) -> Outcome<()> {
-        let dim = self.scales.len();
-        let mut trials = vec![Pack::ZERO; ascents.len() * dim];
-        let mut rises = Vec::with_capacity(ascents.len());
-        vectorized!(for (ascent, trial) in ascents.iter().zip(trials.chunks_exact_mut(dim)) {
-            for ((entry, &slope), &scale) in trial.iter_mut().zip(&ascent.slopes).zip(&self.scales)
-            {
-                *entry = slope * scale;
-            }
-            let steepness = dot_packs(trial, trial).map(f64::sqrt) + 1e-300;
-            for ((entry, &from), &scale) in trial.iter_mut().zip(&ascent.batch).zip(&self.scales) {
-                *entry = from + *entry / steepness * ascent.step * scale;
-            }
-            rises.push(steepness * ascent.step);
-        });
-        let (values, slopes) = self.evaluate(&trials, scratch)?;
-        for (index, (ascent, rise)) in ascents.iter_mut().zip(rises).enumerate() {
-            // A step that gains about what the gradient promised has kept to the flow.
-            let gain = values[index] - ascent.values;
-            let accepted = gain.choose(rise * 0.5 - (gain - rise * 0.9).map(f64::abs), Pack::ZERO);
-            ascent.values = accepted.choose(values[index], ascent.values);
-            ascent.step = accepted.choose(ascent.step * 1.6, ascent.step * 0.35);
-            replace_where(accepted, &mut ascent.batch, &trials[index * dim..]);
-            replace_where(accepted, &mut ascent.slopes, &slopes[index * dim..]);
-        }
-        Ok(())
-    }
-
-    /// How far the density falls below its highest so far, at these fractions of each way. A way
-    /// is the index of an ascent, and the peak that each of its lanes goes straight to.
-    fn dips(
-        &self,
-        ascents: &[&mut Ascent],
-        ways: &[(usize, [usize; PACK])],
-        fractions: &[f64],
-        scratch: &mut Vec<Pack>,
-    ) -> Outcome<Vec<Pack>> {
-        let dim = self.scales.len();
-        let mut values = vec![Pack::ZERO; ways.len() * fractions.len()];
-        let mut points = vec![Pack::ZERO; values.len() * dim];
-        for ((index, peaks), points) in
-            ways.iter().zip(points.chunks_exact_mut(fractions.len() * dim))
-        {
-            vectorized!(for (axis, &from) in ascents[*index].batch.iter().enumerate() {
-                let to = Pack::from_fn(|lane| self.peaks[peaks[lane]].position[axis]);
-                for (point, &fraction) in points.chunks_exact_mut(dim).zip(fractions) {
-                    point[axis] = from + (to - from) * fraction;
-                }
-            });
-        }
-        self.density.evaluate(Request::new(&points, &mut values, None), scratch)?;
-        let deepest = |((index, peaks), values): (&(usize, [usize; PACK]), &[Pack])| {
-            let mut highest = ascents[*index].values;
-            let mut deepest = Pack::ZERO;
-            for &values in values {
-                deepest = deepest.zip(highest - values, |deepest, dip| {
-                    if dip.is_nan() { f64::INFINITY } else { deepest.max(dip) }
-                });
-                highest = highest.zip(values, f64::max);
-            }
-            deepest.zip(highest - Pack(peaks.map(|peak| self.peaks[peak].log_density)), f64::max)
-        };
-        Ok(ways.iter().zip(values.chunks_exact(fractions.len())).map(deepest).collect())
-    }
-
-    /// Settles points on a plateau, or under a peak that no start point leads to.
-    fn take_shallowest_valleys(
-        &self,
-        ascents: &mut [&mut Ascent],
-        scratch: &mut Vec<Pack>,
-    ) -> Outcome<()> {
-        let likeliest = |terms: &Vec<Pack>| best_of(terms.iter().copied()).map(usize::from);
-        let fractions: [f64; 11] = std::array::from_fn(|index| (index + 1) as f64 / 12.0);
-        let mut terms: Vec<Vec<Pack>> = ascents
-            .iter()
-            .map(|ascent| self.laplace.log_terms(&ascent.batch, scratch).to_vec())
-            .collect();
-        let mut best: Vec<[usize; PACK]> = terms.iter().map(likeliest).collect();
-        let mut least = vec![Pack::splat(f64::INFINITY); ascents.len()];
+        let mut scratch = Vec::new();
+        let mut terms: Vec<Vec<Pack>> =
+            points.batches().map(|batch| self.log_terms(batch, &mut scratch)).collect();
+        let mut best: Vec<Option<(f64, usize)>> = vec![None; points.len()];
         for _ in 0..LAST_RESORTS.min(self.peaks.len()) {
-            let ways: Vec<_> = terms.iter().map(likeliest).enumerate().collect();
-            for ((index, peaks), dips) in
-                ways.iter().zip(self.dips(ascents, &ways, &fractions, scratch)?)
-            {
-                for (lane, &peak) in peaks.iter().enumerate() {
-                    terms[*index][peak].0[lane] = f64::NEG_INFINITY;
-                    if dips.0[lane] < least[*index].0[lane] - 1e-6 {
-                        best[*index][lane] = peak;
-                        least[*index].0[lane] = dips.0[lane];
-                    }
+            let mut ways = Points::new(points.dim());
+            let mut tried = Vec::new();
+            for (batch, terms) in points.batches().zip(&mut terms) {
+                let peaks = best_of(terms.iter().copied()).map(usize::from);
+                (0..PACK).for_each(|lane| terms[peaks[lane]].0[lane] = f64::NEG_INFINITY);
+                for stop in 0..STOPS {
+                    let along = |(axis, &from): (usize, &Pack)| {
+                        let to = Pack::from_fn(|lane| self.peaks[peaks[lane]].position[axis]);
+                        from + (to - from) * (stop as f64 / STOPS as f64)
+                    };
+                    ways.push_batches(&batch.iter().enumerate().map(along).collect::<Vec<_>>());
+                }
+                tried.extend(peaks);
+            }
+            let values = self.density.log_densities(&ways)?;
+            for (index, (best, peak)) in best.iter_mut().zip(tried).enumerate() {
+                let stops = (0..STOPS)
+                    .map(|stop| values[(index / PACK * STOPS + stop) * PACK + index % PACK]);
+                let dip = deepest_dip(stops.chain([self.peaks[peak].log_density]));
+                if best.is_none_or(|(least, _)| dip < least - 1e-6) {
+                    *best = Some((dip, peak));
                 }
             }
         }
-        for (ascent, best) in ascents.iter_mut().zip(best) {
-            ascent.found = std::array::from_fn(|lane| ascent.found[lane].or(Some(best[lane])));
-        }
-        Ok(())
+        Ok(best.into_iter().map(|best| best.map_or(0, |(_, peak)| peak)).collect())
     }
 }
 
-/// A batch of points on its way uphill.
-struct Ascent {
-    batch: Vec<Pack>,
-    slopes: Vec<Pack>,
-    values: Pack,
-    step: Pack,
-    /// Each lane's peak, once it is known.
-    found: [Option<usize>; PACK],
+/// How far a series falls below its highest so far.
+fn deepest_dip(values: impl Iterator<Item = f64>) -> f64 {
+    let mut highest = f64::NEG_INFINITY;
+    let dips = values.map(|value| {
+        highest = highest.max(value);
+        if value.is_finite() { highest - value } else { f64::INFINITY }
+    });
+    dips.fold(0.0, f64::max)
+}
+
+/// Empty if there are too many peaks to climb to.
+fn leads(peaks: &[Peak]) -> Vec<Vec<f64>> {
+    let mut scratch = Vec::new();
+    let row = |(index, own): (usize, &Peak)| {
+        let top = splat(&own.position);
+        let lead = |(other, peak): (usize, &Peak)| {
+            let own_lead = own.log_density - peak.log_laplace(&top, &mut scratch).0[0];
+            if other == index { 0.0 } else { CLEAR_LEAD.max(0.5 * own_lead) }
+        };
+        peaks.iter().enumerate().map(lead).collect()
+    };
+    peaks.iter().enumerate().filter(|_| peaks.len() <= MAX_CLIMBED).map(row).collect()
 }

@@ -2,19 +2,22 @@
 
 use std::sync::Arc;
 
-use super::basins::Basins;
+use super::basins::{Basins, Owner};
 use super::gradient_check::wrong_gradient_axis;
-use super::peak::{Peak, WIDEST};
+use super::improper::improper;
+use super::peak::Peak;
+use super::widths::WIDEST;
 use super::{Modes, Rule, search};
 use crate::density::{Density, Probe};
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::math::points::Points;
 use crate::target::Space;
-use crate::warning::Warning;
+use crate::warning::{Improper, Warning};
 use crate::words::numbered;
 
-/// Above this, given start points are not checked by a search for other modes.
-const MAX_CHECKED_DIM: usize = 32;
+/// Start points on one peak stand for modes of their own if some width differs by this factor, as
+/// on a spike and the slab under it.
+const OTHER_SCALE: f64 = 3.0;
 
 /// Start points and landmarks come in the user's coordinates.
 pub struct Finder<'a> {
@@ -47,10 +50,15 @@ impl<'a> Finder<'a> {
         };
         if let Some(basins) = modes.basins()
             && !self.density.cost().is_slow
-            && self.space.dim() <= MAX_CHECKED_DIM
+            && self.space.dim() <= 2
         {
             modes.other_peaks = search::search(&self.probe, &basins.peaks, &landmarks)?;
         }
+        modes.landmarks = landmarks;
+        let heaviest = modes.basins().and_then(|basins| {
+            basins.peaks.iter().max_by(|a, b| a.log_mass().total_cmp(&b.log_mass()))
+        });
+        modes.warnings.extend(heaviest.and_then(|peak| improper(&self.probe, self.space, peak)));
         if checks_gradient {
             let start: Vec<f64> = modes.starts[0].point(0).collect();
             modes.warnings.extend(wrong_gradient_axis(&self.probe, &start).map(|axis| {
@@ -102,21 +110,37 @@ impl<'a> Finder<'a> {
             let peak = self.peak_above(index, &start)?;
             ascents.push((start, peak));
         }
-        let chain_start = |(start, peak): &(Vec<f64>, Peak)| {
-            let point = search::better_start(&self.probe, start.clone(), peak.position.clone());
-            Points::from_rows(point.len(), [point])
+        let chain_start = |(start, peak): &(Vec<f64>, Peak)| match search::better_start(
+            &self.probe,
+            start.clone(),
+            peak.position.clone(),
+        ) {
+            point if point == peak.position => peak.clone(),
+            point => Peak { funnel_axis: peak.funnel_axis, ..Peak::at(&self.probe, point) },
         };
-        let chain_starts = ascents.iter().map(chain_start).collect();
-        let basins = Basins::new(Arc::clone(self.density), &self.probe, ascents);
+        let mut shapes: Vec<Peak> = ascents.iter().map(chain_start).collect();
+        let basins = Basins::new(Arc::clone(self.density), self.space, &self.probe, ascents);
         self.probe.check()?;
-        let shared = basins.owners.iter().filter(|owners| owners.len() > 1);
-        let warnings = shared
-            .map(|owners| Warning::SharedPeak { starts: [owners[0].0, owners[1].0] })
-            .take(3)
+        let mut warnings = Vec::new();
+        for owners in basins.owners.iter().filter(|owners| owners.len() > 1) {
+            let [first, second] = [&owners[0], &owners[1]];
+            let mut pairs = first.start.widths.iter().zip(&second.start.widths);
+            if pairs.any(|(a, b)| (a / b).max(b / a) > OTHER_SCALE) {
+                for Owner { mode, start } in owners {
+                    shapes[usize::from(*mode)] = start.clone();
+                }
+            } else if warnings.len() < 3 {
+                warnings.push(Warning::SharedPeak { starts: [first.mode, second.mode] });
+            }
+        }
+        let points = shapes
+            .iter()
+            .map(|shape| Points::from_rows(self.space.dim(), [&shape.position]))
             .collect();
         Ok(Modes {
             warnings,
-            ..Modes::new(numbered("mode", starts.len()), chain_starts, Rule::Basins(basins))
+            shapes,
+            ..Modes::new(numbered("mode", starts.len()), points, Rule::Basins(basins))
         })
     }
 
@@ -137,13 +161,30 @@ impl<'a> Finder<'a> {
             )));
         }
         let peak = Peak::above(&self.probe, start)?;
-        let is_endless =
-            |&axis: &usize| peak.widths[axis] >= WIDEST || peak.position[axis].abs() > 1e3 * WIDEST;
+        let is_endless = |&axis: &usize| {
+            peak.widths[axis] >= WIDEST
+                || peak.position[axis].abs() > WIDEST
+                || (peak.log_density > 1e30 && peak.position[axis].abs() > 1e3)
+        };
         match (0..start.len()).find(is_endless) {
-            Some(axis) => Err(Halt::Failed(format!(
-                "the density does not fall off along {}, so it has no finite integral",
-                self.space.coordinates[axis].name
-            ))),
+            Some(axis) => {
+                let cause = match peak.log_density {
+                    value if value > 1e30 => Improper::Grows,
+                    value
+                        if value.abs() < 1e-6
+                            && peak.widths.iter().all(|&width| width >= WIDEST) =>
+                    {
+                        Improper::NoLog
+                    }
+                    _ if self.space.coordinates[axis].is_bounded() => Improper::UnboundedScale,
+                    _ => Improper::FlatDirection,
+                };
+                Err(Halt::Failed(format!(
+                    "the density does not fall off along {}, so it has no finite integral. {}",
+                    self.space.coordinates[axis].name,
+                    cause.advice().trim_end_matches('.')
+                )))
+            }
             None => Ok(peak),
         }
     }

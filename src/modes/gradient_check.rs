@@ -1,6 +1,6 @@
 //! Checking a gradient that the user wrote against differences of the density.
 
-use super::peak::widths;
+use super::widths::widths;
 use crate::density::Probe;
 use crate::math::lanes::{PACK, Pack, splat};
 use crate::math::random::Stream;

@@ -1,30 +1,41 @@
 //! The modes of a target: where they are, and which one a point is in.
 
+mod ascent;
 mod basins;
 mod find;
 mod gradient_check;
+mod improper;
 mod maximise;
 mod peak;
 mod search;
+mod widths;
 
 use std::sync::Arc;
 
-pub use self::basins::Basins;
-pub use self::peak::Peak;
+pub use self::basins::{Basins, MAX_CLIMBED};
+pub use self::maximise::maximise;
+pub use self::peak::{Peak, same_peak};
 use crate::density::Density;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::points::Points;
 use crate::target::{KnownModes, ModeSource, Target};
 use crate::warning::Warning;
+use crate::words::numbered;
 
+#[derive(Clone)]
 pub struct Modes {
     pub names: Vec<String>,
     /// For each mode, one or more points in it.
     pub starts: Arc<[Points]>,
+    /// The density's shape about each mode's start; empty for a built-in family.
+    pub shapes: Vec<Peak>,
+    /// Likely places to look for more.
+    pub landmarks: Points,
     rule: Rule,
     /// Where the user gave no start points, those that were found, in the user's coordinates.
     pub found_starts: Vec<Vec<f64>>,
-    /// Peaks that a search found besides the start points' own.
+    /// In one or two dimensions, peaks that a search found besides the start points' own. The
+    /// quadrature and the plots cover them too.
     pub other_peaks: Vec<Peak>,
     /// What a user should know of how they were found.
     pub notes: Vec<String>,
@@ -32,6 +43,7 @@ pub struct Modes {
 }
 
 /// What says which mode a point is in.
+#[derive(Clone)]
 enum Rule {
     Known(Arc<dyn KnownModes>),
     Basins(Basins),
@@ -63,6 +75,8 @@ impl Modes {
     fn new(names: Vec<String>, starts: Vec<Points>, rule: Rule) -> Self {
         Self {
             names,
+            landmarks: Points::new(starts[0].dim()),
+            shapes: Vec::new(),
             starts: starts.into(),
             rule,
             found_starts: Vec::new(),
@@ -70,6 +84,36 @@ impl Modes {
             notes: Vec::new(),
             warnings: Vec::new(),
         }
+    }
+
+    /// With a further mode at each of `added`, after these. A built-in family takes none.
+    pub fn extended(&self, added: &[Peak]) -> Self {
+        let Some(basins) = self.basins() else { return self.clone() };
+        let start = |peak: &Peak| Points::from_rows(peak.position.len(), [&peak.position]);
+        let is_added =
+            |other: &Peak| added.iter().any(|peak| peak.squared_distance(&other.position) < 0.1);
+        Self {
+            names: [&self.names, &numbered("mode", self.count() + added.len())[self.count()..]]
+                .concat(),
+            starts: self.starts.iter().cloned().chain(added.iter().map(start)).collect(),
+            shapes: [&self.shapes, added].concat(),
+            rule: Rule::Basins(basins.extended(added)),
+            other_peaks: self
+                .other_peaks
+                .iter()
+                .filter(|other| !is_added(other))
+                .cloned()
+                .collect(),
+            ..self.clone()
+        }
+    }
+
+    /// The same modes, which ask `density` when they assign a point.
+    pub fn asking(mut self, density: &Arc<dyn Density>) -> Self {
+        if let Rule::Basins(basins) = &mut self.rule {
+            basins.density = Arc::clone(density);
+        }
+        self
     }
 
     pub fn count(&self) -> usize {

@@ -1,44 +1,57 @@
 //! A density's peaks: their places, widths and Laplace approximations.
 
+use std::f64::consts::TAU;
+
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use super::maximise::maximise;
+use super::widths::{widths, widths_along};
 use crate::density::Probe;
 use crate::halt::Outcome;
+use crate::math::frame::Frame;
 use crate::math::gaussian::Gaussian;
-use crate::math::lanes::{PACK, Pack, lane_of, splat};
-use crate::math::mixture::Mixture;
+use crate::math::lanes::{PACK, Pack, lane_of, scratch_packs, splat, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 
-/// Widths are looked for from 1/WIDEST to this.
-pub const WIDEST: f64 = 1e12;
 /// Above this, a peak's correlations are not measured.
 const MAX_FULL_DIM: usize = 64;
-/// The distances tried for a width, first over that whole range and then between two of those.
-const RUNGS: usize = 16;
+/// Each round of a climb can make up for about six powers of ten in its widths.
+const ROUNDS: usize = 12;
+/// A principal axis with less curvature than this, in units of the widths, has its width measured.
+const SOFT: f64 = 0.05;
+/// A climb has gone down a funnel if it lost this many nats of local mass, and some width shrank
+/// by this factor.
+const FUNNEL_LOSS: f64 = 3.0;
+const FUNNEL_SHRINKAGE: f64 = 10.0;
 
 /// A local maximum, or where a climb towards one gave up.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Peak {
     pub position: Vec<f64>,
     pub log_density: f64,
     /// Along each coordinate, how far it takes to lose half a nat.
     pub widths: Vec<f64>,
     pub is_converged: bool,
-    /// Laplace's approximation.
+    /// Laplace's approximation, in the peak's [frame](Self::frame).
     pub shape: Gaussian,
+    /// Whether it is one point of a level ridge.
+    pub is_on_ridge: bool,
+    /// If it stands in for the neck of a funnel, the coordinate that sets the others' widths.
+    pub funnel_axis: Option<usize>,
 }
 
 impl Peak {
     /// From a point where the density is positive.
     pub fn above(probe: &Probe<'_>, start: &[f64]) -> Outcome<Self> {
+        let first_widths = widths(probe, start);
         let mut position = start.to_vec();
-        let mut widths = widths(probe, start);
+        let mut widths = first_widths.clone();
         let mut log_density = f64::NEG_INFINITY;
         let mut is_converged = false;
         // Widths taken far from the peak may be far off, and so may a climb that used them.
-        for round in 0..4 {
+        for round in 0..ROUNDS {
             // A start may sit on a saddle, where there is no slope: the other lanes are nudged off it.
             let mut batch = splat(&position);
             let mut normals = batch.clone();
@@ -62,33 +75,108 @@ impl Peak {
                 break;
             }
             widths = self::widths(probe, &position);
+            if round >= 3 && gain < 1.0 {
+                break;
+            }
         }
-        Ok(Self {
-            shape: laplace(probe, &position, &widths),
+        let top = Self { is_converged, ..Self::with_widths(probe, position, widths) };
+        Ok(top.mouth(probe, start, &first_widths).unwrap_or(top))
+    }
+
+    /// The density's shape about a point that need be no maximum.
+    pub fn at(probe: &Probe<'_>, position: Vec<f64>) -> Self {
+        let widths = widths(probe, &position);
+        Self::with_widths(probe, position, widths)
+    }
+
+    fn with_widths(probe: &Probe<'_>, position: Vec<f64>, widths: Vec<f64>) -> Self {
+        let dim = position.len();
+        let (shape, is_on_ridge) = laplace(probe, &position, &widths)
+            .unwrap_or_else(|| (Gaussian::diagonal(vec![0.0; dim], vec![1.0; dim]), false));
+        Self {
+            log_density: probe.log_density_at(&position),
             position,
-            log_density,
             widths,
-            is_converged,
+            is_converged: false,
+            shape,
+            is_on_ridge,
+            funnel_axis: None,
+        }
+    }
+
+    /// As [`Self::mouth`].
+    pub fn mouth_towards(&self, probe: &Probe<'_>, start: &[f64]) -> Option<Self> {
+        self.mouth(probe, start, &widths(probe, start))
+    }
+
+    /// If this is the neck of a funnel, which is high but holds no mass: where the mass is, on
+    /// the way there from `start`.
+    fn mouth(&self, probe: &Probe<'_>, start: &[f64], start_widths: &[f64]) -> Option<Self> {
+        let shrinkage = |axis: usize| start_widths[axis] / self.widths[axis];
+        let dim = start.len();
+        let moved = |axis: usize| (self.position[axis] - start[axis]).abs() / self.widths[axis];
+        let axis = (0..dim)
+            .filter(|&axis| shrinkage(axis) < FUNNEL_SHRINKAGE || dim == 1)
+            .max_by(|&a, &b| moved(a).total_cmp(&moved(b)))
+            .or_else(|| (0..dim).min_by(|&a, &b| shrinkage(a).total_cmp(&shrinkage(b))))?;
+        if (0..dim).all(|axis| shrinkage(axis) < FUNNEL_SHRINKAGE) {
+            return None;
+        }
+        // Up the funnel's middle, and on the straight way back, crowded towards the start.
+        let candidates = [0.0, 1.0 / 64.0, 1.0 / 16.0, 0.25, 0.5].into_iter().flat_map(|share| {
+            let back: Vec<f64> =
+                start.iter().zip(&self.position).map(|(a, b)| a + share * (b - a)).collect();
+            let mut middle = self.position.clone();
+            middle[axis] = back[axis];
+            [middle, back]
+        });
+        let (mass, point) = candidates
+            .map(|point| (local_mass(probe, &point), point))
+            .filter(|(mass, _)| mass.is_finite())
+            .max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let own = self.log_density + self.widths.iter().map(|width| width.ln()).sum::<f64>();
+        if mass < own + FUNNEL_LOSS {
+            return None;
+        }
+        let mouth = Self::at(probe, point);
+        // A narrow peak on a wide slope is no funnel: it stands out at once.
+        self.is_joined_to(probe, &mouth.position, mouth.log_density).then_some(Self {
+            is_converged: true,
+            funnel_axis: Some(axis),
+            ..mouth
         })
     }
 
-    /// The peaks' Laplace approximations, each weighted by its mass.
-    pub fn mixture(peaks: &[Self]) -> Mixture {
-        let shapes = peaks.iter().map(|peak| peak.shape.clone()).collect();
-        Mixture::new(shapes, &vec![1.0; peaks.len()])
-            .with_logits(peaks.iter().map(Self::log_mass).collect())
+    /// Centred on the peak, in units of its widths.
+    pub fn frame(&self) -> Frame {
+        Frame { centre: self.position.clone(), scale: self.widths.clone() }
     }
 
     /// The log of its mass, by Laplace's method.
     pub fn log_mass(&self) -> f64 {
+        let axes = self.shape.variances().iter().zip(&self.widths);
         self.log_density
-            + 0.5
-                * self
-                    .shape
-                    .variances()
-                    .iter()
-                    .map(|variance| (std::f64::consts::TAU * variance).ln())
-                    .sum::<f64>()
+            + axes.map(|(variance, width)| 0.5 * (TAU * variance).ln() + width.ln()).sum::<f64>()
+    }
+
+    /// Laplace's approximation of log γ at a batch.
+    pub fn log_laplace(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> Pack {
+        let dim = batch.len();
+        let (framed, rest) = scratch_packs(scratch, 3 * dim).split_at_mut(dim);
+        let (offsets, spare) = rest.split_at_mut(dim);
+        vectorized!({
+            for (axis, framed) in framed.iter_mut().enumerate() {
+                *framed = (batch[axis] - self.position[axis]) * self.widths[axis].recip();
+            }
+            self.shape.log_density(framed, offsets, spare) - self.shape.log_peak()
+                + self.log_density
+        })
+    }
+
+    /// The square of a point's distance, in widths.
+    pub fn squared_distance(&self, point: &[f64]) -> f64 {
+        let axes = self.position.iter().zip(point).zip(&self.widths);
+        axes.map(|((own, other), width)| ((own - other) / width).powi(2)).sum()
     }
 
     /// Whether the straight way from `point` to this peak has no valley to speak of.
@@ -105,76 +193,52 @@ impl Peak {
     }
 }
 
-/// Along each coordinate, the distance over which log γ bends by half a nat, or meets the end of
-/// its support on both sides. It needs no gradient, and holds at a kink or on a plateau.
-///
-/// The distances grow from the smallest, so no point is probed much beyond the width.
-pub fn widths(probe: &Probe<'_>, point: &[f64]) -> Vec<f64> {
-    let centre = probe.log_density_at(point);
-    let is_bent = |ahead: f64, behind: f64| match (ahead.is_finite(), behind.is_finite()) {
-        (true, true) => (ahead + behind).abs() > 1.0 + 1e-9 * ahead.abs(),
-        (true, false) => ahead.abs() > 0.5,
-        (false, true) => behind.abs() > 0.5,
-        (false, false) => true,
-    };
-    let mut widths = vec![WIDEST.recip(); point.len()];
-    let mut ratio = WIDEST.powf(2.0 / RUNGS as f64);
-    for _ in 0..2 {
-        let mut unbent: Vec<usize> = (0..point.len()).collect();
-        let mut rungs_passed = vec![0; point.len()];
-        for rung in 1..=RUNGS as i32 {
-            let mut passed = Vec::new();
-            for axes in unbent.chunks(probe.density.batches_at_once() * PACK / 2) {
-                let both_sides = axes.iter().flat_map(|&axis| {
-                    [1.0, -1.0].map(|sign| {
-                        let mut moved = point.to_vec();
-                        moved[axis] += widths[axis] * ratio.powi(rung) * sign;
-                        moved
-                    })
-                });
-                let values = probe.log_densities(&Points::from_rows(point.len(), both_sides));
-                let pairs = axes.iter().zip(values.as_chunks().0);
-                passed.extend(
-                    pairs
-                        .filter(|(_, [ahead, behind])| !is_bent(ahead - centre, behind - centre))
-                        .map(|(&axis, _)| axis),
-                );
-            }
-            passed.iter().for_each(|&axis| rungs_passed[axis] = rung);
-            unbent = passed;
-        }
-        widths.iter_mut().zip(rungs_passed).for_each(|(width, rungs)| *width *= ratio.powi(rungs));
-        ratio = ratio.powf((RUNGS as f64).recip());
+/// Which of `peaks` the top of a climb, with its log-density, is the same as.
+pub fn same_peak(probe: &Probe<'_>, peaks: &[Peak], point: &[f64], value: f64) -> Option<usize> {
+    /// The peaks that are tried, nearest first.
+    const NEAREST: usize = 4;
+    let mut nearest: Vec<(f64, usize)> =
+        peaks.iter().map(|peak| peak.squared_distance(point)).zip(0..).collect();
+    if nearest.len() > NEAREST {
+        nearest.select_nth_unstable_by(NEAREST, |a, b| a.0.total_cmp(&b.0));
+        nearest.truncate(NEAREST);
     }
-    widths
+    nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let is_same = |&(distance, index): &(f64, usize)| {
+        distance < 0.01 || peaks[index].is_joined_to(probe, point, value)
+    };
+    nearest.into_iter().find(is_same).map(|(_, index)| index)
 }
 
-/// From differences of the gradient across half a width; from the widths alone where those do not
-/// show a peak.
-fn laplace(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Gaussian {
+/// The log of the density at a point times the volume over which it stays much the same.
+pub fn local_mass(probe: &Probe<'_>, point: &[f64]) -> f64 {
+    probe.log_density_at(point) + widths(probe, point).iter().map(|width| width.ln()).sum::<f64>()
+}
+
+/// From differences of the gradient across half a width, and whether some axis is level. `None`
+/// where those do not show a peak.
+fn laplace(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<(Gaussian, bool)> {
     let dim = position.len();
-    let diagonal =
-        Gaussian::diagonal(position.to_vec(), widths.iter().map(|width| width * width).collect());
     if dim == 1 || dim > MAX_FULL_DIM {
-        return diagonal;
+        return None;
     }
-    let mut curvature = DMatrix::zeros(dim, dim);
-    let mut slopes = splat(position);
-    for axis in 0..dim {
-        let mut batch = splat(position);
-        batch[axis] += Pack::from_fn(|lane| if lane == 0 { 0.5 } else { -0.5 }) * widths[axis];
-        let is_inside = probe.log_density(&batch, Some(&mut slopes)).0[..2]
-            .iter()
-            .all(|value| value.is_finite());
-        (0..dim).for_each(|other| {
-            curvature[(axis, other)] = (slopes[other].0[1] - slopes[other].0[0]) * widths[other]
-        });
-        if !is_inside
-            || !curvature.row(axis).iter().all(|entry| entry.is_finite())
-            || curvature[(axis, axis)] < 0.01
-        {
-            return diagonal;
+    let sides = (0..2 * dim).map(|side| {
+        let mut point = position.to_vec();
+        point[side / 2] += [0.5, -0.5][side % 2] * widths[side / 2];
+        point
+    });
+    let sides = Points::from_rows(dim, sides);
+    let mut slopes = sides.clone();
+    for (batch, slopes) in sides.batches().zip(slopes.batches_mut()) {
+        if !probe.log_density(batch, Some(slopes)).0.iter().all(|value| value.is_finite()) {
+            return None;
         }
+    }
+    let curvature = DMatrix::from_fn(dim, dim, |axis, other| {
+        (slopes.get(2 * axis + 1, other) - slopes.get(2 * axis, other)) * widths[other]
+    });
+    if !curvature.iter().all(|entry| entry.is_finite()) || curvature.diagonal().min() < 0.01 {
+        return None;
     }
     // The widths are surer than the differences, so only the correlations come from those.
     let correlations = DMatrix::from_fn(dim, dim, |i, j| {
@@ -183,10 +247,19 @@ fn laplace(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Gaussian {
     });
     let eigen = correlations.symmetric_eigen();
     if eigen.eigenvalues.min() < -0.01 {
-        return diagonal;
+        return None;
     }
-    let root = DMatrix::from_fn(dim, dim, |i, axis| {
-        widths[i] * eigen.eigenvectors[(i, axis)] / eigen.eigenvalues[axis].abs().max(1e-6).sqrt()
+    let soft: Vec<usize> = (0..dim).filter(|&axis| eigen.eigenvalues[axis] < SOFT).collect();
+    let measured = widths_along(probe, position, soft.len(), |index, distance, point| {
+        for (i, value) in point.iter_mut().enumerate() {
+            *value += distance * widths[i] * eigen.eigenvectors[(i, soft[index])];
+        }
     });
-    Gaussian::full(position.to_vec(), &root * root.transpose())
+    let mut variances: Vec<f64> = eigen.eigenvalues.iter().map(|value| value.recip()).collect();
+    let mut is_on_ridge = false;
+    for (axis, width) in soft.into_iter().zip(measured) {
+        is_on_ridge |= eigen.eigenvalues[axis] * width * width < 0.25;
+        variances[axis] = width * width;
+    }
+    Some((Gaussian::rotated(vec![0.0; dim], variances, &eigen.eigenvectors), is_on_ridge))
 }

@@ -3,20 +3,26 @@
 use rand::RngExt;
 
 use super::maximise::maximise;
-use super::peak::{Peak, widths};
+use super::peak::{Peak, local_mass, same_peak};
+use super::widths::widths;
 use crate::density::{Probe, Request};
 use crate::halt::Outcome;
 use crate::math::lanes::{PACK, Pack, lane_of, replace_where, splat};
 use crate::math::points::Points;
 use crate::math::random::{LaneRng, Stream};
 
+/// The heaviest so many are the first round's modes. The survey finds the rest again.
 const MAX_PEAKS: usize = 64;
+/// A log-density below this stands for −∞.
+const FLOOR: f64 = -1e100;
 /// A peak with less than e^−this of the heaviest one's mass is dropped.
 const NEGLIGIBLE: f64 = 14.0;
 const ROUNDS: usize = 3;
 const COOLING_STEPS: usize = 24;
 /// Points tried for each one that is climbed from, where a density is cheap.
 const SCREENED: usize = 128;
+/// The operations that may go on looking for any point of positive density.
+const SCREENING_COST: usize = 1_000_000_000;
 /// The draws that clustering climbs from.
 const CLUSTERED: usize = 1024;
 
@@ -41,23 +47,18 @@ impl<'a> PeakSearch<'a> {
     }
 
     fn is_known(&self, point: &[f64], log_density: f64) -> bool {
-        let is_close = |peak: &Peak| {
-            peak.position
-                .iter()
-                .zip(point)
-                .zip(&peak.widths)
-                .all(|((a, b), width)| (a - b).abs() < 0.05 * width)
-        };
-        self.peaks.iter().any(is_close)
-            || self.peaks.iter().any(|peak| peak.is_joined_to(self.probe, point, log_density))
+        same_peak(self.probe, &self.peaks, point, log_density).is_some()
     }
 
     fn maximise_from(&mut self, batch: Vec<Pack>, scales: &[f64]) -> Outcome<()> {
         let maxima = maximise(self.probe, batch.clone(), scales)?;
         for lane in (0..PACK).filter(|&lane| maxima.values.0[lane].is_finite()) {
             let point = lane_of(&maxima.batch, lane);
-            if !self.is_known(&point, maxima.values.0[lane]) {
-                self.admit(point, Some(lane_of(&batch, lane)))?;
+            let source = lane_of(&batch, lane);
+            // Where the density is level, a climb goes nowhere.
+            let is_floor = maxima.values.0[lane] < FLOOR && point == source;
+            if !is_floor && !self.is_known(&point, maxima.values.0[lane]) {
+                self.admit(point, Some(source))?;
             }
         }
         Ok(())
@@ -67,8 +68,15 @@ impl<'a> PeakSearch<'a> {
     fn admit(&mut self, point: Vec<f64>, source: Option<Vec<f64>>) -> Outcome<()> {
         let Some(patience) = self.patience.checked_sub(1) else { return Ok(()) };
         self.patience = patience;
-        let peak = Peak::above(self.probe, &point)?;
+        let mut peak = Peak::above(self.probe, &point)?;
+        // The climb to `point` may have gone down a funnel already.
+        if let Some(mouth) =
+            source.as_ref().and_then(|source| peak.mouth_towards(self.probe, source))
+        {
+            peak = mouth;
+        }
         if (peak.is_converged || self.peaks.is_empty())
+            && peak.log_density > FLOOR
             && !self.is_known(&peak.position, peak.log_density)
         {
             self.peaks.push(peak);
@@ -110,7 +118,6 @@ impl<'a> PeakSearch<'a> {
 
     /// Of many points spread over the peak, those that the known peaks explain least.
     fn unexplained(&self, peak: &Peak, multiple: f64, rng: &mut LaneRng) -> Vec<Pack> {
-        let laplace = Peak::mixture(&self.peaks);
         let mut scratch = Vec::new();
         let mut best = splat(&peak.position);
         let mut most = Pack::splat(-1e300);
@@ -132,12 +139,38 @@ impl<'a> PeakSearch<'a> {
                 break;
             }
             for (trial, value) in trials.chunks_exact(dim).zip(values) {
-                let excess = value - laplace.log_density(trial, None, &mut scratch);
+                let mut terms: Vec<Pack> =
+                    self.peaks.iter().map(|peak| peak.log_laplace(trial, &mut scratch)).collect();
+                let excess = value - Pack::softmax(&mut terms);
                 replace_where(excess - most, &mut best, trial);
                 most = (excess - most).choose(excess, most);
             }
         }
         best
+    }
+
+    /// For a density that is 0, or next to it, almost everywhere: climbs from the best of many points.
+    fn screen(&mut self, rng: &mut LaneRng) -> Outcome<()> {
+        let dim = self.probe.density.dim();
+        let cost = self.probe.density.cost();
+        let batches = (SCREENING_COST / (PACK * (cost.operations + 100 * dim))).min(1 << 14);
+        let mut best = vec![Pack::ZERO; dim];
+        let mut most = Pack::splat(FLOOR);
+        let mut trial = best.clone();
+        for size in [1.8, 4.0].into_iter().cycle().take(batches) {
+            self.probe.check()?;
+            rng.fill_normal_packs(&mut trial);
+            trial.iter_mut().for_each(|pack| *pack *= size);
+            let values = self.probe.log_density(&trial, None);
+            replace_where(values - most, &mut best, &trial);
+            most = (values - most).choose(values, most);
+        }
+        match (0..PACK).max_by(|&a, &b| most.0[a].total_cmp(&most.0[b])) {
+            Some(lane) if most.0[lane] > FLOOR => {
+                self.maximise_from(best.clone(), &widths(self.probe, &lane_of(&best, lane)))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Near the known peaks' coordinates, mixed at random and perhaps mirrored: where the other
@@ -162,16 +195,15 @@ impl<'a> PeakSearch<'a> {
     }
 
     /// Those after the first `known` that matter, in order of position.
-    fn finish(self, known: usize) -> Vec<(Peak, Vec<f64>)> {
+    fn finish(self, known: usize) -> Vec<Peak> {
         let heaviest = self.peaks.iter().map(Peak::log_mass).fold(f64::NEG_INFINITY, f64::max);
-        let mut found: Vec<(Peak, Vec<f64>)> =
-            self.peaks.into_iter().zip(self.sources).skip(known).collect();
-        found.retain(|(peak, _)| peak.log_mass() >= heaviest - NEGLIGIBLE);
-        found.sort_by(|a, b| b.0.log_mass().total_cmp(&a.0.log_mass()));
+        let mut found: Vec<Peak> = self.peaks.into_iter().skip(known).collect();
+        found.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE);
+        found.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
         found.truncate(MAX_PEAKS);
         // Rounded, so that dust in one coordinate does not decide before the next.
-        let units = found.first().map(|(peak, _)| peak.widths.clone()).unwrap_or_default();
-        found.sort_by_cached_key(|(peak, _)| {
+        let units = found.first().map(|peak| peak.widths.clone()).unwrap_or_default();
+        found.sort_by_cached_key(|peak| {
             peak.position
                 .iter()
                 .zip(&units)
@@ -217,6 +249,9 @@ pub fn search(probe: &Probe<'_>, known: &[Peak], landmarks: &Points) -> Outcome<
             .map_or_else(|| widths(probe, &lane_of(&batch, lane)), |peak| peak.widths.clone());
         search.maximise_from(batch, &scales)?;
     }
+    if search.peaks.iter().all(|peak| peak.log_density < -1e5) {
+        search.screen(&mut rng)?;
+    }
     let mut explored = 0;
     for round in 0..ROUNDS {
         let fresh: Vec<Peak> = search.peaks[explored..].iter().take(4 * effort).cloned().collect();
@@ -232,7 +267,7 @@ pub fn search(probe: &Probe<'_>, known: &[Peak], landmarks: &Points) -> Outcome<
             search.maximise_from(search.recombined(stream.at(round).at(index)), &peak.widths)?;
         }
     }
-    Ok(search.finish(known.len()).into_iter().map(|(peak, _)| peak).collect())
+    Ok(search.finish(known.len()))
 }
 
 /// One of the draws from each basin that holds some.
@@ -269,9 +304,5 @@ pub fn cluster(probe: &Probe<'_>, draws: &Points) -> Outcome<Vec<Vec<f64>>> {
 
 /// The peak, unless there is more mass about `point`, as there is in a funnel's mouth.
 pub fn better_start(probe: &Probe<'_>, point: Vec<f64>, peak: Vec<f64>) -> Vec<f64> {
-    let local_mass = |point: &[f64]| {
-        probe.log_density_at(point)
-            + widths(probe, point).iter().map(|width| width.ln()).sum::<f64>()
-    };
-    if local_mass(&point) > local_mass(&peak) + 1.0 { point } else { peak }
+    if local_mass(probe, &point) > local_mass(probe, &peak) + 1.0 { point } else { peak }
 }

@@ -104,6 +104,7 @@ impl Pipeline {
                     || (has_memory && preset.samples != old.samples),
             ),
             (Stage::Sampling, preset.samples != old.samples),
+            (Stage::Check, preset.check != old.check),
         ];
         changes.into_iter().find(|(_, changed)| *changed).map(|(stage, _)| stage)
     }

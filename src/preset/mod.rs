@@ -16,6 +16,7 @@ pub use self::outline::replace;
 pub use self::parse::read_ron;
 pub use self::sweep::{MAX_SEEDS, MAX_VALUES, Measure, SweepSpec};
 
+use crate::check::CheckSettings;
 use crate::diffusion::{EbmLrds, GLrds, GmmLrds, ReferenceIs};
 use crate::error::Error;
 use crate::io::read_text;
@@ -77,6 +78,8 @@ pub struct Preset {
     pub(crate) reference_samples: SourceSpec,
     #[serde(default)]
     pub(crate) sampler: SamplerSpec,
+    #[serde(default, skip_serializing_if = "CheckSettings::is_default")]
+    pub(crate) check: CheckSettings,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) sweep: Option<SweepSpec>,
 }
@@ -176,10 +179,11 @@ impl Preset {
     pub(crate) fn validate(&self) -> Result<(), Invalid> {
         let mut copy = self.clone();
         validate(&mut copy)?;
-        let parts: [(&str, &mut dyn Settings); 3] = [
+        let parts: [(&str, &mut dyn Settings); 4] = [
             ("target", copy.target.get_mut()),
             ("reference_samples", copy.reference_samples.get_mut()),
             ("sampler", copy.sampler.get_mut()),
+            ("check", &mut copy.check),
         ];
         parts
             .into_iter()

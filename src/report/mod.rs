@@ -4,12 +4,13 @@ mod scores;
 mod table;
 
 use std::collections::BTreeMap;
+use std::iter::repeat;
 
 use serde::Serialize;
 
 pub use self::scores::Scores;
 use crate::math::weights::mean;
-use crate::method::{FinishedRun, FittedReference, Ledger, Moved, Stage};
+use crate::method::{FinishedRun, FittedReference, Ledger, ModeEstimate, Moved, Stage};
 use crate::metrics::{FitErrors, Marginals, Summary};
 use crate::nn::Backend;
 use crate::reference::Covariance;
@@ -30,6 +31,8 @@ pub struct Report {
     pub(crate) backend: Backend,
     /// The weight of each mode.
     pub mode_weights: ModeWeights,
+    pub(crate) modes: Vec<ModeEstimate>,
+    pub(crate) estimator: &'static str,
     /// The effective sample size, as a fraction of the samples.
     pub ess: Option<f64>,
     /// The log of the density's integral.
@@ -111,7 +114,11 @@ impl Report {
         let weighted = estimate.weighted.as_ref();
         let normalised = weighted.filter(|_| sampler.weighting.is_normalised());
         let exact = run.truth.exact.as_ref();
-        let log_weights = &run.samples.log_weights;
+        let log_weights = &run.own_samples.log_weights;
+        let mode_count = problem.modes.count();
+        let mixing = || {
+            diagnostics.mixing.iter().map(|mixing| mixing.ok()).chain(repeat(None)).take(mode_count)
+        };
         Self {
             sampler: preset.sampler.get().name().to_owned(),
             seed: preset.seed,
@@ -128,6 +135,8 @@ impl Report {
                 truth: exact.map(|exact| exact.weights.clone()),
                 approximations: exact.map(|exact| exact.approximations.clone()).unwrap_or_default(),
             },
+            modes: conclusion.modes.clone(),
+            estimator: conclusion.estimator,
             ess: weighted.map(|weighted| weighted.ess),
             log_z: normalised.map(|weighted| weighted.log_z),
             log_z_stderr: normalised
@@ -135,7 +144,8 @@ impl Report {
                 .filter(|stderr| stderr.is_finite()),
             log_z_truth: exact.map(|exact| exact.log_z),
             pareto_k: weighted.and_then(|weighted| Some(weighted.tail?.pareto_k)),
-            weights_exact: sampler.approximation.is_none() && sampler.weighting != Weighting::None,
+            weights_exact: (sampler.approximation.is_none() || conclusion.estimator != "sampler")
+                && sampler.weighting != Weighting::None,
             elbo: Some(mean(log_weights))
                 .filter(|elbo| elbo.is_finite() && sampler.weighting == Weighting::Importance),
             marginals: scores::marginals(run),
@@ -144,20 +154,18 @@ impl Report {
             moved: conclusion.moved,
             summary: conclusion.summary.clone(),
             predictive: conclusion.predictive,
-            notes: problem.notes.clone(),
+            notes: [&problem.notes[..], &conclusion.notes].concat(),
             mcmc: McmcReport {
-                mode_weights: diagnostics.mode_weights.clone(),
+                mode_weights: diagnostics
+                    .mode_weights
+                    .iter()
+                    .copied()
+                    .chain(repeat(0.0))
+                    .take(mode_count)
+                    .collect(),
                 acceptance: chains.acceptance(),
-                r_hat: diagnostics
-                    .mixing
-                    .iter()
-                    .map(|mixing| mixing.ok().map(|mixing| mixing.r_hat))
-                    .collect(),
-                ess: diagnostics
-                    .mixing
-                    .iter()
-                    .map(|mixing| mixing.ok().map(|mixing| mixing.ess))
-                    .collect(),
+                r_hat: mixing().map(|mixing| Some(mixing?.r_hat)).collect(),
+                ess: mixing().map(|mixing| Some(mixing?.ess)).collect(),
                 crossings: diagnostics.crossings,
             },
             reference: ReferenceReport {

@@ -30,14 +30,16 @@ pub struct Scores {
 pub fn marginals(run: &FinishedRun<'_>) -> Option<Marginals> {
     let log_weights =
         run.conclusion.estimate.weighted.as_ref().map(|_| &run.samples.log_weights[..]);
-    Marginals::new(&run.truth.exact.as_ref()?.marginals, &run.samples.first_points, log_weights)
+    let truth = &run.truth.exact.as_ref()?.marginals;
+    let weighted = Marginals::new(truth, &run.samples.first_points, log_weights)?.weighted;
+    Some(Marginals { weighted, ..Marginals::new(truth, &run.own_samples.first_points, None)? })
 }
 
 impl Scores {
     /// The true mode weights or, failing those, those of a race's second opinion.
     pub fn best_weights<'a>(setup: &'a Setup, truth: &'a GroundTruth) -> Option<&'a [f64]> {
         let exact = truth.exact.as_ref().map(|exact| &exact.weights[..]);
-        exact.or_else(|| Some(&setup.race_opinion.as_ref()?.weighted.as_ref()?.mode_weights))
+        exact.or_else(|| setup.race.as_ref()?.weights.as_deref())
     }
 
     pub fn new(
@@ -48,7 +50,7 @@ impl Scores {
         let estimate = &run.conclusion.estimate;
         let truth = Self::best_weights(run.setup, run.truth);
         let distances = exact
-            .map(|exact| exact.measure(&run.samples.first_points, interrupt))
+            .map(|exact| exact.measure(&run.own_samples.first_points, interrupt))
             .transpose()?
             .flatten();
         let sampler = &run.training.sampler;

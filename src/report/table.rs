@@ -141,9 +141,10 @@ impl fmt::Display for Report {
         )?;
         writeln!(
             out,
-            "weights     ESS {}, Pareto k̂ {}",
+            "weights     ESS {}, Pareto k̂ {}, estimator {}",
             show(self.ess, 3),
-            show(self.pareto_k, 2)
+            show(self.pareto_k, 2),
+            self.estimator
         )?;
         let stages = Stage::ALL.map(|stage| (stage.key(), self.evaluations[stage.key()]));
         let counts: Vec<String> = stages

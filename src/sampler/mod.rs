@@ -81,6 +81,12 @@ pub trait SamplerSettings: Settings {
         None
     }
 
+    /// Whether it is there to get the answer, so that the check may improve on it. Any other stays
+    /// the method that it is.
+    fn may_be_rescued(&self) -> bool {
+        false
+    }
+
     /// The reference that it needs. Most rivals want only the samples' mean and variances.
     fn fit(&self) -> FitSettings {
         FitSettings {

@@ -1,12 +1,15 @@
-//! Version 1 of the file of a saved run. Nothing here may change: a later version gets types of its own.
+//! The file of a saved run. Nothing here may change: a later version gets types of its own.
 //!
 //! The file is `LRDS-RUN`, the version (u32), the body's length (u64) and its CRC-32 (u32), all
-//! little-endian, and then the body: [`Body`] in postcard's encoding.
+//! little-endian, and then the body in postcard's encoding: [`Body`] in version 1, and in version 2
+//! [`Body`] followed by the check's [`Finding`].
 
 use serde::{Deserialize, Serialize};
 
+use crate::check::Finding;
+
 pub const MAGIC: &[u8; 8] = b"LRDS-RUN";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const HEADER: usize = 24;
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -70,8 +73,8 @@ pub struct CurvePoint {
 }
 
 impl Body {
-    pub fn encode(&self) -> Result<Vec<u8>, String> {
-        let body = postcard::to_stdvec(self).map_err(|error| error.to_string())?;
+    pub fn encode(&self, finding: &Finding) -> Result<Vec<u8>, String> {
+        let body = postcard::to_stdvec(&(self, finding)).map_err(|error| error.to_string())?;
         Ok([
             &MAGIC[..],
             &VERSION.to_le_bytes(),
@@ -82,7 +85,8 @@ impl Body {
         .concat())
     }
 
-    pub fn decode(bytes: &[u8]) -> Result<Self, String> {
+    /// A file of version 1 has no finding.
+    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>), String> {
         if bytes.is_empty() || !bytes.iter().zip(MAGIC).all(|(a, b)| a == b) {
             return Err(
                 "this is not a saved run. `lrds-lab run PRESET --save FILE` makes one".to_owned()
@@ -92,9 +96,9 @@ impl Body {
         let [version, length, checksum] = [8..12, 12..20, 20..24].map(|range| {
             header[range].iter().rev().fold(0_u64, |value, &byte| value << 8 | u64::from(byte))
         });
-        if version != u64::from(VERSION) {
+        if !(1..=u64::from(VERSION)).contains(&version) {
             return Err(format!(
-                "the run has format version {version}, and this release reads {VERSION}: it is corrupt, or needs a later LRDS Lab"
+                "the run has format version {version}, and this release reads up to {VERSION}: it is corrupt, or needs a later LRDS Lab"
             ));
         }
         if (body.len() as u64) < length {
@@ -106,6 +110,8 @@ impl Body {
         if body.len() as u64 > length || u64::from(crc32fast::hash(body)) != checksum {
             return Err("the saved run is corrupt: its checksum does not match".to_owned());
         }
-        postcard::from_bytes(body).map_err(|error| format!("the saved run is corrupt: {error}"))
+        let corrupt = |error| format!("the saved run is corrupt: {error}");
+        let (body, rest) = postcard::take_from_bytes(body).map_err(corrupt)?;
+        Ok((body, (version > 1).then(|| postcard::from_bytes(rest)).transpose().map_err(corrupt)?))
     }
 }

@@ -11,6 +11,7 @@ use nalgebra::DMatrix;
 
 use self::format::{Body, Component, MAGIC};
 pub use self::write::save;
+use crate::check::Finding;
 use crate::error::Error;
 use crate::halt::{Halt, Outcome};
 use crate::io::read_bytes;
@@ -20,11 +21,12 @@ use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{ReferenceSamples, Source};
-use crate::method::CurvePoint;
+use crate::method::{CurvePoint, Problem};
 use crate::metrics::{Estimate, Weighted};
 use crate::preset::Preset;
 use crate::reference::{Covariance, EnergyDiagnostics, EnergyFit, Fit, Reference};
 use crate::sampler::{Initial, Sampler};
+use crate::target::{Coordinate, Space};
 
 const MAX_BYTES: usize = 2047 << 20;
 
@@ -33,6 +35,8 @@ pub struct SavedRun {
     pub preset: Preset,
     attachments: Arc<[(String, Vec<u8>)]>,
     body: Body,
+    /// `None` in a file of version 1.
+    finding: Option<Finding>,
 }
 
 /// By its first bytes or, if those are damaged, its extension.
@@ -52,22 +56,48 @@ fn require(fits: bool, part: &str) -> Outcome<()> {
     if fits { Ok(()) } else { Err(corrupt(part)) }
 }
 
+fn shifted(point: &[f64], origins: &[f64]) -> Vec<f64> {
+    point.iter().zip(origins).map(|(value, origin)| value - origin).collect()
+}
+
 impl SavedRun {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let fail = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
-        let mut body = Body::decode(
+        let (mut body, finding) = Body::decode(
             &read_bytes(path, MAX_BYTES).map_err(|error| fail(format!("cannot read: {error}")))?,
         )
         .map_err(fail)?;
-        let preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
-        Ok(Self { preset, attachments: std::mem::take(&mut body.attachments).into(), body })
+        let mut preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
+        // Such a run drew from its own sampler, and it still does.
+        preset.check.rescue &= finding.is_some();
+        Ok(Self {
+            preset,
+            attachments: std::mem::take(&mut body.attachments).into(),
+            body,
+            finding,
+        })
     }
 
     pub fn attachments(&self) -> Arc<[(String, Vec<u8>)]> {
         Arc::clone(&self.attachments)
     }
 
-    pub fn chains(&self, dim: usize) -> Outcome<Source> {
+    pub fn finding(&self, problem: &Problem) -> Outcome<Option<Finding>> {
+        let fits = |finding: &Finding| finding.fits(problem.space.dim(), problem.modes.count());
+        require(self.finding.as_ref().is_none_or(fits), "check")?;
+        Ok(self.finding.clone())
+    }
+
+    /// What to take from each inner coordinate of the file. Version 1 did not count them from
+    /// their [origin](crate::target::Coordinate::origin).
+    fn origins(&self, space: &Space) -> Vec<f64> {
+        let origin = |own: &Coordinate| own.origin().filter(|_| self.finding.is_none());
+        space.coordinates.iter().map(|own| origin(own).unwrap_or(0.0)).collect()
+    }
+
+    pub fn chains(&self, space: &Space) -> Outcome<Source> {
+        let dim = space.dim();
+        let origins = self.origins(space);
         let format::Chains { acceptance, chains_per_group, draws } =
             self.body.chains.as_ref().ok_or_else(|| corrupt("MCMC"))?;
         let groups = acceptance.len();
@@ -77,12 +107,15 @@ impl SavedRun {
                 && draws.len().is_multiple_of(dim.saturating_mul(groups).saturating_mul(each)),
             "MCMC",
         )?;
-        let samples =
-            ReferenceSamples::in_step(Points::from_rows(dim, draws.chunks(dim)), groups, each);
+        let samples = ReferenceSamples::in_step(
+            Points::from_rows(dim, draws.chunks(dim).map(|draw| shifted(draw, &origins))),
+            groups,
+            each,
+        );
         Ok(Source::Given(Arc::new(samples), acceptance.clone()))
     }
 
-    pub fn fit(&self, samples: &ReferenceSamples, stream: Stream) -> Outcome<Fit> {
+    pub fn fit(&self, space: &Space, samples: &ReferenceSamples, stream: Stream) -> Outcome<Fit> {
         let dim = samples.points.dim();
         let format::Fit { centre, scale, is_full, components, log_likelihoods } = &self.body.fit;
         let fits = |part: &Component| {
@@ -109,8 +142,10 @@ impl SavedRun {
             components.iter().map(gaussian).collect(),
             components.iter().map(|part| part.log_weight).collect(),
         );
-        let reference =
-            Reference { frame: Frame { centre: centre.clone(), scale: scale.clone() }, mixture };
+        let reference = Reference {
+            frame: Frame { centre: shifted(centre, &self.origins(space)), scale: scale.clone() },
+            mixture,
+        };
         Ok(Fit::restored(
             samples,
             reference,

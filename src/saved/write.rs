@@ -64,7 +64,7 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
         updates: sampler.progress().0 as u64,
         curve: run.training.curve.points.iter().map(point).collect(),
     };
-    let bytes = body.encode().and_then(|bytes| {
+    let bytes = body.encode(run.finding).and_then(|bytes| {
         if bytes.len() <= MAX_BYTES {
             Ok(bytes)
         } else {

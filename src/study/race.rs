@@ -1,5 +1,6 @@
 //! Samplers that take turns under one budget, seed after seed.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -10,7 +11,7 @@ use crate::diffusion::ReferenceIs;
 use crate::error::Error;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::math::points::Points;
-use crate::method::{CHECK_DRAWS, Resources, Setup};
+use crate::method::{CHECK_DRAWS, RaceOpinion, Resources, Setup};
 use crate::metrics::ExactSamples;
 use crate::nn::Backend;
 use crate::pipeline::Pipeline;
@@ -139,12 +140,14 @@ impl Race {
                 ExactSamples::new(lead.truth, lead.problem.space.dim(), interrupt)
             })?);
         }
-        let conclusion = self.lead.results().conclusion.as_ref();
+
+        let is_starting = self.lanes.iter().any(|lane| lane.traces.len() == self.round);
+        let opinion = is_starting.then(|| Arc::new(RaceOpinion::of(&lead)));
         for (lane, entrant) in self.lanes.iter_mut().zip(&self.settings.entrants) {
             if lane.traces.len() == self.round {
                 let preset = self.settings.preset_for(self.round, entrant.sampler.clone());
                 let setup = Setup {
-                    race_opinion: conclusion.map(|conclusion| conclusion.estimate.clone()),
+                    race: opinion.clone(),
                     ..Setup::new(preset, self.settings.backend, Resources::default())
                 };
                 lane.run = Some(BudgetedRun {

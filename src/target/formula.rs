@@ -134,6 +134,10 @@ impl VectorDensity for Compiled {
         self.dim
     }
 
+    fn operations(&self) -> usize {
+        self.tapes[1].operations()
+    }
+
     fn log_density(
         &self,
         batch: &[Pack],

@@ -97,6 +97,14 @@ impl Density for LibraryDensity {
     }
 
     fn cost(&self) -> Cost {
-        Cost { is_slow: false, batch_size: self.batch_size, can_fail: true }
+        // Scalar code, whose length is unknown.
+        let operations = 2000 + 200 * self.dim;
+        Cost {
+            is_slow: false,
+            batch_size: self.batch_size,
+            can_fail: true,
+            operations,
+            has_gradient: true,
+        }
     }
 }

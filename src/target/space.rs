@@ -14,6 +14,9 @@ use crate::math::points::Points;
 use crate::settings::Invalid;
 use crate::words::{brief, significant};
 
+/// A bound this far from 0 stands in for none.
+const FAR_BOUND: f64 = 1e6;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Coordinate {
@@ -30,9 +33,64 @@ impl Coordinate {
         [self.min, self.max].map(|bound| bound.filter(|bound| bound.is_finite()))
     }
 
+    pub fn is_bounded(&self) -> bool {
+        self.bounds() != [None; 2]
+    }
+
+    /// Its two bounds, unless it lacks one or they only stand in for none.
+    pub fn interval(&self) -> Option<[f64; 2]> {
+        let [min, max] = self.bounds();
+        Some([min?, max?]).filter(|_| self.origin().is_none())
+    }
+
+    /// Where every bound is far from 0, what the inner value would be at 0; it is counted from
+    /// there, or a mode near 0 would be lost in the bounds' rounding.
+    pub fn origin(&self) -> Option<f64> {
+        let [min, max] = self.bounds();
+        let is_far =
+            min.is_none_or(|min| min < -FAR_BOUND) && max.is_none_or(|max| max > FAR_BOUND);
+        (is_far && self.is_bounded())
+            .then(|| min.map_or(0.0, |min| (-min).ln()) - max.map_or(0.0, f64::ln))
+    }
+
+    /// The inner value after a `step` in the user's own units, which goes at most nine tenths of
+    /// the way to a bound.
+    pub fn moved(&self, inner: Pack, step: Pack) -> Pack {
+        if !self.is_bounded() {
+            return inner + step;
+        }
+        let [min, max] = self.bounds();
+        let moved = self.transform(inner)[0].zip(step, |value, step| {
+            let step = min.map_or(step, |min| step.max(0.9 * (min - value)));
+            self.to_inner(value + max.map_or(step, |max| step.min(0.9 * (max - value))))
+        });
+        moved.zip(
+            inner,
+            |moved, inner| if moved.abs() < 30.0_f64.max(inner.abs()) { moved } else { inner },
+        )
+    }
+
     /// x, dx/du, the log of that, and its derivative in turn.
     #[inline(always)]
-    fn transform(&self, inner: Pack) -> [Pack; 4] {
+    pub fn transform(&self, inner: Pack) -> [Pack; 4] {
+        let Some(origin) = self.origin() else { return self.plain_transform(inner) };
+        let mut parts = self.plain_transform(inner + origin);
+        let [below, above] = self.reaches();
+        parts[0] = inner.map(|u| {
+            let sign = u.signum();
+            let (ahead, behind) = if u > 0.0 { (above, below) } else { (below, above) };
+            -sign * (-u.abs()).exp_m1() / (ahead + behind * (-u.abs()).exp())
+        });
+        parts
+    }
+
+    /// 1/|min| and 1/|max|; 0 for no bound.
+    fn reaches(&self) -> [f64; 2] {
+        self.bounds().map(|bound| bound.map_or(0.0, |bound| bound.abs().recip()))
+    }
+
+    #[inline(always)]
+    fn plain_transform(&self, inner: Pack) -> [Pack; 4] {
         match self.bounds() {
             [None, None] => [inner, Pack::splat(1.0), Pack::ZERO, Pack::ZERO],
             [Some(min), None] => [inner.exp() + min, inner.exp(), inner, Pack::splat(1.0)],
@@ -58,6 +116,10 @@ impl Coordinate {
     pub fn to_inner(&self, value: f64) -> f64 {
         match self.bounds() {
             [None, None] => value,
+            _ if self.origin().is_some() => {
+                let [below, above] = self.reaches();
+                (value * below).ln_1p() - (-value * above).ln_1p()
+            }
             [min, max] => {
                 min.map_or(0.0, |min| (value - min).ln())
                     - max.map_or(0.0, |max| (max - value).ln())
@@ -186,6 +248,7 @@ impl Space {
         let number = |value: f64| brief(value).replace('-', "−");
         match self.coordinates[index].bounds() {
             [None, None] => name.clone(),
+            _ if self.coordinates[index].origin().is_some() => format!("{name} over its bounds"),
             [Some(0.0), None] => format!("log {name}"),
             [Some(min), None] => {
                 format!("log({name} {} {})", if min > 0.0 { "−" } else { "+" }, number(min.abs()))
@@ -196,7 +259,13 @@ impl Space {
     }
 
     fn is_bounded(&self) -> bool {
-        self.coordinates.iter().any(|coordinate| coordinate.bounds() != [None; 2])
+        self.coordinates.iter().any(Coordinate::is_bounded)
+    }
+
+    /// Widths about an inner point, in the user's units.
+    pub fn user_widths(&self, inner: &[f64], widths: &[f64]) -> Vec<f64> {
+        let axes = self.coordinates.iter().zip(inner).zip(widths);
+        axes.map(|((own, &at), width)| width * own.transform(Pack::splat(at))[1].0[0]).collect()
     }
 
     pub fn to_user(&self, mut points: Points) -> Points {
@@ -280,7 +349,8 @@ impl Density for Unbounded {
     }
 
     fn cost(&self) -> Cost {
-        self.bounded.cost()
+        let cost = self.bounded.cost();
+        Cost { operations: cost.operations + 80 * self.dim(), ..cost }
     }
 
     fn recover(&self) {

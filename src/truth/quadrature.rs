@@ -154,6 +154,7 @@ impl Grids<'_> {
             let mut normals = [Pack(across), Pack::splat(nodes[row % self.rows()])];
             let mut batch = normals;
             self.peaks[own].shape.transform(&mut normals[..dim], &mut batch[..dim]);
+            self.peaks[own].frame().to_target(&mut batch[..dim]);
             finenesses.push(self.finenesses(own, &batch[..dim]));
             points.push_batches(&batch[..dim]);
         }
@@ -191,9 +192,14 @@ impl Grids<'_> {
         let farthest = self.extent.sinh().powi(2);
         let mut finenesses = [Pack::ZERO; 2];
         vectorized!(for (index, peak) in self.peaks.iter().enumerate() {
-            let [mut offsets, mut spare] = [[Pack::ZERO; 2]; 2];
-            peak.shape.log_density(batch, &mut offsets[..batch.len()], &mut spare[..batch.len()]);
+            let dim = batch.len();
+            let [mut framed, mut offsets, mut spare] = [[Pack::ZERO; 2]; 3];
             let mut squared = Pack::splat(1.0);
+            for axis in 0..dim {
+                framed[axis] = (batch[axis] - peak.position[axis]) / peak.widths[axis];
+                squared *= peak.widths[axis].powi(-2);
+            }
+            peak.shape.log_density(&framed[..dim], &mut offsets[..dim], &mut spare[..dim]);
             for (&offset, &variance) in offsets.iter().zip(peak.shape.variances()) {
                 let within = -offset * offset + variance * farthest;
                 squared = within.choose(squared / (offset * offset + variance), Pack::ZERO);

@@ -1,25 +1,53 @@
-//! Weights along the target's own paths: exact samples, noised. They serve only to score.
+//! Weights along the target's own paths: its samples, noised.
 //!
 //! Noble et al. (2025), Appendix G.2, after Blessing et al., "Beyond ELBOs" (2024).
 
-use super::Workspace;
+use super::{Block, FusedRollout, Workspace, split_record};
 use crate::density::Density;
 use crate::diffusion::ends::Ends;
 use crate::diffusion::model::Model;
 use crate::diffusion::plan::Transition;
+use crate::diffusion::step::Record;
 use crate::halt::Outcome;
-use crate::math::lanes::{Row, vectorized};
+use crate::math::lanes::{ROW, Row, vectorized};
+use crate::math::parallel;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 
+impl FusedRollout {
+    /// Records the paths back from whole blocks of `points`, so that a backward pass gives the
+    /// gradient of their likelihood. It serves the exact step.
+    pub fn replay(
+        &mut self,
+        model: &Model,
+        density: &dyn Density,
+        points: &Points,
+        stream: Stream,
+    ) -> Outcome<()> {
+        let plan = &*model.plan;
+        self.blocks.resize_with(points.len() / ROW, Block::default);
+        parallel::for_each(&mut self.blocks, |index, block| {
+            block
+                .records
+                .resize(plan.steps.len() * (2 * plan.dim + plan.body.tape_rows()), Row::ZERO);
+            block.logit_slopes.resize(plan.components(), Row::ZERO);
+            let replay = |workspace: &mut Workspace| {
+                workspace.replay(model, density, (points, index), stream, &mut block.records)
+            };
+            self.workspaces.with(|| Workspace::new(plan), replay).map(drop)
+        })
+    }
+}
+
 impl Workspace {
-    /// For one block of `points`, given in the diffusion's coordinates.
+    /// For one block of `points`, given in the diffusion's coordinates. It fills any `records`.
     pub fn replay(
         &mut self,
         model: &Model,
         density: &dyn Density,
         (points, block): (&Points, usize),
         stream: Stream,
+        records: &mut [Row],
     ) -> Outcome<Ends> {
         let plan = &*model.plan;
         let mut rng = stream.at(block).lanes();
@@ -27,6 +55,7 @@ impl Workspace {
         let end = self.state.clone();
         let mut later = self.state.clone();
         let mut log_ratio = self.last_tilt(plan);
+        let mut logit_slopes = vec![Row::ZERO; plan.components()];
         for (k, step) in plan.steps.iter().enumerate().rev() {
             let [gain, deviation] = step.noising;
             rng.fill_normal(&mut self.noise);
@@ -36,9 +65,17 @@ impl Workspace {
                 *value = later * gain + noise * deviation;
             });
             let earlier = self.state.clone();
-            self.guide(model, density, k, None)?;
+            let mut kept = (!records.is_empty()).then(|| split_record(records, plan, k));
+            self.guide(model, density, k, kept.as_mut())?;
+            let record = kept
+                .as_mut()
+                .map(|kept| Record { residual: kept.residual, logit_slopes: &mut logit_slopes });
             // ℓ is linear in where a step lands: take any step, then correct for the gap.
-            log_ratio += self.step(model, k, Row::splat(0.5), None);
+            log_ratio += self.step(model, k, Row::splat(0.5), record);
+            let residuals = kept.iter_mut().flat_map(|kept| kept.residual.iter_mut());
+            vectorized!(for (i, residual) in residuals.enumerate() {
+                *residual += later[i] - self.state[i];
+            });
             let slope = match step.transition {
                 Transition::Exact { .. } => 1.0,
                 Transition::Frozen { drift, deviation, .. } => drift / deviation.powi(2),

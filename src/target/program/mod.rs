@@ -17,6 +17,9 @@ use crate::halt::{Halt, Outcome};
 use crate::math::lanes::{PACK, Pack};
 use crate::settings::{Field, Form, Invalid, Settings};
 
+/// What a point is taken to cost: about ten microseconds, for its way to the program and back.
+const OPERATIONS: usize = 80_000;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Program {
@@ -190,7 +193,13 @@ impl Density for ProgramDensity {
     }
 
     fn cost(&self) -> Cost {
-        Cost { is_slow: true, batch_size: self.program.batch, can_fail: true }
+        Cost {
+            is_slow: true,
+            batch_size: self.program.batch,
+            can_fail: true,
+            operations: OPERATIONS,
+            has_gradient: self.program.gradient,
+        }
     }
 
     fn recover(&self) {

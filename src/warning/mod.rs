@@ -1,13 +1,16 @@
 //! Reasons for caution. Each has a stable code, its facts and its advice.
 
+mod doubt;
+mod remedy;
+
 use std::fmt;
 
 use serde::Serialize;
 
+pub use self::doubt::Doubt;
+pub use self::remedy::Remedy;
+use crate::math::weights::max_pareto_k;
 use crate::words::percent;
-
-/// The tail shape of the importance weights above which their estimates are unreliable.
-pub const MAX_PARETO_K: f64 = 0.7;
 
 /// How far a run's result can be trusted, from the most to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -19,6 +22,32 @@ pub enum Trust {
     Qualified,
     /// The result may be far off.
     Unsound,
+}
+
+/// The likely reason why a density has no finite integral.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Improper {
+    FlatDirection,
+    UnboundedScale,
+    Grows,
+    NoLog,
+}
+
+impl Improper {
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::FlatDirection => "It has a flat direction: give that a prior, or bounds.",
+            Self::UnboundedScale => {
+                "That is usual for a scale with a prior like 1/s: give it a proper prior, or bounds away from its limit."
+            }
+            Self::Grows => {
+                "It grows without limit: check the signs and the highest powers, or give bounds."
+            }
+            Self::NoLog => {
+                "It tends to 0 far away, as a density does: was it typed without its `log`?"
+            }
+        }
+    }
 }
 
 /// Modes and coordinates are given by name.
@@ -33,6 +62,10 @@ pub enum Warning {
         own: f64,
         second_opinion: f64,
     },
+    LogZDisagreement {
+        own: f64,
+        second_opinion: f64,
+    },
     UnweightedDisagreement {
         total_variation: f64,
     },
@@ -41,16 +74,23 @@ pub enum Warning {
     },
     HighParetoK {
         pareto_k: f64,
+        samples: usize,
     },
     LowEss {
+        ess: f64,
+    },
+    LowModeEss {
+        mode: String,
         ess: f64,
     },
     FewSamples,
     ModeWithoutDraws {
         mode: String,
     },
+    /// `place` spells the first and heaviest of `places`, and `weight` is their sum.
     MissedMode {
         place: String,
+        places: Vec<Vec<f64>>,
         weight: f64,
         has_own_draws: bool,
     },
@@ -62,6 +102,13 @@ pub enum Warning {
         reason: &'static str,
     },
     Unchecked,
+    /// The check could not weigh the target well enough to judge the sampler.
+    Unconfirmed,
+    Check(Doubt),
+    Improper {
+        coordinate: String,
+        cause: Improper,
+    },
     HeavyTails {
         coordinate: String,
     },
@@ -89,17 +136,20 @@ impl Warning {
         match self {
             Self::NoWeight => "no_weight",
             Self::LostModes { .. } => "lost_modes",
-            Self::Disagreement { .. } => "disagreement",
+            Self::Disagreement { .. } | Self::LogZDisagreement { .. } => "disagreement",
             Self::UnweightedDisagreement { .. } => "unweighted_disagreement",
             Self::FewPopulations { .. } => "few_populations",
             Self::HighParetoK { .. } => "high_pareto_k",
-            Self::LowEss { .. } => "low_ess",
+            Self::LowEss { .. } | Self::LowModeEss { .. } => "low_ess",
             Self::FewSamples => "few_samples",
             Self::ModeWithoutDraws { .. } => "mode_without_draws",
             Self::MissedMode { .. } => "missed_mode",
             Self::InvalidWeights { .. } => "invalid_weights",
             Self::ApproximateWeights { .. } => "approximate_weights",
             Self::Unchecked => "unchecked",
+            Self::Unconfirmed => "unconfirmed",
+            Self::Check(doubt) => doubt.code(),
+            Self::Improper { .. } => "improper",
             Self::HeavyTails { .. } => "heavy_tails",
             Self::SharedPeak { .. } => "shared_peak",
             Self::WrongGradient { .. } => "wrong_gradient",
@@ -121,10 +171,15 @@ impl Warning {
             | Self::LowEss { .. }
             | Self::FewSamples
             | Self::ModeWithoutDraws { .. }
+            | Self::LogZDisagreement { .. }
+            | Self::LowModeEss { .. }
+            | Self::Improper { .. }
             | Self::MissedMode { .. } => Trust::Unsound,
+            Self::Check(doubt) => doubt.trust(),
             Self::InvalidWeights { .. }
             | Self::ApproximateWeights { .. }
             | Self::Unchecked
+            | Self::Unconfirmed
             | Self::HeavyTails { .. }
             | Self::SharedPeak { .. }
             | Self::WrongGradient { .. }
@@ -142,14 +197,20 @@ impl Warning {
                 let more = if modes.len() > 3 { format!(" and {} more", modes.len() - 3) } else { String::new() };
                 format!("The sampler lost {}{more}: MCMC found mass there, but next to no sample did.", modes[..modes.len().min(3)].join(", "))
             }
-            Self::Disagreement { mode, own, second_opinion } => format!("The sampler gives {mode} a weight of {}, but reweighting a fitted mixture gives {}.", percent(*own), percent(*second_opinion)),
-            Self::UnweightedDisagreement { total_variation } => format!("Its shares of the modes are {} from those that reweighting a fitted mixture gives.", percent(*total_variation)),
+            Self::Disagreement { mode, own, second_opinion } => format!("The sampler gives {mode} a weight of {}, but weighing it from both sides gives {}.", percent(*own), percent(*second_opinion)),
+            Self::LogZDisagreement { own, second_opinion } => format!("The sampler gives log Z = {own:.3}, but weighing each mode from both sides gives {second_opinion:.3}."),
+            Self::UnweightedDisagreement { total_variation } => format!("Its shares of the modes are {} from those that weighing each from both sides gives.", percent(*total_variation)),
             Self::FewPopulations { effective } => format!("The error bars rest on only {effective:.1} effective populations."),
-            Self::HighParetoK { pareto_k } => format!("Pareto k̂ is {pareto_k:.2}, above {MAX_PARETO_K}: a few samples carry too much weight, so the error bars may be too small."),
+            Self::HighParetoK { pareto_k, samples } => format!("Pareto k̂ is {pareto_k:.2}, above {:.2}: a few samples carry too much weight, so the error bars may be too small.", max_pareto_k(*samples)),
+            Self::LowModeEss { mode, ess } => format!("In {mode}, the effective sample size is only {} of the samples.", percent(*ess)),
             Self::LowEss { ess } => format!("The effective sample size is only {} of the samples.", percent(*ess)),
             Self::FewSamples => "Fewer than 100 effective samples are too few for error bars.".to_owned(),
             Self::ModeWithoutDraws { mode } => format!("None of the draws is in {mode}, and LRDS cannot weigh a mode that it was never shown."),
-            Self::MissedMode { place, weight, .. } => format!("A mode at {place} was never shown to the sampler, and may hold about {} of the mass.", percent(*weight)),
+            Self::MissedMode { place, places, weight, .. } if places.len() > 1 => format!("{} modes were never shown to the sampler, and hold about {} of the mass. The heaviest is at {place}.", places.len(), percent(*weight)),
+            Self::MissedMode { place, weight, .. } => format!("A mode at {place} was never shown to the sampler, and holds about {} of the mass.", percent(*weight)),
+            Self::Unconfirmed => "The check could not weigh this density well enough to confirm the sampler's answer.".to_owned(),
+            Self::Check(doubt) => doubt.facts(),
+            Self::Improper { coordinate, .. } => format!("The density does not fall off along {coordinate}, as far as it can be computed, so it seems to have no finite integral."),
             Self::InvalidWeights { invalid, samples } => format!("{invalid} of {samples} samples have a NaN or infinite weight, and count as 0."),
             Self::ApproximateWeights { reason } => format!("The reweighted figures are approximate: {reason}."),
             Self::Unchecked => "This sampler gives no weights, so there are no error bars and no log Z, and no fitted mixture is good enough to check it.".to_owned(),
@@ -163,39 +224,47 @@ impl Warning {
         }
     }
 
-    /// What to do about it, where one thing helps.
-    pub fn advice(&self) -> Option<&'static str> {
-        Some(match self {
-            Self::LostModes { .. } => "Use GMM-LRDS with a component for every mode.",
-            Self::Disagreement { .. } => "Use more components, or train longer.",
-            Self::UnweightedDisagreement { .. } => "Use a sampler with weights.",
-            Self::FewPopulations { .. } => "Draw more samples, or take more steps.",
-            Self::HighParetoK { .. } | Self::LowEss { .. } => {
-                "Use more components or reference samples, or train longer."
+    /// What to do about it.
+    pub fn advice(&self) -> &'static str {
+        match self {
+            Self::Check(doubt) => doubt.advice(),
+            Self::Improper { cause, .. } => cause.advice(),
+            Self::Unconfirmed => "Raise `check.effort`.",
+            Self::FewPopulations { .. } | Self::FewSamples => "Raise `samples`.",
+            Self::MissedMode { has_own_draws: false, .. } => {
+                "Add a start point there, in `target.starts`."
             }
-            Self::FewSamples => "Draw more.",
-            Self::ModeWithoutDraws { .. } | Self::MissedMode { has_own_draws: true, .. } => {
-                "Add a chain that starts there."
+            Self::SharedPeak { .. } => "Remove one from `target.starts`.",
+            Self::InvalidWeights { .. } => {
+                "Check the density where they fall, or give bounds in `target.coordinates`."
             }
-            Self::MissedMode { has_own_draws: false, .. } => "Add a start point there.",
-            Self::InvalidWeights { .. } => "Check the density where they fall.",
-            Self::DrawsMismatch { .. } => "Check the columns, their order and their scale.",
+            Self::WrongGradient { .. } => "Correct the gradient.",
+            Self::DrawsOutsideSupport { .. } | Self::DrawsMismatch { .. } => {
+                "Check `reference_samples`: the columns, their order and their scale."
+            }
             Self::BackendFallback { cause: None } => "Build it with the `gpu` feature.",
+            Self::BackendFallback { cause: Some(_) } => "Choose the `fused` back end.",
             Self::NoWeight
+            | Self::LostModes { .. }
+            | Self::Disagreement { .. }
+            | Self::LogZDisagreement { .. }
+            | Self::UnweightedDisagreement { .. }
+            | Self::HighParetoK { .. }
+            | Self::LowEss { .. }
+            | Self::LowModeEss { .. }
+            | Self::ModeWithoutDraws { .. }
+            | Self::MissedMode { has_own_draws: true, .. }
             | Self::ApproximateWeights { .. }
             | Self::Unchecked
-            | Self::HeavyTails { .. }
-            | Self::SharedPeak { .. }
-            | Self::WrongGradient { .. }
-            | Self::DrawsOutsideSupport { .. }
-            | Self::BackendFallback { cause: Some(_) } => return None,
-        })
+            | Self::HeavyTails { .. } => {
+                "The default `sampler`, with `check.rescue` on, mends this."
+            }
+        }
     }
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(&self.facts())?;
-        self.advice().map_or(Ok(()), |advice| write!(out, " {advice}"))
+        write!(out, "{} {}", self.facts(), self.advice())
     }
 }

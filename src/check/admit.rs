@@ -1,0 +1,273 @@
+//! Running a survey, giving patches to the mass that it found, and dropping those without any.
+
+use std::sync::Arc;
+
+use super::atlas::Patch;
+use super::finding::Event;
+use super::proposal::Proposal;
+use super::site::Origin;
+use super::survey::{MAX_PEAKS, Searcher, Standing, Survey, SurveyPlan, UNCOVERED};
+use super::{Check, Work};
+use crate::halt::Outcome;
+use crate::math::lanes::splat;
+use crate::math::points::Points;
+use crate::math::weights::log_sum_exp;
+use crate::modes::Peak;
+use crate::warning::Doubt;
+use crate::words::percent;
+
+pub const MAX_PATCHES: usize = 1024;
+/// The evaluations that a patch needs over a whole check, at the least.
+const PATCH_COST: usize = 12_000;
+/// The share of the mass that may be left out: in peaks that get no patch, in patches that are
+/// dropped in one round, and in particles.
+const NEGLIGIBLE: f64 = 2e-4;
+/// Laplace's method can miss a skewed mode's mass by half a nat for each coordinate, so this many
+/// peaks get the benefit of that doubt.
+const DOUBTFUL_PEAKS: usize = 6;
+/// With this many peaks known, the first survey is a large one.
+const RUGGED: usize = 5;
+
+impl Check {
+    fn searcher<'a>(atlas: &'a super::Atlas, work: Work<'a>) -> Searcher<'a> {
+        Searcher { density: &**work.density, atlas, interrupt: work.interrupt }
+    }
+
+    pub(super) fn run_survey(&mut self, work: Work<'_>) -> Outcome<()> {
+        let problem = work.case.problem;
+        let none = Points::new(problem.space.dim());
+        let is_large = self.surveys > 0 || self.register.peaks.len() >= RUGGED;
+        let effort = work.case.settings.effort.max(1.0) as usize;
+        let plan = SurveyPlan {
+            space: &problem.space,
+            landmarks: if self.surveys == 0 { &problem.modes.landmarks } else { &none },
+            size: effort.min(16) * if is_large { 4 } else { 1 },
+            evaluations: self.afford(if is_large { 0.25 } else { 0.15 }),
+            stream: work.case.stream.named("survey").at(self.surveys),
+        };
+        let survey =
+            Survey::new(Self::searcher(&self.atlas, work), work.meter, &mut self.register, &plan)?;
+        self.survey = Arc::new(survey);
+        self.surveys += 1;
+        self.has_news = false;
+        let has_found_mass = self.admit(work)?;
+        if !has_found_mass {
+            let text = format!(
+                "The survey found no {}mass that had been missed.",
+                if self.history.is_empty() { "" } else { "more " }
+            );
+            self.finding.events.push(Event { text, places: Vec::new() });
+        }
+        self.after_survey(work.case, has_found_mass);
+        Ok(())
+    }
+
+    /// Climbs from the points that the last weighing found worst covered.
+    pub(super) fn climb_from_outliers(&mut self, work: Work<'_>) -> Outcome<()> {
+        let mut starts = Points::new(work.density.dim());
+        for (site, share) in self.sites.iter().zip(self.atlas.shares()) {
+            site.weighing
+                .iter()
+                .filter(|_| share > NEGLIGIBLE)
+                .for_each(|own| starts.extend(&own.outliers));
+        }
+        let limit = work.meter.used() + self.afford(0.02);
+        let most = (self.afford(0.01) / 100).clamp(16, 256);
+        let scales = self.register.heaviest().widths.clone();
+        let searcher = Self::searcher(&self.atlas, work);
+        self.register.climb(searcher, &starts.thinned(most), &scales, || work.meter.used() < limit)
+    }
+
+    /// The peaks that wait for a patch and that the atlas does not cover, the heaviest first.
+    fn waiting(&self) -> Vec<usize> {
+        let peaks = &self.register.peaks;
+        let waiting: Vec<usize> = (0..peaks.len())
+            .filter(|&index| self.register.standings[index] == Standing::Waiting)
+            .collect();
+        let Some(&first) = waiting.first() else { return waiting };
+        let tops = Points::from_rows(
+            peaks[first].position.len(),
+            waiting.iter().map(|&index| &peaks[index].position),
+        );
+        let covers = waiting.into_iter().zip(self.atlas.log_cover(&tops));
+        let mut waiting: Vec<usize> = covers
+            .filter(|&(index, cover)| peaks[index].log_density - cover > UNCOVERED)
+            .map(|(index, _)| index)
+            .collect();
+        waiting.sort_by(|&a, &b| peaks[b].log_mass().total_cmp(&peaks[a].log_mass()));
+        waiting
+    }
+
+    /// The survey's particles that the atlas does not cover, and the log of their mass.
+    fn stray_particles(&self) -> (Points, f64) {
+        // Where a patch fits badly, its own draws stand out too.
+        let shares = self.atlas.shares();
+        let heavy = self.balances().filter(|&(index, _)| shares[index] > 0.05);
+        let excess = heavy.map(|(_, balance)| 3.0 * balance.divergence()).fold(0.0, f64::max);
+        self.survey.uncovered(&self.atlas, 4.0 + excess)
+    }
+
+    /// Gives patches to waiting peaks, and one to stray particles. Returns whether there were any.
+    pub(super) fn admit(&mut self, work: Work<'_>) -> Outcome<bool> {
+        let known = self.atlas.log_z();
+        let most = MAX_PATCHES.min(self.allowance / PATCH_COST).max(self.modes.count().min(64) + 8);
+        let waiting = self.waiting();
+        let log_masses: Vec<f64> =
+            waiting.iter().map(|&index| self.register.peaks[index].log_mass()).collect();
+        let log_z = log_sum_exp(&[known, log_sum_exp(&log_masses)]);
+        let mut rest = (log_sum_exp(&log_masses) - log_z).exp();
+        let doubt = 0.5 * work.density.dim() as f64 - NEGLIGIBLE.ln();
+        let mut admitted = Vec::<Peak>::new();
+        let mut scratch = Vec::new();
+        for (index, log_mass) in waiting.into_iter().zip(log_masses) {
+            let peak = self.register.peaks[index].clone();
+            let is_doubtful = work.density.dim() > 8
+                && admitted.len() < DOUBTFUL_PEAKS
+                && log_mass > log_z - doubt;
+            if self.sites.len() >= most || (rest < NEGLIGIBLE && !is_doubtful) {
+                break;
+            }
+            rest -= (log_mass - log_z).exp();
+            // Peaks along a ridge cover one another.
+            let top = splat(&peak.position);
+            if admitted.iter().any(|other| {
+                other.log_laplace(&top, &mut scratch).0[0] > peak.log_density - UNCOVERED
+            }) {
+                continue;
+            }
+            self.register.standings[index] = Standing::Weighed;
+            let pool = Points::from_rows(top.len(), [&peak.position]);
+            self.add_site(
+                Origin::Peak(index),
+                Patch::new(Proposal::of_peak(&peak), log_mass),
+                pool,
+            );
+            admitted.push(peak);
+        }
+        let space = &work.case.problem.space;
+        if let Some(first) = admitted.first() {
+            let share = percent(-(known - self.atlas.log_z()).exp_m1());
+            let text = match admitted.len() {
+                1 => format!(
+                    "Found a peak at {}, with about {share} of the mass.",
+                    space.spell(&first.position)
+                ),
+                count => format!(
+                    "Found {count} peaks with about {share} of the mass, the heaviest at {}.",
+                    space.spell(&first.position)
+                ),
+            };
+            let places = admitted.iter().map(|peak| peak.position.clone()).collect();
+            self.finding.events.push(Event { text, places });
+            self.relabel(work);
+        }
+
+        let (particles, log_mass) = self.stray_particles();
+        let has_strays = particles.len() >= 4
+            && log_mass > self.atlas.log_z() + (2.0 * NEGLIGIBLE).ln()
+            && self.sites.len() < most;
+        if has_strays {
+            let stream = work.case.stream.named("particles").at(self.sites.len());
+            let proposal =
+                Proposal::fit(&particles, false, particles.len() / 64 + 1, stream, work.interrupt)?;
+            let places: Vec<Vec<f64>> = (0..particles.len())
+                .step_by(particles.len().div_ceil(8))
+                .map(|row| particles.point(row).collect())
+                .collect();
+            let text = format!("Found mass outside every fit, as at {}.", space.spell(&places[0]));
+            self.finding.events.push(Event { text, places });
+            self.add_site(Origin::Particles, Patch::new(proposal, log_mass), particles);
+        }
+        // Only mass that matters calls for another survey.
+        self.has_news |= self.atlas.log_z() > known + 0.002;
+        Ok(has_strays || !admitted.is_empty())
+    }
+
+    /// Drops the lightest patches, by their summed mass. Those of the target's modes stay.
+    pub(super) fn drop_empty(&mut self, work: Work<'_>) {
+        let log_z = self.atlas.log_z();
+        let is_droppable =
+            |&(index, _): &(usize, _)| !matches!(self.sites[index].origin, Origin::Mode(_));
+        let mut light: Vec<(usize, &super::bennett::Balance)> =
+            self.balances().filter(is_droppable).collect();
+        let most = |balance: &super::bennett::Balance| balance.upper_bound.max(balance.log_mass);
+        light.sort_by(|a, b| most(a.1).total_cmp(&most(b.1)));
+        let mut is_kept = vec![true; self.sites.len()];
+        let mut sum = (self.log_dropped - log_z).exp().min(0.9 * NEGLIGIBLE);
+        let mut dropped = vec![self.log_dropped];
+        for (index, balance) in light {
+            sum += (most(balance) - log_z).exp();
+            if sum > NEGLIGIBLE {
+                break;
+            }
+            is_kept[index] = false;
+            dropped.push(balance.log_mass);
+        }
+        self.log_dropped = log_sum_exp(&dropped);
+        let mut kept = is_kept.iter().copied().cycle();
+        self.sites.retain(|_| kept.next() == Some(true));
+        self.atlas.patches.retain(|_| kept.next() == Some(true));
+        self.relabel(work);
+    }
+
+    /// The peaks that have patches, the heaviest first.
+    pub(super) fn added_peaks(&self) -> Vec<Peak> {
+        let peak = |(site, patch): (&super::Site, &Patch)| match site.origin {
+            Origin::Peak(index) => Some((patch.log_mass, &self.register.peaks[index])),
+            _ => None,
+        };
+        let mut peaks: Vec<(f64, &Peak)> =
+            self.sites.iter().zip(&self.atlas.patches).filter_map(peak).collect();
+        peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
+        peaks.into_iter().map(|(_, peak)| peak.clone()).collect()
+    }
+
+    pub(super) fn relabel(&mut self, work: Work<'_>) {
+        self.modes = work.case.problem.modes.extended(&self.added_peaks()).asking(work.density);
+    }
+
+    /// The share of the mass that may lie outside the patches: in those that were dropped, in
+    /// waiting peaks, in stray particles, and in peaks not yet found.
+    pub(super) fn mass_left(&self) -> f64 {
+        let Self { register, atlas, .. } = self;
+        let peaks: Vec<f64> =
+            self.waiting().into_iter().map(|index| register.peaks[index].log_mass()).collect();
+        let found = log_sum_exp(&peaks).max(self.stray_particles().1);
+        // As Good and Turing have it, the peaks met only once stand for those never met.
+        let is_lone = |(site, patch): (&super::Site, &Patch)| match site.origin {
+            Origin::Peak(index)
+                if register.hits[index] == 1 && !register.peaks[index].is_on_ridge =>
+            {
+                Some(patch.log_mass)
+            }
+            _ => None,
+        };
+        let lone: Vec<f64> = self.sites.iter().zip(&atlas.patches).filter_map(is_lone).collect();
+        let unfound = if lone.len() >= 3 { log_sum_exp(&lone) } else { f64::NEG_INFINITY };
+        let left = log_sum_exp(&[self.log_dropped, found, unfound]);
+        let share = (1.0 + (atlas.log_z() - left).exp()).recip();
+        // A full register of equal peaks says nothing of how many more there are.
+        if register.peaks.len() >= MAX_PEAKS && share > 0.1 { share.max(0.5) } else { share }
+    }
+
+    /// Whether the patches hold more mass than the first weighing found.
+    pub(super) fn has_grown(&self) -> bool {
+        let Some(first) = &self.finding.opinion else { return false };
+        let noise = 3.0 * first.log_z_stderr.hypot(self.total()[1]);
+        let is_added = |(site, _): &(&super::Site, f64)| matches!(site.origin, Origin::Peak(_));
+        let added: f64 = self
+            .sites
+            .iter()
+            .zip(self.atlas.shares())
+            .filter(is_added)
+            .map(|(_, share)| share)
+            .sum();
+        (self.atlas.log_z() - first.log_z).abs() > noise + 2.0 * NEGLIGIBLE || added > 1e-3
+    }
+
+    /// For a check that stops early: the mass that it found, and that the first answer lacks.
+    pub(super) fn unweighed_mass(&self) -> Option<Doubt> {
+        let share = -(self.finding.opinion.as_ref()?.log_z - self.atlas.log_z()).exp_m1();
+        (share > Doubt::MASS_WORTH_A_WARNING).then_some(Doubt::MassLeft { share })
+    }
+}

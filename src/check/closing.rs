@@ -1,0 +1,229 @@
+//! The last weighing, and the doubts that remain.
+
+use super::atlas::{Bridge, Patch};
+use super::bennett::Balance;
+use super::site::{Origin, Site, Sizes};
+use super::walk::{Walk, WalkPlan};
+use super::{Check, Opinion, Rescue, Work};
+use crate::halt::Outcome;
+use crate::math::mixing::mixing;
+use crate::math::points::spread_indices;
+use crate::warning::Doubt;
+use crate::words::percent;
+
+/// The most forward paths over all the patches: without a bridge, and with one.
+const DIRECT_PATHS: f64 = 131_072.0;
+const BRIDGED_PATHS: f64 = 12_288.0;
+/// The number of final samples that the repeats are planned for.
+const SAMPLES: f64 = 65_536.0;
+const MAX_REPEATS: usize = 64;
+/// Fewer effective forward paths than this cannot vouch for the chains, and with fewer than the
+/// second, the chains must vouch for themselves by their R̂.
+const LEAST_EFFECTIVE: f64 = 30.0;
+const CONVINCING: f64 = 400.0;
+const MAX_R_HAT: f64 = 1.2;
+/// The error in log Z, or in a weight, that makes a fault worth a warning.
+const MATERIAL: f64 = 0.01;
+/// The largest standard errors of a sound answer: of log Z, and of any weight.
+const MAX_LOG_Z_STDERR: f64 = 0.02;
+const MAX_WEIGHT_STDERR: f64 = 0.005;
+
+impl Check {
+    pub(super) fn close(&mut self, work: Work<'_>) -> Outcome<()> {
+        let case = work.case;
+        let remainder = self.remainder(work);
+        self.relabel(work);
+        self.finding.added = self.added_peaks();
+        let sizes = self.closing_sizes(remainder, case.settings.effort);
+        self.weigh(work, &sizes, true, case.stream.named("closing"))?;
+        self.is_done = true;
+        let Some(opinion) = self.opinion() else {
+            self.finding.added.clear();
+            self.finding
+                .doubts
+                .push(Doubt::CheckFailed { cause: "no path had any weight".to_owned() });
+            return Ok(());
+        };
+
+        let mut doubts = self.weighing_doubts(work);
+        doubts.extend(self.unsettled());
+        let weight_stderr = opinion.stderr().into_iter().fold(0.0, f64::max);
+        if doubts.is_empty()
+            && (opinion.log_z_stderr > MAX_LOG_Z_STDERR || weight_stderr > MAX_WEIGHT_STDERR)
+        {
+            doubts.push(Doubt::Imprecise { log_z_stderr: opinion.log_z_stderr, weight_stderr });
+        }
+        self.finding.is_reliable = doubts.is_empty();
+        let left = self.mass_left();
+        if left > Doubt::MASS_WORTH_A_WARNING {
+            doubts.insert(0, Doubt::MassLeft { share: left });
+        } else if left > 5e-5 {
+            self.finding.notes.push(format!(
+                "About {} of the mass may lie in peaks that were too light to keep.",
+                percent(left)
+            ));
+        }
+        doubts.extend(self.funnel(work, !doubts.is_empty()));
+        if std::env::var("LRDS_TRACE").is_ok() {
+            let shares = self.atlas.shares();
+            for (i, b) in self.balances().filter(|(i, b)| {
+                shares[*i] > 0.03 || (b.effective < 30.0 && b.upper_bound - opinion.log_z > -6.0)
+            }) {
+                eprintln!(
+                    "final {i} {:?} share {:.3} mass {:.3} ± {:.3} fwd {:.3} ess {:.3} ({:.0}) KL {:.2} cost {} J {} step {:.3}",
+                    self.sites[i].origin,
+                    shares[i],
+                    b.log_mass,
+                    b.stderr,
+                    b.forward_log_mass,
+                    b.ess,
+                    b.effective,
+                    b.divergence(),
+                    self.atlas.patches[i].path_cost(),
+                    self.atlas.patches[i].proposal.core.components().len(),
+                    self.atlas.patches[i].step
+                );
+            }
+            eprintln!(
+                "left {left:.4} spent {:.2} of {} t {:.1} {doubts:?}",
+                self.spent(work),
+                self.allowance,
+                self.elapsed.as_secs_f64()
+            );
+        }
+        self.finding.doubts.extend(doubts);
+        self.finding.opinion = Some(opinion);
+
+        let costs = self.atlas.patches.iter().zip(self.atlas.shares());
+        let cost: f64 =
+            costs.map(|(patch, share)| SAMPLES * share * (patch.path_cost() - 1) as f64).sum();
+        let repeats =
+            ((cost / (0.3 * remainder)) as usize + 1).next_power_of_two().clamp(4, MAX_REPEATS);
+        self.finding.rescue =
+            case.may_rescue.then(|| Rescue { atlas: self.atlas.clone(), repeats });
+        Ok(())
+    }
+
+    pub(super) fn opinion(&self) -> Option<Opinion> {
+        let balances: Vec<Balance> = self.balances().map(|(_, balance)| balance.clone()).collect();
+        Opinion::new(&self.atlas, &balances, self.modes.count())
+    }
+
+    fn closing_sizes(&self, remainder: f64, effort: f64) -> Vec<Sizes> {
+        let patches = &self.atlas.patches;
+        // Forward paths, and the evaluations that each takes with its part of the walk and the
+        // backward paths.
+        let plan = |(patch, share): (&Patch, f64)| {
+            let draw = 2.0 * (1 + patch.leaps()) as f64;
+            match patch.bridge {
+                Bridge::Direct => (DIRECT_PATHS * share, 1.0 + draw / 4.0),
+                Bridge::Diffusion { .. } => (DIRECT_PATHS * share / 2.0, 1.0 + draw / 4.0),
+                Bridge::Annealed { .. } => {
+                    (BRIDGED_PATHS * share, 2.0 * (patch.path_cost() as f64 + draw))
+                }
+            }
+        };
+        let plans: Vec<(f64, f64)> = patches.iter().zip(self.allocation()).map(plan).collect();
+        let scale = (0.6 * remainder / plans.iter().map(|(paths, each)| paths * each).sum::<f64>())
+            .min(effort.max(1.0));
+        let sizes = |(patch, (paths, _)): (&Patch, (f64, f64))| {
+            let paths = ((paths * scale) as usize).max(256).next_multiple_of(64);
+            if patch.path_cost() > 1 {
+                return Sizes {
+                    backward: paths,
+                    ..Sizes::new(paths, WalkPlan::new(2 * paths, 16, 16))
+                };
+            }
+            let steps = if paths < 2048 { 8 } else { 16 };
+            Sizes::new(paths, WalkPlan::new(paths / 4, steps, steps))
+        };
+        patches.iter().zip(plans).map(sizes).collect()
+    }
+
+    /// What the last weighing says against itself. Each kind of fault counts by the mass at stake,
+    /// summed over the patches, and is placed at the worst of them.
+    pub(super) fn weighing_doubts(&self, work: Work<'_>) -> Vec<Doubt> {
+        let log_z = self.atlas.log_z();
+        let share = |log_mass: f64| (log_mass - log_z).exp().min(1.0);
+        let worst = |stake: &dyn Fn(&Site, &Balance) -> f64| {
+            let stakes: Vec<(f64, usize)> = self
+                .balances()
+                .map(|(index, own)| (stake(&self.sites[index], own), index))
+                .collect();
+            let total: f64 = stakes.iter().map(|(stake, _)| stake).sum();
+            let (_, index) = stakes
+                .into_iter()
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+                .filter(|_| total > MATERIAL)?;
+            Some((self.place(work, &self.sites[index]), total, index))
+        };
+        let r_hat = |site: &Site| site.weighing.as_ref().map_or(1.0, |own| r_hat(&own.walk));
+
+        let apart = worst(&|_, own| {
+            share(own.upper_bound.max(own.log_mass)) * f64::from(own.effective < LEAST_EFFECTIVE)
+        });
+        let at_odds = worst(&|_, own| {
+            if own.log_mass.is_finite() { share(own.log_mass) * own.disagreement() } else { 0.0 }
+        });
+        let unmixed = worst(&|site, own| {
+            let is_at_stake =
+                share(own.log_mass) > 0.02 && own.effective < CONVINCING && own.ess < 0.1;
+            if is_at_stake && r_hat(site) > MAX_R_HAT { share(own.log_mass) } else { 0.0 }
+        });
+        let doubts = [
+            apart.map(|(place, ..)| Doubt::PoorOverlap { place }),
+            at_odds.map(|(place, gap, _)| Doubt::SidesDisagree { place, gap }),
+            unmixed.map(|(place, _, index)| Doubt::NotMixed {
+                place,
+                r_hat: r_hat(&self.sites[index]),
+            }),
+        ];
+        doubts.into_iter().flatten().collect()
+    }
+
+    /// Whether log Z was still rising, from the last round but one to the last weighing.
+    fn unsettled(&self) -> Option<Doubt> {
+        let [.., before, last] = self.history[..] else { return None };
+        let [log_z, stderr] = self.total();
+        let rises =
+            |[from, error, _]: [f64; 3]| log_z - from > 1.5 * MATERIAL + 4.0 * stderr.hypot(error);
+        (rises(before) && (rises(last) || !self.is_settled()))
+            .then_some(Doubt::Unsettled { growth: log_z - before[0] })
+    }
+
+    /// A funnel's neck can hide mass from both sides, unless the warp has straightened it.
+    fn funnel(&self, work: Work<'_>, has_doubts: bool) -> Option<Doubt> {
+        let is_bent =
+            |(patch, share): (&Patch, f64)| share > 0.05 && patch.bridge != Bridge::Direct;
+        let axis = self.modes.shapes.iter().find_map(|peak| peak.funnel_axis)?;
+        (has_doubts || self.atlas.patches.iter().zip(self.atlas.shares()).any(is_bent)).then(|| {
+            Doubt::Funnel { coordinate: work.case.problem.space.coordinates[axis].name.clone() }
+        })
+    }
+
+    fn place(&self, work: Work<'_>, site: &Site) -> String {
+        let space = &work.case.problem.space;
+        match site.origin {
+            Origin::Mode(mode) => self.modes.names[usize::from(mode)].clone(),
+            Origin::Peak(index) => {
+                format!("the mode at {}", space.spell(&self.register.peaks[index].position))
+            }
+            Origin::Particles => {
+                format!("the mass about {}", space.spell(&site.pool.point(0).collect::<Vec<f64>>()))
+            }
+        }
+    }
+}
+
+/// The largest of the log-weights' and some coordinates'; infinite if the chains never moved.
+fn r_hat(walk: &Walk) -> f64 {
+    let length = walk.draws.len() / walk.chains;
+    let of = |value: &dyn Fn(usize) -> f64| {
+        let by_chain =
+            (0..walk.draws.len()).map(|place| value(place % length * walk.chains + place / length));
+        mixing(&by_chain.collect::<Vec<f64>>(), length).map_or(f64::INFINITY, |mixing| mixing.r_hat)
+    };
+    let coordinates =
+        spread_indices(walk.draws.dim(), 8).map(|axis| of(&|index| walk.draws.get(index, axis)));
+    coordinates.fold(of(&|index| walk.log_weights[index]), f64::max)
+}

@@ -1,0 +1,155 @@
+//! One round of the loop: refit the patches, weigh them, and look at what they do not cover.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::atlas::Patch;
+use super::opening::LIGHT;
+use super::proposal::Proposal;
+use super::site::{Site, Sizes};
+use super::walk::WalkPlan;
+use super::{Check, Phase, Work};
+use crate::halt::Outcome;
+use crate::math::random::Stream;
+
+const MAX_ROUNDS: usize = 16;
+const MAX_SURVEYS: usize = 5;
+/// The shares of the allowance for one round, and after which no round begins, no patch is added
+/// and no survey begins.
+const ROUND: f64 = 0.06;
+const LAST_ROUND: f64 = 0.75;
+const LAST_PATCH: f64 = 0.65;
+const LAST_SURVEY: f64 = 0.5;
+/// In nats: a fit with a smaller divergence is left as it is, and one with a larger than the
+/// second gets a mixture.
+const GOOD_FIT: f64 = 0.04;
+const POOR_FIT: f64 = 0.12;
+const MAX_COMPONENTS: usize = 128;
+
+impl Check {
+    pub(super) fn go_round(&mut self, work: Work<'_>) -> Outcome<()> {
+        let stream = work.case.stream.named("round").at(self.history.len());
+        let refits = self.sites.par_iter().zip(&self.atlas.patches).enumerate();
+        let refits = refits
+            .map(|(index, (site, patch))| refit(work, site, patch, stream.named("fit").at(index)));
+        self.atlas.patches = refits.collect::<Outcome<_>>()?;
+
+        let sizes = self.round_sizes(work.density.dim());
+        self.weigh(work, &sizes, false, stream)?;
+        let shares = self.atlas.shares();
+        let mut divergence = 0.0;
+        for ((site, patch), share) in self.sites.iter_mut().zip(&mut self.atlas.patches).zip(shares)
+        {
+            let Some(weighing) = &site.weighing else { continue };
+            divergence += share * weighing.balance.divergence().min(50.0);
+            patch.step = weighing.walk.step;
+            patch.basin = patch.basin.filter(|_| share < 10.0 * LIGHT);
+            site.age += 1;
+            // A few new draws are added to many old ones, and do not replace them.
+            let mut pool = weighing.walk.draws.clone();
+            if 2 * pool.len() < site.pool.len() {
+                pool.extend(&site.pool.select(0..site.pool.len() - pool.len()));
+            }
+            site.pool = Arc::new(pool);
+        }
+        let [log_z, stderr] = self.total();
+        self.history.push([log_z, stderr, divergence]);
+        self.drop_empty(work);
+
+        let mut has_found_mass = false;
+        if self.surveys > 0 && self.spent(work) < LAST_PATCH && self.history.len() + 2 < MAX_ROUNDS
+        {
+            self.climb_from_outliers(work)?;
+            has_found_mass = self.admit(work)?;
+        }
+        if std::env::var("LRDS_TRACE").is_ok() {
+            eprintln!(
+                "round {} logZ {log_z:.4} ± {stderr:.4} KL {divergence:.3} patches {} peaks {} spent {:.2} t {:.1} found {has_found_mass} J {} step {:.3}",
+                self.history.len(),
+                self.sites.len(),
+                self.register.peaks.len(),
+                self.spent(work),
+                self.elapsed.as_secs_f64(),
+                self.atlas
+                    .patches
+                    .iter()
+                    .map(|p| p.proposal.core.components().len())
+                    .sum::<usize>(),
+                self.atlas.patches[0].step
+            );
+        }
+        let can_go_round = self.spent(work) < LAST_ROUND && self.history.len() < MAX_ROUNDS;
+        let is_settled = !has_found_mass && self.is_settled();
+        let wants_survey =
+            self.has_news && self.surveys < MAX_SURVEYS && self.spent(work) < LAST_SURVEY;
+        // The next survey need not wait for fits that are slow to settle.
+        if wants_survey && (is_settled || self.history.len() >= 4 * self.surveys) {
+            self.phase = Phase::Survey;
+        } else if is_settled || !can_go_round {
+            self.after_rounds();
+        }
+        Ok(())
+    }
+
+    /// The first answer stands if it was good, and the rounds found no more mass.
+    pub(super) fn after_rounds(&mut self) {
+        if self.is_first_good && !self.has_grown() && self.mass_left() < 1e-3 {
+            self.is_done = true;
+        } else {
+            self.phase = Phase::Bridging;
+        }
+    }
+
+    /// Whether another round would change little: log Z has stopped moving, and the fits are good
+    /// or have stopped getting better.
+    pub(super) fn is_settled(&self) -> bool {
+        match self.history[..] {
+            [.., before, now] => {
+                (now[0] - before[0]).abs() < 0.002 + 3.0 * now[1].hypot(before[1])
+                    && (now[2] < POOR_FIT || (now[2] > 0.85 * before[2] && self.history.len() > 2))
+            }
+            _ => self.is_first_good && !self.has_grown(),
+        }
+    }
+
+    fn round_sizes(&self, dim: usize) -> Vec<Sizes> {
+        let leaps = self.atlas.patches.iter().zip(self.allocation());
+        let each: f64 =
+            leaps.map(|(patch, share)| share * (1.0 + 1.5 * (1 + patch.leaps()) as f64)).sum();
+        let wanted = (16_384 + 512 * dim).max(512 * self.sites.len()) as f64;
+        let total = wanted.min(self.afford(ROUND) as f64 / each);
+        let sizes = |(site, share): (&Site, f64)| {
+            let draws = ((share * total) as usize).max(256);
+            let warmup = if site.age == 0 { 12 } else { 8 };
+            Sizes::new(draws, WalkPlan::new(draws, warmup, if draws < 512 { 8 } else { 16 }))
+        };
+        self.sites.iter().zip(self.allocation()).map(sizes).collect()
+    }
+}
+
+fn refit(work: Work<'_>, site: &Site, patch: &Patch, stream: Stream) -> Outcome<Patch> {
+    let Some(weighing) = &site.weighing else { return Ok(patch.clone()) };
+    let balance = &weighing.balance;
+    let dim = site.pool.dim();
+    let is_good =
+        balance.divergence() < GOOD_FIT + 0.05 * f64::from(site.age > 0) && !balance.has_heavy_tail;
+    if is_good || site.pool.len() < 8 * dim + 32 || !balance.log_mass.is_finite() {
+        let mut patch = patch.clone();
+        patch.proposal = patch.proposal.defended();
+        return Ok(patch);
+    }
+    let is_mixture = patch.proposal.core.components().len() > 1 && (dim <= 8 || site.age > 0);
+    let wants_mixture = is_mixture || (site.age > 0 && balance.divergence() > POOR_FIT);
+    let components = if wants_mixture {
+        (site.pool.len() / (32 * dim + 32)).clamp(1, MAX_COMPONENTS)
+    } else {
+        1
+    };
+    let proposal =
+        Proposal::fit(&site.pool, work.case.settings.warp, components, stream, work.interrupt)?;
+    let mut refitted = Patch::new(proposal, patch.log_mass);
+    refitted.basin = patch.basin;
+    refitted.step = refitted.step.min(2.0 * weighing.walk.step);
+    Ok(refitted)
+}

@@ -1,0 +1,165 @@
+//! Looking for mass without help from the chains or the fit: by tempering, climbing and scans.
+//!
+//! Ours: docs/check.md, "The survey".
+
+mod peaks;
+mod scans;
+mod tempering;
+
+use rayon::prelude::*;
+
+pub use self::peaks::{MAX_PEAKS, Register, Searcher, Standing, UNCOVERED};
+use self::scans::Resolution;
+use self::tempering::{Marginal, Tempered};
+use super::atlas::Atlas;
+use super::meter::Meter;
+use crate::density::attempt;
+use crate::halt::Outcome;
+use crate::math::lanes::PACK;
+use crate::math::points::Points;
+use crate::math::random::Stream;
+use crate::math::weights::log_sum_exp;
+use crate::target::Space;
+
+/// How many times wider than the known mass each population's base is. All but the first take
+/// the whole range of a bounded coordinate.
+const SPREADS: [f64; 4] = [3.0, 6.0, 20.0, 60.0];
+/// Above this, particles mix too slowly to find anything, and the bases only start climbs.
+pub const MAX_TEMPERED_DIM: usize = 32;
+/// A peak is scanned from if it has at least e^−this of the heaviest one's mass.
+const SCANNED: f64 = 9.0;
+
+/// The particles that tempering left.
+#[derive(Default)]
+pub struct Survey(Vec<Tempered>);
+
+pub struct SurveyPlan<'a> {
+    pub space: &'a Space,
+    pub landmarks: &'a Points,
+    /// Scales the number of particles and climbs.
+    pub size: usize,
+    pub evaluations: usize,
+    pub stream: Stream,
+}
+
+impl Survey {
+    /// It also enters the peaks that it finds into `register`.
+    pub fn new(
+        searcher: Searcher<'_>,
+        meter: &Meter,
+        register: &mut Register,
+        plan: &SurveyPlan<'_>,
+    ) -> Outcome<Self> {
+        let start = meter.used();
+        let within = |share: f64| ((meter.used() - start) as f64) < share * plan.evaluations as f64;
+        let dim = plan.space.dim();
+        let bases = bases(searcher.atlas, plan.space);
+
+        // A population takes about twenty levels.
+        let moves = (3 * dim).clamp(8, 30);
+        let affordable = plan.evaluations / (3 * SPREADS.len() * 20 * moves * PACK);
+        let batches = affordable.clamp(4, 48 * plan.size);
+        let temper = |(index, base): (usize, &Vec<Marginal>)| {
+            let stream = plan.stream.named("tempering").at(index);
+            attempt(searcher.density, || {
+                tempering::temper(searcher.density, base, batches, moves, stream)
+            })
+        };
+        let tempered = bases.par_iter().enumerate().filter(|_| dim <= MAX_TEMPERED_DIM).map(temper);
+        let survey =
+            Self(tempered.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().flatten().collect());
+
+        let mut rng = plan.stream.named("climbs").lanes();
+        let mut starts = vec![
+            survey.uncovered(searcher.atlas, UNCOVERED).0.thinned(64 * plan.size),
+            plan.landmarks.clone(),
+        ];
+        for _ in 0..plan.size {
+            starts.extend(bases.iter().map(|base| tempering::sample(base, 1, &mut rng)));
+        }
+        starts.extend(survey.0.iter().map(|population| population.trail.thinned(32 * plan.size)));
+        for starts in starts.iter().filter(|starts| !starts.is_empty() && within(0.7)) {
+            let scales = register.heaviest().widths.clone();
+            register.climb(searcher, starts, &scales, || within(0.8))?;
+        }
+        scan(searcher, register, plan, || within(1.0))?;
+        Ok(survey)
+    }
+
+    /// The particles where the target is e^`excess` times what the patches make it, and the log of
+    /// the mass that they stand for.
+    pub fn uncovered(&self, atlas: &Atlas, excess: f64) -> (Points, f64) {
+        let mut points = Points::new(atlas.patches[0].proposal.warp.dim());
+        let mut log_masses = Vec::new();
+        for Tempered { particles, log_densities, log_z, .. } in &self.0 {
+            let covers = atlas.log_cover(particles);
+            let found = particles.select(
+                (0..particles.len()).filter(|&index| log_densities[index] - covers[index] > excess),
+            );
+            log_masses
+                .push(log_z + (found.len() as f64 / (particles.len() * self.0.len()) as f64).ln());
+            points.extend(&found);
+        }
+        (points, log_sum_exp(&log_masses))
+    }
+
+    pub fn populations(&self) -> usize {
+        self.0.len()
+    }
+}
+
+fn bases(atlas: &Atlas, space: &Space) -> Vec<Vec<Marginal>> {
+    let mut known = Points::new(space.dim());
+    for patch in &atlas.patches {
+        known.extend(&patch.proposal.sample(2 * PACK, Stream::new(0)));
+    }
+    let (centre, variances) = known.moments();
+    let base = |(index, spread): (usize, f64)| {
+        let marginal = |axis: usize| match space.coordinates[axis].interval() {
+            Some(_) if index > 0 => Marginal::Uniform,
+            _ => Marginal::Cloud { centre: centre[axis], scale: spread * variances[axis].sqrt() },
+        };
+        (0..space.dim()).map(marginal).collect()
+    };
+    SPREADS.into_iter().enumerate().map(base).collect()
+}
+
+/// Scans from each peak that holds mass, the heaviest first, and then from those that this finds.
+fn scan(
+    searcher: Searcher<'_>,
+    register: &mut Register,
+    plan: &SurveyPlan<'_>,
+    may_go_on: impl Fn() -> bool,
+) -> Outcome<()> {
+    let dim = plan.space.dim();
+    for turn in 0.. {
+        let floor = register.heaviest().log_mass() - SCANNED;
+        let next = (0..register.peaks.len())
+            .filter(|&index| {
+                !register.is_scanned[index] && (turn < 4 || !register.peaks[index].is_on_ridge)
+            })
+            .map(|index| (register.peaks[index].log_mass(), index))
+            .filter(|&(log_mass, _)| log_mass > floor || turn < 4)
+            .max_by(|a, b| a.0.total_cmp(&b.0));
+        let Some((_, index)) = next.filter(|_| may_go_on() && register.peaks.len() < MAX_PEAKS)
+        else {
+            break;
+        };
+        register.is_scanned[index] = true;
+        let peak = register.peaks[index].clone();
+        // The first few are scanned closely.
+        let points = plan.evaluations / (dim * if turn < 4 { 64 } else { 1024 });
+        let resolution = Resolution {
+            along: (points / 8).clamp(16, if turn < 4 { 256 } else { 48 }),
+            across: points.clamp(16, if turn < 4 { 1 << 16 } else { 1 << 11 }),
+        };
+        let stream = plan.stream.named("scans").at(turn);
+        let probe = register.probe(searcher);
+        let mut leads =
+            scans::leads(&probe, plan.space, &peak, &register.peaks, resolution, stream);
+        probe.check()?;
+        register.strike_known(&mut leads);
+        register.climb(searcher, &Points::from_rows(dim, leads), &peak.widths, &may_go_on)?;
+    }
+    Ok(())
+}

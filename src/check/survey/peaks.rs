@@ -1,0 +1,118 @@
+//! The register of peaks, and the climbs that add to it.
+
+use rayon::prelude::*;
+
+use crate::check::atlas::Atlas;
+use crate::density::{Density, Probe};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACK, lane_of};
+use crate::math::points::Points;
+use crate::modes::{Peak, maximise, same_peak};
+
+pub const MAX_PEAKS: usize = 2048;
+/// A peak is uncovered if the target there is e^this times what the patches make it.
+pub const UNCOVERED: f64 = 2.5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// It has, or has had, a patch.
+    Weighed,
+    Waiting,
+}
+
+#[derive(Clone)]
+pub struct Register {
+    pub peaks: Vec<Peak>,
+    pub standings: Vec<Standing>,
+    /// How many climbs and scans have led to each.
+    pub hits: Vec<usize>,
+    pub is_scanned: Vec<bool>,
+}
+
+/// What a search needs of the run.
+#[derive(Clone, Copy)]
+pub struct Searcher<'a> {
+    pub density: &'a dyn Density,
+    pub atlas: &'a Atlas,
+    pub interrupt: &'a Interrupt,
+}
+
+impl Register {
+    pub fn new(known: &[Peak]) -> Self {
+        Self {
+            peaks: known.to_vec(),
+            standings: vec![Standing::Weighed; known.len()],
+            hits: vec![2; known.len()],
+            is_scanned: vec![false; known.len()],
+        }
+    }
+
+    pub fn heaviest(&self) -> &Peak {
+        self.peaks
+            .iter()
+            .max_by(|a, b| a.log_mass().total_cmp(&b.log_mass()))
+            .unwrap_or(&self.peaks[0])
+    }
+
+    /// A probe that has had one answer, so that a later failure is not taken for a broken density.
+    pub fn probe<'a>(&self, searcher: Searcher<'a>) -> Probe<'a> {
+        let probe = Probe::new(searcher.density, searcher.interrupt);
+        probe.log_density_at(&self.peaks[0].position);
+        probe
+    }
+
+    /// Drops the points that lie on a known peak already.
+    pub fn strike_known(&mut self, points: &mut Vec<Vec<f64>>) {
+        points.retain(|point| {
+            let known = self.peaks.iter().position(|peak| peak.squared_distance(point) < 2.0);
+            known.inspect(|&index| self.hits[index] += 1).is_none()
+        });
+    }
+
+    /// Climbs from `starts` in units of `scales`, and enters the new peaks, the highest first, for
+    /// as long as `may_go_on`.
+    pub fn climb(
+        &mut self,
+        searcher: Searcher<'_>,
+        starts: &Points,
+        scales: &[f64],
+        may_go_on: impl Fn() -> bool,
+    ) -> Outcome<()> {
+        let climbs = starts.packs().par_chunks(starts.dim()).map(|batch| {
+            let maxima = maximise(&self.probe(searcher), batch.to_vec(), scales)?;
+            Ok((0..PACK)
+                .map(|lane| (maxima.values.0[lane], lane_of(&maxima.batch, lane)))
+                .collect())
+        });
+        let mut tops: Vec<(f64, Vec<f64>)> = climbs.collect::<Outcome<Vec<Vec<_>>>>()?.concat();
+        tops.truncate(starts.len());
+        // Lower than this, even a far wider peak holds next to nothing.
+        let floor = self.heaviest().log_density - 14.0 - 2.5 * starts.dim() as f64;
+        tops.retain(|(value, _)| value.is_finite() && *value > floor);
+        tops.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let covers = searcher
+            .atlas
+            .log_cover(&Points::from_rows(starts.dim(), tops.iter().map(|top| &top.1)));
+
+        let probe = self.probe(searcher);
+        for ((value, top), cover) in tops.into_iter().zip(covers) {
+            let mut known = same_peak(&probe, &self.peaks, &top, value);
+            if known.is_none()
+                && value - cover > UNCOVERED
+                && self.peaks.len() < MAX_PEAKS
+                && may_go_on()
+            {
+                let peak = Peak::above(&probe, &top)?;
+                known = same_peak(&probe, &self.peaks, &peak.position, peak.log_density);
+                if known.is_none() && peak.is_converged && peak.log_mass().is_finite() {
+                    self.peaks.push(peak);
+                    self.standings.push(Standing::Waiting);
+                    self.hits.push(1);
+                    self.is_scanned.push(false);
+                }
+            }
+            known.inspect(|&index| self.hits[index] += 1);
+        }
+        probe.check()
+    }
+}

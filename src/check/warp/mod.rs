@@ -1,0 +1,134 @@
+//! A change of coordinates that makes one part of a density nearly a standard normal.
+//!
+//! From the normal's coordinates z to the target's x it takes four steps: a linear map, a curve
+//! for each skewed or heavy-tailed coordinate, a link for each coordinate that bends or widens
+//! with another, and the units. Ours: docs/check.md, "Patches".
+
+mod curve;
+mod fit;
+mod link;
+
+use serde::{Deserialize, Serialize};
+
+use self::curve::Curve;
+use self::link::Link;
+use crate::math::frame::Frame;
+use crate::math::gaussian::{Gaussian, rotate};
+use crate::math::lanes::{Pack, scratch_packs, vectorized};
+use crate::math::points::Points;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Warp {
+    shape: Gaussian,
+    curves: Vec<Curve>,
+    /// A parent comes before its children.
+    links: Vec<Link>,
+    frame: Frame,
+    /// The part of log |dx/dz| that is the same everywhere.
+    log_volume: f64,
+}
+
+impl Warp {
+    /// The map from a standard normal to `shape`, which is given in `frame`.
+    pub fn linear(frame: Frame, shape: Gaussian) -> Self {
+        Self::new(frame, Vec::new(), Vec::new(), shape)
+    }
+
+    fn new(frame: Frame, links: Vec<Link>, curves: Vec<Curve>, shape: Gaussian) -> Self {
+        let log_volume = frame.log_jacobian()
+            + shape.variances().iter().map(|variance| 0.5 * variance.ln()).sum::<f64>();
+        Self { shape, curves, links, frame, log_volume }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.shape.dim()
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.curves.is_empty() && self.links.is_empty()
+    }
+
+    /// Whether one that was read from a file serves in `dim` dimensions.
+    pub fn fits(&self, dim: usize) -> bool {
+        [self.dim(), self.frame.centre.len(), self.frame.scale.len()] == [dim; 3]
+            && self.curves.iter().all(|curve| curve.axis < dim)
+            && self.links.iter().all(|link| link.child.max(link.parent) < dim)
+    }
+
+    /// Fills in x, and returns log |dx/dz|. `tape` keeps what [`Self::pull_back`] needs.
+    pub fn push_forward(&self, z: &[Pack], x: &mut [Pack], tape: &mut Vec<Pack>) -> Pack {
+        let steps = self.curves.len() + self.links.len();
+        let (spare, slopes) = scratch_packs(tape, z.len() + 2 * steps).split_at_mut(z.len());
+        let (curved, linked) = slopes.as_chunks_mut::<2>().0.split_at_mut(self.curves.len());
+        spare.copy_from_slice(z);
+        vectorized!({
+            self.shape.transform(spare, x);
+            let mut log_jacobian = Pack::splat(self.log_volume);
+            for (curve, slopes) in self.curves.iter().zip(curved) {
+                log_jacobian += curve.apply(&mut x[curve.axis], slopes);
+            }
+            for (link, slopes) in self.links.iter().zip(linked) {
+                log_jacobian += link.apply(x, slopes);
+            }
+            self.frame.to_target(x);
+            log_jacobian
+        })
+    }
+
+    /// From the gradient of log γ in x, which it overwrites, to that of log γ + log |dx/dz| in z.
+    pub fn pull_back(&self, gradient: &mut [Pack], force: &mut [Pack], tape: &[Pack]) {
+        let (curved, linked) =
+            tape[gradient.len()..].as_chunks::<2>().0.split_at(self.curves.len());
+        vectorized!({
+            for (slope, &scale) in gradient.iter_mut().zip(&self.frame.scale) {
+                *slope *= scale;
+            }
+            for (link, &[stretch, along_parent]) in self.links.iter().zip(linked).rev() {
+                let own = gradient[link.child];
+                gradient[link.parent] += own * along_parent + link.widening;
+                gradient[link.child] = own * stretch;
+            }
+            for (curve, &[stretch, bend]) in self.curves.iter().zip(curved) {
+                gradient[curve.axis] = gradient[curve.axis] * stretch + bend;
+            }
+            match self.shape.rotation() {
+                None => force.copy_from_slice(gradient),
+                Some(rotation) => rotate(force, &rotation.to_axes, gradient),
+            }
+            for (force, variance) in force.iter_mut().zip(self.shape.variances()) {
+                *force *= variance.sqrt();
+            }
+        });
+    }
+
+    /// Fills in z, and returns log |dx/dz|.
+    pub fn invert(&self, x: &[Pack], z: &mut [Pack], scratch: &mut Vec<Pack>) -> Pack {
+        let (values, spare) = scratch_packs(scratch, 2 * x.len()).split_at_mut(x.len());
+        vectorized!({
+            for (axis, value) in values.iter_mut().enumerate() {
+                *value = (x[axis] - self.frame.centre[axis]) * self.frame.scale[axis].recip();
+            }
+            let mut log_jacobian = Pack::splat(self.log_volume);
+            for link in self.links.iter().rev() {
+                log_jacobian += link.undo(values);
+            }
+            for curve in &self.curves {
+                log_jacobian += curve.undo(&mut values[curve.axis]);
+            }
+            self.shape.log_density(values, z, spare);
+            for (z, variance) in z.iter_mut().zip(self.shape.variances()) {
+                *z *= variance.sqrt().recip();
+            }
+            log_jacobian
+        })
+    }
+
+    /// The points' z, and log |dx/dz| for each batch.
+    pub fn invert_all(&self, points: &Points) -> (Points, Vec<Pack>) {
+        let mut warped = points.clone();
+        let mut scratch = Vec::new();
+        let batches = points.batches().zip(warped.batches_mut());
+        let log_jacobians = batches.map(|(x, z)| self.invert(x, z, &mut scratch)).collect();
+        (warped, log_jacobians)
+    }
+}
