@@ -19,12 +19,16 @@ use crate::words::percent;
 pub const MAX_PATCHES: usize = 1024;
 /// The evaluations that a patch needs over a whole check, at the least.
 const PATCH_COST: usize = 12_000;
-/// The share of the mass that may be left out: in peaks that get no patch, in patches that are
-/// dropped in one round, and in particles.
+/// The share of the mass that may be left out: in peaks that get no patch, and in patches that are
+/// dropped.
 const NEGLIGIBLE: f64 = 2e-4;
+/// The least share of the mass for which particles get a patch.
+const STRAYS: f64 = 1e-3;
 /// Laplace's method can miss a skewed mode's mass by half a nat for each coordinate, so this many
 /// peaks get the benefit of that doubt.
 const DOUBTFUL_PEAKS: usize = 6;
+/// A level ridge has no end of peaks. Past so many, its mass is left to the particles.
+const MAX_RIDGE_PEAKS: usize = 8;
 /// With this many peaks known, the first survey is a large one.
 const RUGGED: usize = 5;
 
@@ -50,7 +54,7 @@ impl Check {
         self.survey = Arc::new(survey);
         self.surveys += 1;
         self.has_news = false;
-        let has_found_mass = self.admit(work)?;
+        let has_found_mass = self.admit(work, true)?;
         if !has_found_mass {
             let text = format!(
                 "The survey found no {}mass that had been missed.",
@@ -79,7 +83,7 @@ impl Check {
     }
 
     /// The peaks that wait for a patch and that the atlas does not cover, the heaviest first.
-    fn waiting(&self) -> Vec<usize> {
+    fn waiting(&self, excess: f64) -> Vec<usize> {
         let peaks = &self.register.peaks;
         let waiting: Vec<usize> = (0..peaks.len())
             .filter(|&index| self.register.standings[index] == Standing::Waiting)
@@ -91,7 +95,7 @@ impl Check {
         );
         let covers = waiting.into_iter().zip(self.atlas.log_cover(&tops));
         let mut waiting: Vec<usize> = covers
-            .filter(|&(index, cover)| peaks[index].log_density - cover > UNCOVERED)
+            .filter(|&(index, cover)| peaks[index].log_density - cover > excess)
             .map(|(index, _)| index)
             .collect();
         waiting.sort_by(|&a, &b| peaks[b].log_mass().total_cmp(&peaks[a].log_mass()));
@@ -100,28 +104,33 @@ impl Check {
 
     /// The survey's particles that the atlas does not cover, and the log of their mass.
     fn stray_particles(&self) -> (Points, f64) {
-        // Where a patch fits badly, its own draws stand out too.
-        let shares = self.atlas.shares();
-        let heavy = self.balances().filter(|&(index, _)| shares[index] > 0.05);
-        let excess = heavy.map(|(_, balance)| 3.0 * balance.divergence()).fold(0.0, f64::max);
-        self.survey.uncovered(&self.atlas, 4.0 + excess)
-    }
+        self.survey.uncovered(&self.atlas, 4.0 + self.misfit())
+}
 
-    /// Gives patches to waiting peaks, and one to stray particles. Returns whether there were any.
-    pub(super) fn admit(&mut self, work: Work<'_>) -> Outcome<bool> {
+/// Where a heavy patch fits badly, its own draws stand out by up to so many nats.
+fn misfit(&self) -> f64 {
+    let heavy = self.sites.iter().zip(self.atlas.shares()).filter(|(_, share)| *share > 0.05);
+    heavy.map(|(site, _)| 3.0 * site.direct_divergence()).fold(0.0, f64::max)
+}
+
+/// Gives patches to waiting peaks or, failing those, one to stray particles. Returns whether
+    /// that calls for another round.
+    pub(super) fn admit(&mut self, work: Work<'_>, is_after_survey: bool) -> Outcome<bool> {
         let known = self.atlas.log_z();
         let most = MAX_PATCHES.min(self.allowance / PATCH_COST).max(self.modes.count().min(64) + 8);
-        let waiting = self.waiting();
+        let waiting = self.waiting(UNCOVERED);
         let log_masses: Vec<f64> =
             waiting.iter().map(|&index| self.register.peaks[index].log_mass()).collect();
         let log_z = log_sum_exp(&[known, log_sum_exp(&log_masses)]);
         let mut rest = (log_sum_exp(&log_masses) - log_z).exp();
         let doubt = 0.5 * work.density.dim() as f64 - NEGLIGIBLE.ln();
         let mut admitted = Vec::<Peak>::new();
+        let mut ridge_peaks = self.added_peaks().iter().filter(|peak| peak.is_on_ridge).count();
         let mut scratch = Vec::new();
         for (index, log_mass) in waiting.into_iter().zip(log_masses) {
             let peak = self.register.peaks[index].clone();
-            let is_doubtful = work.density.dim() > 8
+            let is_doubtful = is_after_survey
+                && work.density.dim() > 8
                 && admitted.len() < DOUBTFUL_PEAKS
                 && log_mass > log_z - doubt;
             if self.sites.len() >= most || (rest < NEGLIGIBLE && !is_doubtful) {
@@ -130,11 +139,14 @@ impl Check {
             rest -= (log_mass - log_z).exp();
             // Peaks along a ridge cover one another.
             let top = splat(&peak.position);
-            if admitted.iter().any(|other| {
+            let is_near = |other: &Peak| {
                 other.log_laplace(&top, &mut scratch).0[0] > peak.log_density - UNCOVERED
-            }) {
+            };
+            if peak.is_on_ridge && (ridge_peaks >= MAX_RIDGE_PEAKS || admitted.iter().any(is_near))
+            {
                 continue;
             }
+            ridge_peaks += usize::from(peak.is_on_ridge);
             self.register.standings[index] = Standing::Weighed;
             let pool = Points::from_rows(top.len(), [&peak.position]);
             self.add_site(
@@ -162,10 +174,16 @@ impl Check {
             self.relabel(work);
         }
 
+        // Particles in the tails of a patch that is still to be fitted are no strays.
+        let is_too_soon =
+            self.atlas.log_z() > known + STRAYS || (self.history.is_empty() && !self.is_first_good);
         let (particles, log_mass) = self.stray_particles();
-        let has_strays = particles.len() >= 4
-            && log_mass > self.atlas.log_z() + (2.0 * NEGLIGIBLE).ln()
+        let least = if self.has_tried_strays { Doubt::MASS_WORTH_A_WARNING } else { STRAYS };
+        let has_strays = particles.len() >= 8
+            && log_mass > self.atlas.log_z() + least.ln()
             && self.sites.len() < most;
+        let is_pending = has_strays && is_too_soon;
+        let has_strays = has_strays && !is_too_soon;
         if has_strays {
             let stream = work.case.stream.named("particles").at(self.sites.len());
             let proposal =
@@ -176,27 +194,31 @@ impl Check {
                 .collect();
             let text = format!("Found mass outside every fit, as at {}.", space.spell(&places[0]));
             self.finding.events.push(Event { text, places });
-            self.add_site(Origin::Particles, Patch::new(proposal, log_mass), particles);
+            self.has_tried_strays = true;
+            let are_few = log_mass < self.atlas.log_z() + Doubt::MASS_WORTH_A_WARNING.ln();
+            self.add_site(Origin::Particles { are_few }, Patch::new(proposal, log_mass), particles);
         }
         // Only mass that matters calls for another survey.
         self.has_news |= self.atlas.log_z() > known + 0.002;
-        Ok(has_strays || !admitted.is_empty())
+        Ok(is_pending
+            || self.atlas.log_z() > known + STRAYS
+            || has_strays
+            || (is_after_survey && !admitted.is_empty()))
     }
 
     /// Drops the lightest patches, by their summed mass. Those of the target's modes stay.
-    pub(super) fn drop_empty(&mut self, work: Work<'_>) {
+    pub(super) fn drop_empty(&mut self, work: Work<'_>, is_last: bool) {
         let log_z = self.atlas.log_z();
         let is_droppable =
             |&(index, _): &(usize, _)| !matches!(self.sites[index].origin, Origin::Mode(_));
-        let mut light: Vec<(usize, &super::bennett::Balance)> =
-            self.balances().filter(is_droppable).collect();
-        let most = |balance: &super::bennett::Balance| balance.upper_bound.max(balance.log_mass);
-        light.sort_by(|a, b| most(a.1).total_cmp(&most(b.1)));
+        let mut light: Vec<_> = self.balances().filter(is_droppable).collect();
+
+        light.sort_by(|a, b| a.1.ceiling.total_cmp(&b.1.ceiling));
         let mut is_kept = vec![true; self.sites.len()];
         let mut sum = (self.log_dropped - log_z).exp().min(0.9 * NEGLIGIBLE);
         let mut dropped = vec![self.log_dropped];
         for (index, balance) in light {
-            sum += (most(balance) - log_z).exp();
+            sum += (balance.ceiling - log_z).exp();
             if sum > NEGLIGIBLE {
                 break;
             }
@@ -204,6 +226,14 @@ impl Check {
             dropped.push(balance.log_mass);
         }
         self.log_dropped = log_sum_exp(&dropped);
+        // A few scattered particles that no fit can cover count as strays again.
+        for (index, balance) in self.balances() {
+            let site = &self.sites[index];
+            let is_hopeless = balance.effective < 10.0 && balance.log_mass < log_z + STRAYS.ln();
+            is_kept[index] &= !(site.origin == Origin::Particles { are_few: true }
+                && is_hopeless
+                && (site.age > 1 || is_last));
+        }
         let mut kept = is_kept.iter().copied().cycle();
         self.sites.retain(|_| kept.next() == Some(true));
         self.atlas.patches.retain(|_| kept.next() == Some(true));
@@ -230,8 +260,13 @@ impl Check {
     /// waiting peaks, in stray particles, and in peaks not yet found.
     pub(super) fn mass_left(&self) -> f64 {
         let Self { register, atlas, .. } = self;
-        let peaks: Vec<f64> =
-            self.waiting().into_iter().map(|index| register.peaks[index].log_mass()).collect();
+        let is_merged = !matches!(self.sites[0].origin, Origin::Mode(_));
+let excess = UNCOVERED + if is_merged { self.misfit() } else { 0.0 };
+let waiting = self.waiting(excess).into_iter().map(|index| &register.peaks[index]);
+        let peaks: Vec<f64> = waiting
+            .filter(|peak| !peak.is_on_ridge || self.survey.populations() == 0)
+            .map(Peak::log_mass)
+            .collect();
         let found = log_sum_exp(&peaks).max(self.stray_particles().1);
         // As Good and Turing have it, the peaks met only once stand for those never met.
         let is_lone = |(site, patch): (&super::Site, &Patch)| match site.origin {

@@ -4,6 +4,7 @@
 //! point. The shares sum to 1, so Z is the sum of the patches' ∫ γ R_s. Ours: docs/check.md.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -54,7 +55,7 @@ impl Patch {
             let [low, high] = range(points.batches().map(|batch| batch[axis]));
             [low - (high - low), high + (high - low)]
         });
-        let step = (points.dim() as f64).powf(-0.25);
+        let step = free_step(points.dim());
         Self {
             extent: extent.collect(),
             proposal,
@@ -70,7 +71,13 @@ impl Patch {
         (1.5 / self.step).round().clamp(2.0, 8.0) as usize
     }
 
-    /// The density's evaluations on one path.
+    /// How many times stiffer the target is than the proposal, by the steps that suit them.
+pub fn stiffness(&self) -> f64 {
+    let own = free_step(self.extent.len()) * self.proposal.core.components().iter().flat_map(|own| own.variances()).copied().fold(1.0, f64::min).sqrt();
+    (own / self.step).powi(2).max(1.001)
+}
+
+/// The density's evaluations on one path.
     pub fn path_cost(&self) -> usize {
         match self.bridge {
             Bridge::Annealed { levels } => 1 + (levels - 1) * self.leaps(),
@@ -90,6 +97,11 @@ impl Patch {
         });
         (!inside.all_below(0.5)).then_some(inside)
     }
+}
+
+/// The leapfrog step that suits a standard normal.
+fn free_step(dim: usize) -> f64 {
+(dim as f64).powf(-0.25)
 }
 
 fn range(packs: impl Iterator<Item = Pack>) -> [f64; 2] {
@@ -119,8 +131,14 @@ impl Atlas {
         !self.patches.is_empty() && self.patches.iter().all(fits)
     }
 
-    /// log R of the patch `own` at a batch.
-    fn log_share(&self, own: usize, batch: &[Pack], scratch: &mut [Vec<Pack>; 2]) -> Pack {
+    /// log R of the patch `own` at a batch. It adds the components that it evaluates to `components`.
+    fn log_share(
+        &self,
+        own: usize,
+        batch: &[Pack],
+        components: &mut usize,
+        scratch: &mut [Vec<Pack>; 2],
+    ) -> Pack {
         let sharing = || self.patches.iter().enumerate().filter(|(_, patch)| patch.basin.is_none());
         if sharing().nth(1).is_none() {
             return Pack::ZERO;
@@ -135,6 +153,9 @@ impl Atlas {
                 let inside =
                     if is_boxed { patch.contains(batch, &ranges) } else { Some(Pack::splat(1.0)) };
                 let Some(inside) = inside else { continue };
+                *components += patch.proposal.core.components().len()
+                    + 1
+                    + usize::from(!patch.proposal.warp.is_linear());
                 let claim = patch.proposal.log_density(batch, false, scratch) + patch.log_mass;
                 claims.push(inside.choose(claim, nothing));
                 if index == own {
@@ -179,6 +200,8 @@ pub struct Terrain<'a> {
     pub density: &'a Arc<dyn Density>,
     pub modes: &'a Modes,
     pub interrupt: &'a Interrupt,
+    /// Counts the components at which batches are evaluated, to share them among the patches.
+    pub components: &'a AtomicUsize,
 }
 
 impl Terrain<'_> {
@@ -190,7 +213,12 @@ impl Terrain<'_> {
         scratch: &mut [Vec<Pack>; 2],
     ) -> Outcome<Vec<Pack>> {
         let Some(mode) = self.atlas.patches[patch].basin else {
-            return Ok(batches.map(|batch| self.atlas.log_share(patch, batch, scratch)).collect());
+            let mut components = 0;
+            let shares = batches
+                .map(|batch| self.atlas.log_share(patch, batch, &mut components, scratch))
+                .collect();
+            self.components.fetch_add(components, Ordering::Relaxed);
+            return Ok(shares);
         };
         let mut points = Points::new(self.density.dim());
         batches.for_each(|batch| points.push_batches(batch));

@@ -35,8 +35,14 @@ pub struct Balance {
     pub effective: f64,
     /// Whether a few forward paths carry too much weight.
     pub has_heavy_tail: bool,
+    /// The mass of the forward paths that outweigh every backward one, over the whole; 0 if chance
+    /// explains it. It lies where the chains have not been.
+    unvisited: f64,
     /// The mean backward log-weight, which is above `log_mass` by the KL divergence.
     pub upper_bound: f64,
+    /// The most that the log-mass may be: three standard errors more, or the upper bound if the
+    /// sides do not overlap enough for a standard error.
+    pub ceiling: f64,
 }
 
 fn logistic(x: f64) -> f64 {
@@ -59,7 +65,9 @@ impl Balance {
                 ess: 0.0,
                 effective: 0.0,
                 has_heavy_tail: true,
+                unvisited: 0.0,
                 upper_bound,
+                ceiling: upper_bound,
             };
         };
         // First as if the chains' draws were independent, and then for what they prove to be worth.
@@ -69,9 +77,22 @@ impl Balance {
             solution = Solution::new(&sides, worth, solution.log_mass);
         }
         let whole = solution.influences();
+        let log_mass = if inside.is_empty() { one_way.log_mean } else { solution.log_mass };
+        let stderr = whole.iter().map(|term| term * term).sum::<f64>().sqrt();
+        let does_overlap = solution.sum(|p| p * (1.0 - p)) > 2.0;
+        let highest = upper_bound.max(log_mass);
+        let top = inside.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let beyond =
+            sides[0].iter().filter(|&&value| value > top).map(|value| (value - log_mass).exp());
+        let unvisited = beyond.sum::<f64>() / sides[0].len() as f64;
+        // It is 1/n on average, so by Markov's inequality it passes this once in fifty at most.
+        let unvisited =
+            if unvisited * inside.len() as f64 > 50.0 { unvisited.ln_1p() } else { 0.0 };
         Self {
-            log_mass: if inside.is_empty() { one_way.log_mean } else { solution.log_mass },
-            stderr: whole.iter().map(|term| term * term).sum::<f64>().sqrt(),
+            log_mass,
+            stderr,
+            unvisited,
+            ceiling: if does_overlap { highest.min(log_mass + 3.0 * stderr) } else { highest },
             parts: solution.parts([forward.modes, backward.modes], &whole),
             forward_log_mass: one_way.log_mean,
             forward_stderr: one_way.log_mean_stderr(),
@@ -90,7 +111,7 @@ impl Balance {
     /// The gap in log-mass between the one-way and two-sided estimates; 0 if chance explains it.
     pub fn disagreement(&self) -> f64 {
         let gap = (self.forward_log_mass - self.log_mass).abs();
-        if gap > 4.0 * self.forward_stderr.hypot(self.stderr) { gap } else { 0.0 }
+        if gap > 4.0 * self.forward_stderr.hypot(self.stderr) { gap } else { self.unvisited }
     }
 }
 

@@ -38,28 +38,28 @@ impl Check {
 
     pub(super) fn build_bridges(&mut self, work: Work<'_>) -> Outcome<()> {
         self.phase = Phase::Closing;
+        self.drop_empty(work, true);
         let log_z = self.atlas.log_z();
         let is_needy = |&(index, balance): &(usize, &Balance)| {
             let is_poor = balance.ess < LEAST_ESS
                 || balance.divergence() > 1.0
                 || balance.disagreement() > 0.02;
             let is_named =
-                matches!(self.sites[index].origin, Origin::Mode(_)) && self.sites.len() <= 16;
-            is_poor && (is_named || balance.upper_bound - log_z > 0.003_f64.ln())
+                matches!(self.sites[index].origin, Origin::Mode(_)) && self.sites.len() <= 8 && balance.stderr > 0.015;
+            is_poor && (is_named || balance.ceiling - log_z > 0.003_f64.ln())
         };
         let allocation = self.allocation();
         let mut needy: Vec<usize> =
             self.balances().filter(is_needy).map(|(index, _)| index).collect();
         needy.sort_by(|&a, &b| allocation[b].total_cmp(&allocation[a]));
-        let paths: f64 = needy.iter().map(|&index| (PATHS * allocation[index]).max(512.0)).sum();
-        let path_cost = 0.7 * self.remainder(work) / paths;
-
-        let choose = |(rank, &index): (usize, &usize)| {
-            self.choose_bridge(work, index, path_cost, rank < MAX_DIFFUSIONS)
-        };
-        let bridges: Vec<Bridge> =
-            needy.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
-        let levels = bridges.iter().filter_map(|bridge| match bridge {
+        let path_cost = self.path_cost(work, &needy);
+let shares = self.atlas.shares();
+let choose = |(rank, &index): (usize, &usize)| {
+    let may_train = rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || self.sites.len() <= MAX_DIFFUSIONS);
+    Ok(self.choose_bridge(work, index, path_cost, may_train)?.0)
+};
+let bridges: Vec<Bridge> = needy.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
+let levels = bridges.iter().filter_map(|bridge| match bridge {
             Bridge::Annealed { levels } => {
                 Some(format!("Annealing over up to {levels} levels, where a fit is still poor."))
                     .map(|text| (*levels, text))
@@ -79,20 +79,26 @@ impl Check {
         Ok(())
     }
 
-    /// For paths that may take `path_cost` evaluations each.
-    fn choose_bridge(
+    /// The evaluations that a path can have, if these patches get bridges.
+pub(super) fn path_cost(&self, work: Work<'_>, patches: &[usize]) -> f64 {
+    let allocation = self.allocation();
+    let paths: f64 = patches.iter().map(|&index| (PATHS * allocation[index]).max(1024.0)).sum();
+    0.7 * self.remainder(work) / paths
+}
+
+/// For paths that may take `path_cost` evaluations each. It comes with its divergence.
+pub(super) fn choose_bridge(
         &self,
         work: Work<'_>,
         index: usize,
         path_cost: f64,
         may_train: bool,
-    ) -> Outcome<Bridge> {
+    ) -> Outcome<(Bridge, f64)> {
         let (patch, site) = (&self.atlas.patches[index], &self.sites[index]);
-        let Some(weighing) = &site.weighing else { return Ok(Bridge::Direct) };
+        let Some(weighing) = &site.weighing else { return Ok((Bridge::Direct, f64::INFINITY)) };
         let settings = work.case.settings;
         let stream = work.case.stream.named("bridge").at(index);
-        let mut atlas = self.atlas.clone();
-        let mut trial = |bridge: &Bridge| {
+        let mut atlas = self.atlas.clone(); let mut trial = |bridge: &Bridge| {
             atlas.patches[index].bridge = bridge.clone();
             self.try_bridge(work, &atlas, index, weighing, stream)
         };
@@ -131,11 +137,9 @@ impl Check {
                 work.interrupt,
             )?;
             let bridge = Bridge::Diffusion { parameters };
-            if trial(&bridge)?.divergence() < best.1 {
-                return Ok(bridge);
-            }
-        }
-        Ok(best.0)
+            let divergence = trial(&bridge)?.divergence();
+if divergence < best.1 { best = (bridge, divergence); } }
+Ok(best)
     }
 
     /// A small weighing over a patch's bridge in `atlas`, back from its last walk.

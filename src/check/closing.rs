@@ -2,12 +2,13 @@
 
 use super::atlas::{Bridge, Patch};
 use super::bennett::Balance;
+use super::round::MAX_ROUNDS;
 use super::site::{Origin, Site, Sizes};
 use super::walk::{Walk, WalkPlan};
-use super::{Check, Opinion, Rescue, Work};
+use super::{Check, Opinion, Phase, Rescue, Work};
 use crate::halt::Outcome;
 use crate::math::mixing::mixing;
-use crate::math::points::spread_indices;
+use crate::math::points::{Points, spread_indices};
 use crate::warning::Doubt;
 use crate::words::percent;
 
@@ -22,6 +23,10 @@ const MAX_REPEATS: usize = 64;
 const LEAST_EFFECTIVE: f64 = 30.0;
 const CONVINCING: f64 = 400.0;
 const MAX_R_HAT: f64 = 1.2;
+/// Doubts send the check round again, unless it has used this share of its allowance.
+const LAST_RETRY: f64 = 0.45;
+/// In nats: the divergence of a funnel that its warp has straightened.
+const STRAIGHT: f64 = 0.08;
 /// The error in log Z, or in a weight, that makes a fault worth a warning.
 const MATERIAL: f64 = 0.01;
 /// The largest standard errors of a sound answer: of log Z, and of any weight.
@@ -33,21 +38,25 @@ impl Check {
         let case = work.case;
         let remainder = self.remainder(work);
         self.relabel(work);
-        self.finding.added = self.added_peaks();
-        let sizes = self.closing_sizes(remainder, case.settings.effort);
-        self.weigh(work, &sizes, true, case.stream.named("closing"))?;
-        self.is_done = true;
+        let sizes = self.closing_sizes(work, remainder)?;
+self.weigh(work, &sizes, true, case.stream.named("closing").at(self.history.len()))?;
+let mut doubts = self.weighing_doubts(work);
+doubts.extend(self.unsettled());
+if !doubts.is_empty() && self.spent(work) < LAST_RETRY && (1..MAX_ROUNDS - 2).contains(&self.history.len()) {
+    self.retry();
+    return Ok(());
+}
+self.is_done = true;
         let Some(opinion) = self.opinion() else {
-            self.finding.added.clear();
+            
             self.finding
                 .doubts
                 .push(Doubt::CheckFailed { cause: "no path had any weight".to_owned() });
             return Ok(());
         };
 
-        let mut doubts = self.weighing_doubts(work);
-        doubts.extend(self.unsettled());
-        let weight_stderr = opinion.stderr().into_iter().fold(0.0, f64::max);
+        self.finding.added = self.added_peaks();
+let weight_stderr = opinion.stderr().into_iter().fold(0.0, f64::max);
         if doubts.is_empty()
             && (opinion.log_z_stderr > MAX_LOG_Z_STDERR || weight_stderr > MAX_WEIGHT_STDERR)
         {
@@ -63,7 +72,7 @@ impl Check {
                 percent(left)
             ));
         }
-        doubts.extend(self.funnel(work, !doubts.is_empty()));
+        doubts.extend(self.funnel(work, &opinion, !doubts.is_empty()));
         if std::env::var("LRDS_TRACE").is_ok() {
             let shares = self.atlas.shares();
             for (i, b) in self.balances().filter(|(i, b)| {
@@ -104,20 +113,40 @@ impl Check {
         Ok(())
     }
 
-    pub(super) fn opinion(&self) -> Option<Opinion> {
+    /// Goes round again, from the draws of a last weighing that raised doubts.
+fn retry(&mut self) {
+    for (site, patch) in self.sites.iter_mut().zip(&mut self.atlas.patches) {
+        patch.bridge = Bridge::Direct;
+        site.pool = site.weighing.as_ref().map_or(site.pool.clone(), |own| own.walk.draws.clone().into());
+    }
+    self.phase = Phase::Round;
+}
+
+pub(super) fn opinion(&self) -> Option<Opinion> {
         let balances: Vec<Balance> = self.balances().map(|(_, balance)| balance.clone()).collect();
         Opinion::new(&self.atlas, &balances, self.modes.count())
     }
 
-    fn closing_sizes(&self, remainder: f64, effort: f64) -> Vec<Sizes> {
+    fn closing_sizes(&self, work: Work<'_>, remainder: f64) -> Outcome<Vec<Sizes>> {
+let effort = work.case.settings.effort;
+// The evaluations that it takes to find a point's mode.
+let before = work.meter.used();
+let mut tried = Points::new(work.density.dim());
+for (site, share) in self.sites.iter().zip(self.allocation()) {
+    tried.extend(&site.pool.thinned((256.0 * share).ceil() as usize));
+}
+self.modes.assign(&tried)?;
+let labelling = (work.meter.used() - before) as f64 / tried.len() as f64;
+
         let patches = &self.atlas.patches;
         // Forward paths, and the evaluations that each takes with its part of the walk and the
         // backward paths.
         let plan = |(patch, share): (&Patch, f64)| {
-            let draw = 2.0 * (1 + patch.leaps()) as f64;
+            let dilution = 1.0 + self.overhead_ratio;
+            let draw = 2.0 * (1 + patch.leaps()) as f64 * dilution;
             match patch.bridge {
-                Bridge::Direct => (DIRECT_PATHS * share, 1.0 + draw / 4.0),
-                Bridge::Diffusion { .. } => (DIRECT_PATHS * share / 2.0, 1.0 + draw / 4.0),
+                Bridge::Direct => (DIRECT_PATHS * share, dilution + draw / 4.0 + 2.0 * labelling),
+                Bridge::Diffusion { .. } => (DIRECT_PATHS * share / 2.0, dilution + draw / 4.0 + 2.0 * labelling),
                 Bridge::Annealed { .. } => {
                     (BRIDGED_PATHS * share, 2.0 * (patch.path_cost() as f64 + draw))
                 }
@@ -137,7 +166,7 @@ impl Check {
             let steps = if paths < 2048 { 8 } else { 16 };
             Sizes::new(paths, WalkPlan::new(paths / 4, steps, steps))
         };
-        patches.iter().zip(plans).map(sizes).collect()
+        Ok(patches.iter().zip(plans).map(sizes).collect())
     }
 
     /// What the last weighing says against itself. Each kind of fault counts by the mass at stake,
@@ -159,9 +188,8 @@ impl Check {
         };
         let r_hat = |site: &Site| site.weighing.as_ref().map_or(1.0, |own| r_hat(&own.walk));
 
-        let apart = worst(&|_, own| {
-            share(own.upper_bound.max(own.log_mass)) * f64::from(own.effective < LEAST_EFFECTIVE)
-        });
+        let apart =
+            worst(&|_, own| share(own.ceiling) * f64::from(own.effective < LEAST_EFFECTIVE));
         let at_odds = worst(&|_, own| {
             if own.log_mass.is_finite() { share(own.log_mass) * own.disagreement() } else { 0.0 }
         });
@@ -186,17 +214,19 @@ impl Check {
         let [.., before, last] = self.history[..] else { return None };
         let [log_z, stderr] = self.total();
         let rises =
-            |[from, error, _]: [f64; 3]| log_z - from > 1.5 * MATERIAL + 4.0 * stderr.hypot(error);
+            |[from, error, _]: [f64; 3]| log_z - from > 0.5 * MATERIAL + 3.0 * stderr.hypot(error);
         (rises(before) && (rises(last) || !self.is_settled()))
             .then_some(Doubt::Unsettled { growth: log_z - before[0] })
     }
 
     /// A funnel's neck can hide mass from both sides, unless the warp has straightened it.
-    fn funnel(&self, work: Work<'_>, has_doubts: bool) -> Option<Doubt> {
-        let is_bent =
-            |(patch, share): (&Patch, f64)| share > 0.05 && patch.bridge != Bridge::Direct;
-        let axis = self.modes.shapes.iter().find_map(|peak| peak.funnel_axis)?;
-        (has_doubts || self.atlas.patches.iter().zip(self.atlas.shares()).any(is_bent)).then(|| {
+    fn funnel(&self, work: Work<'_>, opinion: &Opinion, has_doubts: bool) -> Option<Doubt> {
+        let is_bent = |(index, share): (usize, f64)| {
+    let is_mixture = self.atlas.patches[index].proposal.core.components().len() > 1;
+    share > 0.05 && (is_mixture || self.sites[index].direct_divergence() > STRAIGHT)
+};
+let axis = self.modes.funnel_axis(&opinion.weights())?;
+        (has_doubts || self.atlas.shares().into_iter().enumerate().any(is_bent)).then(|| {
             Doubt::Funnel { coordinate: work.case.problem.space.coordinates[axis].name.clone() }
         })
     }
@@ -208,7 +238,7 @@ impl Check {
             Origin::Peak(index) => {
                 format!("the mode at {}", space.spell(&self.register.peaks[index].position))
             }
-            Origin::Particles => {
+            Origin::Particles { .. } => {
                 format!("the mass about {}", space.spell(&site.pool.point(0).collect::<Vec<f64>>()))
             }
         }

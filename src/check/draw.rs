@@ -94,7 +94,13 @@ impl AtlasSampler {
         interrupt: &Interrupt,
     ) -> Outcome<Draws> {
         let Rescue { atlas, repeats } = &self.rescue;
-        let terrain = Terrain { atlas, density: &self.density, modes, interrupt };
+        let terrain = Terrain {
+            atlas,
+            density: &self.density,
+            modes,
+            interrupt,
+            components: &Default::default(),
+        };
         let wanted = blocks.start * PACKS_PER_ROW..blocks.end * PACKS_PER_ROW;
         let first = self.jobs.partition_point(|job| job.batches.end <= wanted.start);
         let mut jobs: Vec<&Job> =

@@ -11,6 +11,7 @@ mod bridging;
 mod closing;
 mod draw;
 mod finding;
+mod merging;
 mod meter;
 mod opening;
 mod opinion;
@@ -26,6 +27,7 @@ mod walk;
 mod warp;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use self::atlas::{Atlas, Terrain};
@@ -38,6 +40,7 @@ use self::site::Site;
 use self::survey::{Register, Survey};
 use crate::density::Density;
 use crate::halt::{Halt, Interrupt, Outcome};
+use crate::math::lanes::PACK;
 use crate::math::random::Stream;
 use crate::method::{FittedReference, Problem};
 use crate::metrics::Estimate;
@@ -84,6 +87,7 @@ pub struct Check {
     surveys: usize,
     /// Whether mass has turned up since the last survey began.
     has_news: bool,
+    has_tried_strays: bool,
     /// log Z and its standard error, and the mean divergence, after each round.
     history: Vec<[f64; 3]>,
     /// The log of the mass of the patches that were dropped.
@@ -97,6 +101,10 @@ pub struct Check {
     allowance: usize,
     used: usize,
     elapsed: Duration,
+    /// The work of sharing points among the patches, counted as evaluations; and what that and
+/// the finding of basins added to each planned evaluation of the last round.
+    overhead: f64,
+    overhead_ratio: f64,
 }
 
 /// What one piece of a check works with.
@@ -107,6 +115,18 @@ struct Work<'a> {
     /// The meter, as a density.
     density: &'a Arc<dyn Density>,
     interrupt: &'a Interrupt,
+    /// As [`Terrain::components`].
+    components: &'a AtomicUsize,
+}
+
+impl Work<'_> {
+    /// As [`Check::overhead`], in this piece so far.
+    fn overhead(&self) -> f64 {
+        let dim = self.density.dim();
+        let operations =
+            PACK * self.components.load(Ordering::Relaxed) * (60 + 12 * dim + dim * dim.min(24));
+        operations as f64 / settings::operations_per_point(&**self.density)
+    }
 }
 
 impl Check {
@@ -120,6 +140,7 @@ impl Check {
             survey: Arc::default(),
             surveys: 0,
             has_news: false,
+            has_tried_strays: false,
             history: Vec::new(),
             log_dropped: f64::NEG_INFINITY,
             finding: Finding::default(),
@@ -128,6 +149,8 @@ impl Check {
             allowance: settings.allowance(&*problem.density),
             used: 0,
             elapsed: Duration::ZERO,
+            overhead: 0.0,
+            overhead_ratio: 0.0,
         }
     }
 
@@ -147,7 +170,13 @@ impl Check {
             interrupt,
         ));
         let density: Arc<dyn Density> = meter.clone();
-        let work = Work { case, meter: &meter, density: &density, interrupt };
+        let work = Work {
+            case,
+            meter: &meter,
+            density: &density,
+            interrupt,
+            components: &AtomicUsize::new(0),
+        };
         let mut next = Self { modes: self.modes.clone().asking(&density), ..self.clone() };
         let outcome = match self.phase {
             Phase::Opening => next.open(work),
@@ -169,6 +198,7 @@ impl Check {
             Ok(()) => {
                 *self = Self {
                     used: self.used + meter.used(),
+                    overhead: self.overhead + work.overhead(),
                     elapsed: self.elapsed + start.elapsed(),
                     ..next
                 }
@@ -203,12 +233,14 @@ impl Check {
             density: work.density,
             modes: &self.modes,
             interrupt: work.interrupt,
+            components: work.components,
         }
     }
 
     /// The share of the allowance that has been used.
     fn spent(&self, work: Work<'_>) -> f64 {
-        (self.used + work.meter.used()) as f64 / self.allowance as f64
+        ((self.used + work.meter.used()) as f64 + self.overhead + work.overhead())
+            / self.allowance as f64
     }
 
     /// So much of the allowance, in evaluations.

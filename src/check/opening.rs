@@ -159,14 +159,16 @@ impl Check {
         for (mode, log_weight) in paths.collect::<Outcome<Vec<Vec<_>>>>()?.concat() {
             by_mode[usize::from(mode)].push(cleaned(log_weight) - (PATHS as f64).ln());
         }
-        let log_masses: Vec<f64> = by_mode.iter().map(|terms| log_sum_exp(terms)).collect();
+        // Keeping to a basin can take many evaluations at each step.
+let most_modes = if work.density.cost().operations < 4000 { MAX_CLIMBED } else { 4 };
+let log_masses: Vec<f64> = by_mode.iter().map(|terms| log_sum_exp(terms)).collect();
         let log_z = Some(log_sum_exp(&log_masses)).filter(|log_z| log_z.is_finite()).unwrap_or(0.0);
         for (site, patch) in self.sites.iter().zip(&mut self.atlas.patches) {
             let Origin::Mode(mode) = site.origin else { continue };
             patch.log_mass = Some(log_masses[usize::from(mode)])
                 .filter(|mass| mass.is_finite())
                 .unwrap_or(log_z - 10.0);
-            let is_light = patch.log_mass < log_z + LIGHT.ln() && log_masses.len() <= MAX_CLIMBED;
+            let is_light = patch.log_mass < log_z + LIGHT.ln() && log_masses.len() <= most_modes;
             patch.basin = is_light.then_some(mode);
         }
         Ok(())

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::atlas::{Bridge, Terrain};
+use super::atlas::{Bridge, Patch, Terrain};
 use super::swarm::in_swarms;
 use super::walk::Walk;
 use crate::diffusion::DrawnDiffusion;
@@ -15,9 +15,16 @@ use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::sampler::Draws;
 
-/// A cosine grid, which is finest at both ends.
-fn beta(level: usize, levels: usize) -> f64 {
-    0.5 - 0.5 * (PI * level as f64 / levels as f64).cos()
+/// β at each level from 0. Along q^(1 − β) γ^β the precision grows by equal factors, and a little
+/// more slowly at both ends.
+fn betas(patch: &Patch, levels: usize) -> Vec<f64> {
+    let stiffness = patch.stiffness();
+    let beta = |level: usize| {
+        let share = level as f64 / levels as f64;
+        let eased = f64::midpoint(share, 0.5 - 0.5 * (PI * share).cos());
+        (stiffness.powf(eased) - 1.0) / (stiffness - 1.0)
+    };
+    (0..levels).map(beta).chain([1.0]).collect()
 }
 
 impl Bridge {
@@ -61,15 +68,16 @@ pub fn forward(
             return arrive(terrain, patch, diffusion.sample(streams, terrain.interrupt)?);
         }
     };
-    let parts = in_swarms(terrain, patch, streams, |mut swarm, _| {
+    let betas = betas(own, levels);
+let parts = in_swarms(terrain, patch, streams, |mut swarm, _| {
         swarm.start_from_proposal(levels > 1)?;
         let mut log_weights = vec![Pack::ZERO; swarm.spots.len()];
         for level in 1..=levels {
             for (sum, spot) in log_weights.iter_mut().zip(&swarm.spots) {
-                *sum += spot.log_ratio() * (beta(level, levels) - beta(level - 1, levels));
+                *sum += spot.log_ratio() * (betas[level] - betas[level - 1]);
             }
             if level < levels {
-                swarm.glide(beta(level, levels), 0.0)?;
+                swarm.glide(betas[level], 0.0)?;
             }
         }
         swarm.confine()?;
@@ -116,16 +124,17 @@ pub fn backward(
         }
     };
     let streams: Vec<Stream> = (0..count / PACK).map(|batch| stream.at(batch)).collect();
-    let sums = in_swarms(terrain, patch, &streams, |mut swarm, first| {
+    let betas = betas(own, levels);
+let sums = in_swarms(terrain, patch, &streams, |mut swarm, first| {
         swarm.start_at(walk.draws.batches().skip(first))?;
         let positions = swarm.spots.iter().map(|spot| spot.position());
         let mut log_weights = terrain.log_shares(patch, positions, &mut Default::default())?;
         for level in (1..=levels).rev() {
             for (sum, spot) in log_weights.iter_mut().zip(&swarm.spots) {
-                *sum += spot.log_ratio() * (beta(level, levels) - beta(level - 1, levels));
+                *sum += spot.log_ratio() * (betas[level] - betas[level - 1]);
             }
             if level > 1 {
-                swarm.glide(beta(level - 1, levels), 0.0)?;
+                swarm.glide(betas[level - 1], 0.0)?;
             }
         }
         Ok(log_weights)

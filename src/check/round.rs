@@ -13,7 +13,7 @@ use super::{Check, Phase, Work};
 use crate::halt::Outcome;
 use crate::math::random::Stream;
 
-const MAX_ROUNDS: usize = 16;
+pub const MAX_ROUNDS: usize = 16;
 const MAX_SURVEYS: usize = 5;
 /// The shares of the allowance for one round, and after which no round begins, no patch is added
 /// and no survey begins.
@@ -37,6 +37,11 @@ impl Check {
 
         let sizes = self.round_sizes(work.density.dim());
         self.weigh(work, &sizes, false, stream)?;
+        let planned = |(sizes, patch): (&Sizes, &Patch)| {
+    sizes.forward + sizes.walk.chains * (sizes.walk.warmup + sizes.walk.kept) * (1 + patch.leaps())
+};
+let planned: usize = sizes.iter().zip(&self.atlas.patches).map(planned).sum();
+self.overhead_ratio = ((work.overhead() + work.meter.used() as f64) / planned as f64 - 1.0).max(0.0);
         let shares = self.atlas.shares();
         let mut divergence = 0.0;
         for ((site, patch), share) in self.sites.iter_mut().zip(&mut self.atlas.patches).zip(shares)
@@ -55,13 +60,16 @@ impl Check {
         }
         let [log_z, stderr] = self.total();
         self.history.push([log_z, stderr, divergence]);
-        self.drop_empty(work);
+        self.drop_empty(work, false);
 
-        let mut has_found_mass = false;
+        if self.history.len() == 1 && self.try_merging(work, divergence)? {
+return Ok(());
+}
+let mut has_found_mass = false;
         if self.surveys > 0 && self.spent(work) < LAST_PATCH && self.history.len() + 2 < MAX_ROUNDS
         {
             self.climb_from_outliers(work)?;
-            has_found_mass = self.admit(work)?;
+            has_found_mass = self.admit(work, false)?;
         }
         if std::env::var("LRDS_TRACE").is_ok() {
             eprintln!(
@@ -104,21 +112,22 @@ impl Check {
     /// Whether another round would change little: log Z has stopped moving, and the fits are good
     /// or have stopped getting better.
     pub(super) fn is_settled(&self) -> bool {
-        match self.history[..] {
-            [.., before, now] => {
-                (now[0] - before[0]).abs() < 0.002 + 3.0 * now[1].hypot(before[1])
-                    && (now[2] < POOR_FIT || (now[2] > 0.85 * before[2] && self.history.len() > 2))
-            }
-            _ => self.is_first_good && !self.has_grown(),
-        }
-    }
+        let [.., before, now] = self.history[..] else { return self.is_first_good && !self.has_grown() };
+// A slow creep shows only over several rounds.
+let mut recent = self.history.iter().rev().skip(1).take(if now[2] < GOOD_FIT + 0.05 { 1 } else { 2 });
+recent.all(|then| (now[0] - then[0]).abs() < 0.001 + 2.5 * now[1].hypot(then[1]))
+    && (now[2] < POOR_FIT || (now[2] > 0.85 * before[2] && self.history.len() > 2))
+}
 
-    fn round_sizes(&self, dim: usize) -> Vec<Sizes> {
+fn round_sizes(&self, dim: usize) -> Vec<Sizes> {
         let leaps = self.atlas.patches.iter().zip(self.allocation());
         let each: f64 =
             leaps.map(|(patch, share)| share * (1.0 + 1.5 * (1 + patch.leaps()) as f64)).sum();
-        let wanted = (16_384 + 512 * dim).max(512 * self.sites.len()) as f64;
-        let total = wanted.min(self.afford(ROUND) as f64 / each);
+        // A poor fit may be one that had too few draws.
+        let poor_rounds = self.history.iter().filter(|round| round[2] > 2.0 * POOR_FIT).count();
+        let wanted =
+            ((16_384 + 256 * dim) << poor_rounds.min(2)).max(512 * self.sites.len()) as f64;
+        let total = wanted.min(self.afford(ROUND) as f64 / (each * (1.0 + self.overhead_ratio)));
         let sizes = |(site, share): (&Site, f64)| {
             let draws = ((share * total) as usize).max(256);
             let warmup = if site.age == 0 { 12 } else { 8 };

@@ -6,8 +6,8 @@ use crate::density::Density;
 use crate::settings::{Field, Form, Settings, choice};
 
 /// The arithmetic that a check plans for, at an effort of 1: about 15 seconds of one core.
-const OPERATIONS: f64 = 1e11;
-const OPERATIONS_PER_SECOND: f64 = 6e9;
+const OPERATIONS: f64 = 8e10;
+const OPERATIONS_PER_SECOND: f64 = 5e9;
 /// However costly the density, a check plans for this many evaluations.
 const LEAST_EVALUATIONS: f64 = 5e5;
 
@@ -49,6 +49,12 @@ impl Default for CheckSettings {
     }
 }
 
+/// For an evaluation, with the warp and the move around it.
+pub fn operations_per_point(density: &dyn Density) -> f64 {
+    let dim = density.dim();
+    (density.cost().operations + 800 + 160 * dim + dim * dim.min(256)) as f64
+}
+
 impl CheckSettings {
     pub const MAX_EFFORT: f64 = 1024.0;
 
@@ -59,8 +65,7 @@ impl CheckSettings {
     /// The evaluations that the check plans for. They follow from the density's declared cost and
     /// from that of moving a point, and never from a clock.
     pub fn allowance(&self, density: &dyn Density) -> usize {
-        let dim = density.dim();
-        let each = (density.cost().operations + 800 + 160 * dim + dim * dim.min(256) / 2) as f64;
+        let each = operations_per_point(density);
         let planned = self.effort * (OPERATIONS / each).max(LEAST_EVALUATIONS);
         let by_time =
             self.seconds.map_or(planned, |seconds| seconds * OPERATIONS_PER_SECOND / each);

@@ -12,7 +12,7 @@ use super::{Check, Work};
 use crate::halt::Outcome;
 use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::math::weights::{Weights, locate, log_sum_exp, running_totals};
+use crate::math::weights::{Weights, locate, log_sum_exp, mean, running_totals};
 use crate::sampler::Draws;
 
 /// Why a patch exists.
@@ -22,8 +22,9 @@ pub enum Origin {
     Mode(u16),
     /// A peak in the register.
     Peak(usize),
-    /// Particles of the survey that no peak explained.
-    Particles,
+    /// Particles of the survey that no peak explained, and whether they stood for so little mass
+    /// that it may be left out.
+    Particles { are_few: bool },
 }
 
 #[derive(Clone)]
@@ -41,6 +42,15 @@ pub struct Weighing {
     pub walk: Walk,
     /// The few points of either side that the proposal covers worst.
     pub outliers: Points,
+}
+
+impl Site {
+    /// KL(target ‖ proposal), whatever bridge lies between them; 0 until it has been weighed.
+    pub fn direct_divergence(&self) -> f64 {
+        let Some(Weighing { balance, walk, .. }) = self.weighing.as_deref() else { return 0.0 };
+        let inside: Vec<f64> = walk.log_weights.iter().copied().filter(|value| value.is_finite()).collect();
+        (mean(&inside) - balance.log_mass).max(0.0)
+    }
 }
 
 /// The size of one patch's weighing.

@@ -17,6 +17,8 @@ const LETTERS: [&str; 3] = ["x", "y", "z"];
 
 /// What a formula's names mean.
 pub struct Scope<'a> {
+    /// Whether every coordinate has both bounds, so that a constant is a density.
+    pub is_boxed: bool,
     /// One for each coordinate.
     pub coordinates: &'a [String],
     pub parameters: &'a BTreeMap<String, f64>,
@@ -63,8 +65,11 @@ pub fn lower<'a>(
         landmarks: Landmarks::new(dim),
     };
     let value = lowering.value(formula)?;
-    if value.as_constant().is_some() {
-        return Err(Fault::new(formula.span.clone(), "it does not depend on the coordinates"));
+    if value.as_constant().is_some() && !scope.is_boxed {
+        return Err(Fault::new(
+            formula.span.clone(),
+            "it does not depend on the coordinates, so each needs a `min` and a `max`",
+        ));
     }
     let slot = lowering.graph.slot(value);
     Ok((lowering.graph, slot, lowering.landmarks))

@@ -16,15 +16,17 @@ use crate::math::points::Points;
 use crate::target::Space;
 
 /// With more peaks than this, a point goes to the one that Laplace's approximation favours.
-pub const MAX_CLIMBED: usize = 32;
+pub const MAX_CLIMBED: usize = 16;
 /// In nats: the least lead over every other peak that settles a point.
 const CLEAR_LEAD: f64 = 12.0;
 /// So does being within this many nats of a peak, by Laplace's approximation.
 const SUMMIT: f64 = 0.05;
-const ROUNDS: usize = 40;
+/// An ascent takes at most so many rounds, and fewer where they would cost more operations than this.
+const MAX_ROUNDS: usize = 40;
+const MAX_OPERATIONS: usize = 150_000;
 const STEPS_PER_ROUND: usize = 4;
 /// The peaks that a point left undecided is tried against.
-const LAST_RESORTS: usize = 4;
+const LAST_RESORTS: usize = 3;
 /// The points that climb in step, unless the density prefers more.
 const IN_STEP: usize = 512;
 
@@ -153,13 +155,15 @@ impl Basins {
         let mut moving: Vec<usize> = (0..points.len()).collect();
         let mut stalled = (Vec::new(), Points::new(points.dim()));
         let mut ascents = Ascents::new(&*self.density, &self.space, points, &self.peaks)?;
-        for round in 1..=ROUNDS {
+        let each = STEPS_PER_ROUND * (self.density.cost().operations + 200 * self.space.dim());
+        let rounds = (MAX_OPERATIONS / each).clamp(3, MAX_ROUNDS);
+        for round in 1..=rounds {
             (0..STEPS_PER_ROUND).try_for_each(|_| ascents.step())?;
             let mut kept = Vec::new();
             for (slot, (peak, is_settled)) in self.guess(ascents.points()).into_iter().enumerate() {
                 if is_settled {
                     found[moving[slot]] = peak;
-                } else if round == ROUNDS || ascents.has_stalled(slot) {
+                } else if round == rounds || ascents.has_stalled(slot) {
                     stalled.0.push(moving[slot]);
                     stalled.1.push(ascents.points().point(slot));
                 } else {
@@ -181,7 +185,7 @@ impl Basins {
     /// For points on a plateau, in a long valley, or under a peak that no start point leads to:
     /// the peak to which the straight way dips least.
     fn shallowest_valleys(&self, points: &Points) -> Outcome<Vec<usize>> {
-        const STOPS: usize = 12;
+        const STOPS: usize = 8;
         if points.is_empty() {
             return Ok(Vec::new());
         }

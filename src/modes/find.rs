@@ -85,21 +85,33 @@ impl<'a> Finder<'a> {
             }
         };
         self.probe.check()?;
-        let count = match found.len() {
-            0 => return Err(Halt::Failed(
+        // They now take the course of given ones, so that a preset with them written in gives the same run.
+        let mut found_starts: Vec<Vec<f64>> =
+            found.iter().map(|point| self.space.point_to_user(point)).collect();
+        found_starts
+            .retain(|start| self.space.point_to_inner(start).iter().all(|value| value.is_finite()));
+        if found_starts.is_empty() {
+            return Err(Halt::Failed(
                 "no point was found where the density is positive: give a start point in each mode"
                     .to_owned(),
-            )),
+            ));
+        }
+        let mut modes = self.above(&found_starts)?;
+        while let Some(basins) =
+            modes.basins().filter(|basins| basins.peaks.len() < found_starts.len())
+        {
+            found_starts = basins
+                .owners
+                .iter()
+                .map(|owners| found_starts[usize::from(owners[0].mode)].clone())
+                .collect();
+            modes = self.above(&found_starts)?;
+        }
+        let count = match found_starts.len() {
             1 => "One mode was".to_owned(),
             count => format!("{count} modes were"),
         };
-        let note =
-            format!("{count} found {how}. LRDS cannot weigh a mode that it was never shown.");
-        // They now take the course of given ones, so that a preset with them written in gives the same run.
-        let found_starts: Vec<Vec<f64>> =
-            found.iter().map(|point| self.space.point_to_user(point)).collect();
-        let modes = self.above(&found_starts)?;
-        Ok(Modes { found_starts, notes: vec![note], ..modes })
+        Ok(Modes { found_starts, notes: vec![format!("{count} found {how}.")], ..modes })
     }
 
     /// A mode for each start point: the basin of the peak above it.

@@ -14,7 +14,7 @@ const DOUBLINGS: usize = 40;
 const LAST: usize = 3;
 /// This many nats below the peak counts as no density at all, as a floor of −1e10 is meant to.
 const ABYSS: f64 = 200.0;
-/// Beyond this, a bounded coordinate's inner value is lost to rounding or overflow.
+/// Beyond this, a bounded coordinate's inner value may be lost to rounding or overflow.
 const BOUND_REACHED: f64 = 30.0;
 /// A principal axis this many times wider than the coordinates is level but for rounding.
 const LEVEL: f64 = 1e11;

@@ -116,6 +116,15 @@ impl Modes {
         self
     }
 
+    /// If a mode with some of these `weights` is a funnel, the coordinate that sets its widths.
+    pub fn funnel_axis(&self, weights: &[f64]) -> Option<usize> {
+        self.shapes
+            .iter()
+            .zip(weights)
+            .filter(|(_, weight)| **weight > 0.05)
+            .find_map(|(peak, _)| peak.funnel_axis)
+    }
+
     pub fn count(&self) -> usize {
         self.names.len()
     }

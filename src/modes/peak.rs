@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::maximise::maximise;
-use super::widths::{widths, widths_along};
+use super::widths::{WIDEST, widths, widths_along};
 use crate::density::Probe;
 use crate::halt::Outcome;
 use crate::math::frame::Frame;
@@ -15,6 +15,8 @@ use crate::math::lanes::{PACK, Pack, lane_of, scratch_packs, splat, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 
+/// A log-density below this stands for −∞.
+pub const FLOOR: f64 = -1e100;
 /// Above this, a peak's correlations are not measured.
 const MAX_FULL_DIM: usize = 64;
 /// Each round of a climb can make up for about six powers of ten in its widths.
@@ -79,6 +81,7 @@ impl Peak {
                 break;
             }
         }
+        is_converged &= is_resolved(&position, &widths);
         let top = Self { is_converged, ..Self::with_widths(probe, position, widths) };
         Ok(top.mouth(probe, start, &first_widths).unwrap_or(top))
     }
@@ -119,7 +122,7 @@ impl Peak {
             .filter(|&axis| shrinkage(axis) < FUNNEL_SHRINKAGE || dim == 1)
             .max_by(|&a, &b| moved(a).total_cmp(&moved(b)))
             .or_else(|| (0..dim).min_by(|&a, &b| shrinkage(a).total_cmp(&shrinkage(b))))?;
-        if (0..dim).all(|axis| shrinkage(axis) < FUNNEL_SHRINKAGE) {
+        if self.log_density < FLOOR || (0..dim).all(|axis| shrinkage(axis) < FUNNEL_SHRINKAGE) {
             return None;
         }
         // Up the funnel's middle, and on the straight way back, crowded towards the start.
@@ -134,8 +137,7 @@ impl Peak {
             .map(|point| (local_mass(probe, &point), point))
             .filter(|(mass, _)| mass.is_finite())
             .max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let own = self.log_density + self.widths.iter().map(|width| width.ln()).sum::<f64>();
-        if mass < own + FUNNEL_LOSS {
+        if mass < mass_within(self.log_density, &self.position, &self.widths) + FUNNEL_LOSS {
             return None;
         }
         let mouth = Self::at(probe, point);
@@ -212,7 +214,20 @@ pub fn same_peak(probe: &Probe<'_>, peaks: &[Peak], point: &[f64], value: f64) -
 
 /// The log of the density at a point times the volume over which it stays much the same.
 pub fn local_mass(probe: &Probe<'_>, point: &[f64]) -> f64 {
-    probe.log_density_at(point) + widths(probe, point).iter().map(|width| width.ln()).sum::<f64>()
+    mass_within(probe.log_density_at(point), point, &widths(probe, point))
+}
+
+/// −∞ where the widths are lost to rounding, or the density is so low that they are.
+fn mass_within(log_density: f64, point: &[f64], widths: &[f64]) -> f64 {
+    if !is_resolved(point, widths) || widths.iter().any(|&width| width >= WIDEST) {
+        return f64::NEG_INFINITY;
+    }
+    log_density + widths.iter().map(|width| width.ln()).sum::<f64>()
+}
+
+/// Whether `f64` has several numbers within each width.
+pub fn is_resolved(point: &[f64], widths: &[f64]) -> bool {
+    point.iter().zip(widths).all(|(at, width)| *width > 4.0 * f64::EPSILON * at.abs())
 }
 
 /// From differences of the gradient across half a width, and whether some axis is level. `None`
@@ -246,7 +261,7 @@ fn laplace(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<(Gauss
             / (curvature[(i, i)] * curvature[(j, j)]).sqrt()
     });
     let eigen = correlations.symmetric_eigen();
-    if eigen.eigenvalues.min() < -0.01 {
+    if eigen.eigenvalues.min() < -SOFT {
         return None;
     }
     let soft: Vec<usize> = (0..dim).filter(|&axis| eigen.eigenvalues[axis] < SOFT).collect();

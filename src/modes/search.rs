@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::maximise::maximise;
-use super::peak::{Peak, local_mass, same_peak};
+use super::peak::{FLOOR, Peak, is_resolved, local_mass, same_peak};
 use super::widths::widths;
 use crate::density::{Probe, Request};
 use crate::halt::Outcome;
@@ -13,8 +13,7 @@ use crate::math::random::{LaneRng, Stream};
 
 /// The heaviest so many are the first round's modes. The survey finds the rest again.
 const MAX_PEAKS: usize = 64;
-/// A log-density below this stands for −∞.
-const FLOOR: f64 = -1e100;
+
 /// A peak with less than e^−this of the heaviest one's mass is dropped.
 const NEGLIGIBLE: f64 = 14.0;
 const ROUNDS: usize = 3;
@@ -77,8 +76,21 @@ impl<'a> PeakSearch<'a> {
         }
         if (peak.is_converged || self.peaks.is_empty())
             && peak.log_density > FLOOR
+            && (is_resolved(&peak.position, &peak.widths) || peak.log_density > 1e30)
             && !self.is_known(&peak.position, peak.log_density)
         {
+            if std::env::var("LRDS_PEAKS").is_ok() {
+                eprintln!(
+                    "{:.3?} v {:.3} m {:.3} w {:.1?} f {:?} c {} r {}",
+                    peak.position,
+                    peak.log_density,
+                    peak.log_mass(),
+                    peak.widths.iter().map(|w| w.log10()).collect::<Vec<_>>(),
+                    peak.funnel_axis,
+                    peak.is_converged,
+                    peak.is_on_ridge
+                );
+            }
             self.peaks.push(peak);
             self.sources.push(source.unwrap_or(point));
         }

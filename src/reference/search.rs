@@ -16,6 +16,10 @@ use crate::mcmc::ReferenceSamples;
 const WORTHWHILE_GAIN: f64 = 0.012;
 const CHEAP_COMPONENTS: usize = 64;
 const MAX_COMPONENTS: usize = 384;
+/// With more modes than this, beyond the plane, several components for each would take many seconds.
+pub const MANY_MODES: usize = 16;
+/// Above this, more than four for each mode gain too little for their cost.
+const MANY_DIMENSIONS: usize = 32;
 pub const TRIAL_ITERATIONS: usize = 12;
 
 pub struct Search {
@@ -71,7 +75,11 @@ impl Search {
             held_out,
             waiting,
             best: (first, f64::NEG_INFINITY),
-            most_components: most_components.unwrap_or(MAX_COMPONENTS),
+            most_components: most_components.unwrap_or(match samples.groups {
+                many if many > MANY_MODES && samples.points.dim() > 2 => many,
+                few if samples.points.dim() > MANY_DIMENSIONS => 4 * few,
+                _ => MAX_COMPONENTS,
+            }),
             stream,
         }
     }

@@ -56,8 +56,13 @@ impl FormulaTarget {
     pub fn compile(&self) -> Result<Compiled, Fault> {
         let formula = Formula::parse(&self.log_density)?;
         let dim = self.dim_for(&formula);
-        let names = Space::new(dim, &self.coordinates).names();
-        formula.compile(&Scope { coordinates: &names, parameters: &self.parameters })
+        let space = Space::new(dim, &self.coordinates);
+        let is_boxed = space.coordinates.iter().all(|own| own.min.zip(own.max).is_some());
+        formula.compile(&Scope {
+            is_boxed,
+            coordinates: &space.names(),
+            parameters: &self.parameters,
+        })
     }
 
     fn parts(&self) -> Result<(Space, Compiled), Invalid> {

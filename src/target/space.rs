@@ -16,6 +16,8 @@ use crate::words::{brief, significant};
 
 /// A bound this far from 0 stands in for none.
 const FAR_BOUND: f64 = 1e6;
+/// Past this inner value of a bounded coordinate, e^u is lost, and the density counts as 0.
+const OVERFLOW: f64 = 600.0;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -340,6 +342,10 @@ impl Density for Unbounded {
             for index in batch * dim..(batch + 1) * dim {
                 let [_, slope, log_slope, bend] = parts[index];
                 *value += log_slope;
+                if self.coordinates[index % dim].is_bounded() {
+                    let excess = request.points[index].map(f64::abs) - OVERFLOW;
+                    *value = excess.choose(Pack::splat(f64::NEG_INFINITY), *value);
+                }
                 if let Some(gradients) = &mut request.gradients {
                     gradients[index] = gradients[index] * slope + bend;
                 }

@@ -150,13 +150,7 @@ impl Evidence<'_> {
         let mut warnings: Vec<Warning> = shared.into_iter().cloned().map(Warning::Check).collect();
         warnings.extend((!own.is_empty() && faults.is_empty()).then_some(Warning::Unconfirmed));
         let is_unsound = faults.iter().any(|fault| fault.trust() == Trust::Unsound);
-        let funnel = self
-            .problem
-            .modes
-            .shapes
-            .iter()
-            .find_map(|peak| peak.funnel_axis)
-            .filter(|_| is_unsound);
+        let funnel = self.problem.modes.funnel_axis(self.mcmc).filter(|_| is_unsound);
         let funnel = funnel.map(|axis| {
             Warning::Check(Doubt::Funnel {
                 coordinate: self.problem.space.coordinates[axis].name.clone(),

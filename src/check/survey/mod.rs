@@ -62,7 +62,14 @@ impl Survey {
         let temper = |(index, base): (usize, &Vec<Marginal>)| {
             let stream = plan.stream.named("tempering").at(index);
             attempt(searcher.density, || {
-                tempering::temper(searcher.density, base, batches, moves, stream)
+                tempering::temper(
+                    searcher.density,
+                    base,
+                    batches,
+                    moves,
+                    plan.evaluations / (2 * SPREADS.len()),
+                    stream,
+                )
             })
         };
         let tempered = bases.par_iter().enumerate().filter(|_| dim <= MAX_TEMPERED_DIM).map(temper);
@@ -80,7 +87,9 @@ impl Survey {
         starts.extend(survey.0.iter().map(|population| population.trail.thinned(32 * plan.size)));
         for starts in starts.iter().filter(|starts| !starts.is_empty() && within(0.7)) {
             let scales = register.heaviest().widths.clone();
-            register.climb(searcher, starts, &scales, || within(0.8))?;
+            // A climb takes about a hundred evaluations.
+            let starts = starts.thinned((plan.evaluations / 4000).max(PACK));
+            register.climb(searcher, &starts, &scales, || within(0.75))?;
         }
         scan(searcher, register, plan, || within(1.0))?;
         Ok(survey)

@@ -82,12 +82,14 @@ struct Population<'a> {
     rng: LaneRng,
 }
 
-/// `None` if no particle ever meets the density.
+/// It makes fewer `moves` a level once it has used most of its `evaluations`. `None` if no particle
+/// ever meets the density.
 pub fn temper(
     density: &dyn Density,
     base: &[Marginal],
     batches: usize,
     moves: usize,
+    mut evaluations: usize,
     stream: Stream,
 ) -> Outcome<Option<Tempered>> {
     let mut rng = stream.lanes();
@@ -106,6 +108,8 @@ pub fn temper(
         beta += rise;
         log_z += weights.log_mean;
         population.resample(&weights, stream.at(level));
+        let moves = (evaluations / (8 * ratios.len())).clamp(2, moves);
+        evaluations = evaluations.saturating_sub(moves * ratios.len());
         population.sweep(beta, moves, stream.named("moves").at(level))?;
         trail.push_batches(population.points.batch(0));
         if is_last {

@@ -21,7 +21,7 @@ use crate::math::points::Points;
 pub struct Warp {
     shape: Gaussian,
     curves: Vec<Curve>,
-    /// A parent comes before its children.
+    /// In the order in which they apply.
     links: Vec<Link>,
     frame: Frame,
     /// The part of log |dx/dz| that is the same everywhere.
@@ -52,15 +52,16 @@ impl Warp {
     pub fn fits(&self, dim: usize) -> bool {
         [self.dim(), self.frame.centre.len(), self.frame.scale.len()] == [dim; 3]
             && self.curves.iter().all(|curve| curve.axis < dim)
-            && self.links.iter().all(|link| link.child.max(link.parent) < dim)
+            && self.links.iter().all(|link| link.fits(dim))
     }
 
     /// Fills in x, and returns log |dx/dz|. `tape` keeps what [`Self::pull_back`] needs.
     pub fn push_forward(&self, z: &[Pack], x: &mut [Pack], tape: &mut Vec<Pack>) -> Pack {
-        let steps = self.curves.len() + self.links.len();
-        let (spare, slopes) = scratch_packs(tape, z.len() + 2 * steps).split_at_mut(z.len());
-        let (curved, linked) = slopes.as_chunks_mut::<2>().0.split_at_mut(self.curves.len());
-        spare.copy_from_slice(z);
+        let length = z.len() + 2 * self.curves.len() + 3 * self.links.len();
+let (spare, slopes) = scratch_packs(tape, length).split_at_mut(z.len());
+let (curved, linked) = slopes.split_at_mut(2 * self.curves.len());
+let (curved, linked) = (curved.as_chunks_mut().0, linked.as_chunks_mut().0);
+spare.copy_from_slice(z);
         vectorized!({
             self.shape.transform(spare, x);
             let mut log_jacobian = Pack::splat(self.log_volume);
@@ -77,18 +78,16 @@ impl Warp {
 
     /// From the gradient of log γ in x, which it overwrites, to that of log γ + log |dx/dz| in z.
     pub fn pull_back(&self, gradient: &mut [Pack], force: &mut [Pack], tape: &[Pack]) {
-        let (curved, linked) =
-            tape[gradient.len()..].as_chunks::<2>().0.split_at(self.curves.len());
-        vectorized!({
+        let (curved, linked) = tape[gradient.len()..].split_at(2 * self.curves.len());
+let (curved, linked) = (curved.as_chunks().0, linked.as_chunks().0);
+vectorized!({
             for (slope, &scale) in gradient.iter_mut().zip(&self.frame.scale) {
                 *slope *= scale;
             }
-            for (link, &[stretch, along_parent]) in self.links.iter().zip(linked).rev() {
-                let own = gradient[link.child];
-                gradient[link.parent] += own * along_parent + link.widening;
-                gradient[link.child] = own * stretch;
-            }
-            for (curve, &[stretch, bend]) in self.curves.iter().zip(curved) {
+            for (link, slopes) in self.links.iter().zip(linked).rev() {
+link.pull_back(gradient, slopes);
+}
+for (curve, &[stretch, bend]) in self.curves.iter().zip(curved) {
                 gradient[curve.axis] = gradient[curve.axis] * stretch + bend;
             }
             match self.shape.rotation() {
