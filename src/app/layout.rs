@@ -53,7 +53,14 @@ impl App {
         let shows_walk = self.tab == Tab::Learn
             && self.learn_view.step().is_some_and(|step| step.show.contains(&Pane::Walk));
         egui::Panel::bottom("verdict").frame(panel([12, 7])).show(ui, |ui| {
-            verdict_bar::show(ui, &self.session, self.tab, shows_walk, &mut self.files.message)
+            verdict_bar::show(
+                ui,
+                &self.session,
+                &mut self.document.preset,
+                self.tab,
+                shows_walk,
+                &mut self.files.message,
+            )
         });
         if !self.chrome.is_presenting() {
             egui::Panel::left("stages")

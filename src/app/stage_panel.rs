@@ -77,6 +77,15 @@ advanced(ui, "reference", preset.sampler.get_mut(), Some(resolved.sampler.get_mu
             run_options(ui, &mut options);
         });
         ui.label(theme::note(preset.sampler.get().provenance()));
+        ui.separator();
+
+        header(ui, "5", "Check", &[Stage::Check], snapshot);
+        form::show(ui, &mut preset.check, None, &|field| !field.advanced);
+        advanced(ui, "check", &mut preset.check, None, &|_| true);
+        ui.label(theme::note("Ours: each mode is weighed from both sides, and a survey looks for missed mass."));
+        for event in scenes.check.iter().flat_map(|check| &check.events) {
+            ui.label(theme::note(event));
+        }
     });
     session.options = options;
     session.permit = permit;
@@ -226,7 +235,7 @@ fn chain_findings(ui: &mut Ui, chains: &ChainScene) {
         ui,
         "Worst R̂ · ESS in a mode",
         &worst,
-        "Split R̂ near 1 means that the chains within a mode agree on its shape. It says nothing of the weights between modes.",
+        "A rank-normalised R̂ near 1 means that the chains within a mode agree on its shape. It says nothing of the weights between modes.",
     );
 }
 

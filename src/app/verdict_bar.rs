@@ -6,12 +6,17 @@ use super::Tab;
 use super::session::Session;
 use super::theme::{self, Colors};
 use crate::method::Stage;
-use crate::warning::Trust;
+use crate::preset::Preset;
+use crate::warning::{Trust, Warning};
 use crate::worker::{Receipt, Snapshot, State};
 
+const UNCHECKED: &str = "This first answer is not yet checked.";
+
+/// A warning's button changes `preset`.
 pub fn show(
     ui: &mut Ui,
     session: &Session,
+    preset: &mut Preset,
     tab: Tab,
     shows_chains_only: bool,
     message: &mut Option<Receipt>,
@@ -77,14 +82,41 @@ pub fn show(
                 Trust::Qualified => ("⚠", colors.caution),
                 Trust::Unsound => ("✖", colors.bad),
             };
-            line(ui, mark, &verdict.line, color);
-            for warning in verdict.warnings.iter().map(ToString::to_string) {
-                if !verdict.line.contains(&warning) && Some(&warning) != snapshot.notice.as_ref() {
-                    line(ui, "⚠", &warning, colors.caution);
+            let is_in_line = |warning: &&Warning| verdict.line.contains(&warning.to_string());
+            let others = verdict.warnings.iter().filter(|warning| !is_in_line(warning));
+            let others =
+                others.map(|warning| ("⚠", warning.to_string(), colors.caution, Some(warning)));
+            let first =
+                (mark, verdict.line.clone(), color, verdict.warnings.iter().find(is_in_line));
+            let mut offered = Vec::new();
+            for (mark, text, color, warning) in [first].into_iter().chain(others) {
+                let remedy =
+                    warning.and_then(Warning::remedy).filter(|remedy| !offered.contains(remedy));
+                offered.extend(remedy.clone());
+                if Some(&text) == snapshot.notice.as_ref() {
+                    continue;
                 }
+                ui.horizontal(|ui| {
+                    ui.colored_label(color, mark);
+                    if let Some(remedy) =
+                        remedy.filter(|remedy| ui.small_button(remedy.label()).clicked())
+                    {
+                        *preset = remedy.applied(preset, &snapshot.resolved);
+                    }
+                    words(ui, &text);
+                });
             }
         }
-        (_, None) => line(ui, "●", narration(snapshot), colors.weak),
+        (_, None) => {
+            match snapshot.scenes.check.as_ref().filter(|_| snapshot.stage == Some(Stage::Check)) {
+                Some(check) => {
+                    let found =
+                        check.events.last().map_or(String::new(), |event| format!(" {event}"));
+                    line(ui, "●", &format!("{UNCHECKED}{found} {}", check.activity), colors.accent);
+                }
+                None => line(ui, "●", narration(snapshot), colors.weak),
+            }
+        }
     }
 }
 
@@ -92,8 +124,12 @@ pub fn show(
 fn line(ui: &mut Ui, mark: &str, text: &str, color: Color32) {
     ui.horizontal(|ui| {
         ui.colored_label(color, mark);
-        ui.add(Label::new(theme::with_hats(text, Colors::of(ui).text)).wrap());
+        words(ui, text);
     });
+}
+
+fn words(ui: &mut Ui, text: &str) {
+    ui.add(Label::new(theme::with_hats(text, Colors::of(ui).text)).wrap());
 }
 
 fn narration(snapshot: &Snapshot) -> &'static str {
@@ -118,7 +154,8 @@ fn narration(snapshot: &Snapshot) -> &'static str {
         Some(Stage::Training) => {
             "The diffusion sampler starts as the reference, and learns from the density alone where the mass belongs."
         }
-        Some(Stage::Sampling) => "Drawing the final samples…",
+        Some(Stage::Sampling) => "Drawing the samples…",
+        Some(Stage::Check) => UNCHECKED,
         Some(Stage::Target | Stage::Modes | Stage::Truth) | None => {
             "Preparing the target: its modes and, where they can be had, their true weights…"
         }

@@ -105,15 +105,15 @@ impl Check {
     /// The survey's particles that the atlas does not cover, and the log of their mass.
     fn stray_particles(&self) -> (Points, f64) {
         self.survey.uncovered(&self.atlas, 4.0 + self.misfit())
-}
+    }
 
-/// Where a heavy patch fits badly, its own draws stand out by up to so many nats.
-fn misfit(&self) -> f64 {
-    let heavy = self.sites.iter().zip(self.atlas.shares()).filter(|(_, share)| *share > 0.05);
-    heavy.map(|(site, _)| 3.0 * site.direct_divergence()).fold(0.0, f64::max)
-}
+    /// Where a heavy patch fits badly, its own draws stand out by up to so many nats.
+    fn misfit(&self) -> f64 {
+        let heavy = self.sites.iter().zip(self.atlas.shares()).filter(|(_, share)| *share > 0.05);
+        heavy.map(|(site, _)| 3.0 * site.direct_divergence()).fold(0.0, f64::max)
+    }
 
-/// Gives patches to waiting peaks or, failing those, one to stray particles. Returns whether
+    /// Gives patches to waiting peaks or, failing those, one to stray particles. Returns whether
     /// that calls for another round.
     pub(super) fn admit(&mut self, work: Work<'_>, is_after_survey: bool) -> Outcome<bool> {
         let known = self.atlas.log_z();
@@ -261,8 +261,8 @@ fn misfit(&self) -> f64 {
     pub(super) fn mass_left(&self) -> f64 {
         let Self { register, atlas, .. } = self;
         let is_merged = !matches!(self.sites[0].origin, Origin::Mode(_));
-let excess = UNCOVERED + if is_merged { self.misfit() } else { 0.0 };
-let waiting = self.waiting(excess).into_iter().map(|index| &register.peaks[index]);
+        let excess = UNCOVERED + if is_merged { self.misfit() } else { 0.0 };
+        let waiting = self.waiting(excess).into_iter().map(|index| &register.peaks[index]);
         let peaks: Vec<f64> = waiting
             .filter(|peak| !peak.is_on_ridge || self.survey.populations() == 0)
             .map(Peak::log_mass)

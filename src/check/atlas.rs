@@ -72,12 +72,21 @@ impl Patch {
     }
 
     /// How many times stiffer the target is than the proposal, by the steps that suit them.
-pub fn stiffness(&self) -> f64 {
-    let own = free_step(self.extent.len()) * self.proposal.core.components().iter().flat_map(|own| own.variances()).copied().fold(1.0, f64::min).sqrt();
-    (own / self.step).powi(2).max(1.001)
-}
+    pub fn stiffness(&self) -> f64 {
+        let own = free_step(self.extent.len())
+            * self
+                .proposal
+                .core
+                .components()
+                .iter()
+                .flat_map(|own| own.variances())
+                .copied()
+                .fold(1.0, f64::min)
+                .sqrt();
+        (own / self.step).powi(2).max(1.001)
+    }
 
-/// The density's evaluations on one path.
+    /// The density's evaluations on one path.
     pub fn path_cost(&self) -> usize {
         match self.bridge {
             Bridge::Annealed { levels } => 1 + (levels - 1) * self.leaps(),
@@ -101,7 +110,7 @@ pub fn stiffness(&self) -> f64 {
 
 /// The leapfrog step that suits a standard normal.
 fn free_step(dim: usize) -> f64 {
-(dim as f64).powf(-0.25)
+    (dim as f64).powf(-0.25)
 }
 
 fn range(packs: impl Iterator<Item = Pack>) -> [f64; 2] {

@@ -44,8 +44,9 @@ impl Check {
             let is_poor = balance.ess < LEAST_ESS
                 || balance.divergence() > 1.0
                 || balance.disagreement() > 0.02;
-            let is_named =
-                matches!(self.sites[index].origin, Origin::Mode(_)) && self.sites.len() <= 8 && balance.stderr > 0.015;
+            let is_named = matches!(self.sites[index].origin, Origin::Mode(_))
+                && self.sites.len() <= 8
+                && balance.stderr > 0.015;
             is_poor && (is_named || balance.ceiling - log_z > 0.003_f64.ln())
         };
         let allocation = self.allocation();
@@ -53,13 +54,15 @@ impl Check {
             self.balances().filter(is_needy).map(|(index, _)| index).collect();
         needy.sort_by(|&a, &b| allocation[b].total_cmp(&allocation[a]));
         let path_cost = self.path_cost(work, &needy);
-let shares = self.atlas.shares();
-let choose = |(rank, &index): (usize, &usize)| {
-    let may_train = rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || self.sites.len() <= MAX_DIFFUSIONS);
-    Ok(self.choose_bridge(work, index, path_cost, may_train)?.0)
-};
-let bridges: Vec<Bridge> = needy.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
-let levels = bridges.iter().filter_map(|bridge| match bridge {
+        let shares = self.atlas.shares();
+        let choose = |(rank, &index): (usize, &usize)| {
+            let may_train = rank < MAX_DIFFUSIONS
+                && (shares[index] > 0.05 || self.sites.len() <= MAX_DIFFUSIONS);
+            Ok(self.choose_bridge(work, index, path_cost, may_train)?.0)
+        };
+        let bridges: Vec<Bridge> =
+            needy.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
+        let levels = bridges.iter().filter_map(|bridge| match bridge {
             Bridge::Annealed { levels } => {
                 Some(format!("Annealing over up to {levels} levels, where a fit is still poor."))
                     .map(|text| (*levels, text))
@@ -80,14 +83,14 @@ let levels = bridges.iter().filter_map(|bridge| match bridge {
     }
 
     /// The evaluations that a path can have, if these patches get bridges.
-pub(super) fn path_cost(&self, work: Work<'_>, patches: &[usize]) -> f64 {
-    let allocation = self.allocation();
-    let paths: f64 = patches.iter().map(|&index| (PATHS * allocation[index]).max(1024.0)).sum();
-    0.7 * self.remainder(work) / paths
-}
+    pub(super) fn path_cost(&self, work: Work<'_>, patches: &[usize]) -> f64 {
+        let allocation = self.allocation();
+        let paths: f64 = patches.iter().map(|&index| (PATHS * allocation[index]).max(1024.0)).sum();
+        0.7 * self.remainder(work) / paths
+    }
 
-/// For paths that may take `path_cost` evaluations each. It comes with its divergence.
-pub(super) fn choose_bridge(
+    /// For paths that may take `path_cost` evaluations each. It comes with its divergence.
+    pub(super) fn choose_bridge(
         &self,
         work: Work<'_>,
         index: usize,
@@ -98,7 +101,8 @@ pub(super) fn choose_bridge(
         let Some(weighing) = &site.weighing else { return Ok((Bridge::Direct, f64::INFINITY)) };
         let settings = work.case.settings;
         let stream = work.case.stream.named("bridge").at(index);
-        let mut atlas = self.atlas.clone(); let mut trial = |bridge: &Bridge| {
+        let mut atlas = self.atlas.clone();
+        let mut trial = |bridge: &Bridge| {
             atlas.patches[index].bridge = bridge.clone();
             self.try_bridge(work, &atlas, index, weighing, stream)
         };
@@ -138,8 +142,11 @@ pub(super) fn choose_bridge(
             )?;
             let bridge = Bridge::Diffusion { parameters };
             let divergence = trial(&bridge)?.divergence();
-if divergence < best.1 { best = (bridge, divergence); } }
-Ok(best)
+            if divergence < best.1 {
+                best = (bridge, divergence);
+            }
+        }
+        Ok(best)
     }
 
     /// A small weighing over a patch's bridge in `atlas`, back from its last walk.

@@ -39,16 +39,18 @@ impl Check {
         let remainder = self.remainder(work);
         self.relabel(work);
         let sizes = self.closing_sizes(work, remainder)?;
-self.weigh(work, &sizes, true, case.stream.named("closing").at(self.history.len()))?;
-let mut doubts = self.weighing_doubts(work);
-doubts.extend(self.unsettled());
-if !doubts.is_empty() && self.spent(work) < LAST_RETRY && (1..MAX_ROUNDS - 2).contains(&self.history.len()) {
-    self.retry();
-    return Ok(());
-}
-self.is_done = true;
+        self.weigh(work, &sizes, true, case.stream.named("closing").at(self.history.len()))?;
+        let mut doubts = self.weighing_doubts(work);
+        doubts.extend(self.unsettled());
+        if !doubts.is_empty()
+            && self.spent(work) < LAST_RETRY
+            && (1..MAX_ROUNDS - 2).contains(&self.history.len())
+        {
+            self.retry();
+            return Ok(());
+        }
+        self.is_done = true;
         let Some(opinion) = self.opinion() else {
-            
             self.finding
                 .doubts
                 .push(Doubt::CheckFailed { cause: "no path had any weight".to_owned() });
@@ -56,7 +58,7 @@ self.is_done = true;
         };
 
         self.finding.added = self.added_peaks();
-let weight_stderr = opinion.stderr().into_iter().fold(0.0, f64::max);
+        let weight_stderr = opinion.stderr().into_iter().fold(0.0, f64::max);
         if doubts.is_empty()
             && (opinion.log_z_stderr > MAX_LOG_Z_STDERR || weight_stderr > MAX_WEIGHT_STDERR)
         {
@@ -114,29 +116,32 @@ let weight_stderr = opinion.stderr().into_iter().fold(0.0, f64::max);
     }
 
     /// Goes round again, from the draws of a last weighing that raised doubts.
-fn retry(&mut self) {
-    for (site, patch) in self.sites.iter_mut().zip(&mut self.atlas.patches) {
-        patch.bridge = Bridge::Direct;
-        site.pool = site.weighing.as_ref().map_or(site.pool.clone(), |own| own.walk.draws.clone().into());
+    fn retry(&mut self) {
+        for (site, patch) in self.sites.iter_mut().zip(&mut self.atlas.patches) {
+            patch.bridge = Bridge::Direct;
+            site.pool = site
+                .weighing
+                .as_ref()
+                .map_or(site.pool.clone(), |own| own.walk.draws.clone().into());
+        }
+        self.phase = Phase::Round;
     }
-    self.phase = Phase::Round;
-}
 
-pub(super) fn opinion(&self) -> Option<Opinion> {
+    pub(super) fn opinion(&self) -> Option<Opinion> {
         let balances: Vec<Balance> = self.balances().map(|(_, balance)| balance.clone()).collect();
         Opinion::new(&self.atlas, &balances, self.modes.count())
     }
 
     fn closing_sizes(&self, work: Work<'_>, remainder: f64) -> Outcome<Vec<Sizes>> {
-let effort = work.case.settings.effort;
-// The evaluations that it takes to find a point's mode.
-let before = work.meter.used();
-let mut tried = Points::new(work.density.dim());
-for (site, share) in self.sites.iter().zip(self.allocation()) {
-    tried.extend(&site.pool.thinned((256.0 * share).ceil() as usize));
-}
-self.modes.assign(&tried)?;
-let labelling = (work.meter.used() - before) as f64 / tried.len() as f64;
+        let effort = work.case.settings.effort;
+        // The evaluations that it takes to find a point's mode.
+        let before = work.meter.used();
+        let mut tried = Points::new(work.density.dim());
+        for (site, share) in self.sites.iter().zip(self.allocation()) {
+            tried.extend(&site.pool.thinned((256.0 * share).ceil() as usize));
+        }
+        self.modes.assign(&tried)?;
+        let labelling = (work.meter.used() - before) as f64 / tried.len() as f64;
 
         let patches = &self.atlas.patches;
         // Forward paths, and the evaluations that each takes with its part of the walk and the
@@ -146,7 +151,9 @@ let labelling = (work.meter.used() - before) as f64 / tried.len() as f64;
             let draw = 2.0 * (1 + patch.leaps()) as f64 * dilution;
             match patch.bridge {
                 Bridge::Direct => (DIRECT_PATHS * share, dilution + draw / 4.0 + 2.0 * labelling),
-                Bridge::Diffusion { .. } => (DIRECT_PATHS * share / 2.0, dilution + draw / 4.0 + 2.0 * labelling),
+                Bridge::Diffusion { .. } => {
+                    (DIRECT_PATHS * share / 2.0, dilution + draw / 4.0 + 2.0 * labelling)
+                }
                 Bridge::Annealed { .. } => {
                     (BRIDGED_PATHS * share, 2.0 * (patch.path_cost() as f64 + draw))
                 }
@@ -222,10 +229,10 @@ let labelling = (work.meter.used() - before) as f64 / tried.len() as f64;
     /// A funnel's neck can hide mass from both sides, unless the warp has straightened it.
     fn funnel(&self, work: Work<'_>, opinion: &Opinion, has_doubts: bool) -> Option<Doubt> {
         let is_bent = |(index, share): (usize, f64)| {
-    let is_mixture = self.atlas.patches[index].proposal.core.components().len() > 1;
-    share > 0.05 && (is_mixture || self.sites[index].direct_divergence() > STRAIGHT)
-};
-let axis = self.modes.funnel_axis(&opinion.weights())?;
+            let is_mixture = self.atlas.patches[index].proposal.core.components().len() > 1;
+            share > 0.05 && (is_mixture || self.sites[index].direct_divergence() > STRAIGHT)
+        };
+        let axis = self.modes.funnel_axis(&opinion.weights())?;
         (has_doubts || self.atlas.shares().into_iter().enumerate().any(is_bent)).then(|| {
             Doubt::Funnel { coordinate: work.case.problem.space.coordinates[axis].name.clone() }
         })

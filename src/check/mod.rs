@@ -102,7 +102,7 @@ pub struct Check {
     used: usize,
     elapsed: Duration,
     /// The work of sharing points among the patches, counted as evaluations; and what that and
-/// the finding of basins added to each planned evaluation of the last round.
+    /// the finding of basins added to each planned evaluation of the last round.
     overhead: f64,
     overhead_ratio: f64,
 }
@@ -264,6 +264,7 @@ impl Check {
     /// What it is doing now.
     pub fn activity(&self) -> String {
         match self.phase {
+            _ if self.is_done => "Drawing the final samples…".to_owned(),
             Phase::Opening => "Weighing each mode from both sides…".to_owned(),
             Phase::Survey => "Surveying for mass that the chains missed…".to_owned(),
             Phase::Round => {

@@ -43,7 +43,7 @@ impl Check {
         let total = FORWARD.min(self.afford(0.03));
         let sizes = |share: f64| {
             let forward = ((share * total as f64) as usize).max(256);
-            Sizes::new(forward, WalkPlan::new(forward / 8, 4, 4))
+            Sizes::new(forward, WalkPlan::new(forward / 4, 4, 8))
         };
         let sizes: Vec<Sizes> = self.allocation().into_iter().map(sizes).collect();
         self.weigh(work, &sizes, true, case.stream.named("opening"))?;
@@ -160,8 +160,8 @@ impl Check {
             by_mode[usize::from(mode)].push(cleaned(log_weight) - (PATHS as f64).ln());
         }
         // Keeping to a basin can take many evaluations at each step.
-let most_modes = if work.density.cost().operations < 4000 { MAX_CLIMBED } else { 4 };
-let log_masses: Vec<f64> = by_mode.iter().map(|terms| log_sum_exp(terms)).collect();
+        let most_modes = if work.density.cost().operations < 4000 { MAX_CLIMBED } else { 4 };
+        let log_masses: Vec<f64> = by_mode.iter().map(|terms| log_sum_exp(terms)).collect();
         let log_z = Some(log_sum_exp(&log_masses)).filter(|log_z| log_z.is_finite()).unwrap_or(0.0);
         for (site, patch) in self.sites.iter().zip(&mut self.atlas.patches) {
             let Origin::Mode(mode) = site.origin else { continue };

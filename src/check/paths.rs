@@ -69,7 +69,7 @@ pub fn forward(
         }
     };
     let betas = betas(own, levels);
-let parts = in_swarms(terrain, patch, streams, |mut swarm, _| {
+    let parts = in_swarms(terrain, patch, streams, |mut swarm, _| {
         swarm.start_from_proposal(levels > 1)?;
         let mut log_weights = vec![Pack::ZERO; swarm.spots.len()];
         for level in 1..=levels {
@@ -125,7 +125,7 @@ pub fn backward(
     };
     let streams: Vec<Stream> = (0..count / PACK).map(|batch| stream.at(batch)).collect();
     let betas = betas(own, levels);
-let sums = in_swarms(terrain, patch, &streams, |mut swarm, first| {
+    let sums = in_swarms(terrain, patch, &streams, |mut swarm, first| {
         swarm.start_at(walk.draws.batches().skip(first))?;
         let positions = swarm.spots.iter().map(|spot| spot.position());
         let mut log_weights = terrain.log_shares(patch, positions, &mut Default::default())?;

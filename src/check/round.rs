@@ -38,10 +38,12 @@ impl Check {
         let sizes = self.round_sizes(work.density.dim());
         self.weigh(work, &sizes, false, stream)?;
         let planned = |(sizes, patch): (&Sizes, &Patch)| {
-    sizes.forward + sizes.walk.chains * (sizes.walk.warmup + sizes.walk.kept) * (1 + patch.leaps())
-};
-let planned: usize = sizes.iter().zip(&self.atlas.patches).map(planned).sum();
-self.overhead_ratio = ((work.overhead() + work.meter.used() as f64) / planned as f64 - 1.0).max(0.0);
+            sizes.forward
+                + sizes.walk.chains * (sizes.walk.warmup + sizes.walk.kept) * (1 + patch.leaps())
+        };
+        let planned: usize = sizes.iter().zip(&self.atlas.patches).map(planned).sum();
+        self.overhead_ratio =
+            ((work.overhead() + work.meter.used() as f64) / planned as f64 - 1.0).max(0.0);
         let shares = self.atlas.shares();
         let mut divergence = 0.0;
         for ((site, patch), share) in self.sites.iter_mut().zip(&mut self.atlas.patches).zip(shares)
@@ -63,9 +65,9 @@ self.overhead_ratio = ((work.overhead() + work.meter.used() as f64) / planned as
         self.drop_empty(work, false);
 
         if self.history.len() == 1 && self.try_merging(work, divergence)? {
-return Ok(());
-}
-let mut has_found_mass = false;
+            return Ok(());
+        }
+        let mut has_found_mass = false;
         if self.surveys > 0 && self.spent(work) < LAST_PATCH && self.history.len() + 2 < MAX_ROUNDS
         {
             self.climb_from_outliers(work)?;
@@ -112,14 +114,17 @@ let mut has_found_mass = false;
     /// Whether another round would change little: log Z has stopped moving, and the fits are good
     /// or have stopped getting better.
     pub(super) fn is_settled(&self) -> bool {
-        let [.., before, now] = self.history[..] else { return self.is_first_good && !self.has_grown() };
-// A slow creep shows only over several rounds.
-let mut recent = self.history.iter().rev().skip(1).take(if now[2] < GOOD_FIT + 0.05 { 1 } else { 2 });
-recent.all(|then| (now[0] - then[0]).abs() < 0.001 + 2.5 * now[1].hypot(then[1]))
-    && (now[2] < POOR_FIT || (now[2] > 0.85 * before[2] && self.history.len() > 2))
-}
+        let [.., before, now] = self.history[..] else {
+            return self.is_first_good && !self.has_grown();
+        };
+        // A slow creep shows only over several rounds.
+        let mut recent =
+            self.history.iter().rev().skip(1).take(if now[2] < GOOD_FIT + 0.05 { 1 } else { 2 });
+        recent.all(|then| (now[0] - then[0]).abs() < 0.001 + 2.5 * now[1].hypot(then[1]))
+            && (now[2] < POOR_FIT || (now[2] > 0.85 * before[2] && self.history.len() > 2))
+    }
 
-fn round_sizes(&self, dim: usize) -> Vec<Sizes> {
+    fn round_sizes(&self, dim: usize) -> Vec<Sizes> {
         let leaps = self.atlas.patches.iter().zip(self.allocation());
         let each: f64 =
             leaps.map(|(patch, share)| share * (1.0 + 1.5 * (1 + patch.leaps()) as f64)).sum();

@@ -48,7 +48,8 @@ impl Site {
     /// KL(target ‖ proposal), whatever bridge lies between them; 0 until it has been weighed.
     pub fn direct_divergence(&self) -> f64 {
         let Some(Weighing { balance, walk, .. }) = self.weighing.as_deref() else { return 0.0 };
-        let inside: Vec<f64> = walk.log_weights.iter().copied().filter(|value| value.is_finite()).collect();
+        let inside: Vec<f64> =
+            walk.log_weights.iter().copied().filter(|value| value.is_finite()).collect();
         (mean(&inside) - balance.log_mass).max(0.0)
     }
 }

@@ -85,7 +85,7 @@ pub struct Swarm<'a> {
     pub steps: Vec<f64>,
     /// Whether its moves keep to the patch.
     is_confined: bool,
-stiffness: f64,
+    stiffness: f64,
     scratch: [Vec<Pack>; 2],
 }
 
@@ -125,7 +125,8 @@ impl<'a> Swarm<'a> {
             trials: vec![spot; streams.len()],
             rngs: streams.iter().map(|stream| stream.lanes()).collect(),
             steps: vec![patch.step; streams.len()],
-            is_confined: false, stiffness: patch.stiffness(),
+            is_confined: false,
+            stiffness: patch.stiffness(),
             scratch: Default::default(),
         }
     }
@@ -231,12 +232,13 @@ impl<'a> Swarm<'a> {
         // Where the target has no gradient, the proposal's stands in.
         let pull = if self.terrain.density.cost().has_gradient { beta } else { 0.0 };
         let ease = (beta + (1.0 - beta) / self.stiffness).sqrt().recip();
-let mut flights = Vec::with_capacity(self.spots.len());
+        let mut flights = Vec::with_capacity(self.spots.len());
         for (nth, (spot, trial)) in self.spots.iter().zip(&mut self.trials).enumerate() {
             let mut momentum = spot.z.clone();
             self.rngs[nth].fill_normal_packs(&mut momentum);
             let uniforms = self.rngs[nth].uniform();
-            let step = (uniforms.pack(0) + 0.3) * (self.steps[nth] * ease); let energy = vectorized!(dot_packs(&momentum, &momentum) * 0.5);
+            let step = (uniforms.pack(0) + 0.3) * (self.steps[nth] * ease);
+            let energy = vectorized!(dot_packs(&momentum, &momentum) * 0.5);
             vectorized!(spot.kick(&mut momentum, pull, step, 0.5));
             trial.z.copy_from_slice(&spot.z);
             flights.push((momentum, step, energy, uniforms.pack(1)));

@@ -144,9 +144,10 @@ fn pareto_shape(excess: &[f64]) -> f64 {
     (count * shape(theta) + 5.0) / (count + 10.0)
 }
 
-/// Half the L¹ distance between two vectors of weights.
+/// Half the L¹ distance between two vectors of weights. The shorter one ends in zeros.
 pub fn total_variation(a: &[f64], b: &[f64]) -> f64 {
-    0.5 * a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>()
+    let gap = |index: usize| (a.get(index).unwrap_or(&0.0) - b.get(index).unwrap_or(&0.0)).abs();
+    0.5 * (0..a.len().max(b.len())).map(gap).sum::<f64>()
 }
 
 #[cfg(test)]

@@ -166,6 +166,12 @@ impl Results {
         self.problem.as_ref().zip(self.truth.as_ref())
     }
 
+    /// As [`Self::prepared`] but, once the run is done, with the modes that the check added.
+    pub fn latest(&self) -> Option<(&Arc<Problem>, &Arc<GroundTruth>)> {
+        let extended = self.extended.as_ref().filter(|_| self.conclusion.is_some());
+        extended.map(|extended| (&extended.problem, &extended.truth)).or(self.prepared())
+    }
+
     /// `None` until the mixture is fitted.
     pub fn fitted(&self) -> Option<FittedReference<'_>> {
         Some(FittedReference {

@@ -128,8 +128,8 @@ impl Em {
 
     pub fn seeded(data: &Data, family: Family, stream: Stream) -> Self {
         let em = Self::new(seeding::k_means_plus_plus(data, family.components, stream), family);
-let is_large = data.groups.len() > super::search::MANY_MODES && data.points.dim() > 2;
-Self { max_iterations: if is_large { 25 } else { em.max_iterations }, ..em }
+        let is_large = data.groups.len() > super::search::MANY_MODES && data.points.dim() > 2;
+        Self { max_iterations: if is_large { 25 } else { em.max_iterations }, ..em }
     }
 
     pub fn mixture(&self) -> &Mixture {

@@ -70,10 +70,14 @@ impl Report {
                 .iter()
                 .map(|estimate| (estimate.name, &estimate.weights[..], None)),
         );
+        let has_light =
+            columns.iter().flat_map(|column| column.1).any(|&weight| weight > 0.0 && weight < 5e-5);
         let mut row = |label: &str, cell: &dyn Fn(Column<'_>) -> String| {
             write!(out, "{label:<10}")?;
             for &(name, values, stderr) in &columns {
-                let width = name.len().max(if stderr.is_some() { 15 } else { 6 });
+                let width = name
+                    .len()
+                    .max(if stderr.is_some() { 15 } else { 6 } + if has_light { 2 } else { 0 });
                 write!(out, "  {:>width$}", cell((name, values, stderr)))?;
             }
             writeln!(out)
@@ -81,6 +85,11 @@ impl Report {
         row("", &|(name, ..)| name.to_owned())?;
         for (mode, name) in weights.names.iter().enumerate() {
             row(name, &|(_, values, stderr)| {
+                if values[mode] > 0.0 && values[mode] < 5e-5 {
+                    let share =
+                        stderr.map(|stderr| format!(" ± {}", percent(stderr[mode] / values[mode])));
+                    return format!("{:.2e}{}", values[mode], share.unwrap_or_default());
+                }
                 format!(
                     "{:.4}{}",
                     values[mode],

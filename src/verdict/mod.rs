@@ -169,9 +169,7 @@ impl Evidence<'_> {
         }
         let margin = visible(1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max), 4);
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
-        let mut mcmc = self.mcmc.to_vec();
-        mcmc.resize(weighted.mode_weights.len(), 0.0);
-        let mcmc_gap = total_variation(&mcmc, &weighted.mode_weights);
+        let mcmc_gap = total_variation(self.mcmc, &weighted.mode_weights);
         let raw_gap = total_variation(&self.best.raw, &weighted.mode_weights);
         let mcmc = if mcmc_gap < CLOSE + noise {
             "MCMC was already right here.".to_owned()

@@ -19,7 +19,7 @@ pub fn scene(samples: &FinalSamples, problem: &Problem, first: usize) -> PairSce
     else {
         return PairScene { columns: Vec::new(), modes: Vec::new() };
     };
-    let points = space.to_user(points.clone());
+    let points = space.to_user((**points).clone());
     let column = |axis: usize| {
         let values: Vec<f64> = rows.iter().map(|&row| points.get(row, axis)).collect();
         let mut sorted = values.clone();

@@ -82,7 +82,8 @@ pub fn pilot(problem: &Problem, interrupt: &Interrupt) -> Outcome<Points> {
         ..McmcSettings::default()
     };
     let mut chains =
-        Chains::new(Arc::clone(density), starts, &settings, Stream::new(0).named("pilot"))?;
+        Chains::new(Arc::clone(density), starts, &settings, Stream::new(0).named("pilot"))?
+            .shaped(&problem.modes.shapes);
     while !chains.is_done() {
         interrupt.check()?;
         chains.advance()?;

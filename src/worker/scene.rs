@@ -5,16 +5,17 @@ use std::sync::Arc;
 use super::frames::{Frame, FrameState};
 use super::heat::{Grid, Heat};
 use super::plane::{Plane, Window};
-use super::snapshot::{ChainScene, FieldScene, FitScene, SamplerScene, TargetScene};
+use super::snapshot::{ChainScene, CheckScene, FieldScene, FitScene, SamplerScene, TargetScene};
+use crate::check::Check;
 use crate::density::attempt;
+use crate::export::resampled;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{PACK, Pack, ROW};
 use crate::math::points::{Points, spread_indices};
 use crate::math::random::Stream;
 use crate::mcmc::Source;
-use crate::method::Training;
-use crate::method::{Problem, Results};
+use crate::method::{FinalSamples, Problem, Results, Sampling, Training};
 use crate::metrics::{Estimate, mode_fractions};
 use crate::reference::Fit;
 use crate::sampler::Diffusion;
@@ -65,10 +66,7 @@ pub fn target_heat(
             / points.len() as f64
     };
     let heat = Grid::new(window).coarser(2).histogram(
-        plane
-            .project(points)
-            .into_iter()
-            .zip(problem.modes.assign(points)?.into_iter().map(weight)),
+        plane.project(points).into_iter().zip(diagnostics.modes.iter().copied().map(weight)),
     );
     Ok(Heat {
         caption: if truth.exact.is_some() {
@@ -205,12 +203,21 @@ pub fn sampler(
     stream: Stream,
     interrupt: &Interrupt,
 ) -> Outcome<SamplerScene> {
-    if let Some((sampling, conclusion)) = results.sampling.as_ref().zip(results.conclusion.as_ref())
-    {
-        let samples = &sampling.samples;
+    if let Some(conclusion) = results.conclusion.as_ref().filter(|_| results.rescued.is_some()) {
+        // Light modes have more than their share of these samples.
+        let (points, modes) = resampled_points(&conclusion.samples, most);
+        let scene = sampler_scene(training, target, &points, modes, conclusion.estimate.clone());
+        return Ok(SamplerScene { is_rescued: true, approximate: false, ..scene });
+    }
+    let estimate = results
+        .conclusion
+        .as_ref()
+        .map(|conclusion| &conclusion.estimate)
+        .or(results.first_estimate.as_ref());
+    if let Some((Sampling { samples, .. }, estimate)) = results.sampling.as_ref().zip(estimate) {
         let points = samples.first_points.select(0..samples.first_points.len().min(most));
         let modes = samples.modes[..points.len()].to_vec();
-        return Ok(sampler_scene(training, target, &points, modes, conclusion.estimate.clone()));
+        return Ok(sampler_scene(training, target, &points, modes, estimate.clone()));
     }
     let dim = target.plane.dim();
     let blocks = preview_blocks(training.diffusion().map_or(1, Diffusion::steps), dim, most);
@@ -230,6 +237,26 @@ pub fn sampler(
     Ok(sampler_scene(training, target, &draws.points, modes, estimate))
 }
 
+/// At most `most` samples that all weigh the same, with their modes.
+pub fn resampled_points(samples: &FinalSamples, most: usize) -> (Points, Vec<u16>) {
+    let rows = resampled(samples, most.min(samples.first_points.len()), Stream::new(0))
+        .unwrap_or_default();
+    let modes = rows.iter().map(|&row| samples.modes[row]).collect();
+    (samples.first_points.select(rows), modes)
+}
+
+pub fn check(check: &Check, plane: &Plane) -> CheckScene {
+    let events = &check.finding().events;
+    CheckScene {
+        activity: check.activity(),
+        events: events.iter().map(|event| event.text.clone()).collect(),
+        places: plane.project_vectors(&Points::from_rows(
+            plane.dim(),
+            events.iter().flat_map(|event| &event.places),
+        )),
+    }
+}
+
 fn sampler_scene(
     training: &Training,
     target: &TargetScene,
@@ -246,6 +273,7 @@ fn sampler_scene(
         approximate: properties.approximation.is_some(),
         weighting: properties.weighting,
         moment: None,
+        is_rescued: false,
     }
 }
 

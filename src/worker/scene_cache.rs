@@ -8,8 +8,8 @@ use super::heat::Heat;
 use super::plane::{Axes, Plane, Window, pilot};
 use super::race::LiveRace;
 use super::snapshot::{
-    ChainScene, EnergyScene, FitScene, FlowScene, LevelScene, PairScene, PathScene, RaceScene,
-    SamplerScene, Scenes, SweepScene, TargetScene, View, WalkScene,
+    ChainScene, CheckScene, EnergyScene, FitScene, FlowScene, LevelScene, PairScene, PathScene,
+    RaceScene, SamplerScene, Scenes, SweepScene, TargetScene, View, WalkScene,
 };
 use super::sweep::LiveSweep;
 use super::walk::Walk;
@@ -72,6 +72,7 @@ pub struct SceneCache {
     chains: Cached<ChainScene>,
     fit: Cached<FitScene>,
     sampler: Cached<SamplerScene>,
+    check: Cached<CheckScene>,
     energy: Cached<EnergyScene>,
     level: Cached<LevelScene>,
     kl_estimator: Cached<KlEstimator>,
@@ -91,6 +92,7 @@ impl SceneCache {
             chains: self.chains.get(),
             fit: self.fit.get(),
             sampler: self.sampler.get(),
+            check: self.check.get(),
             energy: self.energy.get(),
             level: self.level.get(),
             paths: self.paths.get(),
@@ -135,12 +137,14 @@ impl SceneCache {
         )?;
         let revision = race.map_or(0, |race| race.revision);
         self.race.update((revision, None, 0), race, |race| race.scene(&target))?;
-        let finished =
-            pipeline.results().conclusion.as_ref().and(pipeline.results().sampling.as_ref());
+        let checked = pipeline.revision(Stage::Check);
+        self.check.update((checked, None, 0), pipeline.results().check.as_ref(), |check| {
+            Ok(scene::check(check, &target.plane))
+        })?;
         self.pairs.update(
-            (pipeline.revision(Stage::Sampling), None, view.pairs.unwrap_or(0) as u64),
-            finished.zip(view.pairs),
-            |(sampling, first)| Ok(pairs::scene(&sampling.samples, &target.problem, first)),
+            (checked, None, view.pairs.unwrap_or(0) as u64),
+            pipeline.results().conclusion.as_ref().zip(view.pairs),
+            |(conclusion, first)| Ok(pairs::scene(&conclusion.samples, &target.problem, first)),
         )?;
         // While a nudged run catches up, the pictures of the run before it stay.
         if !pipeline.is_warming() || pipeline.results().diagnostics.is_some() {
@@ -151,13 +155,14 @@ impl SceneCache {
             self.refresh_diffusion(pipeline, &target, view, interrupt)?;
             let drawn = pipeline
                 .results()
-                .conclusion
+                .first_estimate
                 .as_ref()
-                .map_or(0, |_| pipeline.revision(Stage::Sampling));
+                .map(|_| pipeline.revision(Stage::Sampling));
+            let concluded = pipeline.results().conclusion.as_ref().map(|_| checked);
             let key = (
-                pipeline.revision(Stage::Training) + drawn,
+                pipeline.revision(Stage::Training),
                 None,
-                digest((view.points, view.frame)),
+                digest((view.points, view.frame, drawn, concluded)),
             );
             let frame = view.frame.and_then(|frame| frames.get(frame));
             let stream = pipeline.setup().stream("preview");
@@ -266,7 +271,7 @@ impl SceneCache {
         &View { axes, holds_plane, .. }: &View,
         interrupt: &Interrupt,
     ) -> Outcome<Option<Arc<TargetScene>>> {
-        let Some((problem, truth)) = pipeline.results().prepared() else { return Ok(None) };
+        let Some((problem, truth)) = pipeline.results().latest() else { return Ok(None) };
         let old = self.target.clone().filter(|_| self.axes == Some(axes));
         let plane = match old {
             Some(old) if Arc::ptr_eq(&old.problem, problem) => return Ok(Some(old)),
@@ -286,7 +291,21 @@ impl SceneCache {
                     |old: &Arc<TargetScene>| holds_plane && old.problem.space == problem.space;
                 let plane = match old.filter(is_held) {
                     Some(old) => old.plane.clone(),
-                    None => Plane::new(&pilot(problem, interrupt)?, axes, problem),
+                    None => {
+                        let base = pipeline.results().problem.as_deref().unwrap_or(problem);
+                        let mut points = pilot(base, interrupt)?;
+                        if let Some(conclusion) = pipeline
+                            .results()
+                            .conclusion
+                            .as_ref()
+                            .filter(|_| problem.modes.count() > base.modes.count())
+                        {
+                            points.extend(
+                                &scene::resampled_points(&conclusion.samples, points.len()).0,
+                            );
+                        }
+                        Plane::new(&points, axes, problem)
+                    }
                 };
                 *self = Self { run: self.run, axes: Some(axes), ..Self::default() };
                 plane

@@ -98,6 +98,7 @@ pub struct Scenes {
     pub energy: Option<Arc<EnergyScene>>,
     pub level: Option<Arc<LevelScene>>,
     pub sampler: Option<Arc<SamplerScene>>,
+    pub check: Option<Arc<CheckScene>>,
     pub paths: Option<Arc<PathScene>>,
     pub flow: Option<Arc<FlowScene>>,
     pub race: Option<Arc<RaceScene>>,
@@ -180,7 +181,18 @@ pub struct SamplerScene {
     pub weighting: Weighting,
     /// The update that it shows, if that is not the latest.
     pub moment: Option<usize>,
+    /// Whether the samples are the check's, in place of the sampler's own.
+    pub is_rescued: bool,
     pub field: Option<FieldScene>,
+}
+
+/// The check, at work or done.
+pub struct CheckScene {
+    pub activity: String,
+    /// What it has found, in order.
+    pub events: Vec<String>,
+    /// Where it found mass that the chains had missed.
+    pub places: Vec<[f64; 2]>,
 }
 
 /// The final samples along a few of the user's own coordinates.

@@ -15,6 +15,7 @@ use super::energy_view::EnergyView;
 use super::theme::{self, Colors};
 use super::{panes, results_panel};
 use crate::lesson::Pane;
+use crate::method::Stage;
 use crate::target::TargetSpec;
 use crate::worker::{Snapshot, TargetScene, View};
 
@@ -179,7 +180,12 @@ impl PipelineView {
             Pane::Sampler if is_past => (snapshot.resolved.sampler.label(), "earlier in training"),
             Pane::Sampler => (
                 snapshot.resolved.sampler.label(),
-                if snapshot.conclusion.is_some() { "raw samples, by mode" } else { "live" },
+                match &scenes.sampler {
+                    Some(sampler) if sampler.is_rescued => "mended by the check",
+                    _ if snapshot.conclusion.is_some() => "raw samples, by mode",
+                    _ if snapshot.stage == Some(Stage::Check) => "not yet checked",
+                    _ => "live",
+                },
             ),
             Pane::Profiles => ("Field profiles", "φ at each site"),
             Pane::Middle => ("Middle site", "sampler (filled) and MCMC"),
@@ -231,6 +237,7 @@ impl PipelineView {
                 }
                 (Pane::Chains, _) => self.chain_display = ChainDisplay::Draws,
                 (Pane::Walk, _) => self.walk.buttons(ui),
+                (Pane::Weights, _) => results_panel::scale_switch(ui),
                 _ => {}
             }
         });

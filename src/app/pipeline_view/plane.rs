@@ -28,6 +28,7 @@ pub fn draw(pen: &mut Pen<'_>, pane: Pane, scenes: &Scenes) -> Option<&'static s
                 .map(|(chain, &mode)| palette.chain(chain, mode).gamma_multiply(opacity(6000)))
                 .collect();
             pen.dots(chains.cloud.iter().map(|&(point, chain)| (point, shades[chain])), 1.7);
+            mark_missed_mass(pen, scenes);
             if chains.diagnostics.is_none() {
                 pen.dots(chains.heads.iter().map(|&point| (point, colors.text)), 2.8);
             }
@@ -62,6 +63,18 @@ pub fn draw(pen: &mut Pen<'_>, pane: Pane, scenes: &Scenes) -> Option<&'static s
         (Pane::Sampler, _) => Some("Waits for the reference"),
         _ => Some("Waits for MCMC"),
     }
+}
+
+/// A ring at each place where the check found mass that the chains had missed.
+fn mark_missed_mass(pen: &Pen<'_>, scenes: &Scenes) {
+    let Some(check) = scenes.check.as_ref().filter(|check| !check.places.is_empty()) else {
+        return;
+    };
+    let radius = if check.places.len() > 12 { 3.5 } else { 7.0 };
+    for (color, radius) in [(pen.colors.caution, radius), (pen.colors.plot, radius - 1.6)] {
+        pen.dots(check.places.iter().map(|&place| (place, color)), radius);
+    }
+    pen.remark("rings: mass that the chains missed", pen.colors.caution);
 }
 
 /// Crowded dots are fainter, so that a heavier mode looks heavier.

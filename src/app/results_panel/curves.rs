@@ -69,7 +69,7 @@ fn weight_curves(
                     .for_each(|&truth| sheet.level(truth, palette.mode(mode).gamma_multiply(0.7)));
                 sheet.line(
                     name,
-                    points(curve, |point| Some(point.estimate.raw[mode])),
+                    points(curve, |point| point.estimate.raw.get(mode).copied()),
                     Stroke::new(1.6, palette.mode(mode)),
                 );
                 sheet.key(Swatch::Line(palette.mode(mode)), name);

@@ -3,10 +3,10 @@
 mod bars;
 mod curves;
 
-pub use self::bars::weights;
+pub use self::bars::{scale_switch, weights};
 pub use self::curves::training;
 
-use egui::Ui;
+use egui::{Align, Layout, Ui};
 use indicatif::HumanCount;
 
 use crate::app::charts;
@@ -25,7 +25,10 @@ pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
     let chart_height = (ui.available_height() - TEXT_HEIGHT).clamp(270.0, 900.0);
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 3.0;
-        ui.label(theme::heading("Mode weights"));
+        ui.horizontal(|ui| {
+            ui.label(theme::heading("Mode weights"));
+            ui.with_layout(Layout::right_to_left(Align::Center), scale_switch);
+        });
         let Some((snapshot, target)) =
             snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_ref()?)))
         else {

@@ -39,7 +39,8 @@ impl Link {
         let stretch = log_stretch.exp();
         let offset = values[self.child] * stretch;
         values[self.child] = self.centre_at(parent) + offset;
-        *slopes = [stretch, parent * (2.0 * self.centre[2]) + self.centre[1], offset * self.widening];
+        *slopes =
+            [stretch, parent * (2.0 * self.centre[2]) + self.centre[1], offset * self.widening];
         log_stretch
     }
 
@@ -56,7 +57,8 @@ impl Link {
     #[inline(always)]
     pub fn undo(&self, values: &mut [Pack]) -> Pack {
         let log_stretch = values[self.scaler] * self.widening;
-        values[self.child] = (values[self.child] - self.centre_at(values[self.parent])) * (-log_stretch).exp();
+        values[self.child] =
+            (values[self.child] - self.centre_at(values[self.parent])) * (-log_stretch).exp();
         log_stretch
     }
 
@@ -77,13 +79,18 @@ impl Link {
         tried.sort_by(|a, b| b.0.total_cmp(&a.0));
 
         // `reads[i][j]`: whether coordinate i depends on j, through any number of links.
-        let mut reads: Vec<Vec<bool>> = (0..dim).map(|i| (0..dim).map(|j| i == j).collect()).collect();
+        let mut reads: Vec<Vec<bool>> =
+            (0..dim).map(|i| (0..dim).map(|j| i == j).collect()).collect();
         let mut links = Vec::<Self>::new();
         for (_, Self { child, parent, scaler, .. }) in tried {
-            if reads[parent][child] || reads[scaler][child] || links.iter().any(|link| link.child == child) {
+            if reads[parent][child]
+                || reads[scaler][child]
+                || links.iter().any(|link| link.child == child)
+            {
                 continue;
             }
-            let inherited: Vec<bool> = (0..dim).map(|j| reads[parent][j] || reads[scaler][j]).collect();
+            let inherited: Vec<bool> =
+                (0..dim).map(|j| reads[parent][j] || reads[scaler][j]).collect();
             for row in reads.iter_mut().filter(|row| row[child]) {
                 row.iter_mut().zip(&inherited).for_each(|(own, new)| *own |= new);
             }
@@ -97,28 +104,55 @@ impl Link {
     /// squares and the widening to the residuals' logs, in turns.
     fn fit(points: &Points, [child, parent, scaler]: [usize; 3]) -> Option<(f64, Self)> {
         let mut link = Self { child, parent, scaler, centre: [0.0; 3], widening: 0.0 };
-        let [mean, parent_mean] = sums(points, #[inline(always)] |batch| [batch[scaler], batch[parent]]).map(|sum| sum / points.len() as f64);
+        let [mean, parent_mean] = sums(
+            points,
+            #[inline(always)]
+            |batch| [batch[scaler], batch[parent]],
+        )
+        .map(|sum| sum / points.len() as f64);
         for _ in 0..3 {
-            let moments = sums(points, #[inline(always)] |batch| {
-                let (x, y) = (batch[parent], batch[child]);
-                let weight = (batch[scaler] * (-2.0 * link.widening)).exp();
-                let [first, second] = [weight * x, weight * x * x];
-                [weight, first, second, second * x, second * x * x, weight * y, first * y, second * y]
-            });
+            let moments = sums(
+                points,
+                #[inline(always)]
+                |batch| {
+                    let (x, y) = (batch[parent], batch[child]);
+                    let weight = (batch[scaler] * (-2.0 * link.widening)).exp();
+                    let [first, second] = [weight * x, weight * x * x];
+                    [
+                        weight,
+                        first,
+                        second,
+                        second * x,
+                        second * x * x,
+                        weight * y,
+                        first * y,
+                        second * y,
+                    ]
+                },
+            );
             let normal = Matrix3::from_fn(|i, j| moments[i + j]).try_inverse()?;
             link.centre = (normal * Vector3::from_fn(|i, _| moments[5 + i])).into();
-            let [cross, squares] = sums(points, #[inline(always)] |batch| {
-                let residual = batch[child] - link.centre_at(batch[parent]);
-                let along = batch[scaler] - mean;
-                [(residual.map(f64::abs) + 1e-300).ln() * along, along * along]
-            });
+            let [cross, squares] = sums(
+                points,
+                #[inline(always)]
+                |batch| {
+                    let residual = batch[child] - link.centre_at(batch[parent]);
+                    let along = batch[scaler] - mean;
+                    [(residual.map(f64::abs) + 1e-300).ln() * along, along * along]
+                },
+            );
             link.widening = cross / squares;
         }
-        let [squares, cross, spread, linked] = sums(points, #[inline(always)] |batch| {
-            let (x, y) = (batch[parent] - parent_mean, batch[child]);
-            let residual = (y - link.centre_at(batch[parent])) * ((batch[scaler] - mean) * -link.widening).exp();
-            [x * x, x * y, y * y, residual * residual]
-        });
+        let [squares, cross, spread, linked] = sums(
+            points,
+            #[inline(always)]
+            |batch| {
+                let (x, y) = (batch[parent] - parent_mean, batch[child]);
+                let residual = (y - link.centre_at(batch[parent]))
+                    * ((batch[scaler] - mean) * -link.widening).exp();
+                [x * x, x * y, y * y, residual * residual]
+            },
+        );
         let gain = 0.5 * ((spread - cross * cross / squares) / linked).ln();
         gain.is_finite().then_some((gain, link))
     }
@@ -160,21 +194,35 @@ fn candidates(points: &Points, least: f64) -> Vec<[usize; 3]> {
     };
     let strongest = |correlations: &DMatrix<f64>, child: usize| {
         let strength = |other: usize| (correlations[(other, child)].powi(2), other);
-        (0..dim).filter(|&other| other != child).map(strength).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0))
+        (0..dim)
+            .filter(|&other| other != child)
+            .map(strength)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or((0.0, 0))
     };
-    let sizes = |matrix: &DMatrix<f64>| &rows * unit(matrix.map(|value| crate::math::elementary::ln_f64(value.abs() + 1e-300)));
+    let sizes = |matrix: &DMatrix<f64>| {
+        &rows * unit(matrix.map(|value| crate::math::elementary::ln_f64(value.abs() + 1e-300)))
+    };
 
     let straight = &rows * &values;
     let relatives: Vec<usize> = (0..dim).map(|child| strongest(&straight, child).1).collect();
-    let bends = unit(without(values.map(|value| value * value), &|axis| axis)).transpose() * &values;
-    let [about_mean, about_line] = [&values, &without(values.clone(), &|axis| relatives[axis])].map(sizes);
+    let bends =
+        unit(without(values.map(|value| value * value), &|axis| axis)).transpose() * &values;
+    let [about_mean, about_line] =
+        [&values, &without(values.clone(), &|axis| relatives[axis])].map(sizes);
     let mut links = Vec::new();
     for (child, &relative) in relatives.iter().enumerate() {
-        let best = |correlations| Some(strongest(correlations, child)).filter(|best| best.0 > least).map(|best| best.1);
-        links.extend([&bends, &about_mean].into_iter().filter_map(best).map(|other| [child, other, other]));
+        let best = |correlations| {
+            Some(strongest(correlations, child)).filter(|best| best.0 > least).map(|best| best.1)
+        };
+        links.extend(
+            [&bends, &about_mean].into_iter().filter_map(best).map(|other| [child, other, other]),
+        );
         links.extend(best(&about_line).map(|scaler| [child, relative, scaler]));
         // A strong straight line can hide a bend.
-        links.extend((straight[(relative, child)].abs() > 0.7).then_some([child, relative, relative]));
+        links.extend(
+            (straight[(relative, child)].abs() > 0.7).then_some([child, relative, relative]),
+        );
     }
     links.sort_unstable();
     links.dedup();

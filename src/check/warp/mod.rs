@@ -58,10 +58,10 @@ impl Warp {
     /// Fills in x, and returns log |dx/dz|. `tape` keeps what [`Self::pull_back`] needs.
     pub fn push_forward(&self, z: &[Pack], x: &mut [Pack], tape: &mut Vec<Pack>) -> Pack {
         let length = z.len() + 2 * self.curves.len() + 3 * self.links.len();
-let (spare, slopes) = scratch_packs(tape, length).split_at_mut(z.len());
-let (curved, linked) = slopes.split_at_mut(2 * self.curves.len());
-let (curved, linked) = (curved.as_chunks_mut().0, linked.as_chunks_mut().0);
-spare.copy_from_slice(z);
+        let (spare, slopes) = scratch_packs(tape, length).split_at_mut(z.len());
+        let (curved, linked) = slopes.split_at_mut(2 * self.curves.len());
+        let (curved, linked) = (curved.as_chunks_mut().0, linked.as_chunks_mut().0);
+        spare.copy_from_slice(z);
         vectorized!({
             self.shape.transform(spare, x);
             let mut log_jacobian = Pack::splat(self.log_volume);
@@ -79,15 +79,15 @@ spare.copy_from_slice(z);
     /// From the gradient of log γ in x, which it overwrites, to that of log γ + log |dx/dz| in z.
     pub fn pull_back(&self, gradient: &mut [Pack], force: &mut [Pack], tape: &[Pack]) {
         let (curved, linked) = tape[gradient.len()..].split_at(2 * self.curves.len());
-let (curved, linked) = (curved.as_chunks().0, linked.as_chunks().0);
-vectorized!({
+        let (curved, linked) = (curved.as_chunks().0, linked.as_chunks().0);
+        vectorized!({
             for (slope, &scale) in gradient.iter_mut().zip(&self.frame.scale) {
                 *slope *= scale;
             }
             for (link, slopes) in self.links.iter().zip(linked).rev() {
-link.pull_back(gradient, slopes);
-}
-for (curve, &[stretch, bend]) in self.curves.iter().zip(curved) {
+                link.pull_back(gradient, slopes);
+            }
+            for (curve, &[stretch, bend]) in self.curves.iter().zip(curved) {
                 gradient[curve.axis] = gradient[curve.axis] * stretch + bend;
             }
             match self.shape.rotation() {
