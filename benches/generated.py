@@ -119,7 +119,8 @@ def score(number: int, command: list[str]) -> Score:
     with tempfile.TemporaryDirectory() as folder:
         preset = Path(folder, "target.ron")
         preset.write_text(target.preset)
-        done = subprocess.run([*command, preset], capture_output=True, text=True, check=False)
+        arguments = [*command, "--seed", str(number), str(preset)]
+        done = subprocess.run(arguments, capture_output=True, text=True, check=False)
     if done.returncode:
         return Score(target.family, False, "refused", [], 0, f"{name} {done.stderr.strip()}")
     report = json.loads(done.stdout)

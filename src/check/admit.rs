@@ -51,6 +51,9 @@ impl Check {
         };
         let survey =
             Survey::new(Self::searcher(&self.atlas, work), work.meter, &mut self.register, &plan)?;
+        if survey.has_failed && self.surveys == 0 {
+            self.finding.notes.push("The density failed at some points far from the known mass, so the survey could not look everywhere.".to_owned());
+        }
         self.survey = Arc::new(survey);
         self.surveys += 1;
         self.has_news = false;
@@ -264,7 +267,7 @@ impl Check {
         let excess = UNCOVERED + if is_merged { self.misfit() } else { 0.0 };
         let waiting = self.waiting(excess).into_iter().map(|index| &register.peaks[index]);
         let peaks: Vec<f64> = waiting
-            .filter(|peak| !peak.is_on_ridge || self.survey.populations() == 0)
+            .filter(|peak| !peak.is_on_ridge || !self.survey.has_particles())
             .map(Peak::log_mass)
             .collect();
         let found = log_sum_exp(&peaks).max(self.stray_particles().1);

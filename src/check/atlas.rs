@@ -20,6 +20,7 @@ use crate::modes::Modes;
 
 /// With more patches than this, each claims only the points in a box about it.
 const MAX_UNBOXED: usize = 16;
+pub const MAX_LEVELS: usize = 4096;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Atlas {
@@ -135,7 +136,7 @@ impl Atlas {
             proposal.warp.fits(dim)
                 && [proposal.core.dim(), proposal.mixture.dim(), extent.len()] == [dim; 3]
                 && basin.is_none_or(|mode| usize::from(mode) < modes)
-                && *bridge != Bridge::Annealed { levels: 0 }
+                && !matches!(bridge, Bridge::Annealed { levels } if !(1..=MAX_LEVELS).contains(levels))
         };
         !self.patches.is_empty() && self.patches.iter().all(fits)
     }

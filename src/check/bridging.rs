@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::atlas::{Atlas, Bridge, Terrain};
+use super::atlas::{Atlas, Bridge, MAX_LEVELS, Terrain};
 use super::bennett::{Balance, Side};
 use super::finding::Event;
 use super::paths::{backward, forward_count};
@@ -20,7 +20,7 @@ const LEAST_ESS: f64 = 0.3;
 /// The divergence that annealing aims for, in nats. It falls as one over the levels.
 const GOAL: f64 = 0.25;
 const FIRST_LEVELS: usize = 6;
-const MAX_LEVELS: usize = 4096;
+
 /// The paths that all the bridged patches need between them, for both sides and the final samples.
 const PATHS: f64 = 8192.0;
 /// A density with this many operations is costly.

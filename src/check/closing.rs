@@ -102,6 +102,10 @@ impl Check {
                 self.elapsed.as_secs_f64()
             );
         }
+        // A sampler without weights has no log Z by which its loss of mass would show.
+        if case.first.weighted.is_none() && self.finding.added.is_empty() && self.is_first_good {
+            doubts.extend(self.unweighed_mass());
+        }
         self.finding.doubts.extend(doubts);
         self.finding.opinion = Some(opinion);
 

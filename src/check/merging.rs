@@ -20,9 +20,7 @@ const GOOD_ENOUGH: f64 = 1.2;
 impl Check {
     /// Returns whether it merged the patches, and so left only the last weighing to do.
     pub(super) fn try_merging(&mut self, work: Work<'_>, divergence: f64) -> Outcome<bool> {
-        if self.sites.len() <= MANY_PATCHES
-            || divergence < BAD_FIT
-            || self.survey.populations() == 0
+        if self.sites.len() <= MANY_PATCHES || divergence < BAD_FIT || !self.survey.has_particles()
         {
             return Ok(false);
         }

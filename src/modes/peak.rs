@@ -119,7 +119,7 @@ impl Peak {
         let dim = start.len();
         let moved = |axis: usize| (self.position[axis] - start[axis]).abs() / self.widths[axis];
         let axis = (0..dim)
-            .filter(|&axis| shrinkage(axis) < FUNNEL_SHRINKAGE || dim == 1)
+            .filter(|&axis| shrinkage(axis) < FUNNEL_SHRINKAGE)
             .max_by(|&a, &b| moved(a).total_cmp(&moved(b)))
             .or_else(|| (0..dim).min_by(|&a, &b| shrinkage(a).total_cmp(&shrinkage(b))))?;
         if self.log_density < FLOOR || (0..dim).all(|axis| shrinkage(axis) < FUNNEL_SHRINKAGE) {

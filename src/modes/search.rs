@@ -79,18 +79,6 @@ impl<'a> PeakSearch<'a> {
             && (is_resolved(&peak.position, &peak.widths) || peak.log_density > 1e30)
             && !self.is_known(&peak.position, peak.log_density)
         {
-            if std::env::var("LRDS_PEAKS").is_ok() {
-                eprintln!(
-                    "{:.3?} v {:.3} m {:.3} w {:.1?} f {:?} c {} r {}",
-                    peak.position,
-                    peak.log_density,
-                    peak.log_mass(),
-                    peak.widths.iter().map(|w| w.log10()).collect::<Vec<_>>(),
-                    peak.funnel_axis,
-                    peak.is_converged,
-                    peak.is_on_ridge
-                );
-            }
             self.peaks.push(peak);
             self.sources.push(source.unwrap_or(point));
         }

@@ -206,7 +206,7 @@ fn a_run_is_the_same_in_pieces_in_one_go_and_cancelled_on_the_way() {
         }
     };
     let hooks =
-        Hooks { interrupt: interrupt.clone(), on_progress: Some(&mut cancel), on_samples: None };
+        Hooks { interrupt: interrupt.clone(), on_progress: Some(&mut cancel), on_points: None };
     assert_eq!(cancelled.finish(hooks).err(), Some(Halt::Interrupted));
     assert_eq!(cancelled.progress(), (4, 10));
     finish(&mut cancelled).unwrap();

@@ -119,8 +119,8 @@ fn any_cut_or_changed_byte_is_refused() {
         updates: 3,
         curve: Vec::new(),
     };
-    let bytes = body.encode().unwrap();
-    assert_eq!(Body::decode(&bytes), Ok(body));
+    let bytes = body.encode(&Finding::default()).unwrap();
+    assert_eq!(Body::decode(&bytes), Ok((body, Some(Finding::default()))));
     for index in 1..bytes.len() {
         assert!(Body::decode(&bytes[..index]).unwrap_err().contains("cut short"));
         let mut changed = bytes.clone();
@@ -144,13 +144,36 @@ fn no_damaged_body_panics() {
         else {
             continue;
         };
-        std::fs::write(&path, body.encode().unwrap()).unwrap();
+        std::fs::write(&path, body.encode(&Finding::default()).unwrap()).unwrap();
         let Ok(saved) = SavedRun::read(&path) else { continue };
         let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
         readable += 1;
     }
     assert!(readable > 50);
+}
+
+#[test]
+fn no_damaged_finding_panics() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut rng = Stream::new(0).scalar();
+    let path = folder.path().join("run.lrds");
+    let text = r#"(samples: 64, target: Formula(log_density: "logsumexp(-(x + 9)^2 - y^2 - z^2, -x^2 - (y - x^2)^2 - z^2)", starts: [[-9, 0, 0]]), reference_samples: Mcmc(samples: 256), sampler: GmmLrds(components: 1, updates: 2, width: 1, depth: 1), check: (effort: 0.02))"#;
+    saved_to(&path, text);
+    let (body, finding) = Body::decode(&std::fs::read(&path).unwrap()).unwrap();
+    let finding = finding.filter(|finding| finding.rescue.is_some()).unwrap();
+    let bytes = postcard::to_stdvec(&finding).unwrap();
+    let mut readable = 0;
+    for _ in 0..400 {
+        let Ok(finding) = postcard::from_bytes(&crate::io::mangled(&bytes, &mut rng)) else {
+            continue;
+        };
+        std::fs::write(&path, body.encode(&finding).unwrap()).unwrap();
+        let outcome = finish(&mut opened(SavedRun::read(&path).unwrap(), 0)).map(drop);
+        assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
+        readable += 1;
+    }
+    assert!(readable > 10);
 }
 
 #[test]

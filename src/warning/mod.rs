@@ -8,7 +8,7 @@ use std::fmt;
 use serde::Serialize;
 
 pub use self::doubt::Doubt;
-pub use self::remedy::Remedy;
+
 use crate::math::weights::max_pareto_k;
 use crate::words::percent;
 

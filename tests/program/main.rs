@@ -6,6 +6,7 @@ mod cli;
 mod common;
 mod formats;
 mod formulas;
+mod hard_densities;
 mod hard_use;
 mod library;
 mod own_targets;

@@ -18,7 +18,7 @@ use egui_plot::{AxisHints, Bar, GridMark};
 const MAX_DECADES: f64 = 40.0;
 
 fn scale_id() -> Id {
-    Id::new("weights on a log scale")
+    Id::unique("weights on a log scale")
 }
 
 /// The switch between the bars' two scales.

@@ -29,9 +29,12 @@ pub const MAX_TEMPERED_DIM: usize = 32;
 /// A peak is scanned from if it has at least e^−this of the heaviest one's mass.
 const SCANNED: f64 = 9.0;
 
-/// The particles that tempering left.
 #[derive(Default)]
-pub struct Survey(Vec<Tempered>);
+pub struct Survey {
+    populations: Vec<Tempered>,
+    /// Whether the density failed under some population.
+    pub has_failed: bool,
+}
 
 pub struct SurveyPlan<'a> {
     pub space: &'a Space,
@@ -73,8 +76,10 @@ impl Survey {
             })
         };
         let tempered = bases.par_iter().enumerate().filter(|_| dim <= MAX_TEMPERED_DIM).map(temper);
+        let tempered = tempered.collect::<Outcome<Vec<_>>>()?;
+        let has_failed = tempered.iter().any(Option::is_none);
         let survey =
-            Self(tempered.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().flatten().collect());
+            Self { populations: tempered.into_iter().flatten().flatten().collect(), has_failed };
 
         let mut rng = plan.stream.named("climbs").lanes();
         let mut starts = vec![
@@ -84,7 +89,9 @@ impl Survey {
         for _ in 0..plan.size {
             starts.extend(bases.iter().map(|base| tempering::sample(base, 1, &mut rng)));
         }
-        starts.extend(survey.0.iter().map(|population| population.trail.thinned(32 * plan.size)));
+        starts.extend(
+            survey.populations.iter().map(|population| population.trail.thinned(32 * plan.size)),
+        );
         for starts in starts.iter().filter(|starts| !starts.is_empty() && within(0.7)) {
             let scales = register.heaviest().widths.clone();
             // A climb takes about a hundred evaluations.
@@ -100,20 +107,22 @@ impl Survey {
     pub fn uncovered(&self, atlas: &Atlas, excess: f64) -> (Points, f64) {
         let mut points = Points::new(atlas.patches[0].proposal.warp.dim());
         let mut log_masses = Vec::new();
-        for Tempered { particles, log_densities, log_z, .. } in &self.0 {
+        for Tempered { particles, log_densities, log_z, .. } in &self.populations {
             let covers = atlas.log_cover(particles);
             let found = particles.select(
                 (0..particles.len()).filter(|&index| log_densities[index] - covers[index] > excess),
             );
-            log_masses
-                .push(log_z + (found.len() as f64 / (particles.len() * self.0.len()) as f64).ln());
+            log_masses.push(
+                log_z
+                    + (found.len() as f64 / (particles.len() * self.populations.len()) as f64).ln(),
+            );
             points.extend(&found);
         }
         (points, log_sum_exp(&log_masses))
     }
 
-    pub fn populations(&self) -> usize {
-        self.0.len()
+    pub fn has_particles(&self) -> bool {
+        !self.populations.is_empty()
     }
 }
 
