@@ -1,4 +1,4 @@
-"""Runs LRDS Lab on generated densities with known answers, and scores it. See docs/check.md.
+"""Runs LRDS Lab on generated densities with known answers, and scores it. See docs/accuracy.md.
 
 Each is a mixture of two to four normalised modes, so log Z is 0 and the weights are known.
 """

@@ -38,7 +38,7 @@ fn run(arguments: &str) -> Result<Value> {
 
 /// A report for each seed.
 pub fn reports(command: &str, seeds: usize) -> Result<Vec<Value>> {
-    (0..seeds).map(|seed| run(&format!("{command} --seed {seed}"))).collect()
+    (0..seeds).map(|seed| run(&format!("{command} check.rescue=false --seed {seed}"))).collect()
 }
 
 /// For each sampler, a report for each seed.

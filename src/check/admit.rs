@@ -10,7 +10,7 @@ use super::survey::{MAX_PEAKS, Searcher, Standing, Survey, SurveyPlan, UNCOVERED
 use super::{Check, Work};
 use crate::halt::Outcome;
 use crate::math::lanes::splat;
-use crate::math::points::Points;
+use crate::math::points::{Points, spread_indices};
 use crate::math::weights::log_sum_exp;
 use crate::modes::Peak;
 use crate::warning::Doubt;
@@ -24,11 +24,14 @@ const PATCH_COST: usize = 12_000;
 const NEGLIGIBLE: f64 = 2e-4;
 /// The least share of the mass for which particles get a patch.
 const STRAYS: f64 = 1e-3;
+const MAX_STRAYS_TAKEN: usize = 6;
 /// Laplace's method can miss a skewed mode's mass by half a nat for each coordinate, so this many
 /// peaks get the benefit of that doubt.
 const DOUBTFUL_PEAKS: usize = 6;
 /// A level ridge has no end of peaks. Past so many, its mass is left to the particles.
 const MAX_RIDGE_PEAKS: usize = 8;
+/// With fewer evaluations, a survey would be one only in name.
+const LEAST_SURVEY: usize = 75_000;
 /// With this many peaks known, the first survey is a large one.
 const RUGGED: usize = 5;
 
@@ -46,11 +49,19 @@ impl Check {
             space: &problem.space,
             landmarks: if self.surveys == 0 { &problem.modes.landmarks } else { &none },
             size: effort.min(16) * if is_large { 4 } else { 1 },
-            evaluations: self.afford(if is_large { 0.25 } else { 0.15 }),
+            evaluations: self.afford(if is_large { 0.25 } else { 0.15 }).max(LEAST_SURVEY),
             stream: work.case.stream.named("survey").at(self.surveys),
         };
         let survey =
             Survey::new(Self::searcher(&self.atlas, work), work.meter, &mut self.register, &plan)?;
+        if survey.was_cut_short
+            && self.surveys == 0
+            && work.case.settings.is_held_back(&**work.density)
+        {
+            self.finding.doubts.push(Doubt::OutOfBudget {
+                unchecked: "the survey for missed mass was cut short".to_owned(),
+            });
+        }
         if survey.has_failed && self.surveys == 0 {
             self.finding.notes.push("The density failed at some points far from the known mass, so the survey could not look everywhere.".to_owned());
         }
@@ -181,13 +192,16 @@ impl Check {
         let is_too_soon =
             self.atlas.log_z() > known + STRAYS || (self.history.is_empty() && !self.is_first_good);
         let (particles, log_mass) = self.stray_particles();
-        let least = if self.has_tried_strays { Doubt::MASS_WORTH_A_WARNING } else { STRAYS };
         let has_strays = particles.len() >= 8
-            && log_mass > self.atlas.log_z() + least.ln()
-            && self.sites.len() < most;
+            && log_mass > self.atlas.log_z() + STRAYS.ln()
+            && self.strays_taken < MAX_STRAYS_TAKEN;
         let is_pending = has_strays && is_too_soon;
         let has_strays = has_strays && !is_too_soon;
-        if has_strays {
+        self.strays_taken += usize::from(has_strays);
+
+        if has_strays && (self.strays_taken > 1 || self.sites.len() >= most) {
+            self.share_out(&particles, log_mass);
+        } else if has_strays {
             let stream = work.case.stream.named("particles").at(self.sites.len());
             let proposal =
                 Proposal::fit(&particles, false, particles.len() / 64 + 1, stream, work.interrupt)?;
@@ -197,16 +211,37 @@ impl Check {
                 .collect();
             let text = format!("Found mass outside every fit, as at {}.", space.spell(&places[0]));
             self.finding.events.push(Event { text, places });
-            self.has_tried_strays = true;
+
             let are_few = log_mass < self.atlas.log_z() + Doubt::MASS_WORTH_A_WARNING.ln();
             self.add_site(Origin::Particles { are_few }, Patch::new(proposal, log_mass), particles);
         }
         // Only mass that matters calls for another survey.
-        self.has_news |= self.atlas.log_z() > known + 0.002;
+        self.has_news |=
+            self.atlas.log_z() > known + 0.002 || (has_strays && log_mass > known + 0.01_f64.ln());
         Ok(is_pending
             || self.atlas.log_z() > known + STRAYS
             || has_strays
             || (is_after_survey && !admitted.is_empty()))
+    }
+
+    /// Adds stray particles to the draws of the patches that claim them, for the next fit. The first
+    /// strays may be a part of their own, but later ones are mostly scattered in the patches' tails.
+    fn share_out(&mut self, particles: &Points, log_mass: f64) {
+        let owners = self.atlas.owners(particles);
+        for (index, (site, patch)) in (0..).zip(self.sites.iter_mut().zip(&self.atlas.patches)) {
+            let own: Vec<usize> =
+                (0..particles.len()).filter(|&row| owners[row] == index).collect();
+            let share =
+                (log_mass - patch.log_mass).exp() * own.len() as f64 / particles.len() as f64;
+            if share > STRAYS {
+                let count = (share.clamp(0.02, 0.5) * site.pool.len() as f64) as usize;
+                let picked: Vec<usize> =
+                    spread_indices(own.len(), count).map(|nth| own[nth]).collect();
+                Arc::make_mut(&mut site.pool)
+                    .extend(&particles.select(picked.into_iter().cycle().take(count)));
+                site.has_strays = true;
+            }
+        }
     }
 
     /// Drops the lightest patches, by their summed mass. Those of the target's modes stay.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::proposal::Proposal;
 use crate::density::Density;
 use crate::halt::{Interrupt, Outcome};
-use crate::math::lanes::{PACK, Pack, vectorized};
+use crate::math::lanes::{PACK, Pack, best_of, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::log_sum_exp;
@@ -185,6 +185,19 @@ impl Atlas {
             return boxed;
         }
         total.map(|total| f64::from(total.is_finite())).choose(boxed, share(false).0)
+    }
+
+    /// The patch with the largest claim on each point.
+    pub fn owners(&self, points: &Points) -> Vec<u16> {
+        let mut scratch = Default::default();
+        let owners = points.batches().flat_map(|batch| {
+            let claim = |patch: &Patch| match patch.basin {
+                None => patch.proposal.log_density(batch, false, &mut scratch) + patch.log_mass,
+                Some(_) => Pack::splat(f64::NEG_INFINITY),
+            };
+            best_of(self.patches.iter().map(claim))
+        });
+        owners.take(points.len()).collect()
     }
 
     /// log Σ π_s q_s, with the wide copies: the target as far as the patches know it.

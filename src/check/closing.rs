@@ -164,7 +164,7 @@ impl Check {
             }
         };
         let plans: Vec<(f64, f64)> = patches.iter().zip(self.allocation()).map(plan).collect();
-        let scale = (0.6 * remainder / plans.iter().map(|(paths, each)| paths * each).sum::<f64>())
+        let scale = (0.7 * remainder / plans.iter().map(|(paths, each)| paths * each).sum::<f64>())
             .min(effort.max(1.0));
         let sizes = |(patch, (paths, _)): (&Patch, (f64, f64))| {
             let paths = ((paths * scale) as usize).max(256).next_multiple_of(64);
@@ -220,14 +220,18 @@ impl Check {
         doubts.into_iter().flatten().collect()
     }
 
-    /// Whether log Z was still rising, from the last round but one to the last weighing.
+    /// Whether log Z was still rising: past all of the last three rounds, or steadily through them.
     fn unsettled(&self) -> Option<Doubt> {
-        let [.., before, last] = self.history[..] else { return None };
+        let recent = &self.history[self.history.len().saturating_sub(3)..];
         let [log_z, stderr] = self.total();
-        let rises =
-            |[from, error, _]: [f64; 3]| log_z - from > 0.5 * MATERIAL + 3.0 * stderr.hypot(error);
-        (rises(before) && (rises(last) || !self.is_settled()))
-            .then_some(Doubt::Unsettled { growth: log_z - before[0] })
+        let rise = |&[from, error, _]: &[f64; 3]| log_z - from - 3.0 * stderr.hypot(error);
+        let has_jumped =
+            recent.len() > 1 && recent.iter().all(|round| rise(round) > 0.5 * MATERIAL);
+        let creeps = recent.len() > 2
+            && recent.iter().map(|round| round[0]).chain([log_z]).is_sorted()
+            && rise(&recent[1]) > MATERIAL;
+        (has_jumped || creeps)
+            .then(|| Doubt::Unsettled { growth: log_z - recent[recent.len() - 2][0] })
     }
 
     /// A funnel's neck can hide mass from both sides, unless the warp has straightened it.

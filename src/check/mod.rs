@@ -87,7 +87,8 @@ pub struct Check {
     surveys: usize,
     /// Whether mass has turned up since the last survey began.
     has_news: bool,
-    has_tried_strays: bool,
+    /// How often stray particles have been given to a patch.
+    strays_taken: usize,
     /// log Z and its standard error, and the mean divergence, after each round.
     history: Vec<[f64; 3]>,
     /// The log of the mass of the patches that were dropped.
@@ -140,7 +141,7 @@ impl Check {
             survey: Arc::default(),
             surveys: 0,
             has_news: false,
-            has_tried_strays: false,
+            strays_taken: 0,
             history: Vec::new(),
             log_dropped: f64::NEG_INFINITY,
             finding: Finding::default(),
@@ -208,6 +209,7 @@ impl Check {
     }
 
     fn give_up(&mut self, doubt: Doubt) {
+        self.finding.doubts.retain(|earlier| !matches!(earlier, Doubt::OutOfBudget { .. }));
         self.finding.doubts.push(doubt);
         if self.phase > Phase::Survey || !self.is_first_good {
             self.finding.is_reliable &= !self.has_grown();

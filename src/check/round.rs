@@ -26,6 +26,7 @@ const LAST_SURVEY: f64 = 0.5;
 const GOOD_FIT: f64 = 0.04;
 const POOR_FIT: f64 = 0.12;
 const MAX_COMPONENTS: usize = 128;
+const MAX_POOL: usize = 32_768;
 
 impl Check {
     pub(super) fn go_round(&mut self, work: Work<'_>) -> Outcome<()> {
@@ -53,11 +54,18 @@ impl Check {
             patch.step = weighing.walk.step;
             patch.basin = patch.basin.filter(|_| share < 10.0 * LIGHT);
             site.age += 1;
-            // A few new draws are added to many old ones, and do not replace them.
+            site.has_strays = false;
+            // Old draws stay if the new ones are few, or if a fit is poor for want of draws.
             let mut pool = weighing.walk.draws.clone();
-            if 2 * pool.len() < site.pool.len() {
-                pool.extend(&site.pool.select(0..site.pool.len() - pool.len()));
-            }
+            let is_hungry = site.age > 1 && weighing.balance.divergence() > POOR_FIT;
+            let kept = match is_hungry {
+                true => {
+                    site.pool.len().min(2 * pool.len()).min(MAX_POOL.saturating_sub(pool.len()))
+                }
+                false if 2 * pool.len() < site.pool.len() => site.pool.len() - pool.len(),
+                false => 0,
+            };
+            pool.extend(&site.pool.select(0..kept));
             site.pool = Arc::new(pool);
         }
         let [log_z, stderr] = self.total();
@@ -113,7 +121,7 @@ impl Check {
 
     /// Whether another round would change little: log Z has stopped moving, and the fits are good
     /// or have stopped getting better.
-    pub(super) fn is_settled(&self) -> bool {
+    fn is_settled(&self) -> bool {
         let [.., before, now] = self.history[..] else {
             return self.is_first_good && !self.has_grown();
         };
@@ -148,13 +156,17 @@ fn refit(work: Work<'_>, site: &Site, patch: &Patch, stream: Stream) -> Outcome<
     let dim = site.pool.dim();
     let is_good =
         balance.divergence() < GOOD_FIT + 0.05 * f64::from(site.age > 0) && !balance.has_heavy_tail;
-    if is_good || site.pool.len() < 8 * dim + 32 || !balance.log_mass.is_finite() {
+    if (is_good && !site.has_strays)
+        || site.pool.len() < 8 * dim + 32
+        || !balance.log_mass.is_finite()
+    {
         let mut patch = patch.clone();
         patch.proposal = patch.proposal.defended();
         return Ok(patch);
     }
     let is_mixture = patch.proposal.core.components().len() > 1 && (dim <= 8 || site.age > 0);
-    let wants_mixture = is_mixture || (site.age > 0 && balance.divergence() > POOR_FIT);
+    let wants_mixture =
+        is_mixture || site.has_strays || (site.age > 0 && balance.divergence() > POOR_FIT);
     let components = if wants_mixture {
         (site.pool.len() / (32 * dim + 32)).clamp(1, MAX_COMPONENTS)
     } else {

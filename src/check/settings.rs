@@ -52,7 +52,7 @@ impl Default for CheckSettings {
 /// For an evaluation, with the warp and the move around it.
 pub fn operations_per_point(density: &dyn Density) -> f64 {
     let dim = density.dim();
-    (density.cost().operations + 800 + 160 * dim + dim * dim.min(256)) as f64
+    (density.cost().operations + 300 + 100 * dim + 3 * dim * dim.min(256) / 2) as f64
 }
 
 impl CheckSettings {
@@ -60,6 +60,12 @@ impl CheckSettings {
 
     pub fn is_default(&self) -> bool {
         *self == Self::default()
+    }
+
+    /// Whether a budget leaves it under half of what it would plan for.
+    pub fn is_held_back(&self, density: &dyn Density) -> bool {
+        2 * self.allowance(density)
+            < Self { effort: self.effort, ..Self::default() }.allowance(density)
     }
 
     /// The evaluations that the check plans for. They follow from the density's declared cost and

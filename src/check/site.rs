@@ -32,6 +32,8 @@ pub struct Site {
     pub origin: Origin,
     /// The draws for its next fit, from which its next chains start.
     pub pool: Arc<Points>,
+    /// Whether stray particles have joined them.
+    pub has_strays: bool,
     /// How many rounds have weighed it.
     pub age: usize,
     pub weighing: Option<Arc<Weighing>>,
@@ -72,7 +74,13 @@ impl Sizes {
 impl Check {
     pub(super) fn add_site(&mut self, origin: Origin, patch: Patch, pool: Points) {
         self.atlas.patches.push(patch);
-        self.sites.push(Site { origin, pool: Arc::new(pool), age: 0, weighing: None });
+        self.sites.push(Site {
+            origin,
+            pool: Arc::new(pool),
+            has_strays: false,
+            age: 0,
+            weighing: None,
+        });
     }
 
     /// Each patch's share of some work: half goes by mass, and half evenly.

@@ -146,14 +146,16 @@ impl Output {
                 Scores::new(&run, exact.as_ref(), &no_interrupt)
             })?);
         }
-        save.map_or(Ok(()), |path| saved::save(&run, path))?;
-        if let Some((folder, spool)) = self.out.as_ref().zip(spool) {
+        if let Some(spool) = spool {
             spool.drain(space.dim(), |first, points| {
-                let (points, rows) = (space.to_user(points), first..);
+                let points = space.to_user(points);
                 let (log_weights, modes) =
-                    (&run.samples.log_weights[rows.clone()], &run.samples.modes[rows]);
+                    (&run.samples.log_weights[first..], &run.samples.modes[first..]);
                 files.iter_mut().try_for_each(|file| file.append(&points, Some(log_weights), modes))
             })?;
+        }
+        save.map_or(Ok(()), |path| saved::save(&run, path))?;
+        if let Some(folder) = &self.out {
             files.into_iter().try_for_each(SamplesFile::commit)?;
             run.resolved().write(&folder.join("preset.ron"))?;
             write_atomically(&folder.join("report.json"), report.to_json().as_bytes())?;

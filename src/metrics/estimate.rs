@@ -1,7 +1,7 @@
 //! Mode weights and log Z from weighted samples.
 //!
 //! Noble et al. (2025): raw weights are in Appendix H.1, and log Z and the ESS in Appendix G.1.
-//! Reweighted ones are ours: docs/method.md, "Estimates and the verdict".
+//! Reweighted ones are ours: docs/method.md, "Estimates".
 
 use crate::halt::Outcome;
 use crate::math::lanes::{PACK, Pack};

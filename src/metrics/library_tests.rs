@@ -49,7 +49,8 @@ fn weights_and_chains_match_scipy_and_arviz() {
     assert_matches("forward_log_z", ForwardScores::new(&log_weights).unwrap().log_z, 1e-12);
     assert_matches("pareto_k", weights.tail().unwrap().pareto_k, 1e-9);
     let chains = mixing(&fixture::<Vec<Vec<f64>>>("chains").concat(), 400).unwrap();
-    assert_matches("r_hat", chains.r_hat, 1e-12);
+    // Our normal scores are good to 5·10⁻⁴, and R̂ − 1 is a thousandth.
+    assert_matches("r_hat", chains.r_hat, 1e-5);
     // ArviZ adds half of the first pair of lags that it drops, which is under 0.1 in about 6.
     assert_matches("chain_ess", chains.ess, 0.02);
 }

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::ascent::Ascents;
+use super::maximise::maximise_within;
 use super::peak::{Peak, same_peak};
 use crate::density::{Density, Probe};
-use crate::halt::Outcome;
-use crate::math::lanes::{PACK, Pack, best_of, splat};
+use crate::halt::{Interrupt, Outcome};
+use crate::math::lanes::{PACK, Pack, best_of, splat, vectorized};
 use crate::math::points::Points;
 use crate::target::Space;
 
@@ -19,7 +20,9 @@ use crate::target::Space;
 pub const MAX_CLIMBED: usize = 16;
 /// In nats: the least lead over every other peak that settles a point.
 const CLEAR_LEAD: f64 = 12.0;
-/// So does being within this many nats of a peak, by Laplace's approximation.
+/// Up to so many dimensions, that holds near a shallow valley only on the top third of a peak.
+const MAX_STRICT_DIM: usize = 4;
+/// A point within this many nats of a peak, by Laplace's approximation, is settled too.
 const SUMMIT: f64 = 0.05;
 /// An ascent takes at most so many rounds, and fewer where they would cost more operations than this.
 const MAX_ROUNDS: usize = 40;
@@ -47,6 +50,10 @@ pub struct Basins {
     pub owners: Vec<Vec<Owner>>,
     /// `[peak][other]`: the lead that settles a point, which is half of the peak's own.
     leads: Vec<Vec<f64>>,
+    /// For each peak, the least that Laplace's approximation must give a point for a lead to count.
+    floors: Vec<f64>,
+    /// The peaks' typical widths.
+    scales: Vec<f64>,
 }
 
 impl Basins {
@@ -77,17 +84,34 @@ impl Basins {
             starts.into_iter().map(owner).collect()
         });
         let owners = owners.collect();
-        Self { density, space: space.clone(), leads: leads(&peaks), peaks, owners }
+        let typical = |axis: usize| {
+            (peaks.iter().map(|peak| peak.widths[axis].ln()).sum::<f64>() / peaks.len() as f64)
+                .exp()
+        };
+        let scales = (0..space.dim()).map(typical).collect();
+        Self {
+            density,
+            space: space.clone(),
+            leads: leads(&peaks),
+            floors: floors(probe, &peaks),
+            scales,
+            peaks,
+            owners,
+        }
     }
 
     /// With a further mode for each of `added`.
     pub fn extended(&self, added: &[Peak]) -> Self {
         let mut basins = self.clone();
+        if added.is_empty() {
+            return basins;
+        }
         for (mode, peak) in (self.owners.iter().flatten().count() as u16..).zip(added) {
             basins.peaks.push(peak.clone());
             basins.owners.push(vec![Owner { mode, start: peak.clone() }]);
         }
-        Self { leads: leads(&basins.peaks), ..basins }
+        let floors = floors(&Probe::new(&*self.density, &Interrupt::default()), &basins.peaks);
+        Self { leads: leads(&basins.peaks), floors, ..basins }
     }
 
     /// Start points that share a basin divide it by distance, each in its own widths.
@@ -128,17 +152,38 @@ impl Basins {
         self.peaks.iter().map(|peak| peak.log_laplace(batch, scratch)).collect()
     }
 
+    /// In units of the typical widths.
+    fn nearest(&self, batch: &[Pack]) -> [usize; PACK] {
+        let closeness = |peak: &Peak| {
+            let mut squares = Pack::ZERO;
+            vectorized!(for ((&values, &at), scale) in
+                batch.iter().zip(&peak.position).zip(&self.scales)
+            {
+                let offsets = (values - at) * scale.recip();
+                squares -= offsets * offsets;
+            });
+            squares
+        };
+        best_of(self.peaks.iter().take(self.leads.len()).map(closeness)).map(usize::from)
+    }
+
     /// Each point's likeliest peak, and whether that is settled.
     fn guess(&self, points: &Points) -> Vec<(usize, bool)> {
         let batch = |scratch: &mut Vec<Pack>, batch: &[Pack]| -> [(usize, bool); PACK] {
             let terms = self.log_terms(batch, scratch);
             let likeliest = best_of(terms.iter().copied()).map(usize::from);
+            let nearest = self.nearest(batch);
+            let reach = (batch.len() as f64).sqrt() + 3.0;
             std::array::from_fn(|lane| {
                 let own = likeliest[lane];
                 let Some(leads) = self.leads.get(own) else { return (own, true) };
                 let value = terms[own].0[lane];
-                let is_clear =
-                    terms.iter().zip(leads).all(|(term, &lead)| value - term.0[lane] >= lead);
+                // Far out, a narrow peak's Laplace approximation loses even its own ridge.
+                let is_near = nearest[lane] == own
+                    || value > self.peaks[own].log_density - 0.5 * reach * reach;
+                let is_clear = is_near
+                    && value > self.floors[own]
+                    && terms.iter().zip(leads).all(|(term, &lead)| value - term.0[lane] >= lead);
                 let is_at_summit = value > self.peaks[own].log_density - SUMMIT;
                 (own, is_clear || is_at_summit || !value.is_finite())
             })
@@ -155,8 +200,7 @@ impl Basins {
         let mut moving: Vec<usize> = (0..points.len()).collect();
         let mut stalled = (Vec::new(), Points::new(points.dim()));
         let mut ascents = Ascents::new(&*self.density, &self.space, points, &self.peaks)?;
-        let each = STEPS_PER_ROUND * (self.density.cost().operations + 200 * self.space.dim());
-        let rounds = (MAX_OPERATIONS / each).clamp(3, MAX_ROUNDS);
+        let rounds = (self.affordable_steps() / STEPS_PER_ROUND).clamp(3, MAX_ROUNDS);
         for round in 1..=rounds {
             (0..STEPS_PER_ROUND).try_for_each(|_| ascents.step())?;
             let mut kept = Vec::new();
@@ -176,15 +220,39 @@ impl Basins {
             moving = kept.iter().map(|&slot| moving[slot]).collect();
             ascents.retain(&kept);
         }
-        for (index, peak) in stalled.0.into_iter().zip(self.shallowest_valleys(&stalled.1)?) {
+        for (index, peak) in stalled.0.into_iter().zip(self.settle(&stalled.1)?) {
             found[index] = peak;
         }
         Ok(found)
     }
 
-    /// For points on a plateau, in a long valley, or under a peak that no start point leads to:
-    /// the peak to which the straight way dips least.
-    fn shallowest_valleys(&self, points: &Points) -> Outcome<Vec<usize>> {
+    fn affordable_steps(&self) -> usize {
+        MAX_OPERATIONS / (self.density.cost().operations + 200 * self.space.dim())
+    }
+
+    /// For points on a plateau, on a long ridge, or under a peak that no start point leads to. One
+    /// from which every straight way dips first climbs by L-BFGS, which can follow a curved ridge.
+    fn settle(&self, points: &Points) -> Outcome<Vec<usize>> {
+        let mut found = self.shallowest_valleys(points)?;
+        let iterations = 3 * self.affordable_steps();
+        let deep: Vec<usize> =
+            (0..points.len()).filter(|&index| found[index].0 > 1.0 && iterations > 20).collect();
+        let mut tops = points.select(deep.iter().copied());
+        let interrupt = Interrupt::default();
+        let probe = Probe::new(&*self.density, &interrupt);
+        for batch in tops.batches_mut() {
+            let top = maximise_within(&probe, batch.to_vec(), &self.scales, iterations)?.batch;
+            batch.copy_from_slice(&top);
+        }
+        probe.check()?;
+        for (index, way) in deep.into_iter().zip(self.shallowest_valleys(&tops)?) {
+            found[index] = way;
+        }
+        Ok(found.into_iter().map(|(_, peak)| peak).collect())
+    }
+
+    /// The peak to which the straight way dips least, with that dip.
+    fn shallowest_valleys(&self, points: &Points) -> Outcome<Vec<(f64, usize)>> {
         const STOPS: usize = 8;
         if points.is_empty() {
             return Ok(Vec::new());
@@ -218,7 +286,7 @@ impl Basins {
                 }
             }
         }
-        Ok(best.into_iter().map(|best| best.map_or(0, |(_, peak)| peak)).collect())
+        Ok(best.into_iter().map(Option::unwrap_or_default).collect())
     }
 }
 
@@ -244,4 +312,17 @@ fn leads(peaks: &[Peak]) -> Vec<Vec<f64>> {
         peaks.iter().enumerate().map(lead).collect()
     };
     peaks.iter().enumerate().filter(|_| peaks.len() <= MAX_CLIMBED).map(row).collect()
+}
+
+/// Where modes touch, Laplace's approximation says little of the slopes between them.
+fn floors(probe: &Probe<'_>, peaks: &[Peak]) -> Vec<f64> {
+    let is_strict = peaks.len() <= MAX_CLIMBED && probe.density.dim() <= MAX_STRICT_DIM;
+    let floor = |(index, own): (usize, &Peak)| {
+        let others = peaks.iter().enumerate().filter(|&(other, _)| is_strict && other != index);
+        let depths =
+            others.map(|(_, other)| own.log_density - own.valley_floor(probe, &other.position));
+        let depth = depths.fold(f64::INFINITY, f64::min);
+        if depth < CLEAR_LEAD { own.log_density - depth / 3.0 } else { f64::NEG_INFINITY }
+    };
+    peaks.iter().enumerate().map(floor).collect()
 }

@@ -55,6 +55,9 @@ impl<'a> Finder<'a> {
             modes.other_peaks = search::search(&self.probe, &basins.peaks, &landmarks)?;
         }
         modes.landmarks = landmarks;
+        for peak in &modes.other_peaks {
+            modes.landmarks.push(peak.position.iter().copied());
+        }
         let heaviest = modes.basins().and_then(|basins| {
             basins.peaks.iter().max_by(|a, b| a.log_mass().total_cmp(&b.log_mass()))
         });

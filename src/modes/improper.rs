@@ -1,6 +1,6 @@
 //! Whether a density has a finite integral, judged by how it falls far from a peak.
 //!
-//! Ours: docs/method.md, "The verdict".
+//! Ours: docs/check.md, "The verdict".
 
 use super::peak::Peak;
 use crate::density::Probe;

@@ -21,7 +21,17 @@ pub struct Maxima {
 
 /// L-BFGS in units of `scales`, within a trust radius that starts small, so that a lane seldom
 /// leaves its basin. Each iteration is one evaluation, accepted or not lane by lane.
-pub fn maximise(probe: &Probe<'_>, mut batch: Vec<Pack>, scales: &[f64]) -> Outcome<Maxima> {
+pub fn maximise(probe: &Probe<'_>, batch: Vec<Pack>, scales: &[f64]) -> Outcome<Maxima> {
+    maximise_within(probe, batch, scales, MAX_ITERATIONS)
+}
+
+/// As [`maximise`], in at most so many `iterations`.
+pub fn maximise_within(
+    probe: &Probe<'_>,
+    mut batch: Vec<Pack>,
+    scales: &[f64],
+    iterations: usize,
+) -> Outcome<Maxima> {
     let zeros = vec![Pack::ZERO; batch.len()];
     let evaluate = |batch: &[Pack]| {
         let mut slopes = zeros.clone();
@@ -35,7 +45,7 @@ pub fn maximise(probe: &Probe<'_>, mut batch: Vec<Pack>, scales: &[f64]) -> Outc
     let mut trust = Pack::splat(0.5);
     let mut stretch = Pack::splat(1.0);
     let mut converged = [false; PACK];
-    for _ in 0..MAX_ITERATIONS {
+    for _ in 0..iterations.min(MAX_ITERATIONS) {
         probe.check()?;
         let mut step = direction(&slopes, &history, stretch);
         let rise = dot_packs(&slopes, &step);

@@ -92,9 +92,9 @@ impl Peak {
         Self::with_widths(probe, position, widths)
     }
 
-    fn with_widths(probe: &Probe<'_>, position: Vec<f64>, widths: Vec<f64>) -> Self {
+    fn with_widths(probe: &Probe<'_>, position: Vec<f64>, mut widths: Vec<f64>) -> Self {
         let dim = position.len();
-        let (shape, is_on_ridge) = laplace(probe, &position, &widths)
+        let (shape, is_on_ridge) = laplace(probe, &position, &mut widths)
             .unwrap_or_else(|| (Gaussian::diagonal(vec![0.0; dim], vec![1.0; dim]), false));
         Self {
             log_density: probe.log_density_at(&position),
@@ -141,10 +141,14 @@ impl Peak {
             return None;
         }
         let mouth = Self::at(probe, point);
+        // In a funnel, the density rises as the widths shrink. In a corner of the support it does not.
+        let shrunk: f64 =
+            mouth.widths.iter().zip(&self.widths).map(|(wide, narrow)| (wide / narrow).ln()).sum();
+        let is_funnel = self.log_density - mouth.log_density > 0.3 * shrunk;
         // A narrow peak on a wide slope is no funnel: it stands out at once.
         self.is_joined_to(probe, &mouth.position, mouth.log_density).then_some(Self {
             is_converged: true,
-            funnel_axis: Some(axis),
+            funnel_axis: is_funnel.then_some(axis),
             ..mouth
         })
     }
@@ -183,6 +187,11 @@ impl Peak {
 
     /// Whether the straight way from `point` to this peak has no valley to speak of.
     pub fn is_joined_to(&self, probe: &Probe<'_>, point: &[f64], log_density: f64) -> bool {
+        self.valley_floor(probe, point) >= log_density.min(self.log_density) - 0.02
+    }
+
+    /// The least log-density on the straight way from `point` to this peak.
+    pub fn valley_floor(&self, probe: &Probe<'_>, point: &[f64]) -> f64 {
         // Crowded towards both ends, where a narrow peak's own valley lies.
         let fractions = Pack::from_fn(|lane| 1.0 / (1.0 + (0.8 * (7.5 - lane as f64)).exp()));
         let batch: Vec<Pack> = point
@@ -190,8 +199,10 @@ impl Peak {
             .zip(&self.position)
             .map(|(&from, &to)| fractions * (to - from) + from)
             .collect();
-        let floor = log_density.min(self.log_density) - 0.02;
-        probe.log_density(&batch, None).0.iter().all(|&value| value >= floor)
+        let values = probe.log_density(&batch, None).0.into_iter();
+        values
+            .map(|value| if value.is_nan() { f64::NEG_INFINITY } else { value })
+            .fold(f64::INFINITY, f64::min)
     }
 }
 
@@ -232,7 +243,7 @@ pub fn is_resolved(point: &[f64], widths: &[f64]) -> bool {
 
 /// From differences of the gradient across half a width, and whether some axis is level. `None`
 /// where those do not show a peak.
-fn laplace(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<(Gaussian, bool)> {
+fn laplace(probe: &Probe<'_>, position: &[f64], widths: &mut [f64]) -> Option<(Gaussian, bool)> {
     let dim = position.len();
     if dim == 1 || dim > MAX_FULL_DIM {
         return None;
@@ -265,6 +276,10 @@ fn laplace(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<(Gauss
         return None;
     }
     let soft: Vec<usize> = (0..dim).filter(|&axis| eigen.eigenvalues[axis] < SOFT).collect();
+    // A long axis points true only in the units of the curvature itself.
+    for (axis, width) in widths.iter_mut().enumerate().filter(|_| !soft.is_empty()) {
+        *width /= curvature[(axis, axis)].sqrt();
+    }
     let measured = widths_along(probe, position, soft.len(), |index, distance, point| {
         for (i, value) in point.iter_mut().enumerate() {
             *value += distance * widths[i] * eigen.eigenvectors[(i, soft[index])];

@@ -46,7 +46,11 @@ impl<'a> PeakSearch<'a> {
     }
 
     fn is_known(&self, point: &[f64], log_density: f64) -> bool {
-        same_peak(self.probe, &self.peaks, point, log_density).is_some()
+        // A climb can stall on a slope far below the peak that it leads to.
+        let is_as_high =
+            |peak: &Peak| peak.funnel_axis.is_some() || log_density < peak.log_density + 10.0;
+        same_peak(self.probe, &self.peaks, point, log_density)
+            .is_some_and(|index| is_as_high(&self.peaks[index]))
     }
 
     fn maximise_from(&mut self, batch: Vec<Pack>, scales: &[f64]) -> Outcome<()> {
@@ -243,9 +247,11 @@ pub fn search(probe: &Probe<'_>, known: &[Peak], landmarks: &Points) -> Outcome<
         });
         let inside = probe.log_density(&batch, None).0.iter().position(|value| value.is_finite());
         let Some(lane) = inside else { continue };
-        let scales = search
+        let highest = search
             .peaks
-            .first()
+            .iter()
+            .reduce(|a, b| if b.log_density > a.log_density + 10.0 { b } else { a });
+        let scales = highest
             .map_or_else(|| widths(probe, &lane_of(&batch, lane)), |peak| peak.widths.clone());
         search.maximise_from(batch, &scales)?;
     }

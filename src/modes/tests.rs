@@ -54,6 +54,22 @@ fn quadrature_matches_closed_forms() {
 }
 
 #[test]
+fn quadrature_divides_a_shallow_valley_and_keeps_a_very_light_mode() {
+    let density = |x: f64| (-(x * x - 1.0).powi(2) + 0.3 * x).exp();
+    let valley = (0..60).fold(0.0, |x: f64, _| x.powi(3) - 0.075);
+    let mass = |sign: f64| {
+        (0..40_000).map(|cell| density(valley + sign * (f64::from(cell) + 0.5) * 1e-4)).sum::<f64>()
+    };
+    for text in ["-(x^2 - 1)^2 + 0.3 * x - y^2 / 2", "-(y^2 - 1)^2 + 0.3 * y - x^2 / 2"] {
+        let found = exact(&formula(text, "")).weights[0];
+        assert!((found - mass(-1.0) / (mass(-1.0) + mass(1.0))).abs() < 4e-4, "{text}: {found}");
+    }
+    let light =
+        formula("logsumexp(-x^2 - y^2, -30 - (x - 20)^2 - y^2)", "starts: [[0, 0], [20, 0]]");
+    assert!((exact(&light).weights[1].ln() + 30.0).abs() < 1e-3);
+}
+
+#[test]
 fn a_sample_belongs_to_its_basin_and_not_to_the_nearest_start() {
     let unequal = formula(
         "logsumexp(normal_lpdf(x, 0, 0.05) + normal_lpdf(y, 0, 0.05), normal_lpdf(x, 6, 2) + normal_lpdf(y, 0, 2))",
@@ -66,6 +82,16 @@ fn a_sample_belongs_to_its_basin_and_not_to_the_nearest_start() {
     let well = formula("-(x^2 - 1)^2 + x - y^2", "starts: [[1, 0], [-1, 0]]");
     let points = Points::from_rows(2, [[-0.28, 2.5], [-0.28, 0.0], [-0.26, -2.5], [0.0, 0.0]]);
     assert_eq!(well.modes.assign(&points).unwrap(), [1, 1, 0, 0]);
+}
+
+#[test]
+fn a_thin_wave_keeps_its_far_ends_from_a_round_neighbour() {
+    let wave = formula(
+        "logsumexp(normal_lpdf(x, 0, 1) + normal_lpdf(y, -15, 1), normal_lpdf(x, 0, 8) + normal_lpdf(y, sin(x), 0.02))",
+        "starts: [[0, -15], [0, 0]]",
+    );
+    let points = Points::from_rows(2, [-22.0_f64, -9.0, 4.0, 17.5].map(|x| [x, x.sin() + 0.01]));
+    assert_eq!(wave.modes.assign(&points).unwrap(), [1; 4]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! How far one can go from a point before the density changes much, in any units.
 
 use crate::density::Probe;
-use crate::math::lanes::PACK;
+
 use crate::math::points::Points;
 
 /// Widths are looked for from 1/WIDEST to this.
@@ -11,6 +11,8 @@ const FIRST: f64 = 1e-12;
 /// The ratio of one distance to the last is 10^this. A second ladder then divides one such rung.
 const RUNG: f64 = 1.5;
 const FINE_RUNGS: usize = 16;
+/// The directions in one request.
+const AT_ONCE: usize = 128;
 
 /// Along each coordinate, the distance over which log γ bends by half a nat, or meets the end of
 /// its support on both sides. It needs no gradient, and holds at a kink or on a plateau.
@@ -31,7 +33,7 @@ pub fn widths_along(
     // Those of the `directions` that are bent, or not, at `factor` times their present width.
     let keep = |directions: &[usize], widths: &[f64], factor: f64, wanted: bool| {
         let mut kept = Vec::new();
-        for directions in directions.chunks(probe.density.batches_at_once() * PACK / 2) {
+        for directions in directions.chunks(AT_ONCE) {
             let both_sides = directions.iter().flat_map(|&direction| {
                 [1.0, -1.0].map(|sign| {
                     let mut moved = point.to_vec();

@@ -164,14 +164,14 @@ fn a_panic_in_a_stage_is_a_failure_that_keeps_earlier_results() {
 
 #[test]
 fn a_mode_too_narrow_for_single_precision_is_flagged() {
-    let codes = |scale: &str| {
+    let codes = |scale: &str, rescue: bool| {
         let text = format!(
-            "target: TwoModes(dim: 2, offset: 1000, scale: {scale}), sampler: GmmLrds(updates: 50)"
+            "target: TwoModes(dim: 2, offset: 1000, scale: {scale}), sampler: GmmLrds(updates: 50), check: (rescue: {rescue})"
         );
         finish(&mut pipeline(preset(&text))).unwrap().warning_codes
     };
-    assert!(codes("1e-6").contains(&"approximate_weights"));
-    assert!(codes("0.01").is_empty());
+    assert!(codes("1e-6", false).contains(&"approximate_weights"));
+    assert!(codes("0.01", false).is_empty() && codes("1e-6", true).is_empty());
 }
 
 #[test]

@@ -4,6 +4,8 @@
 //! peak, yet reaching far. Where grids overlap, the finer counts for more. The spacing is halved
 //! until the answer settles.
 
+use std::f64::consts::GOLDEN_RATIO;
+
 use rayon::prelude::*;
 
 use crate::density::{Density, Request, attempt};
@@ -29,7 +31,7 @@ const MAX_POINTS: usize = 1 << 21;
 const SETTLED: f64 = 3e-4;
 /// …and the last two must be this close for there to be an answer at all.
 const ACCEPTABLE: f64 = 3e-3;
-/// Cells lighter than this share of the mass are not worth assigning.
+/// Cells lighter than this share of the mass are not worth assigning, unless a mode is that light.
 const NEGLIGIBLE: f64 = 1e-11;
 
 /// `None` if it does not settle, too much mass lies at the grids' edges, or the density fails.
@@ -147,11 +149,18 @@ impl Grids<'_> {
         let columns = nodes.as_chunks::<PACK>().0;
         let mut points = Points::with_capacity(dim, rows.len() * self.cells());
         let mut finenesses = Vec::new();
-        for (row, &across) in
-            rows.iter().flat_map(|row| columns.iter().map(move |across| (row, across)))
+        for (row, column) in
+            rows.iter().flat_map(|row| (0..columns.len()).map(move |column| (row, column)))
         {
             let own = row / self.rows();
-            let mut normals = [Pack(across), Pack::splat(nodes[row % self.rows()])];
+            // Rows are staggered, and change direction from pass to pass, so that a straight border
+            // between basins does not cut every row's cells alike.
+            let stagger = ((row % self.rows()) as f64 * GOLDEN_RATIO + 0.5).fract();
+            let cells = Pack::from_fn(|lane| (column * PACK + lane) as f64 + stagger);
+            let rising = vectorized!((cells * self.spacing() - self.extent).exp());
+            let mut normals =
+                [(rising - Pack::splat(1.0) / rising) * 0.5, Pack::splat(nodes[row % self.rows()])];
+            normals[..dim].rotate_left(self.resolution.ilog2() as usize % dim);
             let mut batch = normals;
             self.peaks[own].shape.transform(&mut normals[..dim], &mut batch[..dim]);
             self.peaks[own].frame().to_target(&mut batch[..dim]);
@@ -166,7 +175,10 @@ impl Grids<'_> {
             *mass = (*mass - log_scale).exp() * own.map(f64::sqrt) / all * volume;
         });
 
-        let is_heavy = |&index: &usize| cell_masses[index].0.iter().any(|&mass| mass > NEGLIGIBLE);
+        let lightest =
+            self.peaks.iter().map(|peak| (peak.log_mass() - log_scale).exp()).fold(1.0, f64::min);
+        let least = NEGLIGIBLE * (1e4 * lightest).clamp(1e-30, 1.0);
+        let is_heavy = |&index: &usize| cell_masses[index].0.iter().any(|&mass| mass > least);
         let heavy: Vec<usize> = (0..cell_masses.len()).filter(is_heavy).collect();
         let mut heavy_points = Points::new(dim);
         heavy.iter().for_each(|&index| heavy_points.push_batches(points.batch(index)));

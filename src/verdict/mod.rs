@@ -101,7 +101,8 @@ impl Evidence<'_> {
                 .partition(|warning| matches!(warning, Warning::DrawsMismatch { .. }));
             notes.extend(draws.iter().map(Warning::facts));
             warnings.extend(rest);
-        } else {
+        } else if warnings.is_empty() {
+            // Without a finite integral, any other warning would only mislead.
             warnings.extend(self.faults());
             warnings.extend(self.doubts(&warnings));
             warnings.extend(tails.into_iter().chain(others));

@@ -113,7 +113,7 @@ fn every_case_meets_its_goal_on_nineteen_seeds_of_twenty() {
 fn with_stray_share(case: &str) -> (Value, f64) {
     let folder = tempfile::tempdir().expect("a temporary folder");
     let report = parse(
-        &command(&format!("run {case} --json --out"))
+        &command(&format!("run {case} check.rescue=false --json --out"))
             .arg(folder.path())
             .output()
             .expect("the program starts"),

@@ -122,8 +122,8 @@ fn a_check_that_is_turned_down_says_what_it_left_out() {
     assert!(unsurveyed["trust"] == "qualified" && warns(&unsurveyed, "not_surveyed"));
     for budget in [0, 20_000] {
         let report = run(MISSED, "starts: [[-4, 0]]", &format!("check.evaluations={budget}"));
-        assert!(warns(&report, "out_of_budget") || report["estimator"] == "two_sided", "{report}");
-        // The final samples and the share that the mixture moved are not the loop's.
+        assert!(warns(&report, "out_of_budget"), "{report}");
+        // The share that the mixture moved is measured outside the loop.
         assert!(number(&report["evaluations"]["check"]) <= f64::from(budget + 8192), "{report}");
     }
     assert!(warns(&run(MISSED, "starts: [[-4, 0]]", "check.seconds=0.001"), "out_of_budget"));
@@ -211,6 +211,10 @@ fn units_do_not_matter() {
         ("normal_lpdf(x, 2, 0.2)", "coordinates: [(max: 1e20)]"),
         ("normal_lpdf(x, 2, 0.2)", "coordinates: [(min: 0, max: 1e30)]"),
         ("normal_lpdf(x + y, 0, 1e-4) + normal_lpdf(x - y, 0, 100) + log(2)", ""),
+        (
+            "normal_lpdf(x, 0.5, 0.1) + normal_lpdf(y, 0.999, 1e-9)",
+            "coordinates: [(min: -1, max: 2), (min: 0, max: 1)]",
+        ),
         ("0", "coordinates: [(min: 0, max: 2), (min: 0, max: 0.5)]"),
         (
             "if(x + y < 0.02, log(5000), -1e300)",

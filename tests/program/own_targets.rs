@@ -64,13 +64,13 @@ fn forty_random_formulas_meet_their_goal() {
 #[test]
 fn what_cannot_be_trusted_is_warned_of() {
     let heavy = r#"Formula(log_density: "logsumexp(-2 * log(1 + (x - 30)^2 + y^2 + z^2), -(x^2 + y^2 + z^2))")"#;
-    assert!(warns(&report_on(heavy, ""), "heavy_tails"));
+    assert!(warns(&report_on(heavy, "check.rescue=false"), "heavy_tails"));
     let ring = r#"Formula(log_density: "-50 * (hypot(x, y) - 5)^2", starts: [[5, 0]])"#;
-    let poor = report_on(ring, "sampler.components=2");
+    let poor = report_on(ring, "sampler.components=2 check.rescue=false");
     assert!(
         poor["trust"] == "unsound" && (warns(&poor, "high_pareto_k") || warns(&poor, "low_ess"))
     );
-    let partial = report_on(WELLS, "target.starts=[[2,0]]");
+    let partial = report_on(WELLS, "target.starts=[[2,0]] check.rescue=false");
     assert!(warns(&partial, "missed_mode") && partial["warnings"].to_string().contains("(-1.99"));
 }
 
@@ -136,7 +136,7 @@ fn stuck_chains_are_weighed_under_their_own_names() {
     assert!(warns(
         &run_in(
             &home,
-            "run mine.ron target.starts=[[-2,0],[2,0]] reference_samples.paths=[\"chain0.csv\"]"
+            "run mine.ron check.rescue=false target.starts=[[-2,0],[2,0]]  reference_samples.paths=[\"chain0.csv\"]"
         ),
         "mode_without_draws"
     ));

@@ -45,10 +45,14 @@ fn a_formula_is_typed_mended_slid_saved_and_reopened() {
 
     click(&mut window, &["Click start points on the plot"]);
     drag(&mut window, [-2.0, 0.0], [-2.0, 0.0]);
+    assert_eq!(weights(&mut window).len(), 2);
+    window.get_by_label_contains("Found a peak at (");
+    click(&mut window, &["Weights on a log scale", "Rescue"]);
     assert_eq!(weights(&mut window).len(), 1);
     window.get_by_label_contains("was never shown to the sampler");
-    drag(&mut window, [-1.8, 0.5], [-1.8, 0.5]);
+    click(&mut window, &["Add a start point there"]);
     assert_eq!(weights(&mut window).len(), 2);
+    assert!(snapshot(&window).conclusion.as_ref().unwrap().verdict.warnings.is_empty());
 
     let path = folder.path().join("run.lrds");
     let raw = snapshot(&window).conclusion.as_ref().unwrap().estimate.raw.clone();

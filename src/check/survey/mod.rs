@@ -26,6 +26,8 @@ use crate::target::Space;
 const SPREADS: [f64; 4] = [3.0, 6.0, 20.0, 60.0];
 /// Above this, particles mix too slowly to find anything, and the bases only start climbs.
 pub const MAX_TEMPERED_DIM: usize = 32;
+/// The batches of particles in each population, at the least size of a full survey.
+const BATCHES: usize = 48;
 /// A peak is scanned from if it has at least e^−this of the heaviest one's mass.
 const SCANNED: f64 = 9.0;
 
@@ -34,6 +36,8 @@ pub struct Survey {
     populations: Vec<Tempered>,
     /// Whether the density failed under some population.
     pub has_failed: bool,
+    /// Whether it had too few evaluations for all its particles, climbs and scans.
+    pub was_cut_short: bool,
 }
 
 pub struct SurveyPlan<'a> {
@@ -61,7 +65,7 @@ impl Survey {
         // A population takes about twenty levels.
         let moves = (3 * dim).clamp(8, 30);
         let affordable = plan.evaluations / (3 * SPREADS.len() * 20 * moves * PACK);
-        let batches = affordable.clamp(4, 48 * plan.size);
+        let batches = affordable.clamp(4, BATCHES * plan.size);
         let temper = |(index, base): (usize, &Vec<Marginal>)| {
             let stream = plan.stream.named("tempering").at(index);
             attempt(searcher.density, || {
@@ -78,8 +82,11 @@ impl Survey {
         let tempered = bases.par_iter().enumerate().filter(|_| dim <= MAX_TEMPERED_DIM).map(temper);
         let tempered = tempered.collect::<Outcome<Vec<_>>>()?;
         let has_failed = tempered.iter().any(Option::is_none);
-        let survey =
-            Self { populations: tempered.into_iter().flatten().flatten().collect(), has_failed };
+        let mut survey = Self {
+            was_cut_short: dim <= MAX_TEMPERED_DIM && batches < BATCHES,
+            populations: tempered.into_iter().flatten().flatten().collect(),
+            has_failed,
+        };
 
         let mut rng = plan.stream.named("climbs").lanes();
         let mut starts = vec![
@@ -98,7 +105,9 @@ impl Survey {
             let starts = starts.thinned((plan.evaluations / 4000).max(PACK));
             register.climb(searcher, &starts, &scales, || within(0.75))?;
         }
+        survey.was_cut_short |= !within(0.7);
         scan(searcher, register, plan, || within(1.0))?;
+        survey.was_cut_short |= !within(1.0);
         Ok(survey)
     }
 
