@@ -90,8 +90,10 @@ pub fn show(
                 (mark, verdict.line.clone(), color, verdict.warnings.iter().find(is_in_line));
             let mut offered = Vec::new();
             for (mark, text, color, warning) in [first].into_iter().chain(others) {
-                let remedy =
-                    warning.and_then(Warning::remedy).filter(|remedy| !offered.contains(remedy));
+                let remedy = warning.and_then(Warning::remedy).filter(|remedy| {
+                    !offered.contains(remedy)
+                        && remedy.applied(preset, &snapshot.resolved) != *preset
+                });
                 offered.extend(remedy.clone());
                 if Some(&text) == snapshot.notice.as_ref() {
                     continue;

@@ -1,12 +1,12 @@
-//! Running a survey, giving patches to the mass that it found, and dropping those without any.
+//! Running a survey, and giving patches to the mass that it found.
 
 use std::sync::Arc;
 
-use super::atlas::Patch;
+use super::atlas::{Atlas, Patch};
 use super::finding::Event;
 use super::proposal::Proposal;
-use super::site::Origin;
-use super::survey::{MAX_PEAKS, Searcher, Standing, Survey, SurveyPlan, UNCOVERED};
+use super::site::{Origin, Site};
+use super::survey::{Searcher, Standing, Survey, SurveyPlan, UNCOVERED};
 use super::{Check, Work};
 use crate::halt::Outcome;
 use crate::math::lanes::splat;
@@ -16,14 +16,14 @@ use crate::modes::Peak;
 use crate::warning::Doubt;
 use crate::words::percent;
 
-pub const MAX_PATCHES: usize = 1024;
+const MAX_PATCHES: usize = 1024;
 /// The evaluations that a patch needs over a whole check, at the least.
 const PATCH_COST: usize = 12_000;
 /// The share of the mass that may be left out: in peaks that get no patch, and in patches that are
 /// dropped.
-const NEGLIGIBLE: f64 = 2e-4;
+pub const NEGLIGIBLE: f64 = 2e-4;
 /// The least share of the mass for which particles get a patch.
-const STRAYS: f64 = 1e-3;
+pub const STRAYS: f64 = 1e-3;
 const MAX_STRAYS_TAKEN: usize = 6;
 /// Laplace's method can miss a skewed mode's mass by half a nat for each coordinate, so this many
 /// peaks get the benefit of that doubt.
@@ -36,7 +36,7 @@ const LEAST_SURVEY: usize = 75_000;
 const RUGGED: usize = 5;
 
 impl Check {
-    fn searcher<'a>(atlas: &'a super::Atlas, work: Work<'a>) -> Searcher<'a> {
+    fn searcher<'a>(atlas: &'a Atlas, work: Work<'a>) -> Searcher<'a> {
         Searcher { density: &**work.density, atlas, interrupt: work.interrupt }
     }
 
@@ -74,7 +74,7 @@ impl Check {
                 "The survey found no {}mass that had been missed.",
                 if self.history.is_empty() { "" } else { "more " }
             );
-            self.finding.events.push(Event { text, places: Vec::new() });
+            self.finding.events.push(Event::nowhere(text));
         }
         self.after_survey(work.case, has_found_mass);
         Ok(())
@@ -97,7 +97,7 @@ impl Check {
     }
 
     /// The peaks that wait for a patch and that the atlas does not cover, the heaviest first.
-    fn waiting(&self, excess: f64) -> Vec<usize> {
+    pub(super) fn waiting(&self, excess: f64) -> Vec<usize> {
         let peaks = &self.register.peaks;
         let waiting: Vec<usize> = (0..peaks.len())
             .filter(|&index| self.register.standings[index] == Standing::Waiting)
@@ -117,12 +117,12 @@ impl Check {
     }
 
     /// The survey's particles that the atlas does not cover, and the log of their mass.
-    fn stray_particles(&self) -> (Points, f64) {
+    pub(super) fn stray_particles(&self) -> (Points, f64) {
         self.survey.uncovered(&self.atlas, 4.0 + self.misfit())
     }
 
     /// Where a heavy patch fits badly, its own draws stand out by up to so many nats.
-    fn misfit(&self) -> f64 {
+    pub(super) fn misfit(&self) -> f64 {
         let heavy = self.sites.iter().zip(self.atlas.shares()).filter(|(_, share)| *share > 0.05);
         heavy.map(|(site, _)| 3.0 * site.direct_divergence()).fold(0.0, f64::max)
     }
@@ -244,43 +244,9 @@ impl Check {
         }
     }
 
-    /// Drops the lightest patches, by their summed mass. Those of the target's modes stay.
-    pub(super) fn drop_empty(&mut self, work: Work<'_>, is_last: bool) {
-        let log_z = self.atlas.log_z();
-        let is_droppable =
-            |&(index, _): &(usize, _)| !matches!(self.sites[index].origin, Origin::Mode(_));
-        let mut light: Vec<_> = self.balances().filter(is_droppable).collect();
-
-        light.sort_by(|a, b| a.1.ceiling.total_cmp(&b.1.ceiling));
-        let mut is_kept = vec![true; self.sites.len()];
-        let mut sum = (self.log_dropped - log_z).exp().min(0.9 * NEGLIGIBLE);
-        let mut dropped = vec![self.log_dropped];
-        for (index, balance) in light {
-            sum += (balance.ceiling - log_z).exp();
-            if sum > NEGLIGIBLE {
-                break;
-            }
-            is_kept[index] = false;
-            dropped.push(balance.log_mass);
-        }
-        self.log_dropped = log_sum_exp(&dropped);
-        // A few scattered particles that no fit can cover count as strays again.
-        for (index, balance) in self.balances() {
-            let site = &self.sites[index];
-            let is_hopeless = balance.effective < 10.0 && balance.log_mass < log_z + STRAYS.ln();
-            is_kept[index] &= !(site.origin == Origin::Particles { are_few: true }
-                && is_hopeless
-                && (site.age > 1 || is_last));
-        }
-        let mut kept = is_kept.iter().copied().cycle();
-        self.sites.retain(|_| kept.next() == Some(true));
-        self.atlas.patches.retain(|_| kept.next() == Some(true));
-        self.relabel(work);
-    }
-
     /// The peaks that have patches, the heaviest first.
     pub(super) fn added_peaks(&self) -> Vec<Peak> {
-        let peak = |(site, patch): (&super::Site, &Patch)| match site.origin {
+        let peak = |(site, patch): (&Site, &Patch)| match site.origin {
             Origin::Peak(index) => Some((patch.log_mass, &self.register.peaks[index])),
             _ => None,
         };
@@ -292,55 +258,5 @@ impl Check {
 
     pub(super) fn relabel(&mut self, work: Work<'_>) {
         self.modes = work.case.problem.modes.extended(&self.added_peaks()).asking(work.density);
-    }
-
-    /// The share of the mass that may lie outside the patches: in those that were dropped, in
-    /// waiting peaks, in stray particles, and in peaks not yet found.
-    pub(super) fn mass_left(&self) -> f64 {
-        let Self { register, atlas, .. } = self;
-        let is_merged = !matches!(self.sites[0].origin, Origin::Mode(_));
-        let excess = UNCOVERED + if is_merged { self.misfit() } else { 0.0 };
-        let waiting = self.waiting(excess).into_iter().map(|index| &register.peaks[index]);
-        let peaks: Vec<f64> = waiting
-            .filter(|peak| !peak.is_on_ridge || !self.survey.has_particles())
-            .map(Peak::log_mass)
-            .collect();
-        let found = log_sum_exp(&peaks).max(self.stray_particles().1);
-        // As Good and Turing have it, the peaks met only once stand for those never met.
-        let is_lone = |(site, patch): (&super::Site, &Patch)| match site.origin {
-            Origin::Peak(index)
-                if register.hits[index] == 1 && !register.peaks[index].is_on_ridge =>
-            {
-                Some(patch.log_mass)
-            }
-            _ => None,
-        };
-        let lone: Vec<f64> = self.sites.iter().zip(&atlas.patches).filter_map(is_lone).collect();
-        let unfound = if lone.len() >= 3 { log_sum_exp(&lone) } else { f64::NEG_INFINITY };
-        let left = log_sum_exp(&[self.log_dropped, found, unfound]);
-        let share = (1.0 + (atlas.log_z() - left).exp()).recip();
-        // A full register of equal peaks says nothing of how many more there are.
-        if register.peaks.len() >= MAX_PEAKS && share > 0.1 { share.max(0.5) } else { share }
-    }
-
-    /// Whether the patches hold more mass than the first weighing found.
-    pub(super) fn has_grown(&self) -> bool {
-        let Some(first) = &self.finding.opinion else { return false };
-        let noise = 3.0 * first.log_z_stderr.hypot(self.total()[1]);
-        let is_added = |(site, _): &(&super::Site, f64)| matches!(site.origin, Origin::Peak(_));
-        let added: f64 = self
-            .sites
-            .iter()
-            .zip(self.atlas.shares())
-            .filter(is_added)
-            .map(|(_, share)| share)
-            .sum();
-        (self.atlas.log_z() - first.log_z).abs() > noise + 2.0 * NEGLIGIBLE || added > 1e-3
-    }
-
-    /// For a check that stops early: the mass that it found, and that the first answer lacks.
-    pub(super) fn unweighed_mass(&self) -> Option<Doubt> {
-        let share = -(self.finding.opinion.as_ref()?.log_z - self.atlas.log_z()).exp_m1();
-        (share > Doubt::MASS_WORTH_A_WARNING).then_some(Doubt::MassLeft { share })
     }
 }

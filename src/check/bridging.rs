@@ -63,19 +63,16 @@ impl Check {
         let bridges: Vec<Bridge> =
             needy.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
         let levels = bridges.iter().filter_map(|bridge| match bridge {
-            Bridge::Annealed { levels } => {
-                Some(format!("Annealing over up to {levels} levels, where a fit is still poor."))
-                    .map(|text| (*levels, text))
-            }
-            Bridge::Diffusion { .. } => Some((
-                usize::MAX,
-                "Trained a diffusion on the draws, where a fit is still poor.".to_owned(),
-            )),
-            Bridge::Direct => None,
+            Bridge::Annealed { levels } => Some(levels),
+            _ => None,
         });
-        self.finding
-            .events
-            .extend(levels.max().map(|(_, text)| Event { text, places: Vec::new() }));
+        let annealing = levels
+            .max()
+            .map(|most| format!("Annealed over up to {most} levels, where a fit is still poor."));
+        let has_diffusion = bridges.iter().any(|bridge| matches!(bridge, Bridge::Diffusion { .. }));
+        let training = has_diffusion
+            .then(|| "Trained a diffusion on the draws, where a fit is still poor.".to_owned());
+        self.finding.events.extend(annealing.into_iter().chain(training).map(Event::nowhere));
         for (index, bridge) in needy.into_iter().zip(bridges) {
             self.atlas.patches[index].bridge = bridge;
         }
@@ -166,20 +163,9 @@ impl Check {
         });
         let ahead = forward_count(terrain, index, count, stream.named("forward"))?;
         let behind = backward(terrain, index, &weighing.walk, count, stream.named("backward"))?;
-        let balance = Balance::new(
+        Ok(Balance::new(
             Side { log_weights: &ahead.log_weights, modes: &[] },
             Side { log_weights: &behind, modes: &[] },
-        );
-        if std::env::var("LRDS_TRACE").is_ok() {
-            eprintln!(
-                "bridge {index} cost {} KL {:.3} (direct {:.3}) ess {:.3} (direct {:.3})",
-                atlas.patches[index].path_cost(),
-                balance.divergence(),
-                weighing.balance.divergence(),
-                balance.ess,
-                weighing.balance.ess
-            );
-        }
-        Ok(balance)
+        ))
     }
 }

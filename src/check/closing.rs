@@ -75,33 +75,6 @@ impl Check {
             ));
         }
         doubts.extend(self.funnel(work, &opinion, !doubts.is_empty()));
-        if std::env::var("LRDS_TRACE").is_ok() {
-            let shares = self.atlas.shares();
-            for (i, b) in self.balances().filter(|(i, b)| {
-                shares[*i] > 0.03 || (b.effective < 30.0 && b.upper_bound - opinion.log_z > -6.0)
-            }) {
-                eprintln!(
-                    "final {i} {:?} share {:.3} mass {:.3} ± {:.3} fwd {:.3} ess {:.3} ({:.0}) KL {:.2} cost {} J {} step {:.3}",
-                    self.sites[i].origin,
-                    shares[i],
-                    b.log_mass,
-                    b.stderr,
-                    b.forward_log_mass,
-                    b.ess,
-                    b.effective,
-                    b.divergence(),
-                    self.atlas.patches[i].path_cost(),
-                    self.atlas.patches[i].proposal.core.components().len(),
-                    self.atlas.patches[i].step
-                );
-            }
-            eprintln!(
-                "left {left:.4} spent {:.2} of {} t {:.1} {doubts:?}",
-                self.spent(work),
-                self.allowance,
-                self.elapsed.as_secs_f64()
-            );
-        }
         // A sampler without weights has no log Z by which its loss of mass would show.
         if case.first.weighted.is_none() && self.finding.added.is_empty() && self.is_first_good {
             doubts.extend(self.unweighed_mass());

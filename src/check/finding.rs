@@ -32,6 +32,12 @@ pub struct Event {
     pub places: Vec<Vec<f64>>,
 }
 
+impl Event {
+    pub(super) fn nowhere(text: String) -> Self {
+        Self { text, places: Vec::new() }
+    }
+}
+
 /// What the final samples are drawn from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rescue {

@@ -50,7 +50,7 @@ impl Check {
         merged.atlas.patches[0].bridge = bridge;
         let text =
             "No local fit serves, so the whole density is annealed from one Gaussian.".to_owned();
-        merged.finding.events.push(Event { text, places: Vec::new() });
+        merged.finding.events.push(Event::nowhere(text));
         *self = Self { phase: Phase::Closing, overhead_ratio: 0.0, ..merged };
         Ok(true)
     }

@@ -11,6 +11,7 @@ mod bridging;
 mod closing;
 mod draw;
 mod finding;
+mod leftover;
 mod merging;
 mod meter;
 mod opening;

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::atlas::Patch;
+use super::bennett::Balance;
 use super::paths::forward_count;
 use super::proposal::Proposal;
 use super::site::{Origin, Sizes};
@@ -10,6 +11,7 @@ use super::tails::heavy_tail;
 use super::walk::WalkPlan;
 use super::{Case, Check, Opinion, Phase, Work};
 use crate::halt::Outcome;
+use crate::math::mixing::Mixing;
 use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::weights::{cleaned, log_sum_exp};
@@ -19,11 +21,11 @@ use crate::reference::{Fit, FitSettings, Reference};
 use crate::warning::{Doubt, Warning};
 
 /// The forward paths of the first weighing, over all the patches.
-pub const FORWARD: usize = 32_768;
+const FORWARD: usize = 32_768;
 /// A mode with less weight than this is weighed within its own basin.
 pub const LIGHT: f64 = 1e-3;
 /// The least ESS of a first answer that stands, and the largest R̂ of its chains.
-const LEAST_ESS: f64 = 0.25;
+const LEAST_ESS: f64 = 0.15;
 const MAX_R_HAT: f64 = 1.1;
 /// The largest standard error of any mode's log-weight in a first answer that stands.
 const MAX_LOG_WEIGHT_STDERR: f64 = 0.02;
@@ -40,10 +42,13 @@ impl Check {
         self.lay_out(work)?;
         self.pilot(work)?;
 
-        let total = FORWARD.min(self.afford(0.03));
+        // Where the sampler's weights are nearly equal, few paths give a precise answer.
+        let is_easy = case.first.weighted.as_ref().is_some_and(|own| own.ess > 0.9);
+        let (total, kept) = if is_easy { (FORWARD / 2, 4) } else { (FORWARD, 8) };
+        let total = total.min(self.afford(0.02));
         let sizes = |share: f64| {
             let forward = ((share * total as f64) as usize).max(256);
-            Sizes::new(forward, WalkPlan::new(forward / 4, 4, 8))
+            Sizes::new(forward, WalkPlan::new(forward * kept / 32, 4, kept))
         };
         let sizes: Vec<Sizes> = self.allocation().into_iter().map(sizes).collect();
         self.weigh(work, &sizes, true, case.stream.named("opening"))?;
@@ -57,7 +62,7 @@ impl Check {
                 .as_ref()
                 .is_some_and(|opinion| !case.may_rescue || self.stands(case, opinion));
 
-        let is_own_target = self.modes.basins().is_some();
+        let is_own_target = !self.modes.are_complete;
         if is_own_target && case.settings.survey {
             self.phase = Phase::Survey;
             return Ok(());
@@ -69,7 +74,7 @@ impl Check {
 
     /// Goes round again if mass has turned up, or if that can mend or confirm the first answer.
     pub(super) fn after_survey(&mut self, case: Case<'_>, has_found_mass: bool) {
-        let can_help = case.may_rescue || (self.modes.basins().is_some() && !case.has_fault);
+        let can_help = case.may_rescue || !(self.modes.are_complete || case.has_fault);
         match (has_found_mass, self.history.is_empty()) {
             (true, _) => self.phase = Phase::Round,
             (false, false) => self.after_rounds(),
@@ -81,13 +86,12 @@ impl Check {
     /// Whether a sampler's answer is good as it is.
     fn stands(&self, case: Case<'_>, opinion: &Opinion) -> bool {
         let Some(own) = &case.first.weighted else { return false };
-        let is_built_in = self.modes.basins().is_none();
-        let has_mixed = |(mixing, weight): (&Result<_, _>, f64)| {
-            weight < 0.01
-                || mixing.is_ok_and(|mixing: crate::math::mixing::Mixing| mixing.r_hat < MAX_R_HAT)
+
+        let has_mixed = |(mixing, weight): (&Result<Mixing, _>, f64)| {
+            weight < 0.01 || mixing.is_ok_and(|mixing| mixing.r_hat < MAX_R_HAT)
         };
         let is_precise = |stderr: &f64| *stderr < MAX_LOG_WEIGHT_STDERR;
-        let is_in_balance = |(_, balance): (usize, &super::bennett::Balance)| {
+        let is_in_balance = |(_, balance): (usize, &Balance)| {
             balance.disagreement() * (balance.log_mass - opinion.log_z).exp() < 0.002
         };
         !case.has_fault
@@ -98,7 +102,7 @@ impl Check {
             && self.balances().all(is_in_balance)
             && (self.modes.count() > MAX_CLIMBED
                 || opinion.log_weight_stderr.iter().all(is_precise))
-            && (is_built_in
+            && (self.modes.are_complete
                 || case.fitted.diagnostics.mixing.iter().zip(opinion.weights()).all(has_mixed))
     }
 

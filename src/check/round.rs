@@ -81,22 +81,6 @@ impl Check {
             self.climb_from_outliers(work)?;
             has_found_mass = self.admit(work, false)?;
         }
-        if std::env::var("LRDS_TRACE").is_ok() {
-            eprintln!(
-                "round {} logZ {log_z:.4} ± {stderr:.4} KL {divergence:.3} patches {} peaks {} spent {:.2} t {:.1} found {has_found_mass} J {} step {:.3}",
-                self.history.len(),
-                self.sites.len(),
-                self.register.peaks.len(),
-                self.spent(work),
-                self.elapsed.as_secs_f64(),
-                self.atlas
-                    .patches
-                    .iter()
-                    .map(|p| p.proposal.core.components().len())
-                    .sum::<usize>(),
-                self.atlas.patches[0].step
-            );
-        }
         let can_go_round = self.spent(work) < LAST_ROUND && self.history.len() < MAX_ROUNDS;
         let is_settled = !has_found_mass && self.is_settled();
         let wants_survey =

@@ -4,7 +4,9 @@ use serde::Serialize;
 
 use super::{FinalSamples, FittedReference, Problem, Setup};
 use crate::check::{Finding, Opinion};
+use crate::export::resampled;
 use crate::halt::Outcome;
+use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::{Weights, total_variation};
 use crate::metrics::{Estimate, Summary, Weighted, component_mode_weights};
@@ -99,7 +101,13 @@ impl Conclusion {
         let mode_ess = opinion
             .as_ref()
             .map_or_else(|| samples.mode_ess(modes.count()), |opinion| opinion.ess.clone());
+        let typical = resampled(&samples, 512.min(samples.first_points.len()), Stream::new(0))
+            .unwrap_or_default();
+        let unclear = modes
+            .basins()
+            .map(|basins| basins.unclear_share(&samples.first_points.select(typical)));
         let (verdict, notes) = Evidence {
+            unclear_share: unclear.transpose()?.unwrap_or(0.0),
             problem,
             mcmc: &fitted.diagnostics.mode_weights,
             properties: &properties,
@@ -181,7 +189,7 @@ fn mode_estimates(
 ) -> Vec<ModeEstimate> {
     let weighted = estimate.weighted.as_ref();
     let known = |value: f64| Some(value).filter(|value| value.is_finite());
-    let mode = |(mode, starts): (usize, &crate::math::points::Points)| {
+    let mode = |(mode, starts): (usize, &Points)| {
         let weight = weighted.map_or(estimate.raw[mode], |weighted| weighted.mode_weights[mode]);
         let stderr = weighted.filter(|_| has_errors).map(|weighted| weighted.stderr[mode] / weight);
         ModeEstimate {

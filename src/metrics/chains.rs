@@ -31,7 +31,7 @@ pub struct ChainDiagnostics {
 impl ChainDiagnostics {
     /// The largest R̂ and the smallest ESS of any mode.
     pub fn worst_mixing(&self) -> Result<Mixing, Undefined> {
-        self.mixing.iter().try_fold(Mixing::PERFECT, |worst, mixing| Ok(worst.worse((*mixing)?)))
+        worst(&self.mixing)
     }
 
     /// The draws for a fit: grouped by the mode that each is in, wherever its chain started.
@@ -93,19 +93,19 @@ fn mixing_in_mode(
         .flat_map(|draws| &draws[..length])
         .copied()
         .collect();
-    let mut worst = Mixing::PERFECT;
-    for coordinate in spread_indices(samples.points.dim(), COORDINATES) {
+    let coordinates: Vec<usize> = spread_indices(samples.points.dim(), COORDINATES).collect();
+    let each = coordinates.into_par_iter().map(|coordinate| {
         interrupt.check()?;
         let values: Vec<f64> =
             indices.iter().map(|&index| samples.points.get(index, coordinate)).collect();
-        match mixing(&values, length) {
-            Ok(mixing) => worst = worst.worse(mixing),
-            undefined => return Ok(undefined),
-        }
-    }
-    Ok(Ok(worst))
+        Ok(mixing(&values, length))
+    });
+    Ok(worst(&each.collect::<Outcome<Vec<_>>>()?))
 }
 
+fn worst(all: &[Result<Mixing, Undefined>]) -> Result<Mixing, Undefined> {
+    all.iter().try_fold(Mixing::PERFECT, |worst, mixing| Ok(worst.worse((*mixing)?)))
+}
 #[cfg(test)]
 mod tests {
     use super::*;

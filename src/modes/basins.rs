@@ -128,24 +128,38 @@ impl Basins {
             let nearest = self.owners[peak].iter().min_by(|a, b| cost(a).total_cmp(&cost(b)));
             nearest.map_or(0, |owner| owner.mode)
         };
-        Ok(self.peaks_above(points)?.into_iter().enumerate().map(mode).collect())
+        Ok(self
+            .peaks_above(points)?
+            .into_iter()
+            .map(|(peak, _)| peak)
+            .enumerate()
+            .map(mode)
+            .collect())
     }
 
-    fn peaks_above(&self, points: &Points) -> Outcome<Vec<usize>> {
+    /// The share of the points whose basin is only a guess.
+    pub fn unclear_share(&self, points: &Points) -> Outcome<f64> {
+        let found = self.peaks_above(points)?;
+        Ok(found.iter().filter(|(_, is_settled)| !is_settled).count() as f64
+            / points.len().max(1) as f64)
+    }
+
+    /// Each with whether that is settled.
+    fn peaks_above(&self, points: &Points) -> Outcome<Vec<(usize, bool)>> {
         if self.peaks.len() == 1 {
-            return Ok(vec![0; points.len()]);
+            return Ok(vec![(0, true); points.len()]);
         }
         let mut found = self.guess(points);
         let undecided: Vec<usize> = (0..points.len()).filter(|&index| !found[index].1).collect();
         let at_once = IN_STEP.max(self.density.cost().batch_size);
-        let followed: Outcome<Vec<Vec<usize>>> = undecided
+        let followed: Outcome<Vec<Vec<_>>> = undecided
             .par_chunks(at_once)
             .map(|indices| self.follow(points.select(indices.iter().copied())))
             .collect();
         for (index, peak) in undecided.into_iter().zip(followed?.concat()) {
-            found[index].0 = peak;
+            found[index] = peak;
         }
-        Ok(found.into_iter().map(|(peak, _)| peak).collect())
+        Ok(found)
     }
 
     fn log_terms(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> Vec<Pack> {
@@ -195,8 +209,8 @@ impl Basins {
     }
 
     /// The peak that each point's steepest ascent leads to.
-    fn follow(&self, points: Points) -> Outcome<Vec<usize>> {
-        let mut found = vec![0; points.len()];
+    fn follow(&self, points: Points) -> Outcome<Vec<(usize, bool)>> {
+        let mut found = vec![(0, true); points.len()];
         let mut moving: Vec<usize> = (0..points.len()).collect();
         let mut stalled = (Vec::new(), Points::new(points.dim()));
         let mut ascents = Ascents::new(&*self.density, &self.space, points, &self.peaks)?;
@@ -206,7 +220,7 @@ impl Basins {
             let mut kept = Vec::new();
             for (slot, (peak, is_settled)) in self.guess(ascents.points()).into_iter().enumerate() {
                 if is_settled {
-                    found[moving[slot]] = peak;
+                    found[moving[slot]].0 = peak;
                 } else if round == rounds || ascents.has_stalled(slot) {
                     stalled.0.push(moving[slot]);
                     stalled.1.push(ascents.points().point(slot));
@@ -232,23 +246,34 @@ impl Basins {
 
     /// For points on a plateau, on a long ridge, or under a peak that no start point leads to. One
     /// from which every straight way dips first climbs by L-BFGS, which can follow a curved ridge.
-    fn settle(&self, points: &Points) -> Outcome<Vec<usize>> {
-        let mut found = self.shallowest_valleys(points)?;
-        let iterations = 3 * self.affordable_steps();
-        let deep: Vec<usize> =
-            (0..points.len()).filter(|&index| found[index].0 > 1.0 && iterations > 20).collect();
+    /// If that gets nowhere near a peak, it goes to the nearest.
+    fn settle(&self, points: &Points) -> Outcome<Vec<(usize, bool)>> {
+        let ways = self.shallowest_valleys(points)?;
+        let mut found: Vec<(usize, bool)> = ways.iter().map(|&(_, peak)| (peak, true)).collect();
+        let deep: Vec<usize> = (0..points.len()).filter(|&index| ways[index].0 > 1.0).collect();
         let mut tops = points.select(deep.iter().copied());
         let interrupt = Interrupt::default();
         let probe = Probe::new(&*self.density, &interrupt);
+        let iterations = 2 * self.affordable_steps();
+        let mut is_at_top = Vec::new();
         for batch in tops.batches_mut() {
-            let top = maximise_within(&probe, batch.to_vec(), &self.scales, iterations)?.batch;
-            batch.copy_from_slice(&top);
+            let maxima = maximise_within(&probe, batch.to_vec(), &self.scales, iterations)?;
+            batch.copy_from_slice(&maxima.batch);
+            is_at_top.extend(maxima.converged);
         }
         probe.check()?;
-        for (index, way) in deep.into_iter().zip(self.shallowest_valleys(&tops)?) {
-            found[index] = way;
+        let guesses = tops.batches().flat_map(|batch| self.nearest(batch)).zip(self.guess(&tops));
+        let ways = self.shallowest_valleys(&tops)?.into_iter().zip(is_at_top);
+        for ((index, ((dip, peak), is_at_top)), (nearest, (likeliest, _))) in
+            deep.into_iter().zip(ways).zip(guesses)
+        {
+            found[index] = if is_at_top || dip < CLEAR_LEAD {
+                (peak, true)
+            } else {
+                (nearest, nearest == likeliest)
+            };
         }
-        Ok(found.into_iter().map(|(_, peak)| peak).collect())
+        Ok(found)
     }
 
     /// The peak to which the straight way dips least, with that dip.

@@ -29,6 +29,8 @@ pub struct Modes {
     pub starts: Arc<[Points]>,
     /// The density's shape about each mode's start; empty for a built-in family.
     pub shapes: Vec<Peak>,
+    /// Whether there are known to be no others.
+    pub are_complete: bool,
     /// Likely places to look for more.
     pub landmarks: Points,
     rule: Rule,
@@ -64,7 +66,7 @@ impl Modes {
             }
             ModeSource::Single { name, start } => {
                 let modes = finder.above(std::slice::from_ref(start))?;
-                Ok(Self { names: vec![(*name).to_owned()], ..modes })
+                Ok(Self { names: vec![(*name).to_owned()], are_complete: true, ..modes })
             }
             ModeSource::Unknown { starts, landmarks } => {
                 finder.explore(starts, landmarks, draws, target.has_user_gradient)
@@ -74,6 +76,7 @@ impl Modes {
 
     fn new(names: Vec<String>, starts: Vec<Points>, rule: Rule) -> Self {
         Self {
+            are_complete: matches!(rule, Rule::Known(_)),
             names,
             landmarks: Points::new(starts[0].dim()),
             shapes: Vec::new(),

@@ -2,6 +2,7 @@
 //! any exact answers.
 
 mod checkerboard;
+mod coordinate;
 mod formula;
 mod forty_modes;
 mod funnel;
@@ -24,6 +25,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 pub use self::checkerboard::Checkerboard;
+pub use self::coordinate::Coordinate;
 pub use self::formula::FormulaTarget;
 pub use self::forty_modes::FortyModes;
 pub use self::funnel::Funnel;
@@ -36,7 +38,7 @@ pub use self::phi4::Phi4;
 pub use self::picture::{BrushStroke, Paint, Picture};
 pub use self::program::Program;
 pub use self::rings::Rings;
-pub use self::space::{Coordinate, Space};
+pub use self::space::Space;
 pub use self::two_modes::TwoModes;
 use crate::density::Density;
 use crate::halt::{Interrupt, Outcome};

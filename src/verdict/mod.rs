@@ -31,6 +31,8 @@ pub struct Evidence<'a> {
     pub finding: &'a Finding,
     /// Whether the check's answer has replaced the sampler's.
     pub is_rescued: bool,
+    /// The share of the mass whose mode is only a guess.
+    pub unclear_share: f64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -107,6 +109,10 @@ impl Evidence<'_> {
             warnings.extend(self.doubts(&warnings));
             warnings.extend(tails.into_iter().chain(others));
         }
+        warnings.extend(
+            (self.unclear_share > CLOSE)
+                .then_some(Warning::UnclearModes { share: self.unclear_share }),
+        );
         let Estimate { invalid, count, .. } = *self.best;
         warnings
             .extend((invalid > 0).then_some(Warning::InvalidWeights { invalid, samples: count }));

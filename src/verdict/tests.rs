@@ -29,6 +29,7 @@ fn judged(first: &Estimate, mode_ess: [f64; 2], weight: f64, log_z: f64) -> Verd
         best: first,
         finding: &Finding { opinion: Some(opinion), is_reliable: true, ..Finding::default() },
         is_rescued: false,
+        unclear_share: 0.0,
     };
     evidence.judge().0
 }

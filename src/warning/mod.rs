@@ -105,6 +105,9 @@ pub enum Warning {
     /// The check could not weigh the target well enough to judge the sampler.
     Unconfirmed,
     Check(Doubt),
+    UnclearModes {
+        share: f64,
+    },
     Improper {
         coordinate: String,
         cause: Improper,
@@ -148,6 +151,7 @@ impl Warning {
             Self::ApproximateWeights { .. } => "approximate_weights",
             Self::Unchecked => "unchecked",
             Self::Unconfirmed => "unconfirmed",
+            Self::UnclearModes { .. } => "unclear_modes",
             Self::Check(doubt) => doubt.code(),
             Self::Improper { .. } => "improper",
             Self::HeavyTails { .. } => "heavy_tails",
@@ -176,10 +180,12 @@ impl Warning {
             | Self::Improper { .. }
             | Self::MissedMode { .. } => Trust::Unsound,
             Self::Check(doubt) => doubt.trust(),
+            Self::UnclearModes { share } if *share > 0.1 => Trust::Unsound,
             Self::InvalidWeights { .. }
             | Self::ApproximateWeights { .. }
             | Self::Unchecked
             | Self::Unconfirmed
+            | Self::UnclearModes { .. }
             | Self::HeavyTails { .. }
             | Self::SharedPeak { .. }
             | Self::WrongGradient { .. }
@@ -210,6 +216,7 @@ impl Warning {
             Self::MissedMode { place, weight, .. } => format!("A mode at {place} was never shown to the sampler, and holds about {} of the mass.", percent(*weight)),
             Self::Unconfirmed => "The check could not weigh this density well enough to confirm the sampler's answer.".to_owned(),
             Self::Check(doubt) => doubt.facts(),
+            Self::UnclearModes { share } => format!("From {} of the mass no ascent reached a peak, so it was given to the nearest mode. That may shift the weights, though not log Z or the samples.", percent(*share)),
             Self::Improper { coordinate, .. } => format!("The density does not fall off along {coordinate}, as far as it can be computed, so it seems to have no finite integral."),
             Self::InvalidWeights { invalid, samples } => format!("{invalid} of {samples} samples have a NaN or infinite weight, and count as 0."),
             Self::ApproximateWeights { reason } => format!("The reweighted figures are approximate: {reason}."),
@@ -238,27 +245,15 @@ impl Warning {
             Self::InvalidWeights { .. } => {
                 "Check the density where they fall, or give bounds in `target.coordinates`."
             }
+            Self::UnclearModes { .. } => "Sum the samples' weights over regions of your own.",
             Self::WrongGradient { .. } => "Correct the gradient.",
             Self::DrawsOutsideSupport { .. } | Self::DrawsMismatch { .. } => {
                 "Check `reference_samples`: the columns, their order and their scale."
             }
             Self::BackendFallback { cause: None } => "Build it with the `gpu` feature.",
             Self::BackendFallback { cause: Some(_) } => "Choose the `fused` back end.",
-            Self::NoWeight
-            | Self::LostModes { .. }
-            | Self::Disagreement { .. }
-            | Self::LogZDisagreement { .. }
-            | Self::UnweightedDisagreement { .. }
-            | Self::HighParetoK { .. }
-            | Self::LowEss { .. }
-            | Self::LowModeEss { .. }
-            | Self::ModeWithoutDraws { .. }
-            | Self::MissedMode { has_own_draws: true, .. }
-            | Self::ApproximateWeights { .. }
-            | Self::Unchecked
-            | Self::HeavyTails { .. } => {
-                "The default `sampler`, with `check.rescue` on, mends this."
-            }
+            // The rest are faults of a sampler's own answer, whose remedy is a rescue.
+            _ => "The default `sampler`, with `check.rescue` on, mends this.",
         }
     }
 }

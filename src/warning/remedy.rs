@@ -45,6 +45,7 @@ impl Warning {
             | Self::Unchecked
             | Self::HeavyTails { .. } => Remedy::Rescue,
             Self::Improper { .. }
+            | Self::UnclearModes { .. }
             | Self::InvalidWeights { .. }
             | Self::WrongGradient { .. }
             | Self::DrawsOutsideSupport { .. }

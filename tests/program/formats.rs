@@ -37,11 +37,14 @@ fn table(path: &Path) -> (String, Vec<f64>) {
 /// Beside each run lie 64 samples that its own release drew from it. Vector instruction sets round
 /// differently, by about 10⁻⁵.
 #[test]
-fn runs_saved_in_format_1_draw_what_they_drew() {
+fn saved_runs_draw_what_they_drew() {
     let folder = tempfile::tempdir().unwrap();
-    let files = fs::read_dir(fixture("")).unwrap().map(|entry| entry.unwrap().path());
+    let files = ["", "../v2"]
+        .into_iter()
+        .flat_map(|version| fs::read_dir(fixture(version)).unwrap())
+        .map(|entry| entry.unwrap().path());
     let runs: Vec<_> = files.filter(|path| path.extension().unwrap() == "lrds").collect();
-    assert_eq!(runs.len(), 17);
+    assert_eq!(runs.len(), 19);
     for run in runs {
         parse(
             &command("sample --json --samples 64 --out .")

@@ -4,6 +4,7 @@
 use nalgebra::{DMatrix, Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
+use crate::math::elementary::ln_f64;
 use crate::math::lanes::{Pack, vectorized};
 use crate::math::points::Points;
 
@@ -200,9 +201,8 @@ fn candidates(points: &Points, least: f64) -> Vec<[usize; 3]> {
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .unwrap_or((0.0, 0))
     };
-    let sizes = |matrix: &DMatrix<f64>| {
-        &rows * unit(matrix.map(|value| crate::math::elementary::ln_f64(value.abs() + 1e-300)))
-    };
+    let sizes =
+        |matrix: &DMatrix<f64>| &rows * unit(matrix.map(|value| ln_f64(value.abs() + 1e-300)));
 
     let straight = &rows * &values;
     let relatives: Vec<usize> = (0..dim).map(|child| strongest(&straight, child).1).collect();

@@ -188,6 +188,10 @@ impl VectorDensity for Posterior {
         self.prior.dim()
     }
 
+    fn operations(&self) -> usize {
+        2 * self.train.len() + 50 * self.train.len() / self.prior.dim()
+    }
+
     fn log_density(
         &self,
         batch: &[Pack],

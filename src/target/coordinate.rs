@@ -1,0 +1,126 @@
+//! One coordinate of a target, and the map that takes its bounds away.
+//!
+//! Samplers work in *inner* coordinates, which are unbounded. The user's are x = min + eᵘ,
+//! x = max − e⁻ᵘ, or x = min + (max − min)/(1 + e⁻ᵘ).
+
+use serde::{Deserialize, Serialize};
+
+use crate::math::lanes::Pack;
+
+/// A bound this far from 0 stands in for none.
+const FAR_BOUND: f64 = 1e6;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Coordinate {
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub name: String,
+    #[serde(alias = "lower", skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    #[serde(alias = "upper", skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+}
+
+impl Coordinate {
+    pub(super) fn bounds(&self) -> [Option<f64>; 2] {
+        [self.min, self.max].map(|bound| bound.filter(|bound| bound.is_finite()))
+    }
+
+    pub fn is_bounded(&self) -> bool {
+        self.bounds() != [None; 2]
+    }
+
+    /// Its two bounds, unless it lacks one or they only stand in for none.
+    pub fn interval(&self) -> Option<[f64; 2]> {
+        let [min, max] = self.bounds();
+        Some([min?, max?]).filter(|_| self.origin().is_none())
+    }
+
+    /// Where every bound is far from 0, what the inner value would be at 0; it is counted from
+    /// there, or a mode near 0 would be lost in the bounds' rounding.
+    pub fn origin(&self) -> Option<f64> {
+        let [min, max] = self.bounds();
+        let is_far =
+            min.is_none_or(|min| min < -FAR_BOUND) && max.is_none_or(|max| max > FAR_BOUND);
+        (is_far && self.is_bounded())
+            .then(|| min.map_or(0.0, |min| (-min).ln()) - max.map_or(0.0, f64::ln))
+    }
+
+    /// The inner value after a `step` in the user's own units, which goes at most nine tenths of
+    /// the way to a bound.
+    pub fn moved(&self, inner: Pack, step: Pack) -> Pack {
+        if !self.is_bounded() {
+            return inner + step;
+        }
+        let [min, max] = self.bounds();
+        let moved = self.transform(inner)[0].zip(step, |value, step| {
+            let step = min.map_or(step, |min| step.max(0.9 * (min - value)));
+            self.to_inner(value + max.map_or(step, |max| step.min(0.9 * (max - value))))
+        });
+        moved.zip(
+            inner,
+            |moved, inner| if moved.abs() < 30.0_f64.max(inner.abs()) { moved } else { inner },
+        )
+    }
+
+    /// x, dx/du, the log of that, and its derivative in turn.
+    #[inline(always)]
+    pub fn transform(&self, inner: Pack) -> [Pack; 4] {
+        let Some(origin) = self.origin() else { return self.plain_transform(inner) };
+        let mut parts = self.plain_transform(inner + origin);
+        let [below, above] = self.reaches();
+        parts[0] = inner.map(|u| {
+            let sign = u.signum();
+            let (ahead, behind) = if u > 0.0 { (above, below) } else { (below, above) };
+            -sign * (-u.abs()).exp_m1() / (ahead + behind * (-u.abs()).exp())
+        });
+        parts
+    }
+
+    /// 1/|min| and 1/|max|; 0 for no bound.
+    fn reaches(&self) -> [f64; 2] {
+        self.bounds().map(|bound| bound.map_or(0.0, |bound| bound.abs().recip()))
+    }
+
+    #[inline(always)]
+    fn plain_transform(&self, inner: Pack) -> [Pack; 4] {
+        match self.bounds() {
+            [None, None] => [inner, Pack::splat(1.0), Pack::ZERO, Pack::ZERO],
+            [Some(min), None] => [inner.exp() + min, inner.exp(), inner, Pack::splat(1.0)],
+            [None, Some(max)] => [-(-inner).exp() + max, (-inner).exp(), -inner, Pack::splat(-1.0)],
+            [Some(min), Some(max)] => {
+                // From the nearer bound, where the digits are.
+                let size = inner.map(f64::abs);
+                let span = max - min;
+                let total = (-size).exp() + 1.0;
+                let near = (-size).exp() / total;
+                let value = inner.choose(-near * span + max, near * span + min);
+                [
+                    value,
+                    near * span / total,
+                    -size - total.ln() * 2.0 + span.ln(),
+                    inner.choose(near * 2.0 - 1.0, -near * 2.0 + 1.0),
+                ]
+            }
+        }
+    }
+
+    /// Not finite on a bound or beyond it.
+    pub fn to_inner(&self, value: f64) -> f64 {
+        match self.bounds() {
+            [None, None] => value,
+            _ if self.origin().is_some() => {
+                let [below, above] = self.reaches();
+                (value * below).ln_1p() - (-value * above).ln_1p()
+            }
+            [min, max] => {
+                min.map_or(0.0, |min| (value - min).ln())
+                    - max.map_or(0.0, |max| (max - value).ln())
+            }
+        }
+    }
+
+    pub fn to_user(&self, inner: f64) -> f64 {
+        self.transform(Pack::splat(inner))[0].0[0]
+    }
+}
