@@ -96,7 +96,7 @@ fn evaluate(density: &dyn Density, space: &Space, points: &Points) -> Outcome<(V
     let mut values = vec![Pack::ZERO; points.batch_count()];
     let mut headings = points.clone();
     let request = Request::new(points.packs(), &mut values, Some(headings.packs_mut()));
-    density.evaluate(request, &mut Vec::new())?;
+    density.evaluate(Request { count: points.len(), ..request }, &mut Vec::new())?;
     vectorized!(for ((batch, heading), value) in
         points.batches().zip(headings.batches_mut()).zip(&mut values)
     {

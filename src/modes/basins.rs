@@ -156,8 +156,20 @@ impl Basins {
             .par_chunks(at_once)
             .map(|indices| self.follow(points.select(indices.iter().copied())))
             .collect();
-        for (index, peak) in undecided.into_iter().zip(followed?.concat()) {
-            found[index] = peak;
+        // These go in groups of one size, so that their cost does not depend on the density's batch.
+        let mut stalled = Vec::new();
+        for (index, end) in undecided.into_iter().zip(followed?.into_iter().flatten()) {
+            match end {
+                Ok(peak) => found[index] = (peak, true),
+                Err(place) => stalled.push((index, place)),
+            }
+        }
+        let settled = stalled.par_chunks(IN_STEP).map(|group| {
+            self.settle(&Points::from_rows(points.dim(), group.iter().map(|(_, place)| place)))
+        });
+        for ((index, _), peak) in stalled.iter().zip(settled.collect::<Outcome<Vec<_>>>()?.concat())
+        {
+            found[*index] = peak;
         }
         Ok(found)
     }
@@ -208,11 +220,10 @@ impl Basins {
         found
     }
 
-    /// The peak that each point's steepest ascent leads to.
-    fn follow(&self, points: Points) -> Outcome<Vec<(usize, bool)>> {
-        let mut found = vec![(0, true); points.len()];
+    /// The peak that each point's steepest ascent leads to, or else the place where it stalled.
+    fn follow(&self, points: Points) -> Outcome<Vec<Result<usize, Vec<f64>>>> {
+        let mut found = vec![Ok(0); points.len()];
         let mut moving: Vec<usize> = (0..points.len()).collect();
-        let mut stalled = (Vec::new(), Points::new(points.dim()));
         let mut ascents = Ascents::new(&*self.density, &self.space, points, &self.peaks)?;
         let rounds = (self.affordable_steps() / STEPS_PER_ROUND).clamp(3, MAX_ROUNDS);
         for round in 1..=rounds {
@@ -220,10 +231,9 @@ impl Basins {
             let mut kept = Vec::new();
             for (slot, (peak, is_settled)) in self.guess(ascents.points()).into_iter().enumerate() {
                 if is_settled {
-                    found[moving[slot]].0 = peak;
+                    found[moving[slot]] = Ok(peak);
                 } else if round == rounds || ascents.has_stalled(slot) {
-                    stalled.0.push(moving[slot]);
-                    stalled.1.push(ascents.points().point(slot));
+                    found[moving[slot]] = Err(ascents.points().point(slot).collect());
                 } else {
                     kept.push(slot);
                 }
@@ -234,9 +244,7 @@ impl Basins {
             moving = kept.iter().map(|&slot| moving[slot]).collect();
             ascents.retain(&kept);
         }
-        for (index, peak) in stalled.0.into_iter().zip(self.settle(&stalled.1)?) {
-            found[index] = peak;
-        }
+
         Ok(found)
     }
 

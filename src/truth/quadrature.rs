@@ -25,6 +25,8 @@ const EXTENTS: [f64; 3] = [7.0, 10.5, FULL_EXTENT];
 const LEAST_EXTENT: f64 = 5.25;
 /// The last stretch of t, which must hold next to no mass.
 const EDGE: f64 = 2.0;
+/// How far a row rises in t, from its middle to its end: a few cells of a fine grid.
+const SLANT: f64 = 0.4;
 /// The most points in one pass, over all the grids.
 const MAX_POINTS: usize = 1 << 21;
 /// Two passes this close, in log Z and in the weights, end it…
@@ -153,14 +155,20 @@ impl Grids<'_> {
             rows.iter().flat_map(|row| (0..columns.len()).map(move |column| (row, column)))
         {
             let own = row / self.rows();
-            // Rows are staggered, and change direction from pass to pass, so that a straight border
-            // between basins does not cut every row's cells alike.
+            // Rows are staggered and slanted, so that a straight border between basins does not cut
+            // all cells alike. Both are shears, which keep areas.
             let stagger = ((row % self.rows()) as f64 * GOLDEN_RATIO + 0.5).fract();
             let cells = Pack::from_fn(|lane| (column * PACK + lane) as f64 + stagger);
-            let rising = vectorized!((cells * self.spacing() - self.extent).exp());
-            let mut normals =
-                [(rising - Pack::splat(1.0) / rising) * 0.5, Pack::splat(nodes[row % self.rows()])];
-            normals[..dim].rotate_left(self.resolution.ilog2() as usize % dim);
+            let level = ((row % self.rows()) as f64 + 0.5) * self.spacing() - self.extent;
+            let mut normals = [cells * self.spacing() - self.extent; 2];
+            vectorized!({
+                let slant = normals[0] / (normals[0] * normals[0] + 1.0).map(f64::sqrt) * SLANT;
+                normals[1] = (slant + level).map(|t| t.clamp(-self.extent, self.extent));
+                for t in &mut normals[..dim] {
+                    let rising = t.exp();
+                    *t = (rising - Pack::splat(1.0) / rising) * 0.5;
+                }
+            });
             let mut batch = normals;
             self.peaks[own].shape.transform(&mut normals[..dim], &mut batch[..dim]);
             self.peaks[own].frame().to_target(&mut batch[..dim]);

@@ -46,7 +46,7 @@ fn a_formula_is_typed_mended_slid_saved_and_reopened() {
     click(&mut window, &["Click start points on the plot"]);
     drag(&mut window, [-2.0, 0.0], [-2.0, 0.0]);
     assert_eq!(weights(&mut window).len(), 2);
-    window.get_by_label_contains("Found a peak at (");
+    assert!(window.query_all_by_label_contains("Found a peak at (").next().is_some());
     click(&mut window, &["Weights on a log scale", "Rescue"]);
     assert_eq!(weights(&mut window).len(), 1);
     window.get_by_label_contains("was never shown to the sampler");
