@@ -38,13 +38,46 @@ pub struct Window {
 impl Window {
     /// Opens on `preset`, or on the demo, with at most `points` in a plot.
     pub fn open(preset: Option<Preset>, points: usize) -> Result<Self, Error> {
+        let document = preset.map(|preset| crate::app::Document::new(preset, "bench".as_ref()));
+        Self::launch(
+            crate::app::Launch { document, has_details: true, ..Default::default() },
+            points,
+        )
+    }
+
+    /// Opens on the first step of a built-in lesson, if there is one of this number.
+    pub fn open_lesson(number: usize) -> Result<Self, Error> {
+        let lesson = crate::lesson::Lesson::open(number.to_string().as_ref())?;
+        Self::launch(
+            crate::app::Launch {
+                lesson: Some((lesson, 0, crate::app::WHOLE)),
+                ..Default::default()
+            },
+            6000,
+        )
+    }
+
+    /// Goes to the lesson's next step or its previous one, and says whether there was one.
+    pub fn turn_step(&mut self, is_forward: bool) -> bool {
+        self.app.turn_step(&self.context, is_forward)
+    }
+
+    /// Whether the present settings' finished run is on screen, even if sharper pictures are to come.
+    pub fn shows_finished_run(&mut self) -> bool {
+        self.app.controls().2.finished().is_some_and(|snapshot| snapshot.scenes.sampler.is_some())
+    }
+
+    /// Whether nothing is left to compute, now or ahead.
+    pub fn is_idle(&self) -> bool {
+        self.app
+            .settled_snapshot()
+            .is_some_and(|snapshot| snapshot.stage.is_none() && snapshot.ahead == 0)
+    }
+
+    fn launch(launch: crate::app::Launch, points: usize) -> Result<Self, Error> {
         let context = egui::Context::default();
         let start = std::time::Instant::now();
-        let launch = crate::app::Launch {
-            document: preset.map(|preset| crate::app::Document::new(preset, "bench".as_ref())),
-            threads: Some(2),
-            ..Default::default()
-        };
+        let launch = crate::app::Launch { threads: Some(2), ..launch };
         let mut app = crate::app::App::new(&context, None, launch)?;
         *app.controls().1 = points;
         Ok(Self { context, app, start })

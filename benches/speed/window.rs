@@ -41,6 +41,7 @@ pub fn all() -> Result<()> {
     );
     nudge()?;
     frames()?;
+    lessons()?;
     overhead()?;
     latency()
 }
@@ -77,6 +78,31 @@ fn frames() -> Result<()> {
     row(
         "our share of a frame while training, 20,000 points a plot",
         &format!("{middle:.1} ms (95th percentile {slow:.1} ms)"),
+        "≤ 8 ms",
+    );
+    Ok(())
+}
+
+fn lessons() -> Result<()> {
+    let (mut waits, mut frames) = (Vec::new(), Vec::new());
+    for mut window in (1..).map_while(|number| Window::open_lesson(number).ok()) {
+        // Forward through steps that were computed ahead, and back through those that were seen.
+        for is_forward in [true, false] {
+            loop {
+                frames.extend(drive(&mut window, |window| window.is_idle()).1);
+                if !window.turn_step(is_forward) {
+                    break;
+                }
+                waits.push(drive(&mut window, Window::shows_finished_run).0);
+            }
+        }
+    }
+    let slowest = waits.iter().copied().fold(0.0, f64::max);
+    let value = format!("{:.0} ms ({:.0} ms at worst)", 1e3 * median(waits), 1e3 * slowest);
+    row("a lesson's step on screen, once seen or computed ahead", &value, "≤ 100 ms");
+    row(
+        "our share of a frame in the lessons",
+        &format!("{:.1} ms", 1e3 * median(frames)),
         "≤ 8 ms",
     );
     Ok(())

@@ -48,11 +48,13 @@ impl Canvas {
     }
 
     /// From right to left.
-    pub fn scale_controls(&mut self, ui: &mut Ui) {
-        ui.selectable_value(&mut self.textures.log_scale, true, "Log")
-            .on_hover_text("Colour by the log-density, to see the tails.");
-        ui.selectable_value(&mut self.textures.log_scale, false, "Linear")
-            .on_hover_text("Colour by the density.");
+    pub fn scale_controls(&mut self, ui: &mut Ui, has_details: bool) {
+        if has_details {
+            ui.selectable_value(&mut self.textures.log_scale, true, "Log")
+                .on_hover_text("Colour by the log-density, to see the tails.");
+            ui.selectable_value(&mut self.textures.log_scale, false, "Linear")
+                .on_hover_text("Colour by the density.");
+        }
         if (self.centre, self.zoom) != ([0.5; 2], 1.0)
             && ui
                 .button("Fit")
@@ -117,20 +119,22 @@ impl Canvas {
         if self.home.replace(plane.home) != Some(plane.home) {
             self.reset_view();
         }
-        let label = |mark: egui_plot::GridMark, _: &_| charts::number(mark.value);
-        let [x_axis, y_axis] =
-            [(AxisHints::new_x(), 30.0), (AxisHints::new_y().min_thickness(24.0), 20.0)]
-                .map(|(hints, spacing)| vec![charts::axis(ui, hints, spacing).formatter(label)]);
+        let label = |mark: egui_plot::GridMark, range: &std::ops::RangeInclusive<f64>| {
+            charts::Origin::of([*range.start(), *range.end()]).tick(mark.value)
+        };
+        let [x_axis, y_axis] = [
+            (AxisHints::new_x(), 30.0),
+            (AxisHints::new_y().min_thickness(30.0 * super::theme::magnification(ui)), 20.0),
+        ]
+        .map(|(hints, spacing)| vec![charts::axis(ui, hints, spacing).formatter(label)]);
         let plot = charts::fixed(ui, name, charts::number)
             .custom_x_axes(x_axis)
             .custom_y_axes(y_axis)
-            .x_grid_spacer(|input| charts::ticks(input, 5.5))
-            .y_grid_spacer(|input| charts::ticks(input, 5.5));
+            .x_grid_spacer(|input| ticks(input, [4.5, 7.0]))
+            .y_grid_spacer(|input| ticks(input, [2.7, 5.5]));
         let mut visible = plane.home;
         let shown = plot
             .grid_color(Colors::of(ui).line.gamma_multiply(0.7))
-            .show_x(false)
-            .show_y(false)
             .allow_double_click_reset(false)
             .show(ui, |plot| {
                 visible = self.visible(plane.home, plot.response().rect.size());
@@ -239,4 +243,10 @@ impl Canvas {
             self.reset_view();
         }
     }
+}
+
+/// Closer together in a small plot, since one tick gives no scale.
+fn ticks(input: egui_plot::GridInput, [least, usual]: [f64; 2]) -> Vec<egui_plot::GridMark> {
+    let fifth = 0.2 * (input.bounds.1 - input.bounds.0) / input.base_step_size;
+    charts::ticks(input, fifth.max(least).min(usual))
 }

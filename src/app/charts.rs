@@ -5,12 +5,12 @@ use egui_plot::{AxisHints, Plot};
 
 use super::figure::Scale;
 use super::theme::{self, Colors};
-use crate::words::{brief, significant};
+use crate::words::{brief, percent, significant};
 
 /// Quiet tick labels.
 pub fn axis<'a>(ui: &Ui, hints: AxisHints<'a>, spacing: f32) -> AxisHints<'a> {
     hints
-        .tick_label_font(FontId::proportional(theme::SMALL_SIZE - 0.5))
+        .tick_label_font(FontId::proportional((theme::SMALL_SIZE - 0.5) * theme::magnification(ui)))
         .tick_label_color(Colors::of(ui).weak)
         .label_spacing(spacing..=spacing + 1.0)
 }
@@ -18,17 +18,18 @@ pub fn axis<'a>(ui: &Ui, hints: AxisHints<'a>, spacing: f32) -> AxisHints<'a> {
 /// A plot that stays where it is put. `y_label` spells a tick's value.
 pub fn fixed<'a>(ui: &Ui, name: &str, y_label: impl Fn(f64) -> String + 'a) -> Plot<'a> {
     let y_axis = axis(ui, AxisHints::new_y(), 13.0)
-        .min_thickness(30.0)
+        .min_thickness(30.0 * theme::magnification(ui))
         .formatter(move |mark, _| y_label(mark.value));
+    let least = 2.2 * f64::from(theme::magnification(ui));
     Plot::new(name)
         .custom_x_axes(vec![
             axis(ui, AxisHints::new_x(), 34.0).formatter(|mark, _| number(mark.value)),
         ])
         .custom_y_axes(vec![y_axis])
         .x_grid_spacer(|input| ticks(input, 5.5))
-        .y_grid_spacer(|input| {
+        .y_grid_spacer(move |input| {
             let tenth = 0.1 * (input.bounds.1 - input.bounds.0) / input.base_step_size;
-            ticks(input, tenth.max(2.2))
+            ticks(input, tenth.max(least))
         })
         .grid_color(Colors::of(ui).line)
         .allow_drag(false)
@@ -37,6 +38,8 @@ pub fn fixed<'a>(ui: &Ui, name: &str, y_label: impl Fn(f64) -> String + 'a) -> P
         .allow_boxed_zoom(false)
         .allow_axis_zoom_drag(false)
         .show_crosshair(false)
+        .show_x(false)
+        .show_y(false)
         .min_size(vec2(16.0, 16.0))
 }
 
@@ -61,6 +64,120 @@ pub fn ticks(input: egui_plot::GridInput, spread: f64) -> Vec<egui_plot::GridMar
 /// A tick's value, without the dust of its arithmetic.
 pub fn number(value: f64) -> String {
     brief(significant(value, 10)).replace('-', "−")
+}
+
+/// What an axis's ticks are counted from: 0, unless they would share many leading digits.
+#[derive(Clone, Copy)]
+pub struct Origin {
+    value: f64,
+    /// Ticks are multiples of this, which is far finer than their spacing.
+    unit: f64,
+}
+
+impl Origin {
+    pub fn of([low, high]: [f64; 2]) -> Self {
+        let decade = 10.0_f64.powf((high - low).log10().ceil());
+        let is_far = low.abs().min(high.abs()) > 2000.0 * (high - low);
+        let value = if is_far && decade.is_normal() {
+            significant((low / decade).round() * decade, 15)
+        } else {
+            0.0
+        };
+        Self { value, unit: 1e-3 * decade }
+    }
+
+    pub fn tick(self, value: f64) -> String {
+        number(if self.value == 0.0 {
+            value
+        } else {
+            ((value - self.value) / self.unit).round() * self.unit
+        })
+    }
+
+    /// Such as "t − 1126259462.4".
+    pub fn label(self, name: &str) -> String {
+        let size = self.value.abs();
+        let size = if (1e-4..1e15).contains(&size) {
+            size.to_string()
+        } else {
+            brief(size).replace('-', "−")
+        };
+        match self.value {
+            _ if name.is_empty() || self.value == 0.0 => name.to_owned(),
+            value if value > 0.0 => format!("{name} − {size}"),
+            _ => format!("{name} + {size}"),
+        }
+    }
+}
+
+/// A mode's weight, however small.
+pub fn weight(weight: f64) -> String {
+    if weight > 0.0 && weight < 1e-4 {
+        format!("{weight:.1e}").replace('-', "−")
+    } else {
+        percent(weight)
+    }
+}
+
+/// What marks a sampler's curve, since the colours belong to the modes.
+pub fn letter(sampler: usize) -> String {
+    char::from(b'A' + (sampler % 26) as u8).to_string()
+}
+
+/// The grey of a sampler's curve.
+pub fn grey(ui: &Ui, sampler: usize) -> Color32 {
+    let colors = Colors::of(ui);
+    colors.text.lerp_to_gamma(colors.plot, [0.0, 0.5, 0.28][sampler % 3])
+}
+
+/// A sampler's letter, where a legend would have its colour.
+pub fn badge(ui: &mut Ui, sampler: usize) {
+    let (rect, _) = ui.allocate_exact_size(vec2(14.0, 14.0), Sense::hover());
+    ui.painter().rect_filled(rect, 3.0, grey(ui, sampler));
+    ui.painter().text(
+        rect.center(),
+        egui::Align2::CENTER_CENTER,
+        letter(sampler),
+        theme::strong_font(10.0),
+        Colors::of(ui).plot,
+    );
+}
+
+/// The first of a few places near `wanted` that is inside `frame` and clear of those `taken`.
+pub fn free_place(wanted: Rect, frame: Rect, taken: &[Rect]) -> Option<Rect> {
+    let shifts = [[0.0, 0.0], [0.0, -1.0], [0.0, 1.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 2.0]];
+    let places = shifts.into_iter().map(|shift| {
+        let place = wanted.translate(egui::Vec2::from(shift) * (wanted.size() + vec2(1.0, 1.0)));
+        place.translate(
+            (frame.min - place.min).max(egui::Vec2::ZERO)
+                + (frame.max - place.max).min(egui::Vec2::ZERO),
+        )
+    });
+    places.into_iter().find(|place| {
+        frame.expand(0.5).contains_rect(*place)
+            && taken.iter().all(|other| !other.intersects(*place))
+    })
+}
+
+/// A row of swatches with their names.
+pub fn legend(ui: &mut Ui, entries: &[(Swatch, &str)]) {
+    let size = theme::NOTE_SIZE * theme::magnification(ui);
+    ui.horizontal_wrapped(|ui| {
+        ui.spacing_mut().item_spacing = vec2(4.0, 0.0);
+        ui.spacing_mut().interact_size.y = 16.0;
+        ui.add_space(30.0);
+        for (mark, name) in entries {
+            if theme::width_of(ui, theme::note(*name).size(size)) + 20.0
+                > ui.available_size_before_wrap().x
+            {
+                ui.end_row();
+                ui.add_space(30.0);
+            }
+            swatch(ui, *mark);
+            ui.label(theme::with_hats_in(name, Colors::of(ui).weak, FontId::proportional(size)));
+            ui.add_space(6.0);
+        }
+    });
 }
 
 pub fn two_digits(value: f64) -> String {
@@ -92,7 +209,7 @@ pub fn sparkline(ui: &mut Ui, values: &[f64]) {
     };
     ui.painter().add(Shape::line(
         values.iter().enumerate().map(point).collect(),
-        Stroke::new(1.5, colors.accent),
+        Stroke::new(1.5, colors.weak),
     ));
 }
 
@@ -119,4 +236,18 @@ pub fn swatch(ui: &mut Ui, swatch: Swatch) {
         }
         Swatch::Line(color) => Shape::line_segment(ends, Stroke::new(2.0, color)),
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Origin;
+
+    #[test]
+    fn ticks_far_from_zero_are_counted_from_a_round_origin() {
+        let epoch = Origin::of([1_126_259_462.405, 1_126_259_462.435]);
+        assert_eq!([epoch.label("t"), epoch.tick(1_126_259_462.41)], ["t − 1126259462.4", "0.01"]);
+        assert_eq!(Origin::of([-50_001.0, -49_999.0]).label("x"), "x + 50000");
+        let tiny = Origin::of([1e-12, 6e-12]);
+        assert_eq!([tiny.label("x"), tiny.tick(2e-12)], ["x", "2e−12"]);
+    }
 }

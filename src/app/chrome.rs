@@ -10,14 +10,15 @@ const PRESENTED: egui::Vec2 = egui::vec2(1060.0, 596.0);
 /// Otherwise it is magnified only where it would be larger than this, as on an unscaled 4K screen.
 const ROOMY: egui::Vec2 = egui::vec2(1900.0, 1000.0);
 
-const SHORTCUTS: [(&str, &str); 16] = [
-    ("Space", "Run or pause"),
-    ("S", "One step"),
+const SHORTCUTS: [(&str, &str); 17] = [
+    ("Space", "Play or pause"),
+    ("S,  D", "One step, and the next stage"),
     ("[  and  ]", "Slower and faster"),
     ("R", "Run again from the start"),
-    ("→ ←,  Page Down and Up", "A lesson's next and previous step"),
+    ("→ ←,  Page Down and Up", "On and back through a lesson"),
+    ("N", "A lesson's notes for the speaker"),
     ("F5,  Esc", "Present, and stop"),
-    ("Ctrl+1 to Ctrl+7", "The views, from left to right"),
+    ("Ctrl+1 to Ctrl+8", "The views, from left to right"),
     ("T", "The light or the dark theme"),
     ("Ctrl+plus, minus, 0", "Zoom the window"),
     ("Tab,  Shift+Tab", "From control to control; Enter presses one, Esc leaves it"),
@@ -34,6 +35,8 @@ pub struct Chrome {
     /// While presenting, the zoom to go back to.
     pub usual_zoom: Option<f32>,
     pub shows_help: bool,
+    pub shows_gallery: bool,
+    pub has_details: bool,
     /// The zoom last chosen for the window's size. Once the user chooses another, theirs stays.
     pub fitted_zoom: Option<f32>,
 }

@@ -1,121 +1,103 @@
 //! The Energy view: the target, the mixture and the energy that tilts it, side by side at any
 //! noise level, with the health of the energy's training.
 
-use std::sync::Arc;
-
-use egui::{Slider, Stroke, Ui, UiBuilder, vec2};
+use egui::{Stroke, Ui};
 use egui_plot::AxisHints;
 
-use super::canvas::Canvas;
 use super::figure::Scale;
 use super::palette::Ramp;
-use super::theme::{self, Colors};
+use super::pen::Pen;
+use super::pipeline_view::{Board, Style};
+use super::theme::Colors;
 use super::{charts, panes, sheet};
+use crate::lesson::Pane;
 use crate::words::percent;
-use crate::worker::{EnergyScene, Heat, Snapshot, TargetScene, level_at};
+use crate::worker::{EnergyScene, Snapshot};
 
+#[derive(Default)]
 pub struct EnergyView {
-    /// From 0, the most noise, to 1, none.
-    time: f64,
     shows_negatives: bool,
 }
 
-impl Default for EnergyView {
-    fn default() -> Self {
-        Self { time: 1.0, shows_negatives: true }
+/// Of the mixture's plot, the energy's, or else that of what they are fitted to.
+pub fn title(pane: Pane, snapshot: &Snapshot) -> (&'static str, String) {
+    let level = snapshot.scenes.level.as_deref();
+    let is_noised = level.is_some_and(|level| level.data.is_some());
+    let errors = snapshot.scenes.energy.as_ref().map(|energy| energy.errors).filter(|_| !is_noised);
+    let (title, error, heat) = match pane {
+        Pane::Gmm => {
+            ("Mixture (GMM)", errors.map(|errors| errors.gmm), level.map(|level| &level.mixture))
+        }
+        Pane::Ebm => {
+            ("Energy (EBM)", errors.map(|errors| errors.ebm), level.map(|level| &level.tilted))
+        }
+        _ if is_noised => ("The draws, noised", None, None),
+        _ => ("The target", None, snapshot.scenes.target_heat.as_ref()),
+    };
+    let error = error.map_or(String::new(), |error| format!("KL {error:.3}  "));
+    (title, error + heat.map_or("", |heat| heat.caption))
+}
+
+/// The plot that [`title`] names.
+pub fn plot<'a>(
+    ui: &mut Ui,
+    pane: Pane,
+    Board { canvas, snapshot, target, style, .. }: &'a mut Board<'_>,
+) -> Pen<'a> {
+    let level = snapshot.scenes.level.as_deref();
+    let (name, heat) = match pane {
+        Pane::Gmm => ("Mixture plot", level.map(|level| &level.mixture)),
+        Pane::Ebm => ("Energy plot", level.map(|level| &level.tilted)),
+        _ => (
+            "Data plot",
+            level.and_then(|level| level.data.as_ref()).or(snapshot.scenes.target_heat.as_ref()),
+        ),
+    };
+    let mut pen = canvas.plot(ui, name, &target.plane);
+    // On a linear scale, only the densest mode would show from the back of a room.
+    pen.is_logarithmic |= *style == Style::Lesson;
+    match heat {
+        Some(heat) => {
+            pen.heat(heat, Ramp::Vivid);
+            pen.color_bar(heat, Ramp::Vivid, *style == Style::Detailed);
+        }
+        None if snapshot.resolved.sampler.get().energy(None).is_some() => {
+            pen.wait_for("Waits for the mixture")
+        }
+        None => pen.wait_for("Only EBM-LRDS has an energy"),
     }
+    pen.name_axes();
+    pen
 }
 
 impl EnergyView {
-    pub fn time(&self) -> f64 {
-        self.time
-    }
-
-    pub fn show(
-        &mut self,
-        ui: &mut Ui,
-        canvas: &mut Canvas,
-        snapshot: &Snapshot,
-        target: &TargetScene,
-    ) {
-        let energy = snapshot.scenes.energy.as_deref();
-        let level = snapshot.scenes.level.as_deref();
-        let awaited = if snapshot.resolved.sampler.get().energy(None).is_some() {
-            "Waits for the mixture"
-        } else {
-            "Only EBM-LRDS has an energy"
-        };
-        let noised = level.and_then(|level| level.data.as_ref());
-        let error = |pick: fn(&EnergyScene) -> f64| {
-            energy
-                .filter(|_| noised.is_none())
-                .map_or(String::new(), |energy| format!("KL {:.3}", pick(energy)))
-        };
-        let plots: [(&str, &'static str, String, Option<&Arc<Heat>>); 3] = [
-            (
-                if noised.is_some() { "Reference samples, noised" } else { "Target density" },
-                "Data plot",
-                String::new(),
-                noised.or(snapshot.scenes.target_heat.as_ref()),
-            ),
-            (
-                "Mixture (GMM)",
-                "Mixture plot",
-                error(|energy| energy.errors.gmm),
-                level.map(|level| &level.mixture),
-            ),
-            (
-                "Energy (EBM)",
-                "Energy plot",
-                error(|energy| energy.errors.ebm),
-                level.map(|level| &level.tilted),
-            ),
-        ];
-        let (area, controls) =
-            ui.available_rect_before_wrap().split_top_bottom_at_y(ui.max_rect().bottom() - 28.0);
-        let mut cells = panes::grid(ui, area, 4);
-        for ((title, name, error, heat), slot) in plots.into_iter().zip([0, 2, 3]) {
+    pub fn show(&mut self, ui: &mut Ui, board: &mut Board<'_>) {
+        let snapshot = board.snapshot;
+        let mut cells =
+            panes::grid(ui, ui.available_rect_before_wrap(), 4, board.target.plane.home);
+        for (pane, slot) in [(Pane::Target, 0), (Pane::Gmm, 2), (Pane::Ebm, 3)] {
             let ui = &mut cells[slot];
-            let help = "KL is the divergence from the law of the reference samples: the error in the modes' shapes, in nats.";
-            panes::title(
-                ui,
-                title,
-                format!("{error}  {}", heat.map_or("", |heat| heat.caption)).trim(),
-                |_| (),
-            )
-            .on_hover_text(help);
-            let mut pen = canvas.plot(ui, name, &target.plane);
-            if let Some(heat) = heat {
-                pen.heat(heat, Ramp::Vivid);
-                pen.color_bar(heat, Ramp::Vivid);
+            let (title, caption) = title(pane, snapshot);
+            let buttons = |ui: &mut Ui| {
+                let help = "The latest samples that training pushes the density down on: draws of the mixture for the classifier, of the model itself for the likelihood.";
+                if pane == Pane::Ebm {
+                    ui.toggle_value(
+                        &mut self.shows_negatives,
+                        egui::RichText::new("Negatives").small(),
+                    )
+                    .on_hover_text(help);
+                }
+            };
+            panes::title(ui, title, &caption, buttons)
+                .on_hover_text("KL is the divergence from the law of the reference samples: the error in the modes' shapes, in nats.");
+            let pen = plot(ui, pane, board);
+            if let Some(level) =
+                snapshot.scenes.level.as_ref().filter(|_| pane == Pane::Ebm && self.shows_negatives)
+            {
+                pen.dots(level.negatives.iter().map(|&point| (point, pen.colors.text)), 1.8);
             }
-            if let Some(level) = level.filter(|_| slot == 3 && self.shows_negatives) {
-                pen.dots(level.negatives.iter().map(|&point| (point, pen.colors.good)), 2.1);
-            }
-            pen.finish(heat.is_none().then_some(awaited));
         }
-        health(&mut cells[1], energy);
-        let ui = &mut ui.new_child(UiBuilder::new().max_rect(controls.translate(vec2(0.0, 4.0))));
-        ui.add_enabled_ui(energy.is_some(), |ui| ui.horizontal(|ui| self.controls(ui, energy)));
-    }
-
-    fn controls(&mut self, ui: &mut Ui, energy: Option<&EnergyScene>) {
-        let help = "The latest samples that training pushes the density down on: draws of the mixture for the classifier, of the model itself for the likelihood.";
-        ui.checkbox(&mut self.shows_negatives, "Negative samples").on_hover_text(help);
-        charts::swatch(ui, charts::Swatch::Fill(Colors::of(ui).good));
-        ui.add_space(10.0);
-        ui.label(theme::note("noise"));
-        ui.spacing_mut().slider_width = (ui.available_width() - 150.0).max(60.0);
-        ui.add(Slider::new(&mut self.time, 0.0..=1.0).show_value(false))
-            .accessible_name("Noise level")
-            .on_hover_text("The energy is learnt at every level of noise.");
-        ui.label(theme::note("none"));
-        if let Some(energy) = energy {
-            ui.label(format!(
-                "σ = {}",
-                charts::two_digits(energy.noise[level_at(self.time, energy.noise.len() - 1)])
-            ));
-        }
+        health(&mut cells[1], snapshot.scenes.energy.as_deref());
     }
 }
 
@@ -137,7 +119,7 @@ fn health(ui: &mut Ui, energy: Option<&EnergyScene>) {
     let help = "The learned part of the energy, averaged over the negative samples, less that over the data. If it runs away, the chains are not keeping up with the model.";
     panes::title(ui, "Energy gap", if energy.is_some() { caption } else { "" }, |_| ())
         .on_hover_text(help);
-    let stroke = Stroke::new(1.5, colors.accent.lerp_to_gamma(colors.text, 0.25));
+    let stroke = Stroke::new(1.5, colors.text);
     let plot = charts::fixed(ui, "gap", charts::number)
         .height(height)
         .include_x(0.0)

@@ -1,12 +1,19 @@
 //! Settings as rows of controls, each with its help, its range and a reset.
 
-use egui::{Align, Button, ComboBox, DragValue, Layout, Response, TextEdit, Ui, vec2};
+use egui::{
+    Align, Button, ComboBox, DragValue, Layout, Response, Slider, SliderClamping, TextEdit, Ui,
+    vec2,
+};
 
+use super::highlight;
+use super::palette::Palette;
 use super::theme::{self, Colors};
 use crate::settings::{Field, Fields, Form, Kind, Settings, fields};
 use crate::words::{brief, significant};
 
-const CONTROL_WIDTH: f32 = 122.0;
+pub const CONTROL_WIDTH: f32 = 108.0;
+/// Of a number that has a slider too.
+const SLID_WIDTH: f32 = 62.0;
 const RESET_WIDTH: f32 = 16.0;
 /// Longer lists are edited in the preset's file.
 const MAX_LIST: usize = 16;
@@ -48,9 +55,16 @@ fn labelled<T>(
                 .accessible_name(format!("Reset {label}"))
                 .on_hover_text("Back to the default")
                 .clicked();
-            let result = control(ui);
+            // The control gives way to a long label, down to the width of a number.
+            let size = vec2(
+                (ui.available_width() - theme::width_of(ui, label) - 6.0).max(SLID_WIDTH),
+                22.0,
+            );
+            let result = ui
+                .allocate_ui_with_layout(size, Layout::right_to_left(Align::Center), control)
+                .inner;
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                ui.add(egui::Label::new(label).truncate()).on_hover_text(help)
+                ui.add(egui::Label::new(label).wrap()).on_hover_text(help)
             });
             (result, reset)
         },
@@ -135,7 +149,9 @@ pub fn text(ui: &mut Ui, name: &str, hint: &str, current: &str, width: f32) -> O
 
 /// As [`text`], in a row with a label.
 pub fn text_row(ui: &mut Ui, label: &str, help: &str, hint: &str, current: &str) -> Option<String> {
-    row(ui, label, help, |ui| text(ui, label, hint, current, CONTROL_WIDTH))
+    row(ui, label, help, |ui| {
+        text(ui, label, hint, current, CONTROL_WIDTH.min(ui.available_width()))
+    })
 }
 
 /// As [`text`], for any text field.
@@ -214,12 +230,23 @@ impl Form for Rows<'_> {
                 .map(|index| index as f64)
                 .or(*value);
             } else {
-                number(ui, field, value, automatic, CONTROL_WIDTH)
-                    .accessible_name(&*field.label)
-                    .on_hover_text(&help);
+                number(
+                    ui,
+                    field,
+                    value,
+                    automatic,
+                    if field.slider.is_some() {
+                        SLID_WIDTH
+                    } else {
+                        CONTROL_WIDTH.min(ui.available_width())
+                    },
+                )
+                .accessible_name(&*field.label)
+                .on_hover_text(&help);
             }
             ui.visuals_mut().override_text_color = None;
         });
+        field.slider.into_iter().for_each(|ends| slider(self.ui, field, ends, value));
         if reset {
             *value = default;
         }
@@ -261,6 +288,26 @@ impl Form for Rows<'_> {
         if values.len() > MAX_LIST {
             return;
         }
+        if let Some(ends) = field.slider {
+            for (mode, entry) in values.iter_mut().enumerate() {
+                let label = format!("{} {mode}", field.label).into();
+                let field = Field { label, mode: Some(mode), ..field.clone() };
+                let mut value = Some(*entry);
+                self.ui.allocate_ui_with_layout(
+                    vec2(self.ui.available_width(), 22.0),
+                    Layout::right_to_left(Align::Center),
+                    |ui| {
+                        ui.add_space(RESET_WIDTH + 3.0);
+                        number(ui, &field, &mut value, None, 46.0)
+                            .accessible_name(&*field.label)
+                            .on_hover_text(&help);
+                        slider(ui, &field, ends, &mut value);
+                    },
+                );
+                *entry = value.unwrap_or(*entry);
+            }
+            return;
+        }
         let per_row = values.len().min(4);
         let width = (self.ui.available_width() - RESET_WIDTH) / per_row as f32 - 3.0;
         for (chunk, entries) in values.chunks_mut(per_row.max(1)).enumerate() {
@@ -276,6 +323,32 @@ impl Form for Rows<'_> {
             });
         }
     }
+}
+
+/// Across the width that is left. A positive range of over a factor of ten is logarithmic.
+fn slider(ui: &mut Ui, field: &Field, [low, high]: [f64; 2], value: &mut Option<f64>) {
+    let size = vec2(ui.available_width(), 16.0);
+    ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
+        ui.spacing_mut().slider_width = size.x - 4.0;
+        ui.spacing_mut().interact_size.y = size.y;
+        if let Some(mode) = field.mode {
+            ui.visuals_mut().selection.bg_fill = Palette::of(ui).mode(mode);
+        }
+        let mut number = value.unwrap_or(low);
+        let is_scale = !matches!(field.kind, Kind::Real { step, .. } if step > 0.0);
+        let slider = Slider::new(&mut number, low..=high)
+            .show_value(false)
+            .clamping(SliderClamping::Edits)
+            .logarithmic(is_scale && low > 0.0 && high > 10.0 * low);
+        let is_whole = matches!(field.kind, Kind::Integer { .. });
+        let response = ui.add(slider).accessible_name(format!("{} slider", field.label));
+        if let Some(mode) = field.mode.filter(|_| response.hovered() && !response.dragged()) {
+            highlight::light(ui.ctx(), mode);
+        }
+        if response.changed() {
+            *value = Some(if is_whole { number.round() } else { significant(number, 3) });
+        }
+    });
 }
 
 fn help(field: &Field) -> String {

@@ -3,11 +3,12 @@
 use egui::{Key, KeyboardShortcut, Modifiers, Theme, Ui};
 
 use super::files::{DOCUMENT, Intent};
+use super::transport::{self, Action};
 use super::{App, Tab};
 use crate::worker::Command;
 
-const DIGITS: [Key; 7] =
-    [Key::Num1, Key::Num2, Key::Num3, Key::Num4, Key::Num5, Key::Num6, Key::Num7];
+const DIGITS: [Key; 8] =
+    [Key::Num1, Key::Num2, Key::Num3, Key::Num4, Key::Num5, Key::Num6, Key::Num7, Key::Num8];
 
 fn pressed(ui: &Ui, modifiers: Modifiers, key: Key) -> bool {
     ui.input_mut(|input| input.consume_shortcut(&KeyboardShortcut::new(modifiers, key)))
@@ -15,7 +16,11 @@ fn pressed(ui: &Ui, modifiers: Modifiers, key: Key) -> bool {
 
 impl App {
     pub(super) fn handle_input(&mut self, ui: &Ui) {
-        if !self.files.is_asking() && self.figure.is_none() && !self.chrome.shows_help {
+        if !self.files.is_asking()
+            && self.figure.is_none()
+            && !self.chrome.shows_help
+            && !self.chrome.shows_gallery
+        {
             self.file_keys(ui);
             self.view_keys(ui);
             // A text field has its own letters, and a focused control its own space bar and arrows.
@@ -73,9 +78,13 @@ impl App {
         let plain = |key: Key| pressed(ui, Modifiers::NONE, key);
         let gear = self.session.options.gear();
         if has_no_focus && plain(Key::Space) {
-            self.session.toggle();
+            transport::act(Action::Play, &mut self.session, &mut self.playhead);
         } else if plain(Key::S) {
-            self.session.send(Command::Step);
+            transport::act(Action::Step, &mut self.session, &mut self.playhead);
+        } else if plain(Key::D) {
+            transport::act(Action::NextStage, &mut self.session, &mut self.playhead);
+        } else if plain(Key::N) {
+            self.learn_view.shows_notes = !self.learn_view.shows_notes;
         } else if plain(Key::R) {
             [Command::Reset, Command::Run]
                 .into_iter()
@@ -92,7 +101,7 @@ impl App {
             [(true, Key::PageDown, Key::ArrowRight), (false, Key::PageUp, Key::ArrowLeft)]
         {
             if self.tab == Tab::Learn && (plain(page) || (has_no_focus && plain(arrow))) {
-                self.learn_view.turn(is_forward);
+                self.learn_view.turn(is_forward, self.chrome.is_presenting());
             }
         }
     }

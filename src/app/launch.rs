@@ -1,6 +1,6 @@
 //! Opening the window.
 
-use super::{App, Document, Screenshot};
+use super::{App, Document, Page, Screenshot};
 use crate::error::Error;
 use crate::lesson::Lesson;
 use crate::nn::Backend;
@@ -11,8 +11,11 @@ use crate::target::Program;
 pub struct Launch {
     pub document: Option<Document>,
     pub permit: Option<Program>,
-    /// With the step to begin at.
-    pub lesson: Option<(Lesson, usize)>,
+    /// With the step to begin at, and its page.
+    pub lesson: Option<(Lesson, usize, Page)>,
+    pub has_details: bool,
+    /// Whether only still pictures are wanted.
+    pub is_still: bool,
     pub presents: bool,
     pub threads: Option<usize>,
     pub backend: Option<Backend>,
@@ -24,8 +27,9 @@ pub fn open(launch: Launch) -> Result<(), Error> {
     let mut viewport = egui::ViewportBuilder::default()
         .with_title("LRDS Lab")
         .with_app_id("lrds-lab")
-        .with_inner_size([1440.0, 900.0])
-        .with_min_inner_size([960.0, 600.0]);
+        // With its title bar and a task bar, it fits a screen of 1440 × 900.
+        .with_inner_size([1380.0, 770.0])
+        .with_min_inner_size([960.0, 540.0]);
     if let Ok(icon) = eframe::icon_data::from_png_bytes(include_bytes!("../../assets/icon.png")) {
         viewport = viewport.with_icon(icon);
     }

@@ -1,11 +1,14 @@
 //! The window's panels, and the view that fills its centre.
 
-use egui::{Align, Layout, Ui};
+use egui::{Align, Button, Layout, Ui, UiBuilder};
 use serde::{Deserialize, Serialize};
 
-use super::pipeline_view::{Board, PipelineView};
-use super::{App, results_panel, stage_panel, theme, toolbar, verdict_bar};
-use crate::lesson::Pane;
+use super::learn_view::Page;
+use super::pin::Pin;
+use super::pipeline_view::{Board, PipelineView, Style};
+use super::playhead::Clock;
+use super::{App, panes, results_panel, stage_panel, theme, toolbar, transport, verdict_bar};
+use crate::lesson::{Pane, Part, Reveals};
 use crate::worker::State;
 
 /// What fills the centre of the window.
@@ -15,6 +18,7 @@ pub enum Tab {
     Pipeline,
     Energy,
     Diffusion,
+    Diagnostics,
     Results,
     Compare,
     Sweep,
@@ -22,134 +26,308 @@ pub enum Tab {
 }
 
 impl Tab {
-    pub const ALL: [(Self, &'static str, &'static str); 7] = [
+    pub const ALL: [(Self, &'static str, &'static str); 8] = [
         (Self::Pipeline, "Pipeline", "The four stages, side by side."),
         (Self::Energy, "Energy", "The energy-based reference of EBM-LRDS, beside its mixture."),
-        (Self::Diffusion, "Diffusion", "Inside the sampler: from noise to samples."),
+        (Self::Diffusion, "Diffusion", "Inside the sampler: from samples to noise, and back."),
+        (
+            Self::Diagnostics,
+            "Diagnostics",
+            "Where the fit is wrong, and what that does to the importance weights.",
+        ),
         (Self::Results, "Results", "Weighted means and quantiles, and a pair plot."),
         (Self::Compare, "Compare", "Race LRDS against its rivals, under one budget."),
         (Self::Sweep, "Sweep", "Vary one setting, and see what it does."),
-        (Self::Learn, "Learn", "Six short lessons, for a lecture or for home."),
+        (Self::Learn, "Learn", "Short lessons, for a lecture or for home."),
     ];
 }
 
+fn frame(ui: &Ui, [across, up]: [i8; 2]) -> egui::Frame {
+    egui::Frame::new()
+        .fill(theme::Colors::of(ui).panel)
+        .inner_margin(egui::Margin::symmetric(across, up))
+}
+
+/// A panel at the bottom is placed by its height in the pass before, so a change needs another pass.
+fn bottom_panel(
+    ui: &mut Ui,
+    name: &'static str,
+    frame: egui::Frame,
+    has_line: bool,
+    contents: impl FnOnce(&mut Ui),
+) {
+    let height = egui::Panel::bottom(name)
+        .frame(frame)
+        .show_separator_line(has_line)
+        .show(ui, |ui| ui.scope(contents).response.rect.height())
+        .inner;
+    if ui.data_mut(|data| {
+        std::mem::replace(
+            data.get_temp_mut_or_default::<f32>(egui::Id::unique(("height", name))),
+            height,
+        )
+    }) != height
+    {
+        ui.ctx().request_repaint();
+    }
+}
+
 impl App {
+    /// The part of a lesson that is on the screen.
+    pub(super) fn part(&self) -> Option<&Part> {
+        self.learn_view.part().filter(|_| self.tab == Tab::Learn)
+    }
+
+    fn reveals(&self) -> Reveals {
+        self.part().map_or(Reveals::unless_plain(self.chrome.has_details), Part::reveals)
+    }
+
+    /// The pictures of the run that the centre shows.
+    pub(super) fn panes(&self) -> Vec<Pane> {
+        let target = self.session.snapshot().and_then(|snapshot| snapshot.scenes.target.as_ref());
+        let is_field = target.is_some_and(|target| target.problem.drawing.is_field);
+        match (self.tab, self.part(), &self.pin) {
+            (_, Some(part), _) if self.chrome.is_presenting() => part.slide(),
+            (_, Some(part), _) => part.show.clone(),
+            (Tab::Pipeline, _, Some(pin)) if pin.preset.target == self.document.preset.target => {
+                vec![Pane::Chains, Pane::Fit, Pane::Sampler]
+            }
+            (Tab::Pipeline, _, Some(_)) => vec![Pane::Target, Pane::Chains, Pane::Sampler],
+            (Tab::Pipeline, ..) => PipelineView::stages(is_field, self.chrome.is_presenting()),
+            (Tab::Energy, ..) => vec![Pane::Energy],
+            (Tab::Diffusion, ..) if self.pipeline_view.diffusion.is_forward => vec![Pane::Noising],
+            (Tab::Diffusion, ..) => vec![Pane::Diffusion],
+            (Tab::Diagnostics, ..) => {
+                vec![Pane::Misfit, Pane::Densities, Pane::Importance, Pane::Tails]
+            }
+            (Tab::Results | Tab::Compare | Tab::Sweep | Tab::Learn, ..) => Vec::new(),
+        }
+    }
+
+    pub(super) fn clock(&self) -> Clock {
+        if matches!(self.tab, Tab::Compare | Tab::Sweep) {
+            Clock::Study
+        } else {
+            Clock::of(&self.panes())
+        }
+    }
+
     pub(super) fn lay_out(&mut self, ui: &mut Ui) {
-        let colors = theme::Colors::of(ui);
-        let panel = |margin: [i8; 2]| {
-            egui::Frame::new()
-                .fill(colors.panel)
-                .inner_margin(egui::Margin::symmetric(margin[0], margin[1]))
-        };
-        egui::Panel::top("toolbar").frame(panel([10, 7])).show(ui, |ui| {
+        if self.chrome.is_presenting() && self.part().is_some() {
+            return self.lay_out_slide(ui);
+        }
+        egui::Panel::top("toolbar").frame(frame(ui, [10, 7])).show(ui, |ui| {
             toolbar::show(
                 ui,
                 &mut self.document,
                 &mut self.session,
                 &mut self.files,
                 &mut self.chrome,
+                &mut self.playhead,
             )
         });
-        let shows_walk = self.tab == Tab::Learn
-            && self.learn_view.step().is_some_and(|step| step.show.contains(&Pane::Walk));
-        egui::Panel::bottom("verdict").frame(panel([12, 7])).show(ui, |ui| {
-            verdict_bar::show(
-                ui,
-                &self.session,
-                &mut self.document.preset,
-                self.tab,
-                shows_walk,
-                &mut self.files.message,
-            )
-        });
+        self.verdict(ui);
         if !self.chrome.is_presenting() {
-            egui::Panel::left("stages")
-                .frame(panel([10, 8]))
-                .default_size(284.0)
-                .size_range(250.0..=460.0)
-                .show(ui, |ui| match self.tab {
-                    Tab::Learn => self.learn_view.contents(ui, &mut self.files),
-                    _ => stage_panel::show(
-                        ui,
-                        &mut self.document.preset,
-                        &mut self.session,
-                        &mut self.editor,
-                        &mut self.files,
-                    ),
-                });
-            if !matches!(self.tab, Tab::Compare | Tab::Sweep | Tab::Learn) {
-                egui::Panel::right("results")
-                    .frame(panel([12, 8]))
-                    .default_size(316.0)
-                    .size_range(270.0..=560.0)
-                    .show(ui, |ui| results_panel::show(ui, self.session.snapshot()));
-            }
+            self.side_panels(ui);
         }
-        egui::CentralPanel::default().frame(panel([10, 8]).fill(colors.backdrop)).show(ui, |ui| {
-            self.tab_rows(ui);
+        let backdrop = theme::Colors::of(ui).backdrop;
+        if self.tab != Tab::Learn || self.part().is_some() {
+            egui::Panel::bottom("timeline")
+                .frame(frame(ui, [16, 3]).fill(backdrop))
+                .show_separator_line(false)
+                .show(ui, |ui| {
+                    ui.horizontal(|ui| self.playhead.timeline(ui, self.session.snapshot()));
+                });
+        }
+        egui::CentralPanel::default().frame(frame(ui, [10, 6]).fill(backdrop)).show(ui, |ui| {
+            self.tab_row(ui);
+            if self.tab == Tab::Pipeline && self.pin.is_none() {
+                self.headline.show(
+                    ui,
+                    &self.document.preset.description,
+                    !self.chrome.is_presenting(),
+                );
+            }
             self.centre(ui);
         });
     }
 
-    /// The Energy view is offered only where there is an energy.
-    pub(super) fn tabs(&self) -> Vec<(Tab, &'static str, &'static str)> {
-        let has_energy =
-            self.document.preset.sampler.get().energy(None).is_some() || self.tab == Tab::Energy;
-        Tab::ALL.into_iter().filter(|(tab, ..)| *tab != Tab::Energy || has_energy).collect()
-    }
-
-    fn tab_rows(&mut self, ui: &mut Ui) {
-        if self.tab == Tab::Learn && self.chrome.is_presenting() && self.learn_view.place.is_some()
-        {
-            return;
-        }
-        let has_planes = !matches!(self.tab, Tab::Results | Tab::Sweep | Tab::Learn);
-        ui.horizontal(|ui| {
-            for (tab, name, help) in self.tabs() {
-                ui.selectable_value(&mut self.tab, tab, theme::strong(name)).on_hover_text(help);
-            }
-            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                if has_planes || (self.tab == Tab::Learn && self.learn_view.place.is_some()) {
-                    self.canvas.scale_controls(ui);
-                }
+    fn lay_out_slide(&mut self, ui: &mut Ui) {
+        let backdrop = theme::Colors::of(ui).backdrop;
+        let has_picture = matches!(self.learn_view.place(), Some((_, Page::Part(_))));
+        egui::Panel::bottom("slide controls").frame(frame(ui, [10, 3])).show(ui, |ui| {
+            ui.horizontal(|ui| {
+                ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                    if ui.button("Leave").on_hover_text("Stop presenting (Esc or F5).").clicked() {
+                        self.chrome.toggle_presenting(ui.ctx());
+                    }
+                    self.learn_view.slide_controls(ui, &mut self.document, self.session.snapshot());
+                    if has_picture {
+                        ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                            transport::play_button(ui, &mut self.session, &mut self.playhead);
+                            self.playhead.timeline(ui, self.session.snapshot());
+                        });
+                    }
+                });
             });
         });
+        if has_picture {
+            self.verdict(ui);
+            let line = frame(ui, [12, 6]).fill(backdrop);
+            bottom_panel(ui, "slide line", line, false, |ui| self.learn_view.caption(ui));
+        }
+        egui::CentralPanel::default().frame(frame(ui, [16, 6]).fill(backdrop)).show(ui, |ui| {
+            if self.learn_view.slide(ui) {
+                self.pictures(ui);
+            }
+        });
+        self.learn_view.speakers_window(ui.ctx());
+    }
+
+    fn verdict(&mut self, ui: &mut Ui) {
+        let reveals = if self.tab == Tab::Learn && self.part().is_none() {
+            Reveals::of(&[])
+        } else {
+            self.reveals()
+        };
+        if verdict_bar::is_needed(&self.session, reveals, &self.files.message) {
+            bottom_panel(ui, "verdict", frame(ui, [12, 6]), true, |ui| {
+                verdict_bar::show(
+                    ui,
+                    &self.session,
+                    &mut self.document.preset,
+                    self.tab,
+                    reveals,
+                    &mut self.files.message,
+                )
+            });
+        }
+    }
+
+    fn side_panels(&mut self, ui: &mut Ui) {
+        let width = ui.available_width();
+        if self.tab == Tab::Learn {
+            if self.part().is_some() {
+                let panel = egui::Panel::left("lesson")
+                    .frame(frame(ui, [14, 8]))
+                    .resizable(false)
+                    .exact_size((0.29 * width).clamp(340.0, 460.0));
+                panel.show(ui, |ui| {
+                    self.learn_view.panel(
+                        ui,
+                        &mut self.document,
+                        self.session.snapshot(),
+                        &mut self.files,
+                    )
+                });
+            }
+            return;
+        }
+        let widths = 246.0..=(0.23 * width).max(246.0);
+        let has_details = self.chrome.has_details;
+        let stages = egui::Panel::left("stages")
+            .frame(frame(ui, [10, 8]))
+            .default_size(276.0)
+            .size_range(widths.clone())
+            .show(ui, |ui| {
+                stage_panel::show(
+                    ui,
+                    &mut self.document.preset,
+                    &mut self.session,
+                    &mut self.editor,
+                    &mut self.files,
+                    has_details,
+                )
+            });
+        if matches!(self.tab, Tab::Compare | Tab::Sweep) {
+            return;
+        }
+        let pinned = self.pin.as_ref().map(|pin| &*pin.snapshot);
+        let results = egui::Panel::right("results")
+            .frame(frame(ui, [10, 8]))
+            .default_size(300.0)
+            .size_range(widths)
+            .show(ui, |ui| results_panel::show(ui, self.session.snapshot(), pinned, has_details));
+        match self.headline.watched().filter(|_| self.tab == Tab::Pipeline && self.pin.is_none()) {
+            Some(None) => panes::frame(ui, stages.response.rect.shrink(3.0)),
+            Some(Some(Pane::Weights)) => panes::frame(ui, results.response.rect.shrink(3.0)),
+            _ => {}
+        }
+    }
+
+    /// The Energy view is offered only where there is an energy, and some views only under Details.
+    pub(super) fn tabs(&self) -> Vec<(Tab, &'static str, &'static str)> {
+        let is_offered = |tab: Tab| match tab {
+            Tab::Energy => self.document.preset.sampler.get().energy(None).is_some(),
+            Tab::Diagnostics | Tab::Results => self.chrome.has_details,
+            Tab::Sweep => self.chrome.has_details || self.document.preset.sweep.is_some(),
+            _ => true,
+        };
+        Tab::ALL.into_iter().filter(|&(tab, ..)| tab == self.tab || is_offered(tab)).collect()
+    }
+
+    fn tab_row(&mut self, ui: &mut Ui) {
+        let has_planes = !self.panes().is_empty() || self.tab == Tab::Compare;
+        let has_details = self.chrome.has_details && self.tab != Tab::Learn;
         let dim = self
             .session
             .snapshot()
             .and_then(|snapshot| snapshot.scenes.target.as_ref())
-            .map(|target| target.plane.dim())
-            .filter(|&dim| dim > 2 && has_planes);
-        let description = Some(&self.document.preset.description)
-            .filter(|text| !text.is_empty() && self.tab != Tab::Learn);
-        if dim.is_some() || description.is_some() {
-            ui.allocate_ui_with_layout(
-                egui::vec2(ui.available_width(), 18.0),
-                Layout::right_to_left(Align::Center),
-                |ui| {
-                    dim.into_iter().for_each(|dim| self.canvas.axis_controls(ui, dim));
-                    ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                        description.map(|text| {
-                            ui.add(egui::Label::new(egui::RichText::new(text).weak()).truncate())
-                        })
-                    });
-                },
-            );
+            .map(|target| target.plane.dim());
+        let dim = dim.filter(|&dim| dim > 2 && has_details);
+        let needs_row = has_details && (dim.is_some() || ui.available_width() < 800.0);
+        ui.horizontal(|ui| {
+            ui.spacing_mut().item_spacing.x = 2.0;
+            ui.spacing_mut().button_padding.x =
+                if ui.available_width() < 620.0 { 4.0 } else { 8.0 };
+            for (tab, name, help) in self.tabs() {
+                ui.selectable_value(&mut self.tab, tab, theme::strong(name)).on_hover_text(help);
+            }
+            if has_planes && !needs_row {
+                ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                    self.plot_controls(ui, dim, has_details)
+                });
+            }
+        });
+        if has_planes && needs_row {
+            let size = egui::vec2(ui.available_width(), 22.0);
+            ui.allocate_ui_with_layout(size, Layout::right_to_left(Align::Center), |ui| {
+                self.plot_controls(ui, dim, true)
+            });
         }
     }
 
-    fn centre(&mut self, ui: &mut Ui) {
-        match self.tab {
-            Tab::Compare => {
-                return self.compare_view.show(
-                    ui,
-                    &mut self.canvas,
-                    &self.document.preset,
-                    &mut self.session,
-                    &mut self.files,
-                );
+    /// From right to left. With a `dim`, the plane can be chosen.
+    fn plot_controls(&mut self, ui: &mut Ui, dim: Option<usize>, has_details: bool) {
+        if self.tab == Tab::Pipeline {
+            let finished = self.session.finished();
+            let button = Button::new(if self.pin.is_some() { "Unpin" } else { "Pin this run" });
+            let button = ui
+                .add_enabled(self.pin.is_some() || finished.is_some(), button)
+                .on_disabled_hover_text("Let the run finish first.");
+            if button
+                .on_hover_text("A pinned run stays on the screen, to compare with the next.")
+                .clicked()
+            {
+                self.pin = finished
+                    .filter(|_| self.pin.is_none())
+                    .map(|snapshot| Pin::new(ui.ctx(), snapshot, self.document.preset.clone()));
             }
-            Tab::Sweep => {
+        }
+        self.canvas.scale_controls(ui, has_details);
+        dim.into_iter().for_each(|dim| self.canvas.axis_controls(ui, dim));
+    }
+
+    fn centre(&mut self, ui: &mut Ui) {
+        match (self.tab, self.learn_view.place()) {
+            (Tab::Compare, _) => self.compare_view.show(
+                ui,
+                &mut self.canvas,
+                &self.document.preset,
+                &mut self.session,
+                &mut self.files,
+            ),
+            (Tab::Sweep, _) => {
                 if let Some(mut run) =
                     self.sweep_view.show(ui, &mut self.document, &mut self.session, &mut self.files)
                 {
@@ -158,12 +336,60 @@ impl App {
                     self.document.preset = run;
                     self.tab = Tab::Pipeline;
                 }
-                return;
             }
-            Tab::Learn if self.learn_view.place.is_none() => return self.learn_view.welcome(ui),
-            Tab::Learn => self.learn_view.card(ui, &mut self.document, self.session.snapshot()),
-            _ => {}
+            (Tab::Learn, None) => self.learn_view.welcome(ui, &mut self.files),
+            (Tab::Learn, Some((_, Page::Recap))) => self.learn_view.recap(ui, 17.0),
+            (Tab::Pipeline, _) if self.pin.is_some() => self.pinned_pictures(ui),
+            _ => self.pictures(ui),
         }
+    }
+
+    /// The pinned run above, and the present one below.
+    fn pinned_pictures(&mut self, ui: &mut Ui) {
+        let shown = self.panes();
+        let reveals = self.reveals();
+        let Some(pin) = &mut self.pin else { return };
+        let (above, below) = ui.available_rect_before_wrap().split_top_bottom_at_fraction(0.5);
+        let [mut above, mut below] = [("pinned", above), ("now", below)]
+            .map(|(name, half)| ui.new_child(UiBuilder::new().max_rect(half).id_salt(name)));
+        below.horizontal(|ui| {
+            ui.label(theme::heading("Now"));
+            ui.add(egui::Label::new(pin.changes(&self.document.preset)).truncate());
+        });
+        above.horizontal(|ui| ui.label(theme::heading("Pinned")));
+        if let Some(target) = &pin.snapshot.scenes.target {
+            pin.canvas.textures.log_scale = self.canvas.textures.log_scale;
+            let (canvas, snapshot, playhead) = (&mut pin.canvas, &*pin.snapshot, &self.playhead);
+            let board = &mut Board {
+                canvas,
+                snapshot,
+                target,
+                editing: None,
+                playhead,
+                style: Style::Pinned,
+                reveals,
+                watched: None,
+            };
+            pin.view.show(&mut above, &shown, board);
+        }
+        self.pictures(&mut below);
+    }
+
+    fn pictures(&mut self, ui: &mut Ui) {
+        let shown = self.panes();
+        let reveals = self.reveals();
+        self.pipeline_view.shows_all_chains =
+            self.part().is_some_and(|part| part.show.contains(&Pane::Tally));
+        let (style, watched) = match self.part() {
+            Some(part) => (Style::Lesson, part.watch),
+            None => (
+                if self.chrome.has_details { Style::Detailed } else { Style::Plain },
+                self.headline
+                    .watched()
+                    .flatten()
+                    .filter(|_| self.tab == Tab::Pipeline && self.pin.is_none()),
+            ),
+        };
         let Some((snapshot, target)) = self
             .session
             .snapshot()
@@ -179,6 +405,9 @@ impl App {
             });
             return;
         };
+        if self.tab == Tab::Results {
+            return self.results_view.show(ui, &mut self.canvas, snapshot, target);
+        }
         let editing = (self.tab == Tab::Pipeline)
             .then_some((&mut self.editor, &mut self.document.preset.target));
         let board = &mut Board {
@@ -186,19 +415,11 @@ impl App {
             snapshot,
             target,
             editing,
-            speed: self.session.options.animation_speed(),
+            playhead: &self.playhead,
+            style,
+            reveals,
+            watched,
         };
-        match (self.tab, self.learn_view.step()) {
-            (Tab::Learn, Some(step)) => self.pipeline_view.show(ui, &step.show, step.watch, board),
-            (Tab::Energy, _) => self.pipeline_view.show_alone(ui, Pane::Energy, board),
-            (Tab::Diffusion, _) => self.pipeline_view.show_alone(ui, Pane::Diffusion, board),
-            (Tab::Results, _) => self.results_view.show(ui, board.canvas, snapshot, target),
-            _ => self.pipeline_view.show(
-                ui,
-                &PipelineView::stages(target, self.chrome.is_presenting()),
-                None,
-                board,
-            ),
-        }
+        self.pipeline_view.show(ui, &shown, board);
     }
 }

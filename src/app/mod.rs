@@ -13,6 +13,10 @@ mod energy_view;
 mod figure;
 mod files;
 mod form;
+mod gallery;
+mod handout;
+mod headline;
+mod highlight;
 mod inputs;
 mod keys;
 mod launch;
@@ -21,7 +25,9 @@ mod learn_view;
 mod palette;
 mod panes;
 mod pen;
+mod pin;
 mod pipeline_view;
+mod playhead;
 mod results_panel;
 mod results_view;
 mod screenshot;
@@ -31,6 +37,7 @@ mod stage_panel;
 mod sweep_view;
 mod theme;
 mod toolbar;
+mod transport;
 mod typeset;
 mod verdict_bar;
 
@@ -42,8 +49,14 @@ use self::chrome::Chrome;
 use self::compare_view::CompareView;
 pub use self::document::Document;
 use self::editor::Editor;
-use self::figure::{FigureDialog, capture};
-use self::learn_view::LearnView;
+use self::figure::{Figure, FigureDialog, capture};
+use self::gallery::Gallery;
+pub use self::handout::write_handout;
+use self::headline::Headline;
+use self::learn_view::{LearnView, Place};
+pub use self::learn_view::{Page, WHOLE};
+use self::pin::Pin;
+use self::playhead::Playhead;
 use self::sweep_view::SweepView;
 
 use self::files::{Files, Intent};
@@ -54,6 +67,7 @@ use self::results_view::ResultsView;
 pub use self::screenshot::Screenshot;
 use self::session::{Options, Session};
 use crate::error::Error;
+use crate::lesson::Step;
 use crate::preset::Preset;
 use crate::worker::{Snapshot, View};
 
@@ -66,6 +80,7 @@ struct Memory {
     options: Options,
     tab: Tab,
     log_scale: bool,
+    has_details: bool,
     comparison: compare_view::Entry,
     /// The zoom to go back to, if the window closed while presenting.
     usual_zoom: Option<f32>,
@@ -86,6 +101,14 @@ pub struct App {
     results_view: ResultsView,
     editor: Editor,
     compare_view: CompareView,
+    gallery: Gallery,
+    headline: Headline,
+    playhead: Playhead,
+    pin: Option<Pin>,
+    /// The lesson's step, if any, for which the next ones were last asked for.
+    prepared: Option<Option<Place>>,
+    /// Whether only still pictures are wanted: nothing is slowed, played or computed ahead.
+    is_still: bool,
     screenshot: Option<Screenshot>,
 }
 
@@ -107,7 +130,7 @@ impl App {
             .document
             .or_else(|| memory.document.and_then(Document::restore))
             .unwrap_or_else(Document::welcome);
-        let is_demo = launch.screenshot.is_none() && document.preset == Document::welcome().preset;
+        let is_demo = !launch.is_still && document.preset == Document::welcome().preset;
         let mut app = Self {
             compare_view: CompareView::new(memory.comparison, &document.preset),
             session: Session::new(
@@ -128,11 +151,22 @@ impl App {
             chrome: Chrome {
                 usual_zoom: launch.presents.then_some(1.0),
                 shows_help: false,
+                shows_gallery: launch
+                    .screenshot
+                    .as_ref()
+                    .is_some_and(|screenshot| screenshot.is_of_gallery),
+                has_details: memory.has_details || launch.has_details,
                 fitted_zoom: memory.fitted_zoom,
             },
             figure: None,
             results_view: ResultsView::default(),
             editor: Editor::default(),
+            gallery: Gallery::default(),
+            headline: Headline::default(),
+            playhead: Playhead::default(),
+            pin: None,
+            prepared: None,
+            is_still: launch.is_still,
             screenshot: launch.screenshot,
         };
         match app.screenshot.as_ref().map(|_| app.tab) {
@@ -146,25 +180,52 @@ impl App {
             }
             _ => {}
         }
-        launch.lesson.into_iter().for_each(|(lesson, step)| app.learn_view.add(lesson, step));
+        app.pipeline_view.diffusion.is_forward =
+            app.screenshot.as_ref().is_some_and(|screenshot| screenshot.is_of_noising);
+        launch
+            .lesson
+            .into_iter()
+            .for_each(|(lesson, step, page)| app.learn_view.add(lesson, step, page));
         Ok(app)
     }
 
     /// One frame.
     pub fn show(&mut self, ui: &mut Ui) {
-        let caught = capture::begin(ui);
-        self.session.receive();
-        self.handle_input(ui);
-        self.lay_out(ui);
+        let caught = self.draw(ui);
         let context = ui.ctx();
         match &mut self.screenshot {
-            Some(screenshot) => screenshot.update(context, &mut self.session, caught),
+            Some(screenshot) => {
+                let is_ready = !self.chrome.shows_gallery || self.gallery.is_drawn();
+                screenshot.update(context, &mut self.session, caught, is_ready);
+            }
             None => {
                 self.figure = caught
                     .and_then(|(name, figure)| FigureDialog::new(name, figure))
                     .or(self.figure.take())
                     .and_then(|dialog| dialog.show(context, &mut self.files))
             }
+        }
+    }
+
+    /// Returns the plot that was caught for export in the pass before.
+    fn draw(&mut self, ui: &mut Ui) -> Option<(String, Figure)> {
+        let caught = capture::begin(ui);
+        self.session.receive();
+        self.handle_input(ui);
+        self.follow_document(ui.ctx());
+        if self.clock() != self.playhead.clock() {
+            self.playhead = Playhead::new(self.clock(), self.part().is_some() && !self.is_still);
+        }
+        self.playhead.advance(ui, self.session.snapshot(), self.session.options.animation_speed());
+        let shown = (self.tab, self.panes());
+        self.lay_out(ui);
+        let context = ui.ctx();
+        if let Some(built_in) =
+            self.gallery.show(context, &mut self.canvas.textures, &mut self.chrome.shows_gallery)
+        {
+            let document =
+                Document { starts_sweep: built_in.is_sweep(), ..Document::built_in(built_in) };
+            self.files.request(context, Intent::Load(Box::new(document)), &mut self.document);
         }
         self.chrome.show(context);
         self.files.show(context, &mut self.document, &mut self.session);
@@ -175,29 +236,72 @@ impl App {
             holds_plane: self.editor.holds_plane(&self.document.preset.target),
             ..self.canvas.view()
         };
-        self.session.sync(context, &self.document.preset, self.pipeline_view.request(view));
+        // A step's later parts must not have to wait either.
+        let wanted = self
+            .learn_view
+            .step()
+            .filter(|_| self.tab == Tab::Learn)
+            .map_or(self.panes(), Step::panes);
+        self.session.sync(
+            context,
+            &self.document.preset,
+            self.pipeline_view.request(&wanted, &self.playhead, view),
+        );
+        self.compute_ahead();
         self.document.update_title(context);
+        highlight::end(context);
+        if shown != (self.tab, self.panes()) {
+            context.request_repaint();
+        }
+        caught
+    }
+
+    /// Has the worker compute the steps that may come next, for as long as the Learn view is open.
+    fn compute_ahead(&mut self) {
+        let place = self.learn_view.place().map(|(place, _)| place);
+        let wanted = (self.tab == Tab::Learn && !self.is_still).then_some(place);
+        if std::mem::replace(&mut self.prepared, wanted) == wanted {
+            return;
+        }
+        let run = |step: &Step| {
+            let panes = step.panes();
+            let view = self.pipeline_view.request(
+                &panes,
+                &Playhead::new(playhead::Clock::of(&panes), true),
+                View::default(),
+            );
+            Some((step.run.clone()?, view))
+        };
+        let runs = self
+            .learn_view
+            .upcoming()
+            .into_iter()
+            .filter(|_| wanted.is_some())
+            .filter_map(run)
+            .collect();
+        self.session.prepare(runs);
     }
 
     /// Goes to the lesson's step that was asked for, and starts whatever has been opened.
     fn follow_document(&mut self, context: &egui::Context) {
         if let Some(lesson) = self.files.lesson.take() {
-            self.learn_view.add(lesson, 0);
+            self.learn_view.add(lesson, 0, Page::Part(0));
         }
-        if let Some(new) =
-            self.learn_view.wish.take().and_then(|place| self.learn_view.document(place))
-        {
+        if let Some(new) = self.learn_view.take_wish() {
             self.files.request(context, Intent::Load(Box::new(new)), &mut self.document);
         }
         if !self.files.take_loaded() {
             return;
         }
         let lesson = self.document.lesson;
-        self.session
-            .start_afresh(&mut self.document, lesson.is_some() && self.screenshot.is_none());
+        self.session.start_afresh(&mut self.document, lesson.is_some() && !self.is_still);
         self.learn_view.arrive(lesson);
         self.canvas.reset_view();
-        (self.editor, self.pipeline_view) = Default::default();
+        (self.editor, self.pipeline_view, self.playhead) = Default::default();
+        results_panel::set_log_scale(
+            context,
+            self.learn_view.step().is_some_and(|step| step.log_weights),
+        );
         self.tab = match self.tab {
             _ if lesson.is_some() => Tab::Learn,
             _ if self.document.preset.sweep.is_some() => Tab::Sweep,
@@ -213,6 +317,15 @@ impl App {
     /// For `benches/`: the newest snapshot, if it shows what was last asked for.
     pub(crate) fn settled_snapshot(&self) -> Option<&Snapshot> {
         self.session.snapshot().filter(|_| self.session.is_up_to_date())
+    }
+
+    /// For `benches/`: goes to the lesson's next step or its previous one, if there is one.
+    pub(crate) fn turn_step(&mut self, context: &egui::Context, is_forward: bool) -> bool {
+        let Some(((lesson, step), _)) = self.learn_view.place() else { return false };
+        let place = (lesson, if is_forward { step + 1 } else { step.wrapping_sub(1) });
+        self.learn_view.open(place, WHOLE);
+        self.follow_document(context);
+        self.document.lesson == Some(place)
     }
 
     /// For `benches/`: what a user would change by hand.
@@ -240,6 +353,7 @@ impl eframe::App for App {
             options: self.session.options,
             tab: self.tab,
             log_scale: self.canvas.textures.log_scale,
+            has_details: self.chrome.has_details,
             comparison: self.compare_view.entry.clone(),
             usual_zoom: self.chrome.usual_zoom,
             fitted_zoom: self.chrome.fitted_zoom,

@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use egui::{Color32, Ui};
 
+use super::highlight;
 use super::theme::hex;
 
 /// Okabe and Ito's colours, which stay apart for colour-blind eyes, with the ones that vanish
@@ -17,18 +18,50 @@ const ON_LIGHT: [u32; 8] = [
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Palette {
-    is_dark: bool,
+    pub is_dark: bool,
+    /// The mode under the pointer. The others are dimmed.
+    pub lit: Option<usize>,
 }
 
 impl Palette {
-    pub const LIGHT: Self = Self { is_dark: false };
+    pub const LIGHT: Self = Self { is_dark: false, lit: None };
 
     pub fn of(ui: &Ui) -> Self {
-        Self { is_dark: ui.visuals().dark_mode }
+        Self { is_dark: ui.visuals().dark_mode, lit: highlight::lit(ui.ctx()) }
     }
 
-    /// A mode's colour, everywhere. Past eight, the hues return lighter and darker.
+    /// A mode's colour, everywhere.
     pub fn mode(self, mode: usize) -> Color32 {
+        self.dimmed(self.hue(mode), mode)
+    }
+
+    fn dimmed(self, color: Color32, mode: usize) -> Color32 {
+        if self.lit.is_some_and(|lit| lit != mode) { color.gamma_multiply(0.25) } else { color }
+    }
+
+    /// Of the target's own lines, such as its contours.
+    pub fn target(self) -> Color32 {
+        hex(if self.is_dark { 0xb1_9c_ff } else { 0x6d_45_d6 })
+    }
+
+    /// Of the reference's own lines, such as its score.
+    pub fn reference(self) -> Color32 {
+        hex(if self.is_dark { 0xc9_b2_94 } else { 0x8a_68_3c })
+    }
+
+    pub fn guidance(self) -> Color32 {
+        hex(if self.is_dark { 0xff_6b_9d } else { 0xd1_1f_6b })
+    }
+
+    /// From −1, where the reference has too much mass, to 1, where the target has more.
+    pub fn misfit(self, excess: f64) -> Color32 {
+        let end = if excess > 0.0 { self.target() } else { self.reference() };
+        let even = hex(if self.is_dark { 0x33_38_45 } else { 0xdd_e0_e6 });
+        even.lerp_to_gamma(end, excess.abs().min(1.0) as f32)
+    }
+
+    /// Past eight, the hues return lighter and darker.
+    fn hue(self, mode: usize) -> Color32 {
         let base = hex(if self.is_dark { ON_DARK } else { ON_LIGHT }[mode % 8]);
         match mode / 8 % 3 {
             0 => base,
@@ -42,9 +75,10 @@ impl Palette {
     /// A shade of the colour of the mode that the chain started in.
     pub fn chain(self, chain: usize, start_mode: u16) -> Color32 {
         let shade = (chain as f32 * 0.618).fract() - 0.5;
-        self.mode(start_mode.into()).lerp_to_gamma(
-            if shade > 0.0 { Color32::WHITE } else { Color32::BLACK },
-            0.6 * shade.abs(),
+        let towards = if shade > 0.0 { Color32::WHITE } else { Color32::BLACK };
+        self.dimmed(
+            self.hue(start_mode.into()).lerp_to_gamma(towards, 0.4 * shade.abs()),
+            start_mode.into(),
         )
     }
 
@@ -73,7 +107,7 @@ impl Palette {
 }
 
 /// The colours of a heat map.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Ramp {
     /// Magma, reversed on light.
     Vivid,

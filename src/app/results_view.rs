@@ -6,6 +6,7 @@ use egui::{
 use egui_plot::{GridInput, PlotBounds, PlotTransform};
 
 use super::canvas::Canvas;
+use super::charts::Origin;
 use super::figure::capture;
 use super::theme::{self, Colors};
 use super::{charts, form};
@@ -228,13 +229,13 @@ fn pair_plot(
                 text(
                     egui::pos2(pen.place([tick, 0.0]).x, rect.bottom() + 2.0),
                     Align2::CENTER_TOP,
-                    charts::number(tick),
+                    Origin::of(across.range).tick(tick),
                 );
             }
             ui.painter().text(
                 rect.center_bottom() + vec2(0.0, 16.0),
                 Align2::CENTER_TOP,
-                &labels[0],
+                Origin::of(across.range).label(&labels[0]),
                 FontId::proportional(12.0),
                 colors.text,
             );
@@ -244,11 +245,11 @@ fn pair_plot(
                 text(
                     egui::pos2(rect.left() - 4.0, pen.place([0.0, tick]).y),
                     Align2::RIGHT_CENTER,
-                    charts::number(tick),
+                    Origin::of(up.range).tick(tick),
                 );
             }
             let name = ui.painter().layout_no_wrap(
-                labels[1].clone(),
+                Origin::of(up.range).label(&labels[1]),
                 FontId::proportional(12.0),
                 colors.text,
             );

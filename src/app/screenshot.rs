@@ -27,6 +27,8 @@ enum Subject {
 pub struct Screenshot {
     path: PathBuf,
     pub(super) tab: Tab,
+    pub(super) is_of_gallery: bool,
+    pub(super) is_of_noising: bool,
     size: Option<[u16; 2]>,
     subject: Subject,
     theme: Theme,
@@ -42,11 +44,20 @@ impl Screenshot {
         light: bool,
         plot: Option<String>,
     ) -> Result<Self, Error> {
+        let [is_of_gallery, is_of_noising] =
+            ["gallery", "noising"].map(|name| name.eq_ignore_ascii_case(view));
+        let tab = if is_of_gallery {
+            "pipeline"
+        } else if is_of_noising {
+            "diffusion"
+        } else {
+            view
+        };
         let Some((tab, ..)) =
-            Tab::ALL.into_iter().find(|(_, name, _)| name.eq_ignore_ascii_case(view))
+            Tab::ALL.into_iter().find(|(_, name, _)| name.eq_ignore_ascii_case(tab))
         else {
             return Err(Error::Input(format!(
-                "there is no view `{view}`. The views are: {}",
+                "there is no view `{view}`. The views are: {}, noising, gallery",
                 Tab::ALL.map(|(_, name, _)| name.to_lowercase()).join(", ")
             )));
         };
@@ -72,6 +83,8 @@ impl Screenshot {
         Ok(Self {
             path,
             tab,
+            is_of_gallery,
+            is_of_noising,
             size,
             subject,
             theme: Theme::from_dark_mode(!light),
@@ -97,6 +110,7 @@ impl Screenshot {
         context: &Context,
         session: &mut Session,
         caught: Option<(String, Figure)>,
+        is_ready: bool,
     ) {
         if let Some((name, figure)) = caught {
             self.outcome.get_or_init(|| self.save_figure(context, &name, &figure));
@@ -110,7 +124,8 @@ impl Screenshot {
                 egui::Vec2::from(self.window_size()) / context.pixels_per_point(),
             ));
         }
-        context.request_repaint_after_secs(0.05);
+        // Where the processor paints, frequent frames would slow the run.
+        context.request_repaint_after_secs(if self.calm_frames > 0 { 0.02 } else { 0.3 });
         if self.outcome.get().is_some() {
             return context.send_viewport_cmd(ViewportCommand::Close);
         }
@@ -120,7 +135,8 @@ impl Screenshot {
         } else {
             None
         };
-        let is_calm = failure.is_some() || (state == Some(&State::Done) && session.is_up_to_date());
+        let is_calm = failure.is_some()
+            || (state == Some(&State::Done) && session.is_up_to_date() && is_ready);
         self.calm_frames = if is_calm { self.calm_frames + 1 } else { 0 };
         if self.calm_frames == SETTLING_FRAMES {
             let path = self.path.clone();

@@ -39,7 +39,8 @@ pub struct Session {
     /// What the worker was last told, and when.
     job: Job,
     job_time: f64,
-    view: View,
+    /// `None` after another run is opened, until there is a picture of that to look at.
+    view: Option<View>,
     /// The opening demo, like a lesson's step, runs slowly enough to follow, until anything is changed.
     is_demo: bool,
     /// Why the preset in the window cannot run. The last one that could is kept.
@@ -70,7 +71,7 @@ impl Session {
             snapshot: None,
             job,
             job_time: f64::NEG_INFINITY,
-            view: View::default(),
+            view: Some(View::default()),
             is_demo,
             invalid: None,
             permit,
@@ -89,7 +90,7 @@ impl Session {
     /// Whether the snapshot shows what was last asked for.
     pub fn is_up_to_date(&self) -> bool {
         self.snapshot().is_some_and(|snapshot| {
-            self.worker.is_current(snapshot) && snapshot.view.as_ref() == Some(&self.view)
+            self.worker.is_current(snapshot) && self.view.is_some() && snapshot.view == self.view
         })
     }
 
@@ -113,8 +114,24 @@ impl Session {
     pub fn start_afresh(&mut self, document: &mut Document, is_watched: bool) {
         self.is_demo = is_watched;
         self.permit = None;
+        self.view = None;
         self.job = self.options.job(&document.preset, &None, is_watched);
         self.send(Command::Open(Box::new(self.job.clone()), document.run.take()));
+    }
+
+    /// Has these runs computed in the background, each for a view.
+    pub fn prepare(&mut self, wanted: Vec<(Preset, View)>) {
+        let jobs = wanted
+            .into_iter()
+            .map(|(preset, view)| (self.options.job(&preset, &None, false), view));
+        self.send(Command::Prepare(jobs.collect()));
+    }
+
+    /// The snapshot of a finished run, to keep.
+    pub fn finished(&self) -> Option<Arc<Snapshot>> {
+        self.snapshot
+            .clone()
+            .filter(|snapshot| self.worker.is_current(snapshot) && snapshot.conclusion.is_some())
     }
 
     /// Runs these settings from cold, and keeps the sweep.
@@ -129,8 +146,9 @@ impl Session {
 
     /// Tells the worker of any change.
     pub fn sync(&mut self, context: &Context, preset: &Preset, view: View) {
-        if view != self.view {
-            self.view = view.clone();
+        let is_current = self.snapshot().is_some_and(|snapshot| self.worker.is_current(snapshot));
+        if self.view.as_ref().map_or(is_current, |sent| *sent != view) {
+            self.view = Some(view.clone());
             self.send(Command::Look(view));
         }
         let edited = *preset != self.job.preset;

@@ -1,13 +1,15 @@
 //! Drawing a chart, so that it can also be exported as a figure.
 
-use egui::{Color32, Stroke, Ui};
+use egui::{Color32, Pos2, Stroke, Ui};
 use egui_plot::{
-    Bar, BarChart, FilledArea, HLine, Line, LineStyle, Plot, PlotResponse, PlotUi, Points,
+    Bar, BarChart, FilledArea, HLine, Line, LineStyle, Plot, PlotPoint, PlotResponse,
+    PlotTransform, PlotUi, Points,
 };
 
-use super::charts::Swatch;
+use super::charts::{self, Swatch};
 use super::figure::{Axis, Mark, Panel, Scale, capture};
-use super::theme::Colors;
+use super::theme::{self, Colors};
+use crate::words::significant;
 
 /// What a figure says along each axis.
 pub type Axes<'a> = [(&'a str, Scale); 2];
@@ -18,6 +20,64 @@ pub struct Sheet<'a, 'plot> {
     /// Kept only while the chart is being exported.
     marks: Option<Vec<Mark>>,
     legend: Vec<(Swatch, String)>,
+    notes: Notes,
+}
+
+/// What is put over a chart once it is drawn.
+#[derive(Default)]
+struct Notes {
+    labels: Vec<([f64; 2], String, Color32)>,
+    /// What the pointer can read out: each bar's span, and each line's points.
+    bars: Vec<([f64; 2], String)>,
+    lines: Vec<(Vec<[f64; 2]>, String)>,
+}
+
+impl Notes {
+    fn draw(&self, ui: &Ui, transform: &PlotTransform) {
+        let mut taken = Vec::new();
+        for ([x, y], text, color) in &self.labels {
+            let galley = ui.painter().layout_no_wrap(
+                text.clone(),
+                theme::strong_font(
+                    (transform.frame().size().min_elem() / 20.0).clamp(12.0, 20.0).round(),
+                ),
+                *color,
+            );
+            let anchor =
+                transform.position_from_point(&PlotPoint::new(*x, *y)) - egui::vec2(0.0, 2.0);
+            let wanted = egui::Align2::CENTER_BOTTOM.anchor_size(anchor, galley.size());
+            if let Some(place) = charts::free_place(wanted, transform.frame().shrink(2.0), &taken) {
+                taken.push(place);
+                ui.painter().galley(place.min, galley, *color);
+            }
+        }
+    }
+
+    fn read_out(
+        &self,
+        pointer: Pos2,
+        transform: &PlotTransform,
+        axes: &[Axis; 2],
+    ) -> Option<String> {
+        let across = transform.value_from_position(pointer).x;
+        let bar = self.bars.iter().find(|([from, to], _)| (*from..=*to).contains(&across));
+        let points = self
+            .lines
+            .iter()
+            .flat_map(|(points, name)| points.iter().map(move |point| (point, name)));
+        let distance = |[x, y]: &[f64; 2]| {
+            transform.position_from_point(&PlotPoint::new(*x, *y)).distance(pointer)
+        };
+        let nearest = points
+            .filter(|(point, _)| distance(point) < 20.0)
+            .min_by(|a, b| distance(a.0).total_cmp(&distance(b.0)));
+        bar.map(|(_, text)| text.clone()).or(nearest.map(|(point, name)| {
+            let [x, y] = [0, 1].map(|axis| {
+                format!("{}: {}", axes[axis].label, axes[axis].spell(significant(point[axis], 4)))
+            });
+            format!("{name}\n{x}\n{y}")
+        }))
+    }
 }
 
 /// Its name for a screen reader and in the Export menu is `title` and "chart".
@@ -32,26 +92,50 @@ pub fn show(
     let background = Colors::of(ui).plot;
     let mut marks = capture::is_catching(ui.ctx(), &name).then(Vec::new);
     let mut legend = Vec::new();
+    let mut notes = Notes::default();
     let mut shown = plot.show(ui, |plot| {
-        let mut sheet = Sheet { plot, background, marks: marks.take(), legend: Vec::new() };
+        let mut sheet = Sheet {
+            plot,
+            background,
+            marks: marks.take(),
+            legend: Vec::new(),
+            notes: Notes::default(),
+        };
         draw(&mut sheet);
         marks = sheet.marks;
         legend = sheet.legend;
+        notes = sheet.notes;
     });
     shown.response = shown.response.accessible_name(&name);
     capture::offer(&name, &shown.response, true);
-    if let Some(marks) = marks {
-        let bounds = shown.transform.bounds();
-        let axis = |index: usize| Axis {
-            label: axes[index].0.to_owned(),
-            range: [bounds.min()[index], bounds.max()[index]],
-            scale: axes[index].1.clone(),
-        };
+    let bounds = shown.transform.bounds();
+    let axes = [0, 1].map(|index| Axis {
+        label: axes[index].0.to_owned(),
+        range: [bounds.min()[index], bounds.max()[index]],
+        scale: axes[index].1.clone(),
+    });
+    notes.draw(ui, &shown.transform);
+    // A tooltip stays inside the window, which the plot's own read-out does not.
+    if let Some(text) = shown
+        .response
+        .hover_pos()
+        .and_then(|pointer| notes.read_out(pointer, &shown.transform, &axes))
+    {
+        shown.response.clone().on_hover_text_at_pointer(text);
+    }
+    if let Some(mut marks) = marks {
+        let lift = 0.035 * bounds.height();
+        marks.extend(
+            notes
+                .labels
+                .into_iter()
+                .map(|([x, y], text, color)| Mark::Text([x, y + lift], text, color)),
+        );
         let panel = Panel {
             title: title.to_owned(),
             place: *shown.transform.frame(),
             keeps_aspect: false,
-            axes: [0, 1].map(axis),
+            axes,
             marks,
             color_bar: None,
         };
@@ -77,9 +161,13 @@ impl Sheet<'_, '_> {
     /// A line with a name says so under the pointer.
     pub fn line(&mut self, name: &str, points: Vec<[f64; 2]>, stroke: Stroke) {
         self.record(|| Mark::line(points.clone(), stroke));
-        self.plot.line(
-            Line::new(name, points).stroke(stroke).allow_band(false).allow_hover(!name.is_empty()),
-        );
+        self.notes.lines.extend((!name.is_empty()).then(|| (points.clone(), name.to_owned())));
+        self.plot.line(Line::new("", points).stroke(stroke).allow_band(false));
+    }
+
+    /// Just above a point, or as near to there as other labels allow.
+    pub fn label(&mut self, point: [f64; 2], text: String, color: Color32) {
+        self.notes.labels.push((point, text, color));
     }
 
     pub fn dashes(&mut self, points: Vec<[f64; 2]>, stroke: Stroke) {
@@ -133,6 +221,8 @@ impl Sheet<'_, '_> {
     pub fn bars(&mut self, bars: Vec<Bar>) {
         for bar in &bars {
             let half = 0.5 * bar.bar_width;
+            let span = [bar.argument - half, bar.argument + half];
+            self.notes.bars.extend((!bar.name.is_empty()).then(|| (span, bar.name.clone())));
             self.record(|| {
                 Mark::rectangle(
                     [[bar.argument - half, 0.0], [bar.argument + half, bar.value]],
@@ -142,12 +232,6 @@ impl Sheet<'_, '_> {
             });
         }
         // A chart gives its own colour to bars that have none, so it gets one that hides.
-        let is_named = bars.iter().any(|bar| !bar.name.is_empty());
-        self.plot.bar_chart(
-            BarChart::new("", bars)
-                .color(self.background)
-                .allow_hover(is_named)
-                .element_formatter(Box::new(|bar, _| bar.name.clone())),
-        );
+        self.plot.bar_chart(BarChart::new("", bars).color(self.background));
     }
 }

@@ -15,84 +15,240 @@ use crate::nn::Backend;
 use crate::preset::{Preset, SamplerSpec};
 use crate::reference::Covariance;
 use crate::settings::{Field, Settings, fields};
-use crate::target::TargetSpec;
+use crate::target::{Program, TargetSpec};
 use crate::words::percent;
-use crate::worker::{ChainScene, FitScene, Snapshot, State, TargetScene};
+use crate::worker::{ChainScene, Command, FitScene, Scenes, Snapshot, State, TargetScene};
 
+/// With `has_details`, every stage is open and shows all that it has.
 pub fn show(
     ui: &mut Ui,
     preset: &mut Preset,
     session: &mut Session,
     editor: &mut Editor,
     files: &mut Files,
+    has_details: bool,
 ) {
-    let mut options = session.options;
-    let mut permit = session.permit.clone();
     let snapshot = session.snapshot();
-    let scenes = snapshot.map(|snapshot| snapshot.scenes.clone()).unwrap_or_default();
-    let mut resolved =
-        snapshot.map_or_else(|| preset.clone(), |snapshot| snapshot.resolved.clone());
+    let mut panel = Panel {
+        scenes: snapshot.map(|snapshot| snapshot.scenes.clone()).unwrap_or_default(),
+        resolved: snapshot.map_or_else(|| preset.clone(), |snapshot| snapshot.resolved.clone()),
+        options: session.options,
+        permit: session.permit.clone(),
+        is_done: *session.state() == State::Done,
+        command: None,
+        preset,
+        files,
+        has_details,
+    };
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 3.0;
-        header(ui, "1", "Target", &[Stage::Target, Stage::Modes, Stage::Truth], snapshot);
-        let family = preset.target.variant();
-        pick(ui, "Target family", "The density to sample.", &mut preset.target, TargetSpec::all(), TargetSpec::label);
-        if preset.target.variant() != family {
-            preset.description.clear();
-
-}
-editor.show(ui, &mut preset.target, scenes.target.as_deref(), files, &mut permit);
-        form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);
-        advanced(ui, "target", preset.target.get_mut(), None, &|_| true);
-        scenes.target.iter().for_each(|target| target_findings(ui, target));
-
-        ui.separator();
-        header(ui, "2", "MCMC", &[Stage::Mcmc], snapshot);
-let help = "Where the reference samples come from: chains run here, or draws from your own sampler.";
-pick(ui, "Reference samples", help, &mut preset.reference_samples, SourceSpec::all(), SourceSpec::label);
-if let SourceSpec::Files(settings) = &mut preset.reference_samples { editor::draws(ui, settings, files); }
-        form::show(ui, preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|field| !field.advanced);
-        advanced(ui, "MCMC", preset.reference_samples.get_mut(), Some(resolved.reference_samples.get_mut()), &|_| true);
-        scenes.chains.iter().for_each(|chains| chain_findings(ui, chains));
-
-        ui.separator();
-        header(ui, "3", "Reference", &[Stage::Reference, Stage::Energy], snapshot);
-        let shapes_reference = |field: &Field| ["components", "covariance"].contains(&&*field.key) || field.key.starts_with("energy.") || field.key.starts_with("distort.");
-        form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| shapes_reference(field) && !field.advanced);
-advanced(ui, "reference", preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &shapes_reference);
-        scenes.fit.iter().for_each(|fit| fit_findings(ui, fit));
-        if let Some(energy) = &scenes.energy {
-            let help = "The divergence of each reference from the law of the reference samples: the error in the modes' shapes, in nats.";
-            finding(ui, "KL, mixture → energy", &format!("{:.3} → {:.3}", energy.errors.gmm, energy.errors.ebm), help);
-        }
-
-        ui.separator();
-        header(ui, "4", "Sampler", &[Stage::Training, Stage::Sampling], snapshot);
-        let help = "GMM-LRDS diffuses from a fitted mixture, G-LRDS from one Gaussian. The reweighted reference is the baseline with no diffusion. The rest are rivals, which the Compare view races.";
-        pick(ui, "Sampler kind", help, &mut preset.sampler, SamplerSpec::all(), SamplerSpec::label);
-        form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| !shapes_reference(field) && !field.advanced);
-        section(ui, "sampler", |ui| {
-            form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| field.advanced && !shapes_reference(field));
-            form::show(ui, preset, None, &|_| true);
-            run_options(ui, &mut options);
-        });
-        ui.label(theme::note(preset.sampler.get().provenance()));
-        ui.separator();
-
-        header(ui, "5", "Check", &[Stage::Check], snapshot);
-        form::show(ui, &mut preset.check, None, &|field| !field.advanced);
-        advanced(ui, "check", &mut preset.check, None, &|_| true);
-        ui.label(theme::note("Ours: each mode is weighed from both sides, and a survey looks for missed mass."));
-        for event in scenes.check.iter().flat_map(|check| &check.events) {
-            ui.label(theme::note(event));
+        for (index, (name, stages, line)) in STAGES.into_iter().enumerate() {
+            if index > 0 {
+                ui.separator();
+            }
+            let id = egui::Id::unique(("stage", name, has_details));
+            let mut is_open =
+                ui.data(|data| data.get_temp(id)).unwrap_or(has_details || index == 0);
+            is_open ^= header(ui, index + 1, name, stages, snapshot, is_open, has_details);
+            ui.data_mut(|data| data.insert_temp(id, is_open));
+            match index {
+                _ if !is_open => drop(ui.label(theme::note(line))),
+                0 => panel.target(ui, editor),
+                1 => panel.mcmc(ui),
+                2 => panel.reference(ui),
+                3 => panel.sampler(ui),
+                _ => panel.check(ui),
+            }
         }
     });
-    session.options = options;
-    session.permit = permit;
+    (session.options, session.permit) = (panel.options, panel.permit);
+    panel.command.into_iter().for_each(|command| session.send(command));
 }
 
-/// The stage's number and name, and on the right its state and time.
-fn header(ui: &mut Ui, number: &str, name: &str, stages: &[Stage], snapshot: Option<&Snapshot>) {
+/// Each with what it does, which stands in for its settings while it is closed.
+const STAGES: [(&str, &[Stage], &str); 5] = [
+    ("Target", &[Stage::Target, Stage::Modes, Stage::Truth], "The density to sample."),
+    ("MCMC", &[Stage::Mcmc], "Chains explore each mode."),
+    ("Reference", &[Stage::Reference, Stage::Energy], "Gaussians are fitted to their draws."),
+    ("Sampler", &[Stage::Training, Stage::Sampling], "A diffusion learns the weights."),
+    ("Check", &[Stage::Check], "The answer is tested."),
+];
+
+struct Panel<'a> {
+    preset: &'a mut Preset,
+    resolved: Preset,
+    scenes: Scenes,
+    files: &'a mut Files,
+    options: Options,
+    permit: Option<Program>,
+    is_done: bool,
+    command: Option<Command>,
+    has_details: bool,
+}
+
+fn shapes_reference(field: &Field) -> bool {
+    ["components", "covariance"].contains(&&*field.key)
+        || field.key.starts_with("energy.")
+        || field.key.starts_with("distort.")
+}
+
+impl Panel<'_> {
+    fn target(&mut self, ui: &mut Ui, editor: &mut Editor) {
+        let Self { preset, scenes, .. } = self;
+        let before = identity(&preset.target);
+        pick(
+            ui,
+            "Target family",
+            "The density to sample.",
+            &mut preset.target,
+            TargetSpec::all(),
+            TargetSpec::label,
+        );
+        editor.show(
+            ui,
+            &mut preset.target,
+            scenes.target.as_deref(),
+            self.files,
+            &mut self.permit,
+            self.has_details,
+        );
+        if identity(&preset.target) != before {
+            preset.description.clear();
+        }
+        form::show(ui, preset.target.get_mut(), None, &|field| !field.advanced);
+        if self.has_details {
+            advanced(ui, "target", preset.target.get_mut(), None, &|_| true);
+        }
+        scenes.target.iter().for_each(|target| target_findings(ui, target, self.has_details));
+    }
+
+    fn mcmc(&mut self, ui: &mut Ui) {
+        let source = &mut self.preset.reference_samples;
+        let help = "Where the reference samples come from: chains run here, or draws from your own sampler.";
+        pick(ui, "Reference samples", help, source, SourceSpec::all(), SourceSpec::label);
+        if let SourceSpec::Files(settings) = source {
+            editor::draws(ui, settings, self.files);
+        }
+        let resolved = &mut self.resolved.reference_samples;
+        form::show(ui, source.get_mut(), Some(resolved.get_mut()), &|field| !field.advanced);
+        if self.has_details {
+            advanced(ui, "MCMC", source.get_mut(), Some(resolved.get_mut()), &|_| true);
+            self.scenes.chains.iter().for_each(|chains| chain_findings(ui, chains));
+        }
+    }
+
+    fn reference(&mut self, ui: &mut Ui) {
+        let (sampler, resolved) = (&mut self.preset.sampler, &mut self.resolved.sampler);
+        form::show(ui, sampler.get_mut(), Some(resolved.get_mut()), &|field| {
+            shapes_reference(field) && !field.advanced
+        });
+        if !self.has_details {
+            return;
+        }
+        advanced(ui, "reference", sampler.get_mut(), Some(resolved.get_mut()), &shapes_reference);
+        self.scenes.fit.iter().for_each(|fit| fit_findings(ui, fit));
+        if let Some(energy) = &self.scenes.energy {
+            let help = "The divergence of each reference from the law of the reference samples: the error in the modes' shapes, in nats.";
+            finding(
+                ui,
+                "KL, GMM → EBM",
+                &format!("{:.3} → {:.3}", energy.errors.gmm, energy.errors.ebm),
+                help,
+            );
+        }
+    }
+
+    fn sampler(&mut self, ui: &mut Ui) {
+        let Self { preset, resolved, .. } = self;
+        let help = "GMM-LRDS diffuses from a fitted mixture, G-LRDS from one Gaussian. The reweighted reference is the baseline with no diffusion. The rest are rivals, which the Compare view races.";
+        pick(ui, "Sampler kind", help, &mut preset.sampler, SamplerSpec::all(), SamplerSpec::label);
+        form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| {
+            !shapes_reference(field) && !field.advanced
+        });
+        ui.label(theme::note(preset.sampler.get().provenance()));
+        if !self.has_details {
+            return;
+        }
+        let help =
+            "The same preset and seed give the same run. Change it to see how much is chance.";
+        form::row(ui, "Seed", help, |ui| {
+            let seed =
+                egui::DragValue::new(&mut preset.seed).speed(0.1).update_while_editing(false);
+            ui.add_sized([form::CONTROL_WIDTH, 22.0], seed)
+                .accessible_name("Seed")
+                .on_hover_text(help);
+        });
+        section(ui, "sampler", |ui| {
+            form::show(ui, preset.sampler.get_mut(), Some(resolved.sampler.get_mut()), &|field| {
+                field.advanced && !shapes_reference(field)
+            });
+            form::show(ui, *preset, None, &|_| true);
+            run_options(ui, &mut self.options);
+        });
+        let is_trainable =
+            self.scenes.sampler.as_ref().is_some_and(|sampler| !sampler.curve.is_empty());
+        let buttons = [
+            (
+                "Train more",
+                "Train for another round, from where the sampler is.",
+                Command::TrainMore,
+                is_trainable,
+            ),
+            (
+                "Resample",
+                "Draw the final samples again, from fresh noise.",
+                Command::Resample,
+                self.is_done,
+            ),
+        ];
+        ui.horizontal(|ui| {
+            for (name, help, command, is_enabled) in buttons {
+                if ui
+                    .add_enabled(is_enabled, egui::Button::new(name))
+                    .on_hover_text(help)
+                    .on_disabled_hover_text(help)
+                    .clicked()
+                {
+                    self.command = Some(command);
+                }
+            }
+        });
+    }
+
+    fn check(&mut self, ui: &mut Ui) {
+        form::show(ui, &mut self.preset.check, None, &|field| !field.advanced);
+        if self.has_details {
+            advanced(ui, "check", &mut self.preset.check, None, &|_| true);
+        }
+        ui.label(theme::note(
+            "Ours: each mode is weighed from both sides, and a survey looks for missed mass.",
+        ));
+        for event in self.scenes.check.iter().flat_map(|check| &check.events) {
+            ui.label(theme::note(event));
+        }
+    }
+}
+
+/// What makes a target another one, and not the same with other settings.
+fn identity(target: &TargetSpec) -> (&'static str, Option<String>) {
+    let text = if let TargetSpec::Formula(formula) = target {
+        Some(formula.log_density.clone())
+    } else {
+        None
+    };
+    (target.variant(), text)
+}
+
+/// The stage's number and name, and on the right its state and time. Returns whether it was clicked.
+fn header(
+    ui: &mut Ui,
+    number: usize,
+    name: &str,
+    stages: &[Stage],
+    snapshot: Option<&Snapshot>,
+    is_open: bool,
+    has_time: bool,
+) -> bool {
     let colors = Colors::of(ui);
     let current = snapshot.map_or(Some(Stage::Target), |snapshot| snapshot.stage);
     let is_active = current.is_some_and(|stage| stages.contains(&stage));
@@ -112,20 +268,24 @@ fn header(ui: &mut Ui, number: &str, name: &str, stages: &[Stage], snapshot: Opt
             egui::FontId::proportional(theme::SMALL_SIZE),
             ink,
         );
-        ui.label(theme::heading(name));
-        let Some(snapshot) = snapshot.filter(|_| is_active || is_done) else { return };
-        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            match snapshot.state {
-                _ if is_done => ui.colored_label(colors.good, "✔"),
-                State::Failed(_) => ui.colored_label(colors.bad, "✖"),
-                _ => ui.colored_label(colors.accent, "●"),
-            };
-            ui.label(theme::note(format!(
-                "{:.2} s",
-                stages.iter().map(|&stage| snapshot.seconds[stage as usize]).sum::<f64>()
-            )));
-        });
-    });
+        let title = theme::heading(format!("{name}  {}", if is_open { "▾" } else { "▸" }));
+        let button =
+            ui.add(egui::Button::new(title).frame(false)).accessible_name(format!("{name} stage"));
+        if let Some(snapshot) = snapshot.filter(|_| is_active || is_done) {
+            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                match snapshot.state {
+                    _ if is_done => ui.colored_label(colors.good, "✔"),
+                    State::Failed(_) => ui.colored_label(colors.bad, "✖"),
+                    _ => ui.colored_label(colors.accent, "●"),
+                };
+                let seconds: f64 =
+                    stages.iter().map(|&stage| snapshot.seconds[stage as usize]).sum();
+                has_time.then(|| ui.label(theme::note(format!("{seconds:.2} s"))));
+            });
+        }
+        button.clicked()
+    })
+    .inner
 }
 
 /// Picking another kind replaces the settings by that kind's defaults.
@@ -182,11 +342,12 @@ fn run_options(ui: &mut Ui, options: &mut Options) {
     ui.checkbox(&mut options.warm, "Warm start after a nudge").on_hover_text(help);
 }
 
-fn target_findings(ui: &mut Ui, target: &TargetScene) {
+fn target_findings(ui: &mut Ui, target: &TargetScene, has_details: bool) {
     for note in &target.problem.notes {
         ui.label(theme::note(note));
     }
-    let Some(exact) = target.truth.exact.as_ref().filter(|exact| !exact.approximations.is_empty())
+    let Some(exact) =
+        target.truth.exact.as_ref().filter(|exact| has_details && !exact.approximations.is_empty())
     else {
         return;
     };
@@ -233,7 +394,7 @@ fn chain_findings(ui: &mut Ui, chains: &ChainScene) {
         });
     finding(
         ui,
-        "Worst R̂ · ESS in a mode",
+        "Worst R̂ · ESS",
         &worst,
         "A rank-normalised R̂ near 1 means that the chains within a mode agree on its shape. It says nothing of the weights between modes.",
     );

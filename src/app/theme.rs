@@ -12,6 +12,7 @@ const STRONG: &str = "strong";
 const MATHS: &str = "maths";
 const BODY_SIZE: f32 = 13.0;
 pub const SMALL_SIZE: f32 = 11.0;
+pub const NOTE_SIZE: f32 = 11.5;
 
 #[derive(Clone, Copy)]
 pub struct Colors {
@@ -62,7 +63,11 @@ const LIGHT: Colors = Colors {
 
 impl Colors {
     pub fn of(ui: &Ui) -> Self {
-        if ui.visuals().dark_mode { DARK } else { LIGHT }
+        Self::for_theme(ui.visuals().dark_mode)
+    }
+
+    pub fn for_theme(is_dark: bool) -> Self {
+        if is_dark { DARK } else { LIGHT }
     }
 }
 
@@ -153,12 +158,25 @@ pub fn two_lines(ui: &Ui, first: RichText, second: RichText) -> LayoutJob {
     text
 }
 
+/// What small type is multiplied by, so that a picture with a slide to itself can be read from afar.
+pub fn magnification(ui: &Ui) -> f32 {
+    if ui.max_rect().width() > 950.0 { 1.3 } else { 1.0 }
+}
+
+/// On one line.
+pub fn width_of(ui: &Ui, text: impl Into<egui::WidgetText>) -> f32 {
+    text.into()
+        .into_galley(ui, Some(egui::TextWrapMode::Extend), f32::INFINITY, TextStyle::Body)
+        .size()
+        .x
+}
+
 pub fn heading(text: impl Into<String>) -> RichText {
     strong(text).size(14.0)
 }
 
 pub fn note(text: impl Into<String>) -> RichText {
-    RichText::new(text).size(SMALL_SIZE + 0.5).weak()
+    RichText::new(text).size(NOTE_SIZE).weak()
 }
 
 pub fn primary_button<'a>(ui: &Ui, text: &str) -> Button<'a> {

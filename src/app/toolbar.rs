@@ -1,19 +1,21 @@
 //! The bar along the top: presets, files, transport and progress.
 
-use egui::{Button, DragValue, ProgressBar, RichText, ThemePreference, Ui};
+use egui::{Button, ProgressBar, RichText, ThemePreference, Ui};
 
 use super::chrome::Chrome;
 use super::dialogs::{FileKind, Purpose};
 use super::document::Document;
 use super::figure::capture;
-use super::files::{DOCUMENT, Files, Intent, PathUse};
-use super::form::{self, chosen};
-use super::session::{Options, Session};
+use super::files::{DOCUMENT, Files, PathUse};
+use super::form::chosen;
+use super::playhead::Playhead;
+use super::session::Session;
 use super::theme::{self, Colors};
+use super::transport;
 use crate::io::SampleFormat;
 use crate::method::Stage;
-use crate::preset::BuiltIn;
-use crate::worker::{Command, Export, FilmKind, Snapshot, State};
+
+use crate::worker::{Export, FilmKind, Snapshot, State};
 
 pub fn show(
     ui: &mut Ui,
@@ -21,6 +23,7 @@ pub fn show(
     session: &mut Session,
     files: &mut Files,
     chrome: &mut Chrome,
+    playhead: &mut Playhead,
 ) {
     ui.horizontal(|ui| {
         if chrome.is_presenting() {
@@ -28,7 +31,8 @@ pub fn show(
                 chrome.toggle_presenting(ui.ctx());
             }
         } else {
-            ui.menu_button("Presets ▾", |ui| gallery(ui, document, files));
+            chrome.shows_gallery |=
+                ui.button("Gallery").on_hover_text("Pick a ready-made target.").clicked();
             ui.menu_button("File ▾", |ui| file_menu(ui, document, files));
             ui.menu_button("Export ▾", |ui| export_menu(ui, session, files));
             ui.menu_button("View ▾", |ui| {
@@ -59,22 +63,21 @@ pub fn show(
             });
         }
         ui.separator();
-        transport(ui, session);
+        transport::show(ui, session, playhead);
         ui.separator();
-        let label = ui.weak("Seed");
-        let mut seed = document.preset.seed;
-        let help =
-            "The same preset and seed give the same run. Change it to see how much is chance.";
-        if ui
-            .add(DragValue::new(&mut seed).speed(0.1).update_while_editing(false))
-            .labelled_by(label.id)
-            .on_hover_text(help)
-            .changed()
-        {
-            document.preset.seed = seed;
-        }
         ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+            if !chrome.is_presenting() {
+                let button = Button::new("Details").selected(chrome.has_details);
+                chrome.has_details ^= ui
+                    .add(button)
+                    .on_hover_text("Show every setting, view and statistic.")
+                    .clicked();
+            }
             session.snapshot().into_iter().for_each(|snapshot| progress(ui, snapshot));
+            // The window's own title has the name too.
+            if theme::width_of(ui, theme::strong(document.title())) > ui.available_width() {
+                return;
+            }
             ui.centered_and_justified(|ui| {
                 let place = document
                     .path
@@ -85,30 +88,6 @@ pub fn show(
                 );
             });
         });
-    });
-}
-
-fn gallery(ui: &mut Ui, document: &mut Document, files: &mut Files) {
-    ui.set_width(430.0);
-    let height = ui.ctx().content_rect().height() - 80.0;
-    ui.spacing_mut().scroll = egui::style::ScrollStyle::solid();
-    egui::ScrollArea::vertical().min_scrolled_height(height).max_height(height).show(ui, |ui| {
-        for (built_in, description) in
-            BuiltIn::described().filter(|(built_in, _)| !built_in.is_sweep())
-        {
-            let text = theme::two_lines(
-                ui,
-                theme::strong(format!("{}\n", built_in.name)),
-                theme::note(description),
-            );
-            if chosen(ui.add(Button::new(text).wrap()).accessible_name(built_in.name), ui) {
-                files.request(
-                    ui.ctx(),
-                    Intent::Load(Box::new(Document::built_in(built_in))),
-                    document,
-                );
-            }
-        }
     });
 }
 
@@ -165,8 +144,8 @@ fn export_menu(ui: &mut Ui, session: &Session, files: &mut Files) {
     let csv = FileKind("the samples as CSV", &["csv"]);
     let npy = FileKind("the samples as a NumPy array", &["npy"]);
     let items = [
-        ("Samples with weights, CSV…", csv, "samples", samples(SampleFormat::Csv, false)),
-        ("Samples with weights, .npy…", npy, "samples", samples(SampleFormat::Npy, false)),
+        ("Weighted samples, CSV…", csv, "samples", samples(SampleFormat::Csv, false)),
+        ("Weighted samples, .npy…", npy, "samples", samples(SampleFormat::Npy, false)),
         ("Resampled, CSV…", csv, "resampled", samples(SampleFormat::Csv, true)),
         ("Resampled, .npy…", npy, "resampled", samples(SampleFormat::Npy, true)),
         ("Report, JSON…", FileKind("the report", &["json"]), "report", Export::Report),
@@ -203,64 +182,6 @@ fn export_menu(ui: &mut Ui, session: &Session, files: &mut Files) {
             files.export(ui.ctx(), FileKind("the animation", &["gif"]), stem, PathUse::Film(kind));
         }
     }
-}
-
-fn transport(ui: &mut Ui, session: &mut Session) {
-    let state = session.state().clone();
-    let (text, name, help) = match state {
-        State::Running => ("❚❚ Pause", "Pause", "Pause the run (space)."),
-        State::Paused => ("▶ Run", "Run", "Go on with the run (space)."),
-        State::Done | State::Failed(_) => ("▶ Run", "Run", "Run again from the start (space)."),
-    };
-    if ui
-        .add_sized([82.0, 22.0], theme::primary_button(ui, text))
-        .accessible_name(name)
-        .on_hover_text(help)
-        .clicked()
-    {
-        session.toggle();
-    }
-    let is_trainable = session.snapshot().is_some_and(|snapshot| {
-        snapshot.scenes.sampler.as_ref().is_some_and(|sampler| !sampler.curve.is_empty())
-    });
-    let buttons = [
-        (
-            "Step",
-            "Do one piece of work: some MCMC steps, an EM iteration or a training update.",
-            Command::Step,
-            matches!(state, State::Running | State::Paused),
-        ),
-        ("Reset", "Forget all results, and wait.", Command::Reset, true),
-        (
-            "Train more",
-            "Train for another round, from where the sampler is.",
-            Command::TrainMore,
-            is_trainable,
-        ),
-        (
-            "Resample",
-            "Draw the final samples again, from fresh noise.",
-            Command::Resample,
-            state == State::Done,
-        ),
-    ];
-    for (name, help, command, enabled) in buttons {
-        if ui
-            .add_enabled(enabled, Button::new(name))
-            .on_hover_text(help)
-            .on_disabled_hover_text(help)
-            .clicked()
-        {
-            session.send(command);
-        }
-    }
-    let names = Options::SPEEDS.map(|gear| gear.0);
-    let gear = session.options.gear();
-    let help = "Hold each stage back, for an audience. The results are the same. Step goes one piece at a time.";
-    let menu = ui.allocate_ui(egui::vec2(98.0, 22.0), |ui| {
-        form::wide_choice(ui, "Speed", help, names[gear], &names, Some(gear))
-    });
-    menu.inner.into_iter().for_each(|gear| session.options.shift(gear));
 }
 
 fn progress(ui: &mut Ui, snapshot: &Snapshot) {
@@ -301,16 +222,23 @@ fn progress(ui: &mut Ui, snapshot: &Snapshot) {
             )
         }
     };
-    ui.add(
-        ProgressBar::new(fraction)
-            .desired_width(if ui.available_width() > 380.0 { 110.0 } else { 50.0 })
-            .desired_height(6.0)
-            .fill(color),
-    )
-    .accessible_name("Progress");
+    let bar = ProgressBar::new(fraction).desired_width(if ui.available_width() > 380.0 {
+        110.0
+    } else {
+        40.0
+    });
+    ui.add(bar.desired_height(6.0).fill(color)).accessible_name("Progress").on_hover_text(&text);
     let width = ui.available_width().clamp(0.0, 170.0);
+    let fits = theme::width_of(ui, &text) < width;
     ui.allocate_ui_with_layout(egui::vec2(width, 22.0), *ui.layout(), |ui| {
-        ui.set_min_width(width);
-        ui.add(egui::Label::new(RichText::new(text).weak()).truncate());
+        ui.set_min_width(if width < 170.0 { width } else { 110.0 });
+        ui.label(
+            RichText::new(if fits {
+                &text
+            } else {
+                text.split([' ', ',']).next().unwrap_or_default()
+            })
+            .weak(),
+        );
     });
 }

@@ -5,6 +5,7 @@ use egui::{Color32, Label, Ui};
 use super::Tab;
 use super::session::Session;
 use super::theme::{self, Colors};
+use crate::lesson::{Reveal, Reveals};
 use crate::method::Stage;
 use crate::preset::Preset;
 use crate::warning::{Trust, Warning};
@@ -12,13 +13,21 @@ use crate::worker::{Receipt, Snapshot, State};
 
 const UNCHECKED: &str = "This first answer is not yet checked.";
 
+/// Whether there is anything to say. A lesson may hold the verdict back, but never a failure.
+pub fn is_needed(session: &Session, reveals: Reveals, message: &Option<Receipt>) -> bool {
+    reveals.has(Reveal::Verdict)
+        || message.is_some()
+        || session.invalid.is_some()
+        || matches!(session.state(), State::Failed(_))
+}
+
 /// A warning's button changes `preset`.
 pub fn show(
     ui: &mut Ui,
     session: &Session,
     preset: &mut Preset,
     tab: Tab,
-    shows_chains_only: bool,
+    reveals: Reveals,
     message: &mut Option<Receipt>,
 ) {
     let colors = Colors::of(ui);
@@ -52,13 +61,8 @@ pub fn show(
     {
         return line(ui, "●", &race.table.caption, colors.weak);
     }
-    if shows_chains_only && !matches!(snapshot.state, State::Failed(_)) {
-        return line(
-            ui,
-            "●",
-            "These are real chains, played back slowly. Green proposals were accepted, and red ones refused.",
-            colors.weak,
-        );
+    if !reveals.has(Reveal::Verdict) && !matches!(snapshot.state, State::Failed(_)) {
+        return;
     }
     if snapshot.sweeping.is_some() || (tab == Tab::Sweep && snapshot.scenes.sweep.is_some()) {
         return line(
@@ -139,7 +143,7 @@ fn narration(snapshot: &Snapshot) -> &'static str {
         Some(Stage::Mcmc)
             if snapshot.state == State::Paused && snapshot.scenes.chains.is_none() =>
         {
-            "Ready. Run, or step through it."
+            "Ready. Play, or step through it."
         }
         Some(Stage::Mcmc) => {
             "MCMC chains start in every mode. Unless they cross, each mode keeps the share that it started with, whatever it truly weighs."

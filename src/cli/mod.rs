@@ -76,6 +76,14 @@ enum Command {
     Sweep(sweep::Arguments),
     /// Run a preset in the window, and save a picture of it
     Screenshot(ScreenshotArguments),
+    /// Write a lesson as one self-contained web page, with pictures. It needs no display
+    Handout {
+        /// A lesson's number, or its .ron file
+        lesson: PathBuf,
+        /// The page to write
+        #[arg(long, value_name = "FILE.html")]
+        out: PathBuf,
+    },
     /// Print the script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -97,7 +105,7 @@ struct ScreenshotArguments {
     /// A .png of the window or a plot, a .svg of a plot, or a .gif of training or, in its view, of the diffusion
     #[arg(long, value_name = "FILE.png")]
     out: PathBuf,
-    /// pipeline, energy, diffusion, results, compare, sweep or learn
+    /// pipeline, energy, diffusion, noising, diagnostics, results, compare, sweep, learn or gallery
     #[arg(long, value_name = "NAME", default_value = "pipeline")]
     view: String,
     /// In pixels [default: 1440x900 for the window; for a figure, what suits it]
@@ -109,6 +117,12 @@ struct ScreenshotArguments {
     /// Show the window as when presenting
     #[arg(long)]
     present: bool,
+    /// Show the window with its Details
+    #[arg(long)]
+    details: bool,
+    /// Reveal the lesson's step only this far. The two after its last part are its formula's slide and the recap [default: all of it]
+    #[arg(long, value_name = "N", requires = "lesson", value_parser = clap::value_parser!(u16).range(1..))]
+    part: Option<u16>,
     /// Save this one plot as a figure, such as "Target plot"
     #[arg(long, value_name = "NAME")]
     plot: Option<String>,
@@ -223,9 +237,11 @@ fn execute(cli: Cli) -> Result<(), Error> {
         #[cfg(feature = "gui")]
         Some(Command::Screenshot(arguments)) => window::screenshot(&arguments, shared),
         #[cfg(feature = "gui")]
+        Some(Command::Handout { lesson, out }) => window::handout(&lesson, &out, shared),
+        #[cfg(feature = "gui")]
         None => window::open(cli.preset.as_deref(), &cli.lesson, shared),
         #[cfg(not(feature = "gui"))]
-        Some(Command::Screenshot(_)) | None => Err(Error::Input(
+        Some(Command::Screenshot(_) | Command::Handout { .. }) | None => Err(Error::Input(
             "this build has no window (the `gui` feature is off); `lrds-lab run PRESET` needs none"
                 .to_owned(),
         )),

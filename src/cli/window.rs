@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{LessonArguments, ScreenshotArguments, Shared};
-use crate::app::{self, Document, Launch, Screenshot};
+use crate::app::{self, Document, Launch, Page, Screenshot, WHOLE};
 use crate::error::Error;
 use crate::lesson::Lesson;
 
@@ -19,19 +19,63 @@ pub fn open(source: Option<&Path>, lesson: &LessonArguments, shared: &Shared) ->
 }
 
 pub fn screenshot(arguments: &ScreenshotArguments, shared: &Shared) -> Result<(), Error> {
-    let ScreenshotArguments { preset: given, out, view, size, light, present, plot, lesson } =
-        arguments;
+    let ScreenshotArguments {
+        preset: given,
+        out,
+        view,
+        size,
+        light,
+        present,
+        details,
+        part,
+        plot,
+        lesson,
+    } = arguments;
     let screenshot = Screenshot::new(out.clone(), view, *size, *light, plot.clone())?;
     let mut document = Document::open(&given.preset)?;
     let preset = given.load()?;
     if preset != document.preset {
         document = Document::new(preset, &given.preset);
     }
+    let mut launch = launch(Some(document), lesson, shared)?;
+    if let Some((lesson, step, page)) = &mut launch.lesson {
+        let parts = lesson.steps[*step].parts.len();
+        *page = match part.map(usize::from) {
+            None => WHOLE,
+            Some(part) if part <= parts => Page::Part(part - 1),
+            Some(part) if part == parts + 1 => Page::Formula,
+            Some(part) if part == parts + 2 && !lesson.recap.is_empty() => Page::Recap,
+            Some(part) => {
+                return Err(Error::Input(format!(
+                    "the step has {parts} parts, so there is no part {part}"
+                )));
+            }
+        };
+    }
+    // Some plots are drawn only under Details.
+    let has_details = *details || plot.is_some();
     app::open(Launch {
         screenshot: Some(screenshot),
         presents: *present,
-        ..launch(Some(document), lesson, shared)?
+        has_details,
+        is_still: true,
+        ..launch
     })
+}
+
+pub fn handout(source: &Path, out: &Path, shared: &Shared) -> Result<(), Error> {
+    let lesson = Lesson::open(source)?;
+    if out.canonicalize().is_ok_and(|out| source.canonicalize().is_ok_and(|source| source == out)) {
+        return Err(Error::Input(format!(
+            "{}: this is the lesson itself; give --out another name",
+            out.display()
+        )));
+    }
+    app::write_handout(
+        &lesson,
+        launch(None, &LessonArguments { lesson: None, step: 1 }, shared)?,
+        out,
+    )
 }
 
 fn launch(
@@ -50,7 +94,7 @@ fn launch(
     Ok(Launch {
         permit: document.as_ref().and_then(|document| shared.resources(&document.preset).permit),
         document,
-        lesson: lesson.map(|lesson| (lesson, step - 1)),
+        lesson: lesson.map(|lesson| (lesson, step - 1, Page::Part(0))),
         threads: shared.threads.map(usize::from),
         backend: shared.backend,
         ..Launch::default()

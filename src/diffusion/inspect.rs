@@ -85,22 +85,21 @@ impl Diffusion for Rds {
         Reference { frame: self.model.plan.frame.clone(), mixture: self.model.reference.clone() }
     }
 
-    fn noised_reference(&self, k: usize) -> Mixture {
+    fn noised_reference(&self, k: usize) -> Reference {
         let plan = &self.model.plan;
         let floor = plan.energy.as_ref().map_or(0.0, |energy| energy.shape.floor);
-        plan.frame
-            .mixture_to_target(&self.model.reference.preserving(plan.grid.noise(k).max(floor)))
+        let mixture = self.model.reference.preserving(plan.grid.noise(k).max(floor));
+        Reference { frame: plan.frame.clone(), mixture }
     }
 
     fn energy(&self) -> Option<&Energy> {
         self.model.plan.energy.as_deref()
     }
 
-    fn noised(&self, mixture: &Mixture, k: usize) -> Mixture {
+    fn noised(&self, mixture: &Mixture, k: usize) -> Reference {
         let plan = &self.model.plan;
-        plan.frame.mixture_to_target(
-            &plan.frame.standardise_mixture(mixture).preserving(plan.grid.noise(k)),
-        )
+        let mixture = plan.frame.standardise_mixture(mixture).preserving(plan.grid.noise(k));
+        Reference { frame: plan.frame.clone(), mixture }
     }
 
     fn trace(

@@ -1,10 +1,13 @@
 //! Lessons: a few steps, each with some words, a real run and one thing to change.
 
+mod picture;
+
 use std::path::Path;
 use std::sync::LazyLock;
 
 use serde::Deserialize;
 
+pub use self::picture::{Pane, Reveal, Reveals};
 use crate::error::Error;
 use crate::io::read_text;
 use crate::preset::{BuiltIn, Preset, read_ron};
@@ -14,13 +17,16 @@ const MAX_STEPS: usize = 100;
 const MAX_PANES: usize = 6;
 const MAX_TEXT: usize = 2000;
 
-const FILES: [&str; 6] = [
+const MAX_PARTS: usize = 12;
+const VERSION: u32 = 2;
+const FILES: [&str; 7] = [
     include_str!("../../lessons/1-mcmc.ron"),
     include_str!("../../lessons/2-diffusion.ron"),
     include_str!("../../lessons/3-reference.ron"),
     include_str!("../../lessons/4-energy.ron"),
     include_str!("../../lessons/5-phi4.ron"),
     include_str!("../../lessons/6-distrust.ron"),
+    include_str!("../../lessons/7-check.ron"),
 ];
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -38,6 +44,9 @@ pub struct Lesson {
     #[serde(default)]
     set: Vec<(String, String)>,
     pub steps: Vec<Step>,
+    /// What to remember, shown after the last step.
+    #[serde(default)]
+    pub recap: Vec<String>,
 }
 
 fn first_version() -> u32 {
@@ -48,13 +57,24 @@ fn first_version() -> u32 {
 #[serde(default, deny_unknown_fields)]
 pub struct Step {
     pub title: String,
-    pub text: String,
+    /// It becomes the first of `parts`.
+    text: String,
+    /// Revealed one press at a time. There is at least one.
+    pub parts: Vec<Part>,
     /// In TeX.
     pub formula: String,
+    /// Each in TeX, with what it means.
+    pub symbols: Vec<(String, String)>,
+    /// For the speaker.
+    pub notes: String,
+    /// Whether the bars start on their log scale.
+    pub log_weights: bool,
     preset: String,
     set: Vec<(String, String)>,
-    pub show: Vec<Pane>,
-    pub watch: Option<Pane>,
+    /// These three are the first part's, unless it has its own.
+    show: Vec<Pane>,
+    watch: Option<Pane>,
+    reveal: Option<Vec<Reveal>>,
     pub invite: String,
     pub control: Option<Control>,
     /// What the text says, in figures that a test can check.
@@ -64,24 +84,29 @@ pub struct Step {
     pub run: Option<Preset>,
 }
 
-/// A part of the centre of the window.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-pub enum Pane {
-    Target,
-    Chains,
-    Fit,
-    Sampler,
-    Profiles,
-    Middle,
-    Weights,
-    Curves,
-    /// One chain, with its proposals.
-    Walk,
-    /// The count of chains in each mode.
-    Tally,
-    Diffusion,
-    /// The whole Energy view, which leaves no room for others.
-    Energy,
+/// A sentence and its pictures. What it leaves out of `show`, `watch` and `reveal` stays as it was.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Part {
+    pub text: String,
+    /// In place of `text`: something to predict.
+    pub question: String,
+    pub show: Vec<Pane>,
+    pub watch: Option<Pane>,
+    reveal: Option<Vec<Reveal>>,
+}
+
+impl Part {
+    pub fn reveals(&self) -> Reveals {
+        self.reveal.as_deref().map_or(Reveals::ALL, Reveals::of)
+    }
+
+    /// What a slide has room for.
+    pub fn slide(&self) -> Vec<Pane> {
+        self.watch
+            .filter(|pane| self.show.contains(pane))
+            .map_or(self.show.clone(), |pane| vec![pane])
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -157,14 +182,19 @@ impl Lesson {
     fn parse(text: &str, file: &Path) -> Result<Self, Error> {
         let mut lesson: Self = read_ron(text, &file.display().to_string())?;
         let fail = |cause: String| Error::Input(format!("{}: {cause}", file.display()));
-        if lesson.version != 1 {
+        if !(1..=VERSION).contains(&lesson.version) {
             return Err(fail(format!(
-                "`version` must be 1, not {}: a later format needs a later LRDS Lab",
+                "`version` must be 1 or {VERSION}, not {}: a later format needs a later LRDS Lab",
                 lesson.version
             )));
         }
         if !(1..=MAX_STEPS).contains(&lesson.steps.len()) {
             return Err(fail(format!("a lesson must have from 1 to {MAX_STEPS} steps")));
+        }
+        if lesson.recap.len() > MAX_PARTS || lesson.recap.iter().any(|line| line.len() > MAX_TEXT) {
+            return Err(fail(format!(
+                "`recap` has room for {MAX_PARTS} lines of {MAX_TEXT} bytes"
+            )));
         }
         for (number, step) in (1..).zip(&mut lesson.steps) {
             if step.preset.is_empty() {
@@ -179,20 +209,51 @@ impl Lesson {
 }
 
 impl Step {
-    fn prepare(&mut self, folder: &Path) -> Result<(), String> {
-        if self.preset.is_empty() {
-            return Err("it names no `preset`, and neither does the lesson".to_owned());
+    /// Every pane that some part shows.
+    pub fn panes(&self) -> Vec<Pane> {
+        self.parts.iter().flat_map(|part| part.show.iter().copied()).collect()
+    }
+
+    /// Gives each part what it takes from the one before.
+    fn complete_parts(&mut self) -> Result<(), String> {
+        if !self.text.is_empty() || self.parts.is_empty() {
+            self.parts.insert(0, Part { text: std::mem::take(&mut self.text), ..Part::default() });
         }
-        if self.show.len() > MAX_PANES
-            || [&self.text, &self.invite, &self.formula].iter().any(|text| text.len() > MAX_TEXT)
+        if self.show.is_empty() {
+            self.show = vec![Pane::Chains, Pane::Sampler, Pane::Weights];
+        }
+        let mut before = (self.show.clone(), self.watch, self.reveal.clone());
+        for (number, part) in (1..).zip(&mut self.parts) {
+            if !part.text.is_empty() && !part.question.is_empty() {
+                return Err(format!(
+                    "its part {number} has both a `text` and a `question`; give each its own part"
+                ));
+            }
+            let show = if part.show.is_empty() { before.0 } else { part.show.clone() };
+            before = (show, part.watch.or(before.1), part.reveal.take().or(before.2));
+            (part.show, part.watch, part.reveal) = before.clone();
+        }
+        let symbols = self.symbols.iter().flat_map(|(tex, meaning)| [tex, meaning]);
+        let parts = self.parts.iter().flat_map(|part| [&part.text, &part.question]);
+        let mut texts = symbols.chain(parts).chain([&self.invite, &self.formula, &self.notes]);
+        if self.parts.iter().any(|part| part.show.len() > MAX_PANES)
+            || texts.any(|text| text.len() > MAX_TEXT)
         {
             return Err(format!(
                 "a step has room for {MAX_PANES} panes, and {MAX_TEXT} bytes of each text"
             ));
         }
-        if self.show.is_empty() {
-            self.show = vec![Pane::Chains, Pane::Sampler, Pane::Weights];
+        if self.parts.len().max(self.symbols.len()) > MAX_PARTS {
+            return Err(format!("a step has room for {MAX_PARTS} parts, and as many symbols"));
         }
+        Ok(())
+    }
+
+    fn prepare(&mut self, folder: &Path) -> Result<(), String> {
+        if self.preset.is_empty() {
+            return Err("it names no `preset`, and neither does the lesson".to_owned());
+        }
+        self.complete_parts()?;
         let source = if BuiltIn::named(&self.preset).is_some() {
             self.preset.clone().into()
         } else {

@@ -36,17 +36,6 @@ fn check(number: usize) {
     let mut reports = HashMap::new();
     let mut broken = Vec::new();
     for (index, step) in (1..).zip(&Lesson::built_in()[number - 1].steps) {
-        assert!(
-            !step.claims.is_empty()
-                && !step.invite.is_empty()
-                && !step.formula.is_empty()
-                && step.watch.is_some_and(|pane| step.show.contains(&pane))
-        );
-        assert!(
-            (2..=3).contains(&step.text.matches(". ").count().saturating_add(1)),
-            "{}",
-            step.text
-        );
         for claim in &step.claims {
             let mut preset = step.run.clone().unwrap();
             let mut counts = vec![CHAINS_PER_MODE; 2];
@@ -58,7 +47,11 @@ fn check(number: usize) {
                 (Some(value), None) => counts = ron::from_str(value).unwrap(),
                 (None, _) => {}
             }
-            assert_eq!(preset.sampler.get().recipe(), Some("Guided"));
+            // Only the lesson on our check departs from the paper's mechanism.
+            assert_eq!(
+                preset.sampler.get().recipe(),
+                Some(if number == 7 { "Fast" } else { "Guided" })
+            );
             let facts = if claim.of.starts_with("walk.") {
                 walk(&preset, &counts)
             } else {
@@ -84,7 +77,7 @@ fn check(number: usize) {
 }
 
 macro_rules! lessons {
-    ($($name:ident = $number:literal),+) => { $(#[test] #[ignore = "the six take about a minute"] fn $name() { check($number); })+ };
+    ($($name:ident = $number:literal),+) => { $(#[test] #[ignore = "the seven take about a minute"] fn $name() { check($number); })+ };
 }
 
 lessons!(
@@ -93,8 +86,62 @@ lessons!(
     the_reference_lesson_is_true = 3,
     the_energy_lesson_is_true = 4,
     the_phi4_lesson_is_true = 5,
-    the_distrust_lesson_is_true = 6
+    the_distrust_lesson_is_true = 6,
+    the_check_lesson_is_true = 7
 );
+
+#[test]
+fn every_step_can_be_lectured_from() {
+    for lesson in Lesson::built_in() {
+        assert!(!lesson.recap.is_empty());
+        for step in &lesson.steps {
+            let texts = [&step.invite, &step.formula, &step.notes];
+            assert!(
+                texts.iter().all(|text| !text.is_empty())
+                    && !step.claims.is_empty()
+                    && !step.symbols.is_empty(),
+                "{}",
+                step.title
+            );
+            assert!(
+                step.parts.iter().rev().skip(1).any(|part| !part.question.is_empty()),
+                "{}",
+                step.title
+            );
+            for part in &step.parts {
+                assert!(
+                    part.slide().len() == 1
+                        && part.text.chars().count() <= 100
+                        && part.question.chars().count() <= 90,
+                    "{part:?}"
+                );
+            }
+        }
+    }
+    // Reweighting is taught at the very end of the second lesson.
+    let parts = Lesson::built_in()[..2]
+        .iter()
+        .flat_map(|lesson| &lesson.steps)
+        .flat_map(|step| &step.parts);
+    assert!(parts.rev().skip(1).all(
+        |part| !part.reveals().has(Reveal::Reweighted) && !part.reveals().has(Reveal::Verdict)
+    ));
+}
+
+#[test]
+fn lessons_of_format_1_open_with_one_part_that_holds_nothing_back() {
+    let lesson = Lesson::open(Path::new(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/fixtures/v1/lesson.ron"
+    )))
+    .unwrap();
+    let [part] = &lesson.steps[1].parts[..] else { panic!() };
+    assert!(part.text.starts_with("A network adds a small push") && part.reveals() == Reveals::ALL);
+    assert_eq!(
+        (&part.show[..], part.watch),
+        (&[Pane::Diffusion, Pane::Weights][..], Some(Pane::Diffusion))
+    );
+}
 
 #[test]
 fn a_wrong_lesson_is_explained_with_its_place() {

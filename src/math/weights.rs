@@ -79,6 +79,11 @@ impl Weights {
 
     /// `None` where there are too few weights, or the largest are all equal.
     pub fn tail(&self) -> Option<Tail> {
+        self.pareto_fit().map(|fit| fit.tail)
+    }
+
+    /// As [`Self::tail`], with all that it takes to draw the fitted law.
+    pub fn pareto_fit(&self) -> Option<ParetoFit> {
         let count = self.normalised.len();
         let tail_len = (count as f64 / 5.0).min(3.0 * (count as f64).sqrt()).ceil() as usize;
         if tail_len < 5 {
@@ -90,9 +95,26 @@ impl Weights {
         let mut excess: Vec<f64> =
             tail.iter().map(|weight| weight - cutoff).filter(|&excess| excess > 0.0).collect();
         excess.sort_unstable_by(f64::total_cmp);
-        (excess.len() >= 5)
-            .then(|| Tail { pareto_k: pareto_shape(&excess), mass: excess.iter().sum() })
-            .filter(|tail| tail.pareto_k.is_finite())
+        let (pareto_k, scale) = (excess.len() >= 5).then(|| pareto_parameters(&excess))?;
+        let tail = Tail { pareto_k, mass: excess.iter().sum() };
+        pareto_k.is_finite().then_some(ParetoFit { tail, cutoff, scale, count: excess.len() })
+    }
+}
+
+/// A generalised Pareto law for the `count` normalised weights above `cutoff`.
+pub struct ParetoFit {
+    pub tail: Tail,
+    pub cutoff: f64,
+    scale: f64,
+    count: usize,
+}
+
+impl ParetoFit {
+    /// How many weights it expects above one that is at least the cutoff.
+    pub fn count_above(&self, weight: f64) -> f64 {
+        let k = self.tail.pareto_k;
+        self.count as f64
+            * (1.0 + k * (weight - self.cutoff) / self.scale).max(0.0).powf(-k.recip())
     }
 }
 
@@ -119,8 +141,8 @@ impl Tail {
 }
 
 /// Zhang and Stephens's estimate from sorted exceedances: the posterior mean of θ = −k/σ
-/// on a grid, then k, shrunk a little towards ½.
-fn pareto_shape(excess: &[f64]) -> f64 {
+/// on a grid, then k, shrunk a little towards ½, and σ.
+fn pareto_parameters(excess: &[f64]) -> (f64, f64) {
     let count = excess.len() as f64;
     let shape = |theta: f64| excess.iter().map(|x| (-theta * x).ln_1p()).sum::<f64>() / count;
     let grid = 30 + count.sqrt() as usize;
@@ -139,9 +161,9 @@ fn pareto_shape(excess: &[f64]) -> f64 {
         })
         .collect();
     let total = log_sum_exp(&profile);
-    let theta =
+    let theta: f64 =
         thetas.iter().zip(&profile).map(|(theta, log_mass)| theta * (log_mass - total).exp()).sum();
-    (count * shape(theta) + 5.0) / (count + 10.0)
+    ((count * shape(theta) + 5.0) / (count + 10.0), -shape(theta) / theta)
 }
 
 /// Half the L¹ distance between two vectors of weights. The shorter one ends in zeros.
@@ -179,7 +201,11 @@ mod tests {
             // U^(−k) is Pareto with shape k; the estimate's variance is (1 + k)²/1500.
             let log_weights: Vec<f64> =
                 (0..250_000).map(|_| -shape * rng.random::<f64>().ln()).collect();
-            let estimate = Weights::new(&log_weights).unwrap().tail().unwrap().pareto_k;
+            let fit = Weights::new(&log_weights).unwrap().pareto_fit().unwrap();
+            let estimate = fit.tail.pareto_k;
+            // A tenth of the tail's 1500 weights lie above 10^k times the cutoff.
+            let expected = fit.count_above(fit.cutoff * 10.0_f64.powf(shape));
+            assert!((expected - 150.0).abs() < 4.0 * 150.0_f64.sqrt(), "{expected}");
             assert!(
                 (estimate - shape).abs() < 4.0 * (1.0 + shape) / 1500.0_f64.sqrt(),
                 "{estimate}"

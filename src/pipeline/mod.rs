@@ -61,21 +61,34 @@ impl Pipeline {
     /// been learnt, if it proves small.
     pub fn configure(&mut self, preset: Preset, backend: Backend, warm: bool) {
         let stale = self.first_stale(&preset, backend);
-        let old = &self.setup.preset;
-        let only_target = preset.seed == old.seed
-            && preset.reference_samples == old.reference_samples
-            && preset.sampler == old.sampler
-            && preset.target.variant() == old.target.variant();
+        let warm_start = match stale.filter(|_| warm && self.is_nudge(&preset)) {
+            // A run that has not got far passes on what it was to start from.
+            Some(_) if self.is_warming() => Some(std::mem::take(&mut self.setup.origin)),
+            stale => stale.and_then(|stale| self.warm_start(&preset, stale)),
+        };
         self.setup.preset = preset;
         self.setup.backend = backend;
         let Some(stale) = stale else { return };
-        // An energy is learnt afresh, so the sampler on top of it must be too.
-        let is_nudge = warm && only_target && self.results.energy.is_none();
-        let warm_start = is_nudge.then(|| self.take_warm_start(stale)).flatten();
         self.restart(stale);
         if let Some(origin) = warm_start {
             self.setup.origin = origin;
         }
+    }
+
+    /// A copy of the stages up to the fit, set to other settings as by [`Self::configure`]. `None` if
+    /// those settings would keep more, which cannot be copied.
+    pub fn successor(&self, preset: &Preset, backend: Backend, warm: bool) -> Option<Self> {
+        let last = if self.results.energy.is_some() { Stage::Energy } else { Stage::Training };
+        let stale = self.first_stale(preset, backend).filter(|&stale| stale <= last)?;
+        let mut next =
+            self.branch(Setup::new(preset.clone(), backend, self.setup.resources.clone()));
+        next.ledger = self.ledger.clone();
+        next.results.fit.clone_from(&self.results.fit);
+        next.results.reference.clone_from(&self.results.reference);
+        next.restart(stale);
+        next.setup.origin = self.warm_start(preset, stale).filter(|_| warm).unwrap_or_default();
+        next.locate();
+        Some(next)
     }
 
     fn first_stale(&self, preset: &Preset, backend: Backend) -> Option<Stage> {
@@ -109,16 +122,27 @@ impl Pipeline {
         changes.into_iter().find(|(_, changed)| *changed).map(|(stage, _)| stage)
     }
 
-    /// What this run has learnt or, if it has not got that far, what it was to start from.
-    fn take_warm_start(&mut self, stale: Stage) -> Option<Origin> {
-        if self.is_warming() {
-            return Some(std::mem::take(&mut self.setup.origin));
-        }
-        let results = &mut self.results;
-        let parameters =
-            results.training.as_ref().filter(|_| stale == Stage::Target)?.sampler.parameters();
-        let chains = results.chains.as_ref()?.chains()?.clone();
-        Some(Origin::Warm(Box::new(WarmStart { chains, fit: results.fit.take()?, parameters })))
+    /// Whether only the target's settings differ. An energy is learnt afresh, so the sampler on
+    /// top of it must be too.
+    fn is_nudge(&self, preset: &Preset) -> bool {
+        let old = &self.setup.preset;
+        preset.seed == old.seed
+            && preset.reference_samples == old.reference_samples
+            && preset.sampler == old.sampler
+            && preset.target.variant() == old.target.variant()
+            && self.results.energy.is_none()
+    }
+
+    /// What this run has learnt, if a run of `preset` can start from it.
+    fn warm_start(&self, preset: &Preset, stale: Stage) -> Option<Origin> {
+        let Results { training, chains, fit, .. } = &self.results;
+        let training =
+            training.as_ref().filter(|_| stale == Stage::Target && self.is_nudge(preset))?;
+        Some(Origin::Warm(Box::new(WarmStart {
+            chains: chains.as_ref()?.chains()?.clone(),
+            fit: fit.clone()?,
+            parameters: training.sampler.parameters(),
+        })))
     }
 
     /// Forgets a stage and those after it, so that they run again from cold.

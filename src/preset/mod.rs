@@ -158,8 +158,19 @@ impl Preset {
                 outcome.map_err(|problem| Error::Input(format!("{path}={value}: {problem}")))?.0;
         }
         changed.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
+        // A description speaks of its own target.
+        let is_replaced =
+            changes.iter().any(|(path, _)| ["target", "target.log_density"].contains(path));
+        if is_replaced && changed.target != self.target && changed.description == self.description {
+            changed.description.clear();
+        }
         *self = changed;
         Ok(())
+    }
+
+    /// Whether its run depends on a file or a program, which may change unseen.
+    pub(crate) fn has_outside_input(&self) -> bool {
+        self.program().is_some() || self.clone().paths().next().is_some()
     }
 
     pub(crate) fn draw_files(&self) -> Option<&Files> {

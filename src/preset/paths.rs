@@ -7,7 +7,7 @@ use crate::halt::Outcome;
 use crate::io::{is_built_in, write_atomically};
 
 impl Preset {
-    fn paths(&mut self) -> impl Iterator<Item = &mut String> {
+    pub(super) fn paths(&mut self) -> impl Iterator<Item = &mut String> {
         let all = self
             .target
             .get_mut()

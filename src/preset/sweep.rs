@@ -104,4 +104,10 @@ impl Preset {
         }
         all
     }
+
+    /// A numeric setting in words, or its path if this preset has none such.
+    pub(crate) fn setting_name(&self, path: &str) -> String {
+        let found = self.numeric_fields().into_iter().find(|(field, _)| field.key == path);
+        found.map_or(path.to_owned(), |(field, _)| field.full_name())
+    }
 }

@@ -24,6 +24,7 @@ pub const COPIES_OF_COVARIANCES: f64 = (PARTS * PACK / 2 + 8) as f64;
 const TOLERANCE: f64 = 3e-4;
 
 /// Standardised draws.
+#[derive(Clone)]
 pub struct Data {
     pub points: Points,
     /// The points of each start group.
@@ -104,6 +105,7 @@ impl Data {
     }
 }
 
+#[derive(Clone)]
 pub struct Em {
     mixture: Mixture,
     covariance: Covariance,

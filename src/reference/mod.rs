@@ -24,6 +24,7 @@ use self::search::Search;
 use crate::halt::{Halt, Interrupt, Outcome, check_memory};
 use crate::math::frame::Frame;
 use crate::math::mixture::Mixture;
+use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::ReferenceSamples;
 use crate::settings::{Field, choice};
@@ -80,8 +81,28 @@ impl Reference {
     pub fn in_target_coordinates(&self) -> Mixture {
         self.frame.mixture_to_target(&self.mixture)
     }
+
+    /// A mixture that is in the target's coordinates already.
+    pub fn unframed(mixture: Mixture) -> Self {
+        Self { frame: Frame::identity(mixture.dim()), mixture }
+    }
+
+    /// At points in the target's coordinates. Unlike a covariance in those, it bears any ratio of units.
+    pub fn log_densities(&self, points: &Points) -> Vec<f64> {
+        let log_jacobian = self.frame.log_jacobian();
+        let values = self.mixture.log_densities(&self.frame.standardise(points.clone()));
+        values.into_iter().map(|value| value - log_jacobian).collect()
+    }
+
+    /// In the target's coordinates.
+    pub fn sample(&self, count: usize, stream: Stream) -> Points {
+        let mut points = self.mixture.sample(count, stream);
+        points.batches_mut().for_each(|batch| self.frame.to_target(batch));
+        points
+    }
 }
 
+#[derive(Clone)]
 enum Phase {
     Searching(Box<Search>),
     Fitting(Em),
@@ -89,6 +110,7 @@ enum Phase {
 
 /// A fit in progress: a search for the family, if it is not given, then EM on all the draws.
 /// The final EM starts afresh, so naming the family that a search found gives the same fit.
+#[derive(Clone)]
 pub struct Fit {
     frame: Frame,
     data: Data,

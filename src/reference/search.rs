@@ -22,6 +22,7 @@ pub const MANY_MODES: usize = 16;
 const MANY_DIMENSIONS: usize = 32;
 pub const TRIAL_ITERATIONS: usize = 12;
 
+#[derive(Clone)]
 pub struct Search {
     training: Data,
     held_out: Data,

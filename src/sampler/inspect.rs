@@ -34,13 +34,13 @@ pub trait Diffusion {
     fn reference(&self) -> Reference;
 
     /// The reference's mixture at level `k`.
-    fn noised_reference(&self, k: usize) -> Mixture;
+    fn noised_reference(&self, k: usize) -> Reference;
 
     /// The tilt of that mixture, if there is one.
     fn energy(&self) -> Option<&Energy>;
 
     /// A mixture in the target's coordinates, at level `k`.
-    fn noised(&self, mixture: &Mixture, k: usize) -> Mixture;
+    fn noised(&self, mixture: &Mixture, k: usize) -> Reference;
 
     /// Shows `observe` the 64 paths of one block at each level in turn.
     fn trace(

@@ -35,6 +35,10 @@ pub struct Field {
     pub kind: Kind,
     pub advanced: bool,
     pub is_list: bool,
+    /// The ends of its slider, if it has one. Values beyond them can be typed.
+    pub slider: Option<[f64; 2]>,
+    /// The mode that it belongs to, whose colour its slider takes.
+    pub mode: Option<usize>,
 }
 
 impl Field {
@@ -51,6 +55,8 @@ impl Field {
             kind: Kind::Switch,
             advanced: false,
             is_list: false,
+            slider: None,
+            mode: None,
         }
     }
 
@@ -71,8 +77,26 @@ impl Field {
         Self { kind: Kind::Choice(T::LABELS), ..self }
     }
 
+    pub fn slider(self, low: f64, high: f64) -> Self {
+        Self { slider: Some([low, high]), ..self }
+    }
+
     pub fn advanced(self) -> Self {
         Self { advanced: true, ..self }
+    }
+
+    /// Its label, after the stage that a path from the top of a preset starts with.
+    pub fn full_name(&self) -> String {
+        let stage = match self.key.split('.').collect::<Vec<&str>>()[..] {
+            ["target", _, ..] => "Target",
+            ["reference_samples", _, ..] => "MCMC",
+            ["sampler", "components" | "covariance" | "distort", ..] => "Reference",
+            ["sampler", "energy", ..] => "Energy",
+            ["sampler", _, ..] => "Sampler",
+            ["check", _, ..] => "Check",
+            _ => "Run",
+        };
+        format!("{stage}: {}", self.label)
     }
 
     /// What a numeric field may hold, in words.

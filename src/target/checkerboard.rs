@@ -46,7 +46,7 @@ impl Settings for Checkerboard {
         let default = Self::default();
         let help = "The four squares on the left, from the bottom up, then the four on the right. They are scaled to sum to 1.";
         form.list(
-            &Field::new("weights", "Weights", help).scale(1e-6, 1e6),
+            &Field::new("weights", "Weight", help).scale(1e-6, 1e6).slider(0.1, 20.0),
             &mut self.weights,
             &default.weights,
             false,

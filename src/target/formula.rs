@@ -110,7 +110,10 @@ impl FormulaTarget {
 impl Settings for FormulaTarget {
     fn describe(&mut self, form: &mut dyn Form) {
         let help = "The number of coordinates. Left automatic, it is as many as the formula names.";
-        form.optional(Field::new("dim", "Dimension", help).integer(1, MAX_DIM), &mut self.dim);
+        form.optional(
+            Field::new("dim", "Dimension", help).integer(1, MAX_DIM).advanced(),
+            &mut self.dim,
+        );
     }
 
     fn check(&self) -> Result<(), Invalid> {

@@ -69,7 +69,7 @@ impl Default for FortyModes {
 impl Settings for FortyModes {
     fn describe(&mut self, form: &mut dyn Form) {
         let help = "Each mode's standard deviation. The original benchmark has 1.31326; some papers use 1.";
-        let field = Field::new("std", "Width", help).scale(1e-2, 1e2);
+        let field = Field::new("std", "Width", help).scale(1e-2, 1e2).slider(0.3, 5.0);
         form.edit(field, &mut self.std, Self::default().std);
     }
 }

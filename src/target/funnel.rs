@@ -33,10 +33,10 @@ impl Settings for Funnel {
     fn describe(&mut self, form: &mut dyn Form) {
         let default = Self::default();
         let field = Field::new("dim", "Dimension", "The number of coordinates.");
-        form.edit(field.integer(2, MAX_DIM), &mut self.dim, default.dim);
+        form.edit(field.integer(2, MAX_DIM).slider(2.0, 64.0), &mut self.dim, default.dim);
         let help = "The standard deviation of x0, which is the log-variance of all the others.";
         form.edit(
-            Field::new("spread", "Spread", help).scale(0.01, 10.0),
+            Field::new("spread", "Spread", help).scale(0.01, 10.0).slider(0.3, 5.0),
             &mut self.spread,
             default.spread,
         );

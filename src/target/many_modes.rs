@@ -33,19 +33,21 @@ impl Settings for ManyModes {
     fn describe(&mut self, form: &mut dyn Form) {
         let default = Self::default();
         form.edit(
-            Field::new("dim", "Dimension", "The number of coordinates.").integer(1, MAX_DIM),
+            Field::new("dim", "Dimension", "The number of coordinates.")
+                .integer(1, MAX_DIM)
+                .slider(1.0, 128.0),
             &mut self.dim,
             default.dim,
         );
         let help = "How many Gaussians. The cube that holds them grows with their number.";
         form.edit(
-            Field::new("modes", "Modes", help).integer(1, MAX_MODES),
+            Field::new("modes", "Modes", help).integer(1, MAX_MODES).slider(1.0, 64.0),
             &mut self.modes,
             default.modes,
         );
         let help = "The last mode's weight over the first's.";
         form.edit(
-            Field::new("ratio", "Weight ratio", help).scale(1e-3, 1e3),
+            Field::new("ratio", "Weight ratio", help).scale(1e-3, 1e3).slider(0.1, 30.0),
             &mut self.ratio,
             default.ratio,
         );

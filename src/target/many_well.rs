@@ -37,7 +37,7 @@ impl Default for ManyWell {
 impl Settings for ManyWell {
     fn describe(&mut self, form: &mut dyn Form) {
         let help = "An even number. Each pair of coordinates doubles the number of modes.";
-        let field = Field::new("dim", "Dimension", help).integer(2, 128);
+        let field = Field::new("dim", "Dimension", help).integer(2, 128).slider(2.0, 64.0);
         form.edit(field, &mut self.dim, Self::default().dim);
     }
 

@@ -59,9 +59,10 @@ impl Settings for UserMixture {
             let field = |key: &str, label: &str, help: &'static str| {
                 Field::new(format!("components.{index}.{key}"), format!("{label} {index}"), help)
             };
-            let weight =
-                field("weight", "Weight", "Weights are scaled to sum to 1.").scale(1e-12, 1e12);
-            form.edit(weight, &mut component.weight, 1.0);
+            let weight = field("weight", "Weight", "Weights are scaled to sum to 1.")
+                .scale(1e-12, 1e12)
+                .slider(0.1, 20.0);
+            form.edit(Field { mode: Some(index), ..weight }, &mut component.weight, 1.0);
             let dim = component.mean.len();
             let mean =
                 field("mean", "Mean", "The component's centre.").real(-1e12, 1e12, 0.02).advanced();

@@ -35,11 +35,15 @@ impl Settings for Phi4 {
     fn describe(&mut self, form: &mut dyn Form) {
         let default = Self::default();
         let help = "The external field. Above 0 it favours the negative phase.";
-        form.edit(Field::new("h", "Field h", help).real(-1.0, 1.0, 2e-5), &mut self.h, default.h);
+        form.edit(
+            Field::new("h", "Field h", help).real(-1.0, 1.0, 2e-5).slider(-0.005, 0.005),
+            &mut self.h,
+            default.h,
+        );
         let help =
             "The inverse temperature. The higher it is, the higher the barrier between the phases.";
         form.edit(
-            Field::new("beta", "Coldness β", help).scale(0.1, 1000.0),
+            Field::new("beta", "Coldness β", help).scale(0.1, 1000.0).slider(5.0, 60.0),
             &mut self.beta,
             default.beta,
         );

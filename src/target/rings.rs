@@ -45,7 +45,7 @@ impl Settings for Rings {
         let default = Self::default();
         let count = self.radii.len();
         form.list(
-            &Field::new("radii", "Radii", "One for each ring.").scale(1e-6, 1e6),
+            &Field::new("radii", "Radius", "One for each ring.").scale(1e-6, 1e6).slider(0.5, 10.0),
             &mut self.radii,
             &default.radii,
             true,
@@ -56,7 +56,7 @@ impl Settings for Rings {
         let mut weights = self.given_weights().to_vec();
         let help = "One for each ring, scaled to sum to 1. By default they follow the radii.";
         form.list(
-            &Field::new("weights", "Weights", help).scale(1e-6, 1e6),
+            &Field::new("weights", "Weight", help).scale(1e-6, 1e6).slider(0.1, 20.0),
             &mut weights,
             &self.radii,
             false,
@@ -66,7 +66,7 @@ impl Settings for Rings {
         }
         let help = "The standard deviation across a ring.";
         form.edit(
-            Field::new("width", "Width", help).scale(1e-6, 1e6),
+            Field::new("width", "Width", help).scale(1e-6, 1e6).slider(0.03, 0.6),
             &mut self.width,
             default.width,
         );

@@ -61,7 +61,9 @@ impl Settings for TwoModes {
     fn describe(&mut self, form: &mut dyn Form) {
         let default = Self::default();
         form.edit(
-            Field::new("dim", "Dimension", "The number of coordinates.").integer(1, MAX_DIM),
+            Field::new("dim", "Dimension", "The number of coordinates.")
+                .integer(1, MAX_DIM)
+                .slider(1.0, 128.0),
             &mut self.dim,
             default.dim,
         );
@@ -73,7 +75,12 @@ impl Settings for TwoModes {
         );
         let help = "The weight of mode 0; mode 1 has the rest.";
         form.edit(
-            Field::new("weight", "Weight of mode 0", help).real(0.001, 0.999, 0.002),
+            Field {
+                mode: Some(0),
+                ..Field::new("weight", "Weight 0", help)
+                    .real(0.001, 0.999, 0.002)
+                    .slider(0.01, 0.99)
+            },
             &mut self.weight,
             default.weight,
         );

@@ -176,24 +176,26 @@ impl Evidence<'_> {
         }
         let margin = visible(1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max), 4);
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
-        let mcmc_gap = total_variation(self.mcmc, &weighted.mode_weights);
-        let raw_gap = total_variation(&self.best.raw, &weighted.mode_weights);
-        let mcmc = if mcmc_gap < CLOSE + noise {
-            "MCMC was already right here.".to_owned()
-        } else {
-            format!("MCMC was off by {}.", percent(mcmc_gap))
+        let best = &weighted.mode_weights;
+        // The mode that these shares get most wrong, with the figures that the window shows for it.
+        let worst = |shares: &[f64]| {
+            let share = |mode: usize| shares.get(mode).copied().unwrap_or(0.0);
+            let gap = |mode: &usize| (share(*mode) - best[*mode]).abs();
+            let mode = (0..best.len()).rev().max_by(|a, b| gap(a).total_cmp(&gap(b)));
+            mode.filter(|_| total_variation(shares, best) > CLOSE + noise).map(|mode| {
+                let name = &self.problem.modes.names[mode];
+                format!("{} for {name}, not {}", percent(share(mode)), percent(best[mode]))
+            })
         };
-        let raw = if raw_gap > CLOSE + noise {
-            let subject = if self.is_rescued {
-                "The first answer was"
-            } else {
-                "The unweighted samples are still"
-            };
-            format!(" {subject} off by {}.", percent(raw_gap))
-        } else {
-            String::new()
-        };
-        format!("Trust the reweighted mode weights, to ±{}. {mcmc}{raw}", percent(margin))
+        let mcmc = worst(self.mcmc).map_or("MCMC was already right here.".to_owned(), |worst| {
+            format!("MCMC was off: it said {worst}.")
+        });
+        let subject =
+            if self.is_rescued { "The first answer said" } else { "The raw samples still say" };
+        let raw =
+            worst(&self.best.raw).map_or(String::new(), |worst| format!(" {subject} {worst}."));
+        let points = percent(margin).replace('%', " points");
+        format!("Trust the reweighted mode weights: each is good to ±{points}. {mcmc}{raw}")
     }
 }
 

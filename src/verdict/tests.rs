@@ -68,12 +68,14 @@ fn one_badly_sampled_mode_does_not_hide_in_the_pooled_ess() {
 #[test]
 fn the_line_says_whether_mcmc_was_right() {
     assert!(verdict(&estimate(5050, 0.0), 0.5).line.ends_with("MCMC was already right here."));
-    assert!(verdict(&estimate(3000, 0.0), 0.3).line.ends_with("MCMC was off by 20.0%."));
+    let line = verdict(&estimate(3000, 0.0), 0.3).line;
+    assert!(line.ends_with("for mode 0, not 30.0%.") || line.ends_with("for mode 1, not 70.0%."));
+    assert!(line.contains("MCMC was off: it said 50.0% for"), "{line}");
 }
 
 #[test]
 fn a_tiny_error_bar_is_not_shown_as_zero() {
-    assert!(verdict(&estimate(5000, -15.0), (-15.0_f64).exp()).line.contains("to ±0.01%"));
+    assert!(verdict(&estimate(5000, -15.0), (-15.0_f64).exp()).line.contains("to ±0.01 points"));
 }
 
 /// One plus the quantiles of a Pareto law, scaled.

@@ -6,21 +6,21 @@ use super::heat::{Grid, Heat};
 use super::plane::{Plane, Window};
 use super::snapshot::{EnergyScene, LevelScene};
 use crate::halt::{Interrupt, Outcome};
-use crate::math::mixture::Mixture;
+
 use crate::math::points::spread_indices;
 use crate::math::random::Stream;
 use crate::math::weights::Weights;
 use crate::metrics::FitErrors;
-use crate::reference::{Energy, EnergyFit};
+use crate::reference::{Energy, EnergyFit, Reference};
 
 /// Draws behind a density that can only be drawn from samples: at most this many numbers.
 const SAMPLED_NUMBERS: usize = 1 << 18;
 
-/// A mixture in the target's coordinates, tilted by the energy at noise σ. Up to two
+/// A mixture, tilted by the energy at noise σ. Up to two
 /// dimensions that is evaluated; above, it is a histogram of the mixture's draws, reweighted.
 pub fn tilted_heat(
     energy: &Energy,
-    mixture: &Mixture,
+    mixture: &Reference,
     noise: f64,
     plane: &Plane,
     grid: Grid,
@@ -51,8 +51,8 @@ pub fn tilted_heat(
     })
 }
 
-fn base_at(energy: &Energy, noise: f64) -> Mixture {
-    energy.shape.base.frame.mixture_to_target(&energy.base_at(noise))
+fn base_at(energy: &Energy, noise: f64) -> Reference {
+    Reference { frame: energy.shape.base.frame.clone(), mixture: energy.base_at(noise) }
 }
 
 pub fn scene(
@@ -111,7 +111,10 @@ pub fn level(
             interrupt,
         )?),
     };
-    let mixture = plane.marginal(&base.frame.mixture_to_target(&base.mixture.preserving(noise)));
+    let mixture = plane.marginal(&Reference {
+        frame: base.frame.clone(),
+        mixture: base.mixture.preserving(noise),
+    });
     let data = (noise > 0.0).then(|| {
         let mut points =
             fit.data().select(spread_indices(fit.data().len(), SAMPLED_NUMBERS / plane.dim()));

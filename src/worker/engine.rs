@@ -7,18 +7,17 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::film::Film;
-use super::frames::{self, Frame};
+use super::frames;
 use super::race::LiveRace;
-use super::scene_cache::SceneCache;
+use super::shelf::{Run, Shelf};
 use super::snapshot::{Receipt, Snapshot, State, View};
 use super::sweep::LiveSweep;
 use super::{Command, Export, Job};
 use crate::export::write_samples;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::io::write_atomically;
-use crate::method::Stage;
-use crate::method::{Resources, Setup};
-use crate::pipeline::Pipeline;
+use crate::method::{Origin, Stage};
+
 use crate::report::Report;
 use crate::saved;
 use crate::saved::SavedRun;
@@ -29,18 +28,19 @@ const FRAME: Duration = Duration::from_millis(33);
 const WORK_PER_PREVIEW: u32 = 12;
 
 pub struct Engine {
-    pipeline: Pipeline,
-    frames: Vec<Frame>,
+    /// The run that the window shows.
+    live: Run,
+    shelf: Shelf,
     race: Option<LiveRace>,
     sweep: LiveSweep,
-    scene_cache: SceneCache,
     interrupt: Interrupt,
-    view: View,
     run: u64,
     speed: Option<f64>,
     paused: bool,
     /// Pieces to do although paused.
     steps: usize,
+    /// The stage after which to pause.
+    last_stage: Option<Stage>,
     failure: Option<String>,
     receipt: Option<Arc<Receipt>>,
     /// Whether the last snapshot is out of date.
@@ -52,18 +52,16 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(job: Job, saved: Option<Arc<SavedRun>>, interrupt: Interrupt) -> Self {
-        let resources = Resources { permit: job.permit, ..Resources::default() };
-        let mut pipeline = Pipeline::new(Setup::new(job.preset.clone(), job.backend, resources));
-        pipeline.open(job.preset, saved);
+        let mut live = Run { is_altered: saved.is_some(), ..Run::new(&job, View::default()) };
+        live.pipeline.open(job.preset, saved);
         Self {
-            pipeline,
-            frames: Vec::new(),
+            live,
+            shelf: Shelf::default(),
+            last_stage: None,
             receipt: None,
             race: None,
             sweep: LiveSweep::default(),
-            scene_cache: SceneCache::default(),
             interrupt,
-            view: View::default(),
             run: 0,
             speed: job.speed,
             paused: false,
@@ -80,8 +78,10 @@ impl Engine {
         loop {
             let received = match (self.has_work(), self.changed) {
                 (true, _) => commands.recv_deadline(self.next_piece),
-                (false, true) => commands.recv_timeout(Duration::ZERO),
-                (false, false) => commands.recv().map_err(RecvTimeoutError::from),
+                (false, changed) if changed || self.shelf.pending() > 0 => {
+                    commands.recv_timeout(Duration::ZERO)
+                }
+                (false, _) => commands.recv().map_err(RecvTimeoutError::from),
             };
             match received {
                 Ok(command) => self.obey(command, &publish),
@@ -93,10 +93,14 @@ impl Engine {
             }
             if self.has_work() && Instant::now() >= self.next_piece {
                 // Building a target can take long, and the window should say so.
-                if self.pipeline.is_preparing() {
+                if self.live.pipeline.is_preparing() {
                     publish(self.snapshot());
                 }
                 self.advance();
+            } else if !self.has_work() && !self.changed && self.shelf.pending() > 0 {
+                let pending = self.shelf.pending();
+                self.shelf.advance(&self.interrupt);
+                self.changed = self.shelf.pending() < pending;
             }
             if self.changed && (!self.has_work() || Instant::now() >= self.next_snapshot) {
                 self.refresh();
@@ -111,6 +115,7 @@ impl Engine {
             || self.is_sweeping()
             || self.failure.is_none()
                 && self
+                    .live
                     .pipeline
                     .stage()
                     .is_some_and(|stage| !self.paused || self.steps > 0 || stage.is_preparation())
@@ -124,7 +129,7 @@ impl Engine {
     fn is_racing(&self) -> bool {
         self.racing().is_some()
             && (!self.paused || self.steps > 0)
-            && self.pipeline.results().prepared().is_some()
+            && self.live.pipeline.results().prepared().is_some()
     }
 
     fn racing(&self) -> Option<f64> {
@@ -135,13 +140,18 @@ impl Engine {
         if command.is_urgent() {
             self.interrupt.lower();
             self.steps = 0;
+            self.last_stage = None;
             self.next_piece = Instant::now();
         }
         self.run += u64::from(command.starts_a_run());
         self.changed = true;
         if !matches!(
             command,
-            Command::Look(_) | Command::Pause | Command::Export(..) | Command::Film(..)
+            Command::Look(_)
+                | Command::Prepare(_)
+                | Command::Pause
+                | Command::Export(..)
+                | Command::Film(..)
         ) {
             self.failure = None;
         }
@@ -149,29 +159,41 @@ impl Engine {
             Command::Configure(job) => {
                 self.speed = job.speed;
                 self.race.take_if(|race| race.race.settings.preset.target != job.preset.target);
-                self.pipeline.resources_mut().permit = job.permit;
-                self.pipeline.configure(job.preset, job.backend, job.warm);
+                self.configure(*job);
             }
             Command::Open(job, saved) => {
                 self.sweep.clear();
                 self.speed = job.speed;
                 self.paused = false;
                 self.race = None;
-                self.scene_cache = SceneCache::default();
-                self.pipeline.resources_mut().permit = job.permit;
-                self.pipeline.configure(job.preset.clone(), job.backend, false);
-                self.pipeline.open(job.preset, saved);
+                let permit = job.permit.clone();
+                self.open(*job, saved);
+                self.live.pipeline.resources_mut().permit = permit;
+                // A finished run's pictures come at once, and sharper ones follow.
+                if self.live.pipeline.stage().is_none() {
+                    publish(self.snapshot());
+                }
+            }
+            Command::Prepare(wanted) => self.shelf.plan(wanted),
+            Command::NextStage => {
+                self.paused = false;
+                self.next_piece = Instant::now();
+                self.last_stage = self.live.pipeline.stage().map(|stage| match stage {
+                    Stage::Reference => Stage::Energy,
+                    Stage::Training => Stage::Sampling,
+                    stage => stage.max(Stage::Mcmc),
+                });
             }
             Command::Export(what, path) => {
                 let outcome = catch_panic(|| self.export(what, &path));
                 self.receipt = Some(Arc::new(outcome.map_err(|halt| halt.to_string())));
             }
-            Command::Look(view) => self.view = view,
+            Command::Look(view) => self.live.view = view,
             Command::Run => self.paused = false,
             Command::Pause => {
                 self.paused = true;
                 // The answer comes first; fresh pictures follow.
-                if self.scene_cache.run == self.run {
+                if self.live.scene_cache.run == self.run {
                     publish(self.snapshot());
                 }
             }
@@ -184,12 +206,12 @@ impl Engine {
                 self.paused = true;
                 self.race = None;
                 self.sweep.stop();
-                self.pipeline.restart(Stage::Mcmc);
+                self.live.pipeline.restart(Stage::Mcmc);
             }
             Command::Compare(Some(settings)) => {
                 self.race = Some(LiveRace::new(
                     *settings,
-                    self.pipeline.setup().resources.clone(),
+                    self.live.pipeline.setup().resources.clone(),
                     self.run << 40,
                 ));
                 self.paused = false;
@@ -200,26 +222,65 @@ impl Engine {
             }),
             Command::Sweep(Some(plan)) => {
                 self.paused = false;
-                self.sweep.start(*plan, self.pipeline.setup().resources.clone());
+                self.sweep.start(*plan, self.live.pipeline.setup().resources.clone());
             }
             Command::Sweep(None) => self.sweep.stop(),
             Command::Film(kind, reply) => drop(reply.try_send(catch_panic(|| {
-                Film::new(kind, &self.pipeline, &self.frames, &self.scene_cache.scenes())
+                Film::new(
+                    kind,
+                    &self.live.pipeline,
+                    &self.live.frames,
+                    &self.live.scene_cache.scenes(),
+                )
             }))),
             Command::TrainMore => {
                 self.paused = false;
-                self.pipeline.train_more();
+                self.live.is_altered = true;
+                self.live.pipeline.train_more();
             }
             Command::Resample => {
                 self.paused = false;
-                self.pipeline.resample();
+                self.live.is_altered = true;
+                self.live.pipeline.resample();
             }
         }
-        frames::follow(&mut self.frames, self.pipeline.results().training.as_ref());
+        let Run { pipeline, frames, is_altered, .. } = &mut self.live;
+        frames::follow(frames, pipeline.results().training.as_ref());
+        *is_altered &= pipeline.results().training.is_some()
+            || matches!(pipeline.setup().origin, Origin::Saved(_));
+    }
+
+    /// Goes back to a finished run of these settings, or on from the stages that they leave alone.
+    fn configure(&mut self, job: Job) {
+        let view = self.live.view.clone();
+        let is_new = !self.live.is_of(&job) && !view.holds_plane;
+        let next = is_new.then(|| self.shelf.take(&job, job.warm)).flatten().or_else(|| {
+            let live = Some(&self.live).filter(|live| is_new && live.is_worth_keeping())?;
+            let pipeline = live.pipeline.successor(&job.preset, job.backend, job.warm)?;
+            Some(Run {
+                pipeline,
+                scene_cache: live.scene_cache.clone(),
+                ..Run::new(&job, View::default())
+            })
+        });
+        if let Some(next) = next {
+            self.shelf.put(std::mem::replace(&mut self.live, Run { view, ..next }));
+        }
+        self.live.pipeline.resources_mut().permit = job.permit;
+        self.live.pipeline.configure(job.preset, job.backend, job.warm);
+    }
+
+    fn open(&mut self, job: Job, saved: Option<Arc<SavedRun>>) {
+        let fresh = Run { is_altered: saved.is_some(), ..Run::new(&job, View::default()) };
+        self.shelf.put(std::mem::replace(&mut self.live, fresh));
+        match saved.is_none().then(|| self.shelf.take(&job, false)).flatten() {
+            Some(known) => self.live = known,
+            None => self.live.pipeline.open(job.preset, saved),
+        }
     }
 
     fn export(&mut self, what: Export, path: &Path) -> Outcome<String> {
-        let Some(run) = self.pipeline.finished() else {
+        let Some(run) = self.live.pipeline.finished() else {
             return Err(Halt::Failed(
                 "Nothing was written, since the run has not finished.".to_owned(),
             ));
@@ -250,15 +311,15 @@ impl Engine {
             self.changed = true;
             return;
         }
-        if self.is_sweeping() && !(self.pipeline.is_preparing() && self.failure.is_none()) {
+        if self.is_sweeping() && !(self.live.pipeline.is_preparing() && self.failure.is_none()) {
             self.changed |= self.sweep.advance(&self.interrupt);
             self.steps = self.steps.saturating_sub(1);
             return;
         }
-        let stage = self.pipeline.stage();
-        let before = self.pipeline.progress().0;
-        let was_warming = self.pipeline.is_warming();
-        match self.advance_run() {
+        let stage = self.live.pipeline.stage();
+        let before = self.live.pipeline.progress().0;
+        let was_warming = self.live.pipeline.is_warming();
+        match self.live.advance(&self.interrupt) {
             Ok(()) => self.steps = self.steps.saturating_sub(1),
             Err(Halt::Interrupted) => return,
             Err(Halt::Failed(message)) => {
@@ -267,15 +328,19 @@ impl Engine {
             }
         }
         self.changed = true;
-        if self.pipeline.stage().is_none() {
+        if self.live.pipeline.stage().is_none() {
             self.steps = 0;
         }
         // After a nudge, the new weights are shown the moment that there are any.
-        if was_warming && !self.pipeline.is_warming() {
+        if was_warming && !self.live.pipeline.is_warming() {
             self.next_snapshot = Instant::now();
         }
-        if let Some(speed) = self.speed.filter(|_| !self.paused) {
-            let (done, planned) = self.pipeline.progress();
+        let now = self.live.pipeline.stage();
+        if self.last_stage.take_if(|last| now.is_none_or(|now| now > *last)).is_some() {
+            self.paused = now.is_some();
+        }
+        if let Some(speed) = self.speed.filter(|_| !self.paused && self.last_stage.is_none()) {
+            let (done, planned) = self.live.pipeline.progress();
             let share = done.saturating_sub(before) as f64 / planned.max(1) as f64;
             let seconds = match stage {
                 Some(Stage::Mcmc) => 0.7 * share,
@@ -293,28 +358,18 @@ impl Engine {
         }
     }
 
-    /// Preparation counts as one piece of work, since nothing can be shown until all of it is done.
-    fn advance_run(&mut self) -> Outcome<()> {
-        self.pipeline.advance(&self.interrupt)?;
-        while self.pipeline.is_preparing() {
-            self.pipeline.advance(&self.interrupt)?;
-        }
-        frames::follow(&mut self.frames, self.pipeline.results().training.as_ref());
-        Ok(())
-    }
-
     fn refresh(&mut self) {
         let start = Instant::now();
-        self.scene_cache.run = self.run;
-        if self.failure.is_some() && self.pipeline.results().prepared().is_none() {
-            self.scene_cache.clear(self.view.holds_plane);
+        self.live.scene_cache.run = self.run;
+        if self.failure.is_some() && self.live.pipeline.results().prepared().is_none() {
+            self.live.scene_cache.clear(self.live.view.holds_plane);
         }
         match catch_panic(|| {
-            self.scene_cache.refresh(
-                &self.pipeline,
-                &self.frames,
+            self.live.scene_cache.refresh(
+                &self.live.pipeline,
+                &self.live.frames,
                 (self.race.as_ref(), &self.sweep),
-                &self.view,
+                &self.live.view,
                 &self.interrupt,
             )
         }) {
@@ -330,8 +385,8 @@ impl Engine {
     }
 
     fn snapshot(&self) -> Snapshot {
-        let pipeline = &self.pipeline;
-        let results = self.pipeline.results();
+        let pipeline = &self.live.pipeline;
+        let results = self.live.pipeline.results();
         let is_comparing = self.racing().is_some() && results.prepared().is_some();
         let is_busy = is_comparing || self.sweep.progress().is_some();
         let state = match (&self.failure, pipeline.stage()) {
@@ -347,12 +402,13 @@ impl Engine {
             progress: pipeline.progress(),
             racing: self.racing().filter(|_| is_comparing),
             sweeping: self.sweep.progress(),
-            frames: self.frames.len(),
+            frames: self.live.frames.len(),
+            ahead: self.shelf.pending(),
             seconds: pipeline.ledger().seconds,
             evaluations: pipeline.ledger().evaluations,
             resolved: pipeline.resolved(),
-            view: (!self.changed).then(|| self.view.clone()),
-            scenes: self.scene_cache.scenes(),
+            view: (!self.changed).then(|| self.live.view.clone()),
+            scenes: self.live.scene_cache.scenes(),
 
             conclusion: results.conclusion.clone(),
             receipt: self.receipt.clone(),

@@ -63,14 +63,9 @@ impl Film {
             .clone()
             .zip(scenes.chains.as_ref())
             .ok_or_else(|| fail("the run has not begun"))?;
-        let home = target.plane.home;
+
         let no_interrupt = Interrupt::default();
-        let side = home.size()[0].max(home.size()[1]);
-        let bounds = if home.allows_equal_aspect() {
-            Bounds::around(home.at([0.5; 2]), [side; 2])
-        } else {
-            home
-        };
+        let bounds = target.plane.square();
         let training = pipeline.results().training.as_ref();
         let stream = pipeline.setup().stream("preview");
         let frames = match kind {

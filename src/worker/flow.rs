@@ -5,14 +5,16 @@ use super::heat::Grid;
 use super::plane::Window;
 use super::snapshot::{FlowScene, PathScene, TargetScene};
 use crate::halt::{Interrupt, Outcome};
-use crate::math::mixture::Mixture;
+use crate::math::lanes::{Pack, ROW};
 use crate::math::points::Points;
 use crate::math::random::Stream;
+use crate::reference::Reference;
 use crate::sampler::Diffusion;
 
 const PATH_BLOCKS: usize = 8;
-/// Pixels between arrows.
+/// The fewest pixels between arrows, and the most arrows along a plot's shorter side.
 const ARROW_SPACING: usize = 44;
+const ARROW_ROWS: usize = 10;
 /// Arrows are left out where the log-density is this far below its top: no path goes there,
 /// so the guidance has learnt nothing.
 const ARROW_DEPTH: f64 = 6.0;
@@ -37,6 +39,40 @@ pub fn paths(
         })?;
     }
     Ok(PathScene { levels, modes: problem.modes.assign(&ends)?, noise })
+}
+
+/// The forward noising of some of the chains' `draws`, on the diffusion's own levels.
+pub fn noising(
+    diffusion: &dyn Diffusion,
+    draws: &Points,
+    TargetScene { problem, plane, .. }: &TargetScene,
+    stream: Stream,
+) -> Outcome<PathScene> {
+    let noise = diffusion.noise_levels();
+    let frame = diffusion.reference().frame;
+    let draws = draws.thinned(PATH_BLOCKS * ROW);
+    let modes = problem.modes.assign(&draws)?;
+    let mut state = frame.standardise(draws);
+    let mut normals = vec![Pack::ZERO; state.packs().len()];
+    let mut rng = stream.lanes();
+    let mut levels = Vec::new();
+    let mut reached = 0.0_f64;
+    for &level in noise.iter().rev() {
+        rng.fill_normal_packs(&mut normals);
+        let step = (level * level - reached * reached).sqrt();
+        state
+            .packs_mut()
+            .iter_mut()
+            .zip(&normals)
+            .for_each(|(value, &normal)| *value += normal * step);
+        reached = level;
+        let mut shown = state.clone();
+        shown.packs_mut().iter_mut().for_each(|value| *value = *value / level.hypot(1.0));
+        shown.batches_mut().for_each(|batch| frame.to_target(batch));
+        levels.push(plane.project(&shown));
+    }
+    levels.reverse();
+    Ok(PathScene { levels, modes, noise })
 }
 
 pub fn fields(
@@ -81,6 +117,11 @@ pub fn fields(
                 .collect();
         }
     }
+    // An arrow is the slope per pixel, which matters where the axes have different scales.
+    let pixel = [0, 1].map(|axis| window.0.size()[axis] / window.1[axis] as f64);
+    for vector in score.iter_mut().chain(&mut learned).chain(&mut exact) {
+        *vector = [vector[0] * pixel[0], vector[1] * pixel[1]];
+    }
     // A guidance that is all but 0 must not be blown up to look like a field.
     let score_length = long_length(&[&score]);
     let guidance_length = long_length(&[&learned, &exact]).max(0.02 * score_length);
@@ -95,8 +136,9 @@ pub fn fields(
 }
 
 /// Evenly spaced points of the window, where the mixture has mass.
-fn lattice(mixture: &Mixture, (bounds, pixels): Window, log_top: f64) -> Points {
-    let [columns, rows] = pixels.map(|pixels| (pixels / ARROW_SPACING).clamp(2, 64));
+fn lattice(mixture: &Reference, (bounds, pixels): Window, log_top: f64) -> Points {
+    let spacing = ARROW_SPACING.max(pixels[0].min(pixels[1]) / ARROW_ROWS);
+    let [columns, rows] = pixels.map(|pixels| (pixels / spacing).clamp(2, 64));
     let cell = |index: usize| {
         bounds.at([
             ((index % columns) as f64 + 0.5) / columns as f64,
@@ -108,11 +150,13 @@ fn lattice(mixture: &Mixture, (bounds, pixels): Window, log_top: f64) -> Points 
     all.select((0..all.len()).filter(|&index| values[index] > log_top - ARROW_DEPTH))
 }
 
-fn scores(mixture: &Mixture, points: &Points) -> Points {
+fn scores(Reference { frame, mixture }: &Reference, points: &Points) -> Points {
+    let standardised = frame.standardise(points.clone());
     let mut scores = points.clone();
     let mut scratch = Vec::new();
-    for (score, batch) in scores.batches_mut().zip(points.batches()) {
+    for (score, batch) in scores.batches_mut().zip(standardised.batches()) {
         mixture.log_density(batch, Some(score), &mut scratch);
+        score.iter_mut().zip(&frame.scale).for_each(|(slope, &scale)| *slope = *slope / scale);
     }
     scores
 }

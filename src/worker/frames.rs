@@ -4,9 +4,9 @@ use crate::math::points::Points;
 use crate::method::Training;
 
 const FRAME_POINTS: usize = 1500;
-/// Past this many frames, or this many `f32` in them, every other one is dropped.
+/// Past this many frames, or this many bytes in them, every other one is dropped.
 const MAX_FRAMES: usize = 256;
-const FRAME_NUMBERS: usize = 1 << 23;
+const FRAME_BYTES: usize = 32 << 20;
 
 pub struct Frame {
     pub update: usize,
@@ -20,6 +20,15 @@ pub enum FrameState {
     Samples(Points),
 }
 
+impl Frame {
+    pub fn bytes(&self) -> usize {
+        match &self.state {
+            FrameState::Parameters(parameters) => size_of_val(&parameters[..]),
+            FrameState::Samples(points) => size_of_val(points.packs()),
+        }
+    }
+}
+
 /// Keeps the sampler as it is, if it is untrained or its curve has just gained a point.
 pub fn follow(frames: &mut Vec<Frame>, training: Option<&Training>) {
     let Some(training) = training else { return frames.clear() };
@@ -31,12 +40,9 @@ pub fn follow(frames: &mut Vec<Frame>, training: Option<&Training>) {
     let parameters = training.diffusion().and_then(|_| training.sampler.parameters());
     let samples = || training.curve.recent(FRAME_POINTS).map(FrameState::Samples);
     let Some(state) = parameters.map(FrameState::Parameters).or_else(samples) else { return };
-    let size = match &state {
-        FrameState::Parameters(parameters) => parameters.len(),
-        FrameState::Samples(points) => 2 * points.len() * points.dim(),
-    };
-    if frames.len() >= (FRAME_NUMBERS / size.max(1)).clamp(2, MAX_FRAMES) {
+    let frame = Frame { update, state };
+    if frames.len() >= (FRAME_BYTES / frame.bytes().max(1)).clamp(2, MAX_FRAMES) {
         *frames = std::mem::take(frames).into_iter().step_by(2).collect();
     }
-    frames.push(Frame { update, state });
+    frames.push(frame);
 }

@@ -1,12 +1,15 @@
 //! Densities on a grid, ready to be coloured.
 
+use contour::ContourBuilder;
 use rayon::prelude::*;
 
 use super::plane::{Bounds, Window};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
-use crate::math::mixture::Mixture;
+
 use crate::math::points::Points;
+use crate::math::weights::{locate, running_totals};
+use crate::reference::Reference;
 
 /// The logarithmic scale spans this many powers of ten.
 pub const LOG_RANGE: f64 = 4.0;
@@ -24,6 +27,33 @@ pub struct Heat {
     pub logarithmic: Vec<u8>,
     /// What is drawn, where that is not simply the density.
     pub caption: &'static str,
+    /// Closed level curves; empty unless asked for.
+    pub contours: Vec<Vec<[f64; 2]>>,
+}
+
+impl Heat {
+    /// With the curves about the densest regions, which hold this `share` of the mass in view.
+    pub fn with_contours(self, share: f64) -> Self {
+        let mut masses = [0.0; 256];
+        self.logarithmic.iter().for_each(|&level| masses[255 - usize::from(level)] += 1.0);
+        for (depth, mass) in masses.iter_mut().enumerate() {
+            *mass *= 10.0_f64.powf(-LOG_RANGE * depth as f64 / 255.0) * f64::from(depth < 255);
+        }
+        let levels = [254.5 - locate(&running_totals(&masses), share) as f64];
+        let [columns, rows] = self.size;
+        let values: Vec<f64> = self.logarithmic.iter().map(|&level| level.into()).collect();
+        let lines =
+            ContourBuilder::new(columns, rows, true).lines(&values, &levels).unwrap_or_default();
+        let curves = lines.iter().flat_map(|line| line.geometry().iter());
+        let place =
+            |(x, y): (f64, f64)| self.bounds.at([x / columns as f64, 1.0 - y / rows as f64]);
+        // The shortest ones are a histogram's noise, or too small to see.
+        let curves = curves.filter(|curve| curve.0.len() > 16);
+        let contours = curves
+            .map(|curve| curve.coords().map(|corner| place(corner.x_y())).collect())
+            .collect();
+        Self { contours, ..self }
+    }
 }
 
 /// Where to evaluate.
@@ -85,13 +115,14 @@ impl Grid {
     /// A mixture in the plane, widened just enough that no component slips between cells.
     pub fn mixture(
         self,
-        mixture: &Mixture,
+        Reference { frame, mixture }: &Reference,
         log_top: Option<f64>,
         interrupt: &Interrupt,
     ) -> Outcome<Heat> {
-        let cell = (self.bounds.size()[0] / self.size[0] as f64)
-            .min(self.bounds.size()[1] / self.size[1] as f64);
-        let widened = mixture.map(|component| component.noised(1.0, 0.4 * cell));
+        let [across, up] = [0, 1]
+            .map(|axis| self.bounds.size()[axis] / self.size[axis] as f64 / frame.scale[axis]);
+        let mixture = mixture.map(|component| component.noised(1.0, 0.4 * across.min(up)));
+        let widened = Reference { frame: frame.clone(), mixture };
         self.evaluate(log_top, interrupt, |points| Ok(widened.log_densities(points)))
     }
 
@@ -145,6 +176,14 @@ impl Grid {
                     .map(|level| level as u8),
             );
         });
-        Heat { bounds: self.bounds, size: self.size, log_top, linear, logarithmic, caption: "" }
+        Heat {
+            bounds: self.bounds,
+            size: self.size,
+            log_top,
+            linear,
+            logarithmic,
+            caption: "",
+            contours: Vec::new(),
+        }
     }
 }

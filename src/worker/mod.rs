@@ -1,18 +1,22 @@
 //! The background thread. The window sends it commands and draws its newest snapshot.
 
+mod diagnostics;
 mod energy;
 mod engine;
 mod film;
 mod flow;
 mod frames;
 mod heat;
+mod marks;
 mod pairs;
 mod plane;
 mod race;
 mod scene;
 mod scene_cache;
+mod shelf;
 mod snapshot;
 mod sweep;
+mod thumbnail;
 mod walk;
 
 use std::collections::VecDeque;
@@ -27,9 +31,10 @@ pub use self::pairs::PAIRED;
 pub use self::plane::{Axes, Bounds, Plane, Window};
 pub use self::scene_cache::level_at;
 pub use self::snapshot::*;
+pub use self::thumbnail::thumbnail;
 #[cfg(test)]
 pub use self::walk::Walk;
-pub use self::walk::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE};
+pub use self::walk::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE, WALK_STEPS};
 use crate::error::Error;
 use crate::halt::{Interrupt, Outcome};
 use crate::io::SampleFormat;
@@ -74,6 +79,10 @@ pub enum Command {
     Pause,
     /// Pauses after one piece of work.
     Step,
+    /// Pauses once the present stage is done.
+    NextStage,
+    /// Computes these runs whenever there is nothing else to do, so that they open at once.
+    Prepare(Vec<(Job, View)>),
     /// Forgets all results, and pauses.
     Reset,
     TrainMore,

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use crate::halt::{Interrupt, Outcome};
+use crate::math::frame::Frame;
 use crate::math::gaussian::dot;
 use crate::math::lanes::{PACK, Pack, vectorized};
-use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, McmcSettings};
 use crate::method::Problem;
+use crate::reference::Reference;
 
 /// Past this ratio of the modes' width to their height, equal aspect would show only a line.
 const MAX_ASPECT: f64 = 60.0;
@@ -142,7 +143,7 @@ impl Plane {
         plane.home = Bounds::around(
             centre,
             [0, 1]
-                .map(|axis| (1.14 * tight.size()[axis]).max(1e-9 * centre[axis].abs()).max(1e-30)),
+                .map(|axis| (1.2 * tight.size()[axis]).max(1e-13 * centre[axis].abs()).max(1e-150)),
         );
         plane
     }
@@ -189,8 +190,44 @@ impl Plane {
         projected
     }
 
-    pub fn marginal(&self, mixture: &Mixture) -> Mixture {
-        mixture.marginal([&self.directions[0], &self.directions[1]], self.jitter * self.jitter)
+    /// In units of the home region, so that the two axes' own units may differ by any factor.
+    pub fn marginal(&self, Reference { frame, mixture }: &Reference) -> Reference {
+        let size = self.home.size();
+        let scale = if self.home.allows_equal_aspect() { [size[0]; 2] } else { size };
+        let [across, up] = [0, 1].map(|axis| {
+            let entries = self.directions[axis].iter().zip(&frame.scale);
+            entries.map(|(entry, own)| entry * own / scale[axis]).collect::<Vec<f64>>()
+        });
+        let centre =
+            self.directions.iter().map(|direction| dot(direction, &frame.centre)).collect();
+        Reference {
+            frame: Frame { centre, scale: scale.into() },
+            mixture: mixture.marginal([&across, &up], (self.jitter / scale[1]).powi(2)),
+        }
+    }
+
+    /// Evenly spaced points along the first axis, on the line through `point`, over `reach` times
+    /// the home region's width. Each comes with its place on that axis.
+    pub fn slice(&self, point: &[f64], reach: f64) -> (Vec<f64>, Points) {
+        let across = &self.directions[0];
+        let place =
+            |step: u16| self.home.at([0.5 + reach * (f64::from(step) / 400.0 - 0.5), 0.0])[0];
+        let places: Vec<f64> = (0..=400).map(place).collect();
+        let moved = |place: &f64| {
+            let shift = place - dot(across, point);
+            point.iter().zip(across).map(|(at, across)| at + shift * across).collect::<Vec<f64>>()
+        };
+        let points = Points::from_rows(self.dim(), places.iter().map(moved));
+        (places, points)
+    }
+
+    /// What a square plot shows at first.
+    pub fn square(&self) -> Bounds {
+        let [width, height] = self.home.size();
+        match self.home.allows_equal_aspect() {
+            true => Bounds::around(self.home.at([0.5; 2]), [width.max(height); 2]),
+            false => self.home,
+        }
     }
 }
 

@@ -33,7 +33,10 @@ impl LiveRace {
         }
     }
 
-    pub fn scene(&self, TargetScene { problem, truth, plane }: &TargetScene) -> Outcome<RaceScene> {
+    pub fn scene(
+        &self,
+        TargetScene { problem, truth, plane, .. }: &TargetScene,
+    ) -> Outcome<RaceScene> {
         let lanes = self.race.lanes.iter().map(|lane| {
             let points = lane.points().unwrap_or_else(|| Points::new(plane.dim()));
             let modes = problem.modes.assign(&points)?;

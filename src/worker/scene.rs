@@ -4,20 +4,24 @@ use std::sync::Arc;
 
 use super::frames::{Frame, FrameState};
 use super::heat::{Grid, Heat};
+use super::marks::anchors;
 use super::plane::{Plane, Window};
-use super::snapshot::{ChainScene, CheckScene, FieldScene, FitScene, SamplerScene, TargetScene};
+use super::snapshot::{
+    ChainScene, CheckScene, Ellipse, FieldScene, FitScene, SamplerScene, TargetScene,
+};
 use crate::check::Check;
 use crate::density::attempt;
 use crate::export::resampled;
 use crate::halt::{Interrupt, Outcome};
-use crate::math::gaussian::Gaussian;
-use crate::math::lanes::{PACK, Pack, ROW};
+use crate::math::frame::Frame as Units;
+use crate::math::gaussian::{Gaussian, dot};
+use crate::math::lanes::ROW;
 use crate::math::points::{Points, spread_indices};
 use crate::math::random::Stream;
 use crate::mcmc::Source;
 use crate::method::{FinalSamples, Problem, Results, Sampling, Training};
-use crate::metrics::{Estimate, mode_fractions};
-use crate::reference::Fit;
+use crate::metrics::{Estimate, component_mode_weights, mode_fractions};
+use crate::reference::{Fit, Reference};
 use crate::sampler::Diffusion;
 use crate::sampler::Draws;
 
@@ -27,16 +31,35 @@ const TRACES: usize = 12;
 const TRACE_POINTS: usize = 240;
 const PROFILES: usize = 48;
 const BINS: usize = 60;
+/// Draws behind the fitted mixture's share in each mode.
+const WEIGHT_DRAWS: usize = 2048;
 
+/// The target's density, with its contours.
 pub fn target_heat(
     results: &Results,
-    TargetScene { problem, truth, plane }: &TargetScene,
+    target: &TargetScene,
+    window: Window,
+    interrupt: &Interrupt,
+) -> Outcome<Heat> {
+    // Far out, a histogram of draws has too few of them for a curve.
+    let is_exact = target.plane.dim() <= 2 || target.truth.mixture().is_some();
+    let share = if is_exact { 0.98 } else { 0.85 };
+    Ok(target_density(results, target, window, interrupt)?.with_contours(share))
+}
+
+fn target_density(
+    results: &Results,
+    TargetScene { problem, truth, plane, .. }: &TargetScene,
     window: Window,
     interrupt: &Interrupt,
 ) -> Outcome<Heat> {
     let density = &*problem.density;
     if let Some(mixture) = truth.mixture() {
-        let heat = Grid::new(window).mixture(&plane.marginal(mixture), None, interrupt)?;
+        let heat = Grid::new(window).mixture(
+            &plane.marginal(&Reference::unframed(mixture.clone())),
+            None,
+            interrupt,
+        )?;
         return Ok(Heat { caption: if plane.dim() > 2 { "exact marginal" } else { "" }, ..heat });
     }
     let Some((chains, diagnostics)) =
@@ -110,9 +133,10 @@ pub fn chains(
     let first_draws = samples
         .points
         .select(trajectories.iter().filter_map(|trajectory| trajectory.first().copied()));
+    let places = plane.project(&shown);
     Ok(ChainScene {
-        cloud: plane
-            .project(&shown)
+        anchors: anchors(&places, &modes, problem.modes.count()),
+        cloud: places
             .into_iter()
             .zip(indices.iter().map(|&index| samples.chain_of(index)))
             .collect(),
@@ -130,6 +154,7 @@ pub fn chains(
         acceptance: chains.acceptance(),
         diagnostics: results.diagnostics.clone(),
         field: field_scene(problem, &shown, &modes),
+        modes,
     })
 }
 
@@ -160,12 +185,31 @@ fn field_scene(problem: &Problem, points: &Points, modes: &[u16]) -> Option<Fiel
 
 pub fn fit(
     fit: &Fit,
-    plane: &Plane,
+    TargetScene { problem, plane, .. }: &TargetScene,
     window: Window,
     log_top: Option<f64>,
     interrupt: &Interrupt,
 ) -> Outcome<FitScene> {
-    let marginal = plane.marginal(&fit.reference().in_target_coordinates());
+    let reference = fit.reference();
+    let marginal = plane.marginal(&reference);
+    let mut mode_weights = Vec::new();
+    if fit.is_done() {
+        let shares =
+            component_mode_weights(&reference, &problem.modes, WEIGHT_DRAWS, Stream::new(0))?;
+        let weights = reference.mixture.weights();
+        let weight = |mode: usize| {
+            shares.iter().zip(&weights).map(|(own, weight)| own[mode] * weight).sum::<f64>()
+        };
+        // A component that straddles modes makes these shares too noisy to print.
+        let spread = |(own, weight): (&Vec<f64>, &f64)| {
+            weight * weight * (1.0 - own.iter().copied().fold(0.0, f64::max))
+        };
+        let variance = shares.iter().zip(&weights).map(spread).sum::<f64>() * weights.len() as f64
+            / WEIGHT_DRAWS as f64;
+        mode_weights.extend(
+            (0..problem.modes.count()).map(weight).filter(|_| variance < 0.003_f64.powi(2)),
+        );
+    }
     let heat = Grid::new(window)
         .coarser(if fit.is_done() { 1 } else { 2 })
         .mixture(&marginal, log_top, interrupt)?;
@@ -174,24 +218,30 @@ pub fn fit(
             caption: if plane.dim() > 2 { "exact marginal" } else { "" },
             ..heat
         }),
-        ellipses: marginal.components().iter().map(ellipse).collect(),
+        ellipses: marginal
+            .mixture
+            .components()
+            .iter()
+            .map(|component| ellipse(component, &marginal.frame))
+            .collect(),
+        mode_weights,
         log_likelihoods: fit.log_likelihoods(),
         family: fit.family(),
         searching: fit.is_searching(),
     })
 }
 
-fn ellipse(component: &Gaussian) -> Vec<[f64; 2]> {
-    let mut outline = Points::new(2);
-    for half in [0, PACK] {
-        let angles =
-            Pack::from_fn(|lane| std::f64::consts::PI * (half + lane) as f64 / PACK as f64);
-        let mut points = [Pack::ZERO; 2];
-        component
-            .transform(&mut [angles.map(f64::cos) * 2.0, angles.map(f64::sin) * 2.0], &mut points);
-        outline.push_batches(&points);
+/// At two standard deviations.
+fn ellipse(component: &Gaussian, frame: &Units) -> Ellipse {
+    let axis = |axis: usize| {
+        let length = 2.0 * component.variances()[axis].sqrt();
+        [[1.0, 0.0], [0.0, 1.0]]
+            .map(|unit| length * component.along_axes(&unit)[axis] * dot(&unit, &frame.scale))
+    };
+    Ellipse {
+        centre: [0, 1].map(|axis| frame.centre[axis] + frame.scale[axis] * component.mean()[axis]),
+        axes: [0, 1].map(axis),
     }
-    (0..outline.len()).map(|index| [outline.get(index, 0), outline.get(index, 1)]).collect()
 }
 
 /// The final samples or, until there are any, a preview.
@@ -265,9 +315,11 @@ fn sampler_scene(
     estimate: Estimate,
 ) -> SamplerScene {
     let properties = training.sampler.properties();
+    let places = target.plane.project(points);
     SamplerScene {
         field: field_scene(&target.problem, points, &modes),
-        cloud: target.plane.project(points).into_iter().zip(modes).collect(),
+        anchors: anchors(&places, &modes, target.problem.modes.count()),
+        cloud: places.into_iter().zip(modes).collect(),
         estimate,
         curve: training.curve.points.clone(),
         approximate: properties.approximation.is_some(),

@@ -8,12 +8,13 @@ use super::heat::Heat;
 use super::plane::{Axes, Plane, Window, pilot};
 use super::race::LiveRace;
 use super::snapshot::{
-    ChainScene, CheckScene, EnergyScene, FitScene, FlowScene, LevelScene, PairScene, PathScene,
-    RaceScene, SamplerScene, Scenes, SweepScene, TargetScene, View, WalkScene,
+    ChainScene, CheckScene, EnergyScene, FitScene, FlowScene, ImportanceScene, LevelScene,
+    MisfitScene, PairScene, PathScene, RaceScene, SamplerScene, Scenes, SweepScene, TargetScene,
+    View, WalkScene,
 };
 use super::sweep::LiveSweep;
 use super::walk::Walk;
-use super::{energy, flow, pairs, scene};
+use super::{diagnostics, energy, flow, marks, pairs, scene};
 use crate::halt::{Interrupt, Outcome};
 use crate::mcmc::Source;
 use crate::method::Stage;
@@ -40,6 +41,12 @@ impl<T> Default for Cached<T> {
     }
 }
 
+impl<T> Clone for Cached<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
 impl<T> Cached<T> {
     /// Makes the scene anew unless its key is unchanged; without a `source`, there is none.
     fn update<S>(
@@ -61,7 +68,7 @@ impl<T> Cached<T> {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct SceneCache {
     /// The run that the scenes belong to.
     pub run: u64,
@@ -77,7 +84,10 @@ pub struct SceneCache {
     level: Cached<LevelScene>,
     kl_estimator: Cached<KlEstimator>,
     paths: Cached<PathScene>,
+    noising: Cached<PathScene>,
     flow: Cached<FlowScene>,
+    misfit: Cached<MisfitScene>,
+    importance: Cached<ImportanceScene>,
     race: Cached<RaceScene>,
     pairs: Cached<PairScene>,
     walk: Cached<WalkScene>,
@@ -96,12 +106,20 @@ impl SceneCache {
             energy: self.energy.get(),
             level: self.level.get(),
             paths: self.paths.get(),
+            noising: self.noising.get(),
             flow: self.flow.get(),
+            misfit: self.misfit.get(),
+            importance: self.importance.get(),
             race: self.race.get(),
             pairs: self.pairs.get(),
             walk: self.walk.get(),
             sweep: self.sweep.get(),
         }
+    }
+
+    /// Drops the race and the sweep, which belong to no one run.
+    pub fn forget_studies(&mut self) {
+        (self.race, self.sweep) = Default::default();
     }
 
     /// Drops the pictures of a target that cannot be built.
@@ -133,7 +151,7 @@ impl SceneCache {
         self.walk.update(
             (pipeline.revision(Stage::Target), None, digest((seed, &view.walk))),
             view.walk.as_ref(),
-            |counts| Ok(Walk::new(&target.problem, counts, seed, interrupt)?.scene(&target)),
+            |counts| Walk::new(&target.problem, counts, seed, interrupt)?.scene(&target),
         )?;
         let revision = race.map_or(0, |race| race.revision);
         self.race.update((revision, None, 0), race, |race| race.scene(&target))?;
@@ -153,6 +171,7 @@ impl SceneCache {
         if !pipeline.is_warming() {
             self.refresh_reference(pipeline, &target, view, interrupt)?;
             self.refresh_diffusion(pipeline, &target, view, interrupt)?;
+            self.refresh_diagnostics(pipeline, &target, view)?;
             let drawn = pipeline
                 .results()
                 .first_estimate
@@ -209,7 +228,7 @@ impl SceneCache {
         let log_top = self.target_heat.get().map(|heat| heat.log_top);
         let key = (pipeline.revision(Stage::Reference), view.window, 0);
         self.fit.update(key, results.fit.as_ref().zip(view.window), |(fit, window)| {
-            scene::fit(fit, plane, window, log_top, interrupt)
+            scene::fit(fit, target, window, log_top, interrupt)
         })?;
 
         let is_training = results.energy.is_some() && results.fit_errors.is_none();
@@ -253,6 +272,19 @@ impl SceneCache {
         self.paths.update((trained, None, 0), diffusion, |diffusion| {
             flow::paths(diffusion, target, stream, interrupt)
         })?;
+        let reference = pipeline.revision(Stage::Reference);
+        let steps = diffusion.map_or(0, |diffusion| {
+            digest(
+                diffusion.noise_levels().iter().map(|noise| noise.to_bits()).collect::<Vec<u64>>(),
+            )
+        });
+        self.noising.update(
+            (reference, None, steps),
+            diffusion.zip(pipeline.results().chains.as_ref()),
+            |(diffusion, chains)| {
+                flow::noising(diffusion, &chains.samples().points, target, stream)
+            },
+        )?;
         let level = diffusion
             .zip(view.time)
             .map_or(0, |(diffusion, time)| level_at(time, diffusion.steps()));
@@ -263,6 +295,28 @@ impl SceneCache {
         )
     }
 
+    fn refresh_diagnostics(
+        &mut self,
+        pipeline: &Pipeline,
+        target: &TargetScene,
+        view: &View,
+    ) -> Outcome<()> {
+        let results = pipeline.results();
+        let concluded = results.conclusion.as_ref().map(|_| pipeline.revision(Stage::Check));
+        let key = digest((results.fit_errors.is_some(), concluded));
+        let fitted = results.fitted().filter(|_| view.diagnostics);
+        self.misfit.update((pipeline.revision(Stage::Reference), None, key), fitted, |fitted| {
+            diagnostics::misfit(fitted, results, target, pipeline.setup().stream("preview"))
+        })?;
+        let weighted = results
+            .conclusion
+            .as_ref()
+            .filter(|conclusion| view.diagnostics && conclusion.estimate.weighted.is_some());
+        self.importance.update((pipeline.revision(Stage::Check), None, 0), weighted, |conclusion| {
+            Ok(diagnostics::importance(&conclusion.samples.log_weights))
+        })
+    }
+
     /// The target and its plane. A new plane drops every picture made in the old one; a nudge
     /// of the target keeps the plane, so that the view stays still, until a mode drifts out of it.
     fn frame(
@@ -271,7 +325,10 @@ impl SceneCache {
         &View { axes, holds_plane, .. }: &View,
         interrupt: &Interrupt,
     ) -> Outcome<Option<Arc<TargetScene>>> {
-        let Some((problem, truth)) = pipeline.results().latest() else { return Ok(None) };
+        let results = pipeline.results();
+        let Some(((problem, truth), built)) = results.latest().zip(results.target.as_ref()) else {
+            return Ok(None);
+        };
         let old = self.target.clone().filter(|_| self.axes == Some(axes));
         let plane = match old {
             Some(old) if Arc::ptr_eq(&old.problem, problem) => return Ok(Some(old)),
@@ -311,11 +368,8 @@ impl SceneCache {
                 plane
             }
         };
-        self.target = Some(Arc::new(TargetScene {
-            problem: Arc::clone(problem),
-            truth: Arc::clone(truth),
-            plane,
-        }));
+        self.target =
+            Some(Arc::new(marks::target_scene(&built.target, (problem, truth), plane, interrupt)?));
         Ok(self.target.clone())
     }
 }

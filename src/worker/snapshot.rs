@@ -34,6 +34,8 @@ pub struct View {
     pub frame: Option<usize>,
     /// The chains to animate in each mode, while they are shown.
     pub walk: Option<Vec<usize>>,
+    /// Whether any picture of the fit's errors or of the importance weights is shown.
+    pub diagnostics: bool,
 }
 
 impl Default for View {
@@ -48,6 +50,7 @@ impl Default for View {
             holds_plane: false,
             frame: None,
             walk: None,
+            diagnostics: false,
         }
     }
 }
@@ -75,6 +78,8 @@ pub struct Snapshot {
     pub sweeping: Option<(usize, usize)>,
     /// The frames of training that can be looked back on.
     pub frames: usize,
+    /// Runs that are still to be computed ahead.
+    pub ahead: usize,
     pub seconds: [f64; Stage::COUNT],
     pub evaluations: [Evaluations; Stage::COUNT],
     /// The preset, with what the automatic settings came to.
@@ -100,7 +105,10 @@ pub struct Scenes {
     pub sampler: Option<Arc<SamplerScene>>,
     pub check: Option<Arc<CheckScene>>,
     pub paths: Option<Arc<PathScene>>,
+    pub noising: Option<Arc<PathScene>>,
     pub flow: Option<Arc<FlowScene>>,
+    pub misfit: Option<Arc<MisfitScene>>,
+    pub importance: Option<Arc<ImportanceScene>>,
     pub race: Option<Arc<RaceScene>>,
     pub pairs: Option<Arc<PairScene>>,
     pub walk: Option<Arc<WalkScene>>,
@@ -114,11 +122,23 @@ pub struct TargetScene {
     pub problem: Arc<Problem>,
     pub truth: Arc<GroundTruth>,
     pub plane: Plane,
+    /// The problem's modes, and then any that no chain starts in.
+    pub names: Vec<String>,
+    /// The true weight of each of those; empty if unknown.
+    pub weights: Vec<f64>,
+    /// Where the label of each of the latter goes.
+    pub missed: Vec<[f64; 2]>,
 }
+
+/// For each mode that has dots, the place for its label, just above them.
+pub type Anchors = Vec<Option<[f64; 2]>>;
 
 pub struct ChainScene {
     /// Draws, by chain.
     pub cloud: Vec<([f64; 2], usize)>,
+    /// The mode that each of those is in.
+    pub modes: Vec<u16>,
+    pub anchors: Anchors,
     /// Where each chain is now.
     pub heads: Vec<[f64; 2]>,
     /// For each chain, the mode that it started in.
@@ -140,10 +160,19 @@ pub struct FieldScene {
     pub middle: Vec<[f64; 2]>,
 }
 
+/// The curve centre + axes₀ cos θ + axes₁ sin θ.
+#[derive(Clone, Copy)]
+pub struct Ellipse {
+    pub centre: [f64; 2],
+    pub axes: [[f64; 2]; 2],
+}
+
 pub struct FitScene {
     pub heat: Arc<Heat>,
     /// Each component's outline at two standard deviations.
-    pub ellipses: Vec<Vec<[f64; 2]>>,
+    pub ellipses: Vec<Ellipse>,
+    /// The share of the mixture in each mode; empty until it is fitted, or if unclear.
+    pub mode_weights: Vec<f64>,
     pub log_likelihoods: Vec<f64>,
     pub family: Family,
     pub searching: bool,
@@ -173,6 +202,7 @@ pub struct LevelScene {
 pub struct SamplerScene {
     /// Samples, by mode.
     pub cloud: Vec<Dot>,
+    pub anchors: Anchors,
     /// From the final samples, or the latest training paths until there are any.
     pub estimate: Estimate,
     pub curve: Vec<CurvePoint>,
@@ -211,7 +241,7 @@ pub struct PairColumn {
     pub bins: Vec<Vec<f64>>,
 }
 
-/// Paths of the reverse diffusion.
+/// Paths of the reverse diffusion, or of the forward noising.
 pub struct PathScene {
     /// `[level][path]`, from noise to samples.
     pub levels: Vec<Vec<[f64; 2]>>,
@@ -259,6 +289,8 @@ pub struct WalkScene {
     /// `[step][chain]`
     pub positions: Vec<Vec<[f64; 2]>>,
     pub modes: Vec<Vec<u16>>,
+    /// The log-density less its largest value, along the plane's first axis.
+    pub profile: Vec<[f64; 2]>,
     /// The first chain's, at each step.
     pub proposals: Vec<[f64; 2]>,
 }
@@ -272,4 +304,40 @@ pub struct SweepScene {
     pub jobs: Vec<Vec<Preset>>,
     pub progress: (usize, usize),
     pub failure: Option<String>,
+}
+
+/// How the reference differs from the target. Both are normalised, the target by its estimated log Z.
+pub struct MisfitScene {
+    /// Draws of the reference, and draws of the chains.
+    pub draws: [Vec<Comparison>; 2],
+    /// Along a line through the highest draw: the target's and the reference's log₁₀ density.
+    pub tails: [Vec<[f64; 2]>; 2],
+    /// For the first few modes.
+    pub sides: Vec<Sides>,
+}
+
+/// The two log-densities at one point.
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    pub place: [f64; 2],
+    pub mode: u16,
+    pub target: f64,
+    pub reference: f64,
+}
+
+/// What single draws say that a mode weighs, as histograms of (log₁₀ weight, density).
+pub struct Sides {
+    pub mode: usize,
+    /// From draws of the reference, and from draws of the chains.
+    pub histograms: [Vec<[f64; 2]>; 2],
+    /// The log₁₀ of its weight by the check, once that is known.
+    pub estimate: Option<f64>,
+}
+
+/// The final samples' importance weights over their mean, by their powers of ten.
+pub struct ImportanceScene {
+    /// (bin centre, count)
+    pub histogram: Vec<[f64; 2]>,
+    /// The counts that the fitted Pareto tail expects, and its shape.
+    pub tail: Option<(Vec<[f64; 2]>, f64)>,
 }

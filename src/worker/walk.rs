@@ -1,7 +1,7 @@
 //! A few plain MALA chains, recorded step by step so that they can be shown moving.
 
 use super::snapshot::{TargetScene, WalkScene};
-use crate::density::Density;
+use crate::density::{Density, attempt};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack};
 use crate::math::points::Points;
@@ -13,7 +13,7 @@ pub const CHAINS_PER_MODE: usize = 12;
 pub const MAX_CHAINS_PER_MODE: usize = 48;
 const MAX_CHAINS: usize = 256;
 const TUNING_STEPS: usize = 120;
-const STEPS: usize = 600;
+pub const WALK_STEPS: usize = 600;
 const ACCEPTANCE: f64 = 0.6;
 
 pub struct Walk {
@@ -61,7 +61,7 @@ impl Walk {
         let mut walkers = walkers(stream);
         let mut walk =
             Self { positions: Vec::new(), modes: Vec::new(), proposals: Points::new(dim) };
-        for _ in 0..STEPS.min((1 << 22) / (dim * starts.len().max(1))).max(2) {
+        for _ in 0..WALK_STEPS.min((1 << 22) / (dim * starts.len().max(1))).max(2) {
             interrupt.check()?;
             let mut positions = Points::new(dim);
             walkers.iter().for_each(|walker| positions.push_batches(&walker.state.position));
@@ -76,12 +76,22 @@ impl Walk {
         Ok(walk)
     }
 
-    pub fn scene(self, TargetScene { plane, .. }: &TargetScene) -> WalkScene {
-        WalkScene {
+    pub fn scene(self, TargetScene { problem, plane, .. }: &TargetScene) -> Outcome<WalkScene> {
+        let start: Vec<f64> = problem.modes.starts[0].point(0).collect();
+        let (places, points) = plane.slice(&start, 1.0);
+        let values = attempt(&*problem.density, || problem.density.log_densities(&points))?
+            .unwrap_or_default();
+        let top = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        Ok(WalkScene {
+            profile: places
+                .into_iter()
+                .zip(values)
+                .map(|(place, value)| [place, value - top])
+                .collect(),
             positions: self.positions.iter().map(|points| plane.project_vectors(points)).collect(),
             modes: self.modes,
             proposals: plane.project_vectors(&self.proposals),
-        }
+        })
     }
 }
 

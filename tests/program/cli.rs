@@ -218,3 +218,32 @@ fn compare_reports_each_sampler_and_seed_in_order_though_one_fails() {
         ]
     );
 }
+
+#[test]
+#[cfg(feature = "gui")]
+fn a_handout_is_one_page_whose_text_stays_text() {
+    let folder = tempfile::tempdir().unwrap();
+    let lesson = r#"(title: "<script>a & b</script>", preset: "two-modes",
+        set: [("target.dim", "2"), ("sampler", "ReferenceIs()"), ("samples", "1024")],
+        steps: [(text: "One <b>.", formula: "\\text{\" onload=\"x}"), (show: [Tails], parts: [(question: "why?"), (text: "So.")])])"#;
+    std::fs::write(folder.path().join("mine.ron"), lesson).unwrap();
+    let handout = |out: &str| {
+        let mut command = command(&format!("handout mine.ron --out {out}"));
+        command.current_dir(&folder).env_remove("DISPLAY").status().unwrap().code()
+    };
+    assert_eq!([handout("page.html"), handout("./mine.ron")], [Some(0), Some(2)]);
+    let page = std::fs::read_to_string(folder.path().join("page.html")).unwrap();
+    assert!(
+        page.contains("<h1>&lt;script&gt;a &amp; b")
+            && page.contains("<p>One &lt;b&gt;.</p>")
+            && page.contains("why?")
+    );
+    assert!(!page.contains("<script") && !page.contains("onload=\""));
+    assert_eq!(
+        page.matches(" src=\"").count(),
+        page.matches(" src=\"data:image/png;base64,").count()
+    );
+    let sections: Vec<usize> =
+        page.split("<h2>").skip(1).map(|section| section.matches("<figure>").count()).collect();
+    assert_eq!(sections, [1, 1]);
+}

@@ -3,7 +3,7 @@
 use egui::{Label, Rect, Stroke, StrokeKind, Ui, UiBuilder, Vec2, vec2};
 
 use crate::app::canvas::Canvas;
-use crate::app::charts::{self, Swatch};
+use crate::app::charts;
 use crate::app::palette::Palette;
 use crate::app::theme::{self, Colors};
 use crate::math::weights::running_totals;
@@ -29,7 +29,7 @@ pub fn show(
     };
     // Somewhat wide plots leave room for their titles.
     let side = |columns: usize| (0.7 * pitch(columns).x).min(pitch(columns).y - TITLE_HEIGHT);
-    let columns = (1..=count).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(1);
+    let columns = (1..=count).rev().max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(1);
     for (index, (lane, row)) in race.lanes.iter().zip(&race.table.rows).enumerate() {
         let corner =
             area.min + pitch(columns) * vec2((index % columns) as f32, (index / columns) as f32);
@@ -45,8 +45,12 @@ pub fn show(
                 .layout(egui::Layout::left_to_right(egui::Align::Center)),
         );
         ui.spacing_mut().item_spacing.x = 4.0;
-        charts::swatch(ui, Swatch::Line(palette.mode(index)));
-        ui.add(Label::new(theme::strong(&row.label).size(theme::SMALL_SIZE)).truncate());
+        charts::badge(ui, index);
+        // Where there is no room for the name, the letter leads to it in the table.
+        let name = theme::strong(&row.label).size(theme::SMALL_SIZE);
+        if theme::width_of(ui, name.clone()) < ui.available_width() {
+            ui.add(Label::new(name));
+        }
 
         let (frame, strip) = frame.split_top_bottom_at_y(frame.bottom() - STRIP_HEIGHT);
         share_strip(ui, strip, &lane.mode_weights, &race.truth);
@@ -82,12 +86,7 @@ pub fn show(
             ui.painter().rect_filled(bar, 0.0, colors.accent);
         }
         if hovered == Some(index) {
-            ui.painter().rect_stroke(
-                frame,
-                2.0,
-                Stroke::new(1.5, palette.mode(index)),
-                StrokeKind::Inside,
-            );
+            ui.painter().rect_stroke(frame, 2.0, Stroke::new(1.5, colors.text), StrokeKind::Inside);
         }
     }
 }

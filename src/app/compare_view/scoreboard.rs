@@ -1,11 +1,11 @@
 //! A race's error curves, and its sortable table.
 
-use egui::{Align, Button, Color32, Layout, RichText, Ui, UiBuilder, vec2};
+use egui::{Align, Button, Color32, Layout, Ui, UiBuilder, vec2};
 use egui_plot::{AxisHints, GridInput, GridMark};
 
 use crate::app::charts::{self, Swatch};
 use crate::app::figure::Scale;
-use crate::app::palette::Palette;
+
 use crate::app::theme::{self, Colors};
 use crate::app::{panes, sheet};
 use crate::metrics::WeightFault;
@@ -54,7 +54,8 @@ impl Scoreboard {
     }
 
     fn curves(&self, ui: &mut Ui, race: &RaceScene) {
-        let palette = Palette::of(ui);
+        let greys: Vec<Color32> =
+            (0..race.lanes.len()).map(|lane| charts::grey(ui, lane)).collect();
         let is_time = matches!(race.budget, Budget::Seconds(_));
         panes::title(
             ui,
@@ -81,8 +82,6 @@ impl Scoreboard {
                 .include_x(end - 1.4)
                 .include_y(0.0)
                 .include_y(-3.0)
-                .show_x(false)
-                .show_y(false)
                 .set_margin_fraction(vec2(0.03, 0.03));
         let axes = [
             (if is_time { "seconds" } else { "target evaluations" }, Scale::Log),
@@ -91,9 +90,12 @@ impl Scoreboard {
         sheet::show(ui, plot, "Error curves", axes, |sheet| {
             for (index, lane) in race.lanes.iter().enumerate() {
                 let is_faint = self.hovered.is_some_and(|hovered| hovered != index);
-                let color = palette.mode(index).gamma_multiply(if is_faint { 0.15 } else { 1.0 });
-                sheet.key(Swatch::Line(color), &race.table.rows[index].label);
-                for trace in &lane.traces {
+                let color = greys[index].gamma_multiply(if is_faint { 0.15 } else { 1.0 });
+                sheet.key(
+                    Swatch::Line(color),
+                    &format!("{}  {}", charts::letter(index), race.table.rows[index].label),
+                );
+                for (seed, trace) in lane.traces.iter().enumerate() {
                     let points: Vec<[f64; 2]> = trace
                         .iter()
                         .map(|&[spent, error]| {
@@ -101,6 +103,11 @@ impl Scoreboard {
                         })
                         .collect();
                     sheet.dots(Vec::from_iter(points.last().copied()), color, 3.0);
+                    points
+                        .last()
+                        .into_iter()
+                        .filter(|_| seed == 0)
+                        .for_each(|&end| sheet.label(end, charts::letter(index), color));
                     sheet.line("", points, egui::Stroke::new(1.3, color));
                 }
             }
@@ -109,7 +116,7 @@ impl Scoreboard {
 
     fn table(&mut self, ui: &mut Ui, table: &Table) {
         let colors = Colors::of(ui);
-        let palette = Palette::of(ui);
+
         let page = PAGES[self.page].1.clone();
         let mut rows: Vec<(Option<usize>, &Row)> =
             table.rows.iter().enumerate().map(|(index, row)| (Some(index), row)).collect();
@@ -133,6 +140,8 @@ impl Scoreboard {
             drop(ui.with_layout(Layout::right_to_left(Align::Center), |ui| add(ui)))
         };
         self.hovered = None;
+        // The plots above carry the remarks too.
+        let has_remarks = ui.available_width() > 620.0;
         egui::Grid::new(("scores", self.page))
             .striped(true)
             .min_col_width(62.0)
@@ -142,16 +151,16 @@ impl Scoreboard {
                 for column in page.clone() {
                     right(ui, &mut |ui| self.heading(ui, column));
                 }
-                ui.label(theme::note("Remark"));
+                if has_remarks {
+                    ui.label(theme::note("Remark"));
+                }
                 ui.end_row();
                 for (index, row) in rows {
                     let label = ui.horizontal(|ui| {
-                        charts::swatch(
-                            ui,
-                            Swatch::Line(
-                                index.map_or(Color32::TRANSPARENT, |index| palette.mode(index)),
-                            ),
-                        );
+                        match index {
+                            Some(index) => charts::badge(ui, index),
+                            None => ui.add_space(20.0),
+                        }
                         ui.label(&row.label);
                     });
                     if ui.rect_contains_pointer(
@@ -169,14 +178,16 @@ impl Scoreboard {
                             ))
                         });
                     }
-                    let brief = row.remark.split(':').next().unwrap_or_default();
-                    let remark = ui.label(
-                        RichText::new(brief)
-                            .size(theme::SMALL_SIZE + 0.5)
-                            .color(alarm(row, colors).unwrap_or(colors.weak)),
-                    );
-                    if row.failed {
-                        remark.on_hover_text(&row.remark);
+                    if has_remarks {
+                        let brief = row.remark.split(':').next().unwrap_or_default();
+                        ui.label(
+                            theme::note(brief).color(alarm(row, colors).unwrap_or(colors.weak)),
+                        );
+                    }
+                    if !row.remark.is_empty()
+                        && self.hovered.is_some_and(|hovered| Some(hovered) == index)
+                    {
+                        label.response.show_tooltip_text(&row.remark);
                     }
                     ui.end_row();
                 }

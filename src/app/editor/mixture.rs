@@ -155,8 +155,10 @@ pub fn draw(pen: &Pen<'_>, pointer: Option<Pos2>, mixture: &UserMixture) {
     for (index, shape) in mixture.components.iter().map(Ellipse::of).enumerate() {
         let color = pen.palette.mode(index);
         let is_hovered = hovered == Some(index);
-        let rim: Vec<[f64; 2]> = (0..48).map(|step| shape.rim(f64::from(step) / 48.0)).collect();
-        pen.outline(&rim, Stroke::new(if is_hovered { 2.0 } else { 1.2 }, color));
+        let axes =
+            [0.0, 0.25].map(|turns| [0, 1].map(|axis| shape.rim(turns)[axis] - shape.centre[axis]));
+        let outline = crate::worker::Ellipse { centre: shape.centre, axes };
+        pen.ellipse(outline, Stroke::new(if is_hovered { 2.0 } else { 1.2 }, color));
         for (handle, point) in shape.handles().into_iter().enumerate() {
             pen.handle(point, if handle == 0 { 5.0 } else { 3.5 } + f32::from(is_hovered), color);
         }

@@ -1,5 +1,6 @@
 //! The parts of a target that are no mere numbers: formulas, files, start points and brush strokes.
 
+mod examples;
 mod formula;
 mod mixture;
 mod paint;
@@ -63,9 +64,10 @@ impl Editor {
         scene: Option<&TargetScene>,
         files: &mut Files,
         permit: &mut Option<Program>,
+        has_details: bool,
     ) {
         let dim = match spec {
-            TargetSpec::Formula(formula) => self.formula.show(ui, formula),
+            TargetSpec::Formula(formula) => self.formula.show(ui, formula, has_details),
             TargetSpec::Program(program) => {
                 sources::program(ui, program, permit);
                 starts::coordinates(ui, &mut program.coordinates, program.dim);
@@ -83,10 +85,14 @@ impl Editor {
             }
             _ => None,
         };
-        if let Some(given) = spec.get_mut().starts_mut() {
+        if let Some(given) =
+            spec.get_mut().starts_mut().filter(|given| has_details || !given.is_empty())
+        {
             starts::list(ui, given, dim, scene, &mut self.starts_fault);
         }
-        if scene.is_some_and(|scene| self.can_edit(spec, scene)) {
+        if scene.is_some_and(|scene| self.can_edit(spec, scene))
+            && (has_details || *self.switch(spec))
+        {
             let (label, help) = match spec {
                 TargetSpec::Paint(_) => {
                     ("Paint on the plot", "Drag to paint; hold Shift to rub out.")

@@ -10,7 +10,8 @@ use egui::{Color32, Rect, Stroke};
 
 pub use self::dialog::FigureDialog;
 pub use self::films::gif;
-pub use self::raster::rasterise;
+pub use self::raster::{png, rasterise};
+pub use self::svg::escaped;
 use super::charts::{self, Swatch};
 use crate::halt::Outcome;
 
@@ -73,6 +74,8 @@ pub enum Mark {
     },
     /// A closed shape, with its fill and its outline.
     Area(Vec<[f64; 2]>, Color32, Color32),
+    /// Centred on its point.
+    Text([f64; 2], String, Color32),
 }
 
 impl Mark {
@@ -90,6 +93,23 @@ impl Mark {
 }
 
 impl Axis {
+    pub fn spell(&self, value: f64) -> String {
+        match self.scale {
+            Scale::Percent => charts::percentage(value),
+            Scale::Log => charts::two_digits(10.0_f64.powf(value)),
+            Scale::LogPercent => charts::two_digits(10.0_f64.powf(value + 2.0)) + "%",
+            _ => charts::Origin::of(self.range).tick(value),
+        }
+    }
+
+    /// Its label, with what its ticks are counted from.
+    pub fn title(&self) -> String {
+        match self.scale {
+            Scale::Plain => charts::Origin::of(self.range).label(&self.label),
+            _ => self.label.clone(),
+        }
+    }
+
     /// About `count` values, with their spellings.
     fn ticks(&self, count: f64) -> Vec<(f64, String)> {
         let [low, high] = self.range;
@@ -104,15 +124,9 @@ impl Axis {
             Scale::Log | Scale::LogPercent if high - low > 1.2 => ((high - low) / count).max(1.0),
             _ => (high - low) / count,
         };
-        let spell = |value: f64| match self.scale {
-            Scale::Percent => charts::percentage(value),
-            Scale::Log => charts::two_digits(10.0_f64.powf(value)),
-            Scale::LogPercent => charts::two_digits(10.0_f64.powf(value + 2.0)) + "%",
-            _ => charts::number(value),
-        };
         charts::ticks(egui_plot::GridInput { bounds: (low, high), base_step_size: step }, 1.0)
             .into_iter()
-            .map(|mark| (mark.value, spell(mark.value)))
+            .map(|mark| (mark.value, self.spell(mark.value)))
             .collect()
     }
 }

@@ -1,6 +1,10 @@
-//! From SVG to pixels, in the fonts that we ship.
+//! From SVG to pixels.
 
-use egui::Color32;
+use std::sync::{LazyLock, Mutex};
+
+use egui::epaint::text::{FallbackRequest, FontInsert};
+use egui::{Color32, FontFamily, FontProvider};
+use egui_system_font_provider::SystemFontProvider;
 use image::RgbaImage;
 use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::{Font, FontData, FontKey, FontResolver, Options, Resolvers, Tree};
@@ -10,24 +14,40 @@ use crate::halt::{Halt, Outcome};
 
 const MAX_SIDE: u32 = 8192;
 
-struct Shipped;
+/// The fonts that we ship, and then those of the system that were needed besides.
+#[derive(Default)]
+struct Fonts(Mutex<Vec<FontInsert>>);
 
-impl FontResolver for Shipped {
+impl FontResolver for Fonts {
     fn select_font(&self, font: &Font) -> Option<FontKey> {
         Some(FontKey((font.weight() > 500).into()))
     }
 
-    fn select_fallback(
-        &self,
-        _character: char,
-        _font: &Font,
-        _used: &[FontKey],
-    ) -> Option<FontKey> {
-        Some(FontKey(2))
+    fn select_fallback(&self, character: char, _font: &Font, used: &[FontKey]) -> Option<FontKey> {
+        static SYSTEM: LazyLock<SystemFontProvider> = LazyLock::new(SystemFontProvider::new);
+        if !used.contains(&FontKey(2)) {
+            return Some(FontKey(2));
+        }
+        let request =
+            FallbackRequest { cluster: &character.to_string(), family: &FontFamily::Proportional };
+        let font = SYSTEM.font_for(&request)?;
+        let mut found = self.0.lock().ok()?;
+        let index = found.iter().position(|other| other.name == font.name).unwrap_or(found.len());
+        if index == found.len() {
+            found.push(font);
+        }
+        Some(FontKey((FONTS.len() + index) as _)).filter(|key| !used.contains(key))
     }
 
     fn load(&self, key: FontKey) -> Option<FontData> {
-        FONTS.get(key.0 as usize).map(|(_, bytes)| FontData::new(*bytes, 0))
+        let Some(index) = (key.0 as usize).checked_sub(FONTS.len()) else {
+            return Some(FontData::new(FONTS[key.0 as usize].1, 0));
+        };
+        self.0
+            .lock()
+            .ok()?
+            .get(index)
+            .map(|font| FontData::new(font.data.bytes().to_vec(), font.data.index))
     }
 }
 
@@ -40,7 +60,7 @@ pub fn rasterise(svg: &str) -> Outcome<RgbaImage> {
     let tree = Tree::from_str(
         svg,
         &Options::default(),
-        &Resolvers { font: &Shipped, ..Resolvers::default() },
+        &Resolvers { font: &Fonts::default(), ..Resolvers::default() },
     )
     .map_err(cannot_draw)?;
     let (width, height) = tree.size().to_int_size().dimensions();
@@ -59,7 +79,7 @@ pub(super) fn over_white([width, height]: [usize; 2], pixels: &[Color32]) -> Rgb
     })
 }
 
-pub(super) fn png(image: &RgbaImage) -> Outcome<Vec<u8>> {
+pub fn png(image: &RgbaImage) -> Outcome<Vec<u8>> {
     let mut bytes = std::io::Cursor::new(Vec::new());
     image.write_to(&mut bytes, image::ImageFormat::Png).map_err(cannot_draw)?;
     Ok(bytes.into_inner())

@@ -14,11 +14,13 @@ const GRID: Stroke = Stroke { width: 0.8, color: Color32::from_rgb(0xe4, 0xe8, 0
 const FRAME: Stroke = Stroke { width: 1.0, color: Color32::from_rgb(0x5b, 0x65, 0x77) };
 const LEGEND_ROW: f32 = 22.0;
 
-fn escaped(text: &str) -> String {
+/// For SVG and HTML alike.
+pub fn escaped(text: &str) -> String {
     let escape = |c: char| match c {
         '&' => "&amp;".to_owned(),
         '<' => "&lt;".to_owned(),
         '>' => "&gt;".to_owned(),
+        '"' => "&quot;".to_owned(),
         _ if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') => " ".to_owned(),
         _ => c.to_string(),
     };
@@ -153,6 +155,18 @@ impl Page {
                     Stroke::new(1.2, *outline),
                     false,
                 ),
+                Mark::Text(point, text, color) => {
+                    let margin =
+                        vec2(0.5 * width_of(text) + 3.0, 0.7 * FONT).min(0.5 * frame.size());
+                    let style = format!(r#"font-weight="600" {}"#, paint("fill", *color));
+                    let centre = frame.shrink2(margin).clamp(place(*point));
+                    self.rect(
+                        Rect::from_center_size(centre, vec2(2.0 * margin.x - 4.0, FONT)),
+                        Color32::from_white_alpha(200),
+                        Stroke::NONE,
+                    );
+                    self.text(centre, "middle", &style, text);
+                }
                 Mark::Dots(dots, radius) => {
                     for (centre, color) in dots
                         .iter()
@@ -184,8 +198,8 @@ impl Page {
                 text,
             );
         }
-        self.text(frame.center_bottom() + vec2(0.0, 36.0), "middle", "", &panel.axes[0].label);
-        self.upright(frame.left_center() - vec2(20.0 + widest(&up), 0.0), &panel.axes[1].label);
+        self.text(frame.center_bottom() + vec2(0.0, 36.0), "middle", "", &panel.axes[0].title());
+        self.upright(frame.left_center() - vec2(20.0 + widest(&up), 0.0), &panel.axes[1].title());
         let size = FONT.min(frame.width() / width_of(&panel.title) * FONT);
         self.text(
             frame.left_top() - vec2(0.0, 12.0),

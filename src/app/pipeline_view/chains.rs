@@ -12,9 +12,11 @@ use crate::worker::{ChainScene, TargetScene};
 pub fn traces(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {
     let palette = Palette::of(ui);
     let label = &target.plane.labels[0];
-    let plot = charts::fixed(ui, "traces", charts::number).custom_x_axes(vec![
+    let home = target.plane.home;
+    let origin = charts::Origin::of([home.min[0], home.max[0]]);
+    let plot = charts::fixed(ui, "traces", move |value| origin.tick(value)).custom_x_axes(vec![
         charts::axis(ui, egui_plot::AxisHints::new_x(), 34.0)
-            .label(theme::note(format!("{label} against the draw"))),
+            .label(theme::note(format!("{} against the draw", origin.label(label)))),
     ]);
     sheet::show(ui, plot, "Traces", [("draw", Scale::Plain), (label, Scale::Plain)], |sheet| {
         for (chain, course) in &chains.traces {
@@ -42,7 +44,7 @@ pub fn table(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {
     frame.show(ui, |ui| {
         egui::ScrollArea::both().auto_shrink(false).show(ui, |ui| {
             egui::Grid::new("mixing").spacing([12.0, 0.0]).show(ui, |ui| {
-                for heading in ["Mode", "Share", "Accepted", "Split R̂", "ESS"] {
+                for heading in ["Mode", "Weight", "Accepted", "Split R̂", "ESS"] {
                     ui.label(theme::with_hats(heading, colors.weak));
                 }
                 ui.end_row();

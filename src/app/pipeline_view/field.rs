@@ -8,6 +8,7 @@ use crate::app::figure::Scale;
 use crate::app::palette::Palette;
 use crate::app::sheet;
 use crate::app::theme::Colors;
+use crate::lesson::{Reveal, Reveals};
 use crate::worker::{FieldScene, Scenes};
 
 /// The sampler's, and the chains'.
@@ -43,7 +44,7 @@ pub fn profiles(ui: &mut Ui, scenes: &Scenes) {
     );
 }
 
-pub fn middle_site(ui: &mut Ui, scenes: &Scenes) {
+pub fn middle_site(ui: &mut Ui, scenes: &Scenes, reveals: Reveals) {
     let colors = Colors::of(ui);
     let palette = Palette::of(ui);
     let [sampler, chains] = fields(scenes);
@@ -57,7 +58,8 @@ pub fn middle_site(ui: &mut Ui, scenes: &Scenes) {
         "Middle site",
         [("φ at the middle site", Scale::Plain), ("density", Scale::Plain)],
         |sheet| {
-            if let Some(field) = sampler {
+            let sampler = sampler.filter(|_| reveals.has(Reveal::Raw));
+            if let Some(field) = sampler.or(chains) {
                 let width = field.middle[1][0] - field.middle[0][0];
                 let bar = |&[value, density]: &[f64; 2]| {
                     Bar::new(value, density)
@@ -66,9 +68,12 @@ pub fn middle_site(ui: &mut Ui, scenes: &Scenes) {
                         .stroke(Stroke::NONE)
                 };
                 sheet.bars(field.middle.iter().map(bar).collect());
-                sheet.key(Swatch::Fill(colors.weak), "sampler");
+                sheet.key(
+                    Swatch::Fill(colors.weak),
+                    if sampler.is_some() { "sampler" } else { "MCMC" },
+                );
             }
-            if let Some(field) = chains {
+            if let Some(field) = chains.filter(|_| sampler.is_some()) {
                 sheet.line("MCMC", field.middle.clone(), Stroke::new(1.2, colors.text));
                 sheet.key(Swatch::Line(colors.text), "MCMC");
             }

@@ -1,75 +1,95 @@
 //! Chains in slow motion: one with its proposals, and a tally of them all.
 
-use egui::{Button, DragValue, Stroke, Ui};
+use egui::{DragValue, Stroke, Ui, UiBuilder};
 use egui_plot::{AxisHints, Bar, GridMark};
 
-use crate::app::canvas::Canvas;
+use super::Board;
 use crate::app::charts::{self, Swatch};
 use crate::app::figure::Scale;
 use crate::app::palette::{Palette, Ramp};
+use crate::app::playhead::Playhead;
 use crate::app::sheet;
-use crate::app::theme::{self, Colors};
+use crate::app::theme::Colors;
+use crate::lesson::Reveal;
 use crate::metrics::mode_fractions;
-use crate::worker::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE, Scenes, TargetScene, WalkScene};
+use crate::worker::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE, WalkScene};
 
-const STEPS_PER_SECOND: f64 = 4.0;
 const TRAIL: usize = 40;
 /// The modes whose chains can be counted out.
 const MAX_COUNTED: usize = 6;
 
 #[derive(Default)]
 pub struct WalkView {
-    /// In steps.
-    time: f64,
-    is_held: bool,
     pub counts: Vec<usize>,
 }
 
+/// The step that the playhead is in, and how far through it.
+fn moment(walk: &WalkScene, playhead: &Playhead) -> (usize, f64) {
+    let time = playhead.chain_time();
+    (time as usize % (walk.positions.len() - 1), time.fract())
+}
+
+/// The log-density along the plane's first axis, under the plane, with the chain on it.
+fn profile(ui: &mut Ui, walk: &WalkScene, range: [f64; 2], chain: f64) {
+    let colors = Colors::of(ui);
+    let color = Palette::of(ui).target();
+    let heights = || walk.profile.iter().map(|point| point[1]);
+    // Down to the deepest valley, and not down the outer slopes.
+    let peaks =
+        || heights().enumerate().filter(|(_, height)| *height > -3.0).map(|(index, _)| index);
+    let inner = heights().take(peaks().max().unwrap_or(0)).skip(peaks().min().unwrap_or(0));
+    let depth = 1.15 * inner.fold(-6.0, f64::min).max(-100.0);
+    let plot = charts::fixed(ui, "profile", charts::number)
+        .show_axes([false, true])
+        .show_grid([false, true]);
+    sheet::show(ui, plot, "Valley", [("x", Scale::Plain), ("log γ", Scale::Plain)], |sheet| {
+        sheet.plot.set_plot_bounds_x(range[0]..=range[1]);
+        sheet.plot.set_plot_bounds_y(depth..=-0.2 * depth);
+        let points: Vec<[f64; 2]> =
+            walk.profile.iter().map(|&[at, height]| [at, height.max(2.0 * depth)]).collect();
+        sheet.band(
+            &points.iter().map(|&[at, height]| [at, 2.0 * depth, height]).collect::<Vec<_>>(),
+            color.gamma_multiply(0.2),
+        );
+        let nearest = points
+            .iter()
+            .copied()
+            .min_by(|a, b| (a[0] - chain).abs().total_cmp(&(b[0] - chain).abs()));
+        sheet.line("", points, Stroke::new(2.0, color));
+        sheet.dots(Vec::from_iter(nearest), colors.text, 6.0);
+        sheet.label(
+            [f64::midpoint(range[0], range[1]), 0.0],
+            "log γ, seen from the side".to_owned(),
+            color,
+        );
+    });
+}
+
 impl WalkView {
-    fn step(&self, walk: &WalkScene) -> usize {
-        self.time as usize % (walk.positions.len() - 1)
-    }
-
-    pub fn advance(&mut self, ui: &Ui, speed: f64) {
-        if !self.is_held {
-            self.time +=
-                speed * STEPS_PER_SECOND * f64::from(ui.input(|input| input.unstable_dt).min(0.1));
-            ui.ctx().request_repaint_after_secs(0.03);
-        }
-    }
-
-    /// From right to left.
-    pub fn buttons(&mut self, ui: &mut Ui) {
-        let small = |text: &str| egui::RichText::new(text).small();
-        if ui
-            .add(Button::new(small("One step")))
-            .on_hover_text("Show the next proposal and its fate.")
-            .clicked()
-        {
-            self.time = self.time.floor() + 1.55;
-            self.is_held = true;
-        }
-        if ui.add(Button::new(small(if self.is_held { "Walk on" } else { "Hold still" }))).clicked()
-        {
-            self.is_held = !self.is_held;
-        }
-    }
-
     pub fn plot(
         &self,
         ui: &mut Ui,
-        canvas: &mut Canvas,
-        target: &TargetScene,
-        scenes: &Scenes,
+        Board { canvas, snapshot, target, playhead, .. }: &mut Board<'_>,
         shows_all: bool,
     ) {
-        let mut pen = canvas.plot(ui, "Walk plot", &target.plane);
-        scenes.target_heat.iter().for_each(|heat| pen.heat(heat, Ramp::Muted));
+        let scenes = &snapshot.scenes;
+        let area = ui.available_rect_before_wrap();
+        let (above, below) = area.split_top_bottom_at_fraction(if shows_all { 1.0 } else { 0.66 });
+        let mut pen = canvas.plot(
+            &mut ui.new_child(UiBuilder::new().max_rect(above)),
+            "Walk plot",
+            &target.plane,
+        );
+        pen.is_logarithmic = true;
+        if let Some(heat) = &scenes.target_heat {
+            pen.heat(heat, Ramp::Muted);
+            pen.contours(heat);
+        }
+        pen.name_axes();
         let Some(walk) = scenes.walk.as_deref().filter(|walk| !walk.proposals.is_empty()) else {
-            return pen.finish(Some("Waits for the chains"));
+            return pen.wait_for("Waits for the chains");
         };
-        let step = self.step(walk);
-        let phase = self.time.fract();
+        let (step, phase) = moment(walk, playhead);
         let colors = pen.colors;
         // First the proposal is shown, then its fate, and then the chains move.
         let at = |chain: usize| {
@@ -112,17 +132,29 @@ impl WalkView {
         pen.dots([(at(0), colors.text)].into_iter(), 8.0);
         let crossings =
             walk.modes[..=step].windows(2).filter(|pair| pair[0][0] != pair[1][0]).count();
-        pen.remark(&format!("step {step}, {crossings} crossings:  {fate}"), color);
-        pen.finish(None);
+        pen.remark(&format!("{crossings} crossings so far:  {fate}"), color);
+        let range =
+            [pen.frame().left_top(), pen.frame().right_top()].map(|corner| pen.point_at(corner)[0]);
+        if !shows_all {
+            profile(&mut ui.new_child(UiBuilder::new().max_rect(below)), walk, range, at(0)[0]);
+        }
     }
 
-    pub fn tally(&mut self, ui: &mut Ui, target: &TargetScene, scenes: &Scenes) {
+    pub fn tally(
+        &mut self,
+        ui: &mut Ui,
+        Board { snapshot, target, playhead, reveals, .. }: &Board<'_>,
+    ) {
         let colors = Colors::of(ui);
         let palette = Palette::of(ui);
         let names = &target.problem.modes.names;
-        let modes = scenes.walk.as_ref().map_or(&[][..], |walk| &walk.modes[self.step(walk)]);
+        let modes = snapshot
+            .scenes
+            .walk
+            .as_ref()
+            .map_or(&[][..], |walk| &walk.modes[moment(walk, playhead).0]);
         let now = mode_fractions(modes, names.len());
-        let truth = target.truth.weights();
+        let truth = if reveals.has(Reveal::Truth) { &target.weights[..] } else { &[] };
         let spell = |mode: usize| {
             now.get(mode)
                 .map_or(String::new(), |share| format!("{:.0} chains", share * modes.len() as f64))
@@ -165,16 +197,18 @@ impl WalkView {
                         Stroke::new(2.0, colors.text),
                     );
                 }
-                sheet.key(Swatch::Line(colors.text), "truth");
+                for (mode, &share) in now.iter().enumerate() {
+                    sheet.label([mode as f64, share], charts::weight(share), palette.mode(mode));
+                }
+                if !truth.is_empty() {
+                    sheet.key(Swatch::Line(colors.text), "truth");
+                }
             },
         );
         ui.add_space(4.0);
+        charts::legend(ui, &[(Swatch::Line(colors.text), "true weight")][..truth.len().min(1)]);
         ui.horizontal(|ui| {
-            charts::swatch(ui, Swatch::Line(colors.text));
-            ui.label(theme::note("true weight"));
-        });
-        ui.horizontal(|ui| {
-            ui.label("Chains started");
+            ui.label("Started");
             self.counts.resize(names.len().min(MAX_COUNTED), CHAINS_PER_MODE);
             for (mode, count) in self.counts.iter_mut().enumerate() {
                 charts::swatch(ui, Swatch::Fill(palette.mode(mode)));

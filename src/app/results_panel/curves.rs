@@ -1,33 +1,37 @@
 //! The curves of training.
 
+use super::Shown;
 use crate::app::charts::{self, Swatch};
 use crate::app::figure::Scale;
 use crate::app::palette::Palette;
 use crate::app::sheet;
 use crate::app::theme::{self, Colors};
+use crate::lesson::Reveal;
 use crate::method::CurvePoint;
-use crate::worker::Snapshot;
 use crate::worker::TargetScene;
 use egui::{Stroke, Ui, vec2};
 
 /// With more modes than this, only the first get a curve.
 const MAX_CURVES: usize = 16;
 
-pub fn training(ui: &mut Ui, height: f32, snapshot: &Snapshot, target: &TargetScene) {
-    let sampler = snapshot.scenes.sampler.as_deref();
+pub fn training(ui: &mut Ui, height: f32, shown: Shown<'_>) {
+    let sampler = shown.snapshot.scenes.sampler.as_deref();
     let curve = sampler.map_or(&[][..], |sampler| &sampler.curve);
-    if curve.is_empty() && snapshot.conclusion.is_some() {
+    if curve.is_empty() && shown.snapshot.conclusion.is_some() {
         ui.label(theme::note("Nothing was trained, so there are no curves."));
         return;
     }
-    weight_curves(ui, 0.61 * height, target, curve, sampler.and_then(|sampler| sampler.moment));
-    small_curves(
-        ui,
-        0.39 * height,
-        target,
-        curve,
-        sampler.is_some_and(|sampler| sampler.weighting.is_normalised()),
-    );
+    let below = if shown.reveals.has(Reveal::Statistics) { (0.4 * height).min(150.0) } else { 0.0 };
+    weight_curves(ui, height - below, shown, curve, sampler.and_then(|sampler| sampler.moment));
+    if below > 0.0 {
+        small_curves(
+            ui,
+            below - 24.0,
+            shown.target,
+            curve,
+            sampler.is_some_and(|sampler| sampler.weighting.is_normalised()),
+        );
+    }
 }
 
 fn points(curve: &[CurvePoint], value: impl Fn(&CurvePoint) -> Option<f64>) -> Vec<[f64; 2]> {
@@ -42,7 +46,7 @@ fn points(curve: &[CurvePoint], value: impl Fn(&CurvePoint) -> Option<f64>) -> V
 fn weight_curves(
     ui: &mut Ui,
     height: f32,
-    target: &TargetScene,
+    Shown { target, reveals, pinned, .. }: Shown<'_>,
     curve: &[CurvePoint],
     moment: Option<usize>,
 ) {
@@ -62,9 +66,9 @@ fn weight_curves(
         |sheet| {
             for (mode, name) in target.problem.modes.names.iter().enumerate().take(MAX_CURVES) {
                 target
-                    .truth
-                    .weights()
+                    .weights
                     .get(mode)
+                    .filter(|_| reveals.has(Reveal::Truth))
                     .into_iter()
                     .for_each(|&truth| sheet.level(truth, palette.mode(mode).gamma_multiply(0.7)));
                 sheet.line(
@@ -73,8 +77,17 @@ fn weight_curves(
                     Stroke::new(1.6, palette.mode(mode)),
                 );
                 sheet.key(Swatch::Line(palette.mode(mode)), name);
+                if let Some(earlier) = pinned.and_then(|pinned| pinned.scenes.sampler.as_ref()) {
+                    let course =
+                        points(&earlier.curve, |point| point.estimate.raw.get(mode).copied());
+                    sheet.line(
+                        &format!("{name}, pinned"),
+                        course,
+                        Stroke::new(1.0, palette.mode(mode).gamma_multiply(0.45)),
+                    );
+                }
             }
-            if target.truth.exact.is_some() {
+            if target.truth.exact.is_some() && reveals.has(Reveal::Truth) {
                 sheet.key(Swatch::Dashes(weak), "truth");
             }
             moment.into_iter().for_each(|update| {
@@ -125,11 +138,10 @@ fn small_curves(
                     charts::two_digits(10.0_f64.powf(value))
                 }
             });
-            ui.add(
-                egui::Label::new(theme::note(format!("{name}  {}", latest.replace('-', "−"))))
-                    .truncate(),
-            )
-            .on_hover_text(help);
+            let full = format!("{name} {}", latest.replace('-', "−"));
+            let fits = theme::width_of(ui, theme::note(&full)) < ui.available_width();
+            ui.label(theme::note(if fits { &full } else { name }))
+                .on_hover_text(format!("{full}\n{help}"));
             let plot = charts::fixed(ui, name, charts::number)
                 .height(height)
                 .show_axes(false)
@@ -141,11 +153,7 @@ fn small_curves(
             ];
             let shown = sheet::show(ui, plot, name, axes, |sheet| {
                 goal.into_iter().for_each(|goal| sheet.level(goal, colors.weak));
-                sheet.line(
-                    name,
-                    points,
-                    Stroke::new(1.4, colors.accent.lerp_to_gamma(colors.text, 0.25)),
-                );
+                sheet.line(name, points, Stroke::new(1.3, colors.text));
             });
             shown.response.on_hover_text(help);
         }

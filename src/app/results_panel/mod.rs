@@ -3,7 +3,7 @@
 mod bars;
 mod curves;
 
-pub use self::bars::{scale_switch, weights};
+pub use self::bars::{scale_switch, set_log_scale, weights};
 pub use self::curves::training;
 
 use egui::{Align, Layout, Ui};
@@ -12,34 +12,55 @@ use indicatif::HumanCount;
 use crate::app::charts;
 use crate::app::form::finding;
 use crate::app::theme;
+use crate::lesson::Reveals;
 use crate::method::Stage;
 use crate::sampler::Weighting;
 use crate::words::{percent, visible};
 use crate::worker::TargetScene;
 use crate::worker::{SamplerScene, Snapshot};
 
-/// The height of everything here that is not a chart.
-const TEXT_HEIGHT: f32 = 266.0;
+/// The height of everything under Details that is not a chart.
+const TEXT_HEIGHT: f32 = 170.0;
 
-pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
-    let chart_height = (ui.available_height() - TEXT_HEIGHT).clamp(270.0, 900.0);
-    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
-        ui.spacing_mut().item_spacing.y = 3.0;
-        ui.horizontal(|ui| {
-            ui.label(theme::heading("Mode weights"));
-            ui.with_layout(Layout::right_to_left(Align::Center), scale_switch);
+/// What the charts of the weights draw.
+#[derive(Clone, Copy)]
+pub struct Shown<'a> {
+    pub snapshot: &'a Snapshot,
+    pub target: &'a TargetScene,
+    pub reveals: Reveals,
+    pub pinned: Option<&'a Snapshot>,
+}
+
+pub fn show(
+    ui: &mut Ui,
+    snapshot: Option<&Snapshot>,
+    pinned: Option<&Snapshot>,
+    has_details: bool,
+) {
+    ui.spacing_mut().item_spacing.y = 3.0;
+    ui.horizontal(|ui| {
+        ui.label(theme::heading("What each mode weighs"));
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            has_details.then(|| scale_switch(ui))
         });
-        let Some((snapshot, target)) =
-            snapshot.and_then(|snapshot| Some((snapshot, snapshot.scenes.target.as_ref()?)))
-        else {
-            return;
-        };
-        weights(ui, 0.44 * chart_height, snapshot, target);
+    });
+    let Some((snapshot, target)) =
+        snapshot.and_then(|snapshot| Some((snapshot, &**snapshot.scenes.target.as_ref()?)))
+    else {
+        return;
+    };
+    let shown = Shown { snapshot, target, reveals: Reveals::unless_plain(has_details), pinned };
+    if !has_details {
+        return weights(ui, ui.available_height(), shown);
+    }
+    let chart_height = (ui.available_height() - TEXT_HEIGHT).clamp(390.0, 1000.0);
+    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+        weights(ui, 0.54 * chart_height, shown);
         ui.separator();
         ui.label(theme::strong("Raw weights over training")).on_hover_text(
             "The share of the latest training paths that end in each mode. Dashes mark the truth.",
         );
-        training(ui, 0.56 * chart_height, snapshot, target);
+        training(ui, 0.46 * chart_height, shown);
         ui.separator();
         statistics(ui, snapshot, target);
         evaluations(ui, snapshot);
@@ -50,7 +71,7 @@ pub fn show(ui: &mut Ui, snapshot: Option<&Snapshot>) {
 /// What stands in for a figure that is still to come, or that this sampler never gives.
 fn pending(sampler: Option<&SamplerScene>) -> String {
     let has_none = sampler.is_some_and(|sampler| sampler.weighting == Weighting::None);
-    if has_none { "no weights" } else { "…" }.to_owned()
+    if has_none { "none" } else { "…" }.to_owned()
 }
 
 pub fn statistics(ui: &mut Ui, snapshot: &Snapshot, target: &TargetScene) {
@@ -63,15 +84,16 @@ pub fn statistics(ui: &mut Ui, snapshot: &Snapshot, target: &TargetScene) {
         Some(sampler) if sampler.approximate => format!("≈ {:.3}", weighted.log_z),
         _ => format!("{:.4} ± {:.4}", weighted.log_z, visible(weighted.log_z_stderr, 4)),
     });
-    let name = target.truth.exact.as_ref().map_or("log Z".to_owned(), |exact| {
-        format!("log Z (truth {})", charts::number((exact.log_z * 1e4).round() / 1e4 + 0.0))
-    });
     finding(
         ui,
-        &name,
+        "log Z",
         &or_pending(log_z),
         "The log of the density's integral, with its standard error.",
     );
+    if let Some(exact) = &target.truth.exact {
+        let truth = charts::number((exact.log_z * 1e4).round() / 1e4 + 0.0);
+        finding(ui, "True log Z", &truth, "It is used only to score: the sampler never sees it.");
+    }
     let tail = weighted.map(|weighted| {
         format!(
             "{:.3} · {}",
@@ -83,7 +105,7 @@ pub fn statistics(ui: &mut Ui, snapshot: &Snapshot, target: &TargetScene) {
         ui,
         "ESS · Pareto k̂",
         &or_pending(tail),
-        "The effective sample size as a fraction, and the tail shape of the weights. Above a k̂ of 0.7, the error bars cannot be trusted.",
+        "The effective sample size as a fraction, and the tail shape of the importance weights. Above a k̂ of 0.7 the error bars cannot be trusted, unless that tail holds next to no weight; the verdict allows for this.",
     );
 }
 
@@ -112,7 +134,7 @@ fn moved(ui: &mut Ui, snapshot: &Snapshot) {
     );
     finding(
         ui,
-        "Moved by the mixture's logits",
+        "Moved by the logits",
         &or_pending(moved.map(|moved| percent(moved.logits))),
         "Weight shifted by training the mixture's own weights. This is our addition, in the Fast recipe.",
     );

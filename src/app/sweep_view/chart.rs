@@ -17,17 +17,21 @@ const HIT_RADIUS: f32 = 14.0;
 pub fn show(
     ui: &mut Ui,
     curves: &Curves,
+    setting: &str,
     (done, all): (usize, usize),
     is_current: bool,
 ) -> Option<(usize, usize)> {
     let colors = Colors::of(ui);
     let palette = Palette::of(ui);
-    let shade = |index: usize| [colors.text, colors.caution, colors.good][index % 3];
+    let shade =
+        |index: usize| [palette.target(), palette.reference(), palette.guidance()][index % 3];
+    let greys: Vec<egui::Color32> =
+        (0..curves.samplers.len()).map(|sampler| charts::grey(ui, sampler)).collect();
     let keys = curves
         .samplers
         .iter()
         .enumerate()
-        .map(|(index, series)| (Swatch::Line(palette.mode(index)), series));
+        .map(|(index, series)| (Swatch::Line(greys[index]), series));
     let keys: Vec<(Swatch, &Series)> = keys
         .chain(
             curves
@@ -38,7 +42,7 @@ pub fn show(
         )
         .collect();
     ui.horizontal_wrapped(|ui| {
-        ui.label(theme::strong(format!("{} against {}", curves.measure.label(), curves.path)));
+        ui.label(theme::strong(format!("{} against {}", curves.measure.label(), setting)));
         let warned = if curves.warned > 0 { format!(", {} with a warning", curves.warned) } else { String::new() };
         ui.label(theme::note(format!("{done} of {all} runs{warned}; mean ± standard deviation. Click a point to open its run.")));
         if !is_current {
@@ -76,8 +80,6 @@ pub fn show(
                 ticks.iter().map(|tick| GridMark { value: tick.0, step_size: span }).collect()
             })
             .y_grid_spacer(|input| charts::ticks(input, 5.5))
-            .show_x(false)
-            .show_y(false)
             .set_margin_fraction(vec2(0.04, 0.06));
     plot = across
         .iter()
@@ -89,7 +91,7 @@ pub fn show(
             .collect::<Vec<[f64; 2]>>()
     };
     let axes = [
-        (curves.path.as_str(), Scale::Named(ticks.clone())),
+        (setting, Scale::Named(ticks.clone())),
         (curves.measure.label(), if is_share { Scale::Percent } else { Scale::Plain }),
     ];
     let shown = sheet::show(ui, plot, "Sweep", axes, |sheet| {
@@ -105,15 +107,23 @@ pub fn show(
             };
             sheet.band(
                 &order.iter().filter_map(edges).collect::<Vec<[f64; 3]>>(),
-                palette.mode(index).gamma_multiply(0.2),
+                greys[index].gamma_multiply(0.12),
             );
-            sheet.line("", points(series), Stroke::new(2.0, palette.mode(index)));
-            sheet.dots(points(series), palette.mode(index), 4.0);
+            sheet.line("", points(series), Stroke::new(2.0, greys[index]));
+            sheet.dots(points(series), greys[index], 4.0);
+            points(series)
+                .last()
+                .into_iter()
+                .filter(|_| greys.len() > 1)
+                .for_each(|&end| sheet.label(end, charts::letter(index), greys[index]));
         }
         for (index, series) in curves.references.iter().enumerate() {
             sheet.dashes(points(series), Stroke::new(1.4, shade(index)));
         }
-        keys.iter().for_each(|(swatch, series)| sheet.key(*swatch, &series.label));
+        for (row, (swatch, series)) in keys.iter().enumerate() {
+            let letter = if row < greys.len() { charts::letter(row) + "  " } else { String::new() };
+            sheet.key(*swatch, &(letter + &series.label));
+        }
     });
     let cells = (0..values.len())
         .flat_map(|value| (0..curves.samplers.len()).map(move |sampler| (value, sampler)));
@@ -143,22 +153,31 @@ pub fn show(
     }
     egui::ScrollArea::both()
         .auto_shrink(false)
-        .show(ui, |ui| picked = table(ui, curves, &keys).or(picked));
+        .show(ui, |ui| picked = table(ui, curves, setting, &keys).or(picked));
     picked
 }
 
-fn table(ui: &mut Ui, curves: &Curves, keys: &[(Swatch, &Series)]) -> Option<(usize, usize)> {
+fn table(
+    ui: &mut Ui,
+    curves: &Curves,
+    setting: &str,
+    keys: &[(Swatch, &Series)],
+) -> Option<(usize, usize)> {
     let mut picked = None;
     ui.spacing_mut().interact_size.y = 20.0;
     ui.spacing_mut().button_padding = vec2(0.0, 0.0);
     egui::Grid::new("sweep table").striped(true).spacing([18.0, 2.0]).show(ui, |ui| {
-        for heading in [&curves.path].into_iter().chain(&curves.values) {
+        for heading in [setting].into_iter().chain(curves.values.iter().map(String::as_str)) {
             ui.label(theme::note(heading));
         }
         ui.end_row();
         for (row, (swatch, series)) in keys.iter().enumerate() {
             ui.horizontal(|ui| {
-                charts::swatch(ui, *swatch);
+                if row < curves.samplers.len() {
+                    charts::badge(ui, row)
+                } else {
+                    charts::swatch(ui, *swatch)
+                }
                 ui.label(&series.label);
             });
             for (value, &cell) in series.cells.iter().enumerate() {

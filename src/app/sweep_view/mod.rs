@@ -103,7 +103,7 @@ impl SweepView {
             self.setting(ui, &mut spec, &document.preset, session);
             ui.menu_button("The paper's studies ▾", |ui| studies(ui, document, files, false));
         });
-        ui.horizontal(|ui| {
+        ui.horizontal_wrapped(|ui| {
             self.details(ui, &mut spec);
             if ui.add_enabled(curves.is_some(), Button::new("Export CSV…")).clicked() {
                 files.export(
@@ -134,13 +134,23 @@ impl SweepView {
             egui::ScrollArea::vertical().show(ui, |ui| studies(ui, document, files, true));
             return None;
         };
-        let (value, sampler) = chart::show(ui, curves, scene.progress, is_current)?;
+        let (value, sampler) = chart::show(
+            ui,
+            curves,
+            &document.preset.setting_name(&curves.path),
+            scene.progress,
+            is_current,
+        )?;
         Some(scene.jobs[value][sampler].clone())
     }
 
     fn setting(&mut self, ui: &mut Ui, spec: &mut SweepSpec, preset: &Preset, session: &Session) {
         ui.weak("Vary");
-        let shown = if spec.vary.is_empty() { "choose a setting" } else { &spec.vary };
+        let shown = if spec.vary.is_empty() {
+            "choose a setting".to_owned()
+        } else {
+            preset.setting_name(&spec.vary)
+        };
         let menu = ComboBox::from_id_salt("vary")
             .width(190.0)
             .height(420.0)
@@ -154,8 +164,8 @@ impl SweepView {
                     .unwrap_or_default();
                 for (field, value) in preset.numeric_fields() {
                     if chosen(
-                        ui.selectable_label(field.key == spec.vary, &*field.key)
-                            .on_hover_text(field.help),
+                        ui.selectable_label(field.key == spec.vary, field.full_name())
+                            .on_hover_text(format!("{}\nIn a preset: {}", field.help, field.key)),
                         ui,
                     ) {
                         let automatic =
@@ -200,7 +210,7 @@ impl SweepView {
             .on_hover_text(
                 "Runs at each value. From two on, a band shows their standard deviation.",
             );
-        let width = ((ui.available_width() - 230.0) / 2.0).clamp(60.0, 220.0);
+        let width = ((ui.available_size_before_wrap().x - 240.0) / 2.0).clamp(104.0, 220.0);
         ui.weak("Samplers")
             .on_hover_text("Names parted by commas, such as gmm-lrds:guided, smc, dds.");
         if let Some(text) = form::text(
@@ -230,7 +240,7 @@ fn studies(ui: &mut Ui, document: &mut Document, files: &mut Files, is_page: boo
         {
             let button = Button::new(theme::two_lines(
                 ui,
-                theme::strong(format!("{}\n", built_in.name)),
+                theme::strong(format!("{}\n", super::gallery::title(built_in.name))),
                 theme::note(description),
             ))
             .wrap();

@@ -1,6 +1,8 @@
 //! The window, driven as a user would. The harness also fails on a glyph that no font has,
 //! and on a control with no name for a screen reader.
 
+mod first_minute;
+mod fit;
 mod monkey;
 mod own_targets;
 mod teaching;
@@ -19,11 +21,13 @@ use crate::worker::State;
 
 type Window = Harness<'static, App>;
 
+/// On the opening demo, or on a preset with the Details shown.
 fn window(preset: Option<&str>) -> Window {
     let launch = Launch {
         document: preset
             .map(|text| Document::new(Preset::from_ron(text).unwrap(), "rings".as_ref())),
         threads: Some(2),
+        has_details: preset.is_some(),
         ..Launch::default()
     };
     Harness::builder()
@@ -82,16 +86,19 @@ fn snapshot(window: &Window) -> &Snapshot {
     window.state().session.snapshot().unwrap()
 }
 
-#[test]
-fn it_opens_on_a_demo_that_puts_mcmc_right_and_then_rests() {
-    let mut window = window(None);
-    finish(&mut window);
-    window.get_by_label("off by 26.7%");
-    window.get_by_label_contains("Trust the reweighted mode weights");
-    assert!((snapshot(&window).conclusion.as_ref().unwrap().estimate.raw[0] - 0.6).abs() < 0.025);
-    // `run` fails if frames keep being asked for.
-    window.run_steps(60);
-    window.run();
+fn press(window: &mut Window, key: Key) {
+    window.key_press(key);
+    window.run_steps(4);
+}
+
+/// Where a point of the plane is on the target's plot.
+fn place(window: &Window, [x, y]: [f64; 2]) -> egui::Pos2 {
+    let rect = window.get_by_label("Target plot").rect();
+    let bounds = window.state().canvas.view().window.unwrap().0;
+    rect.lerp_inside(egui::vec2(
+        ((x - bounds.min[0]) / bounds.size()[0]) as f32,
+        ((bounds.max[1] - y) / bounds.size()[1]) as f32,
+    ))
 }
 
 #[test]
@@ -114,7 +121,7 @@ fn pick_run_pause_edit_save_and_reopen() {
 
     click(&mut window, &["Advanced sampler settings"]);
     type_into(&mut window, Role::SpinButton, "Updates", "40");
-    click(&mut window, &["Run"]);
+    click(&mut window, &["Play"]);
     finish(&mut window);
     assert_eq!(
         snapshot(&window).seconds[Stage::Mcmc as usize],
@@ -136,7 +143,7 @@ fn pick_run_pause_edit_save_and_reopen() {
     assert_eq!(Preset::open(&path).unwrap(), saved);
     window.get_by_label("mine");
 
-    click(&mut window, &["Presets ▾", "phi4"]);
+    click(&mut window, &["Gallery", "phi4"]);
     assert_eq!(window.state().document.preset, Preset::open("phi4").unwrap());
     click(&mut window, &["File ▾", "mine.ron"]);
     finish(&mut window);
@@ -159,7 +166,7 @@ fn a_wrong_file_or_setting_is_explained_and_the_work_stays() {
 
     window.state_mut().document.preset.set(&[("target", "Rings()")]).unwrap();
     finish(&mut window);
-    type_into(&mut window, Role::SpinButton, "Radii 1", "1");
+    type_into(&mut window, Role::SpinButton, "Radius 1", "1");
     window.get_by_label_contains("`target.radii.1` must differ");
     assert!(snapshot(&window).conclusion.is_some());
     window.key_press_modifiers(Modifiers::COMMAND, Key::Z);
@@ -171,11 +178,11 @@ fn a_wrong_file_or_setting_is_explained_and_the_work_stays() {
 fn unsaved_changes_are_not_lost_unasked() {
     let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
     type_into(&mut window, Role::SpinButton, "Seed", "7");
-    click(&mut window, &["Presets ▾", "checkerboard", "Cancel"]);
+    click(&mut window, &["Gallery", "checkerboard", "Cancel"]);
     assert_eq!(window.state().document.preset.seed, 7);
     let restored = Document::restore(window.state().document.store()).unwrap();
     assert!(restored.is_edited() && restored.preset.seed == 7);
-    click(&mut window, &["Presets ▾", "checkerboard", "Discard them"]);
+    click(&mut window, &["Gallery", "checkerboard", "Discard them"]);
     assert_eq!(window.state().document.title(), "checkerboard");
 }
 
@@ -265,12 +272,12 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
             .is_ok();
         finish(&mut window);
         if has_energy {
-            click(&mut window, &["Energy"]);
+            click(&mut window, &["Energy", "Negatives"]);
             until(&mut window, |snapshot| {
                 snapshot.scenes.level.as_ref().is_some_and(|level| level.negatives.len() >= 64)
             });
             window.get_by_label("Swap rate");
-            window.get_by_label("Noise level").set_value_accesskit(0.5);
+            window.get_by_label("Timeline").set_value_accesskit(0.5);
             until(&mut window, |snapshot| {
                 snapshot.scenes.level.as_ref().is_some_and(|level| level.data.is_some())
             });
@@ -281,7 +288,9 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
             &["Traces", "Table", "Draws", "Enlarge MCMC", "Shrink MCMC", "Diffusion"],
         );
         until(&mut window, |snapshot| snapshot.scenes.flow.is_some());
-        click(&mut window, &["Play the diffusion", "Hold the diffusion", "Results"]);
+        click(&mut window, &["Play", "Pause", "Next stage", "Noising", "Denoising", "Diagnostics"]);
+        until(&mut window, |snapshot| snapshot.scenes.misfit.is_some());
+        click(&mut window, &["Results"]);
         until(&mut window, |snapshot| snapshot.scenes.pairs.is_some());
         click(&mut window, &["Pipeline"]);
     }

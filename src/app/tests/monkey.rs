@@ -36,9 +36,11 @@ const WORDS: [&str; 14] = [
     "-x^2 - (y^2 - 4)^2",
     "log(x) - (",
 ];
-const KEYS: [Key; 14] = [
+const KEYS: [Key; 16] = [
     Key::Space,
     Key::S,
+    Key::D,
+    Key::N,
     Key::R,
     Key::T,
     Key::F5,
@@ -86,6 +88,8 @@ fn act(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
                 Key::Num4,
                 Key::Num5,
                 Key::Num6,
+                Key::Num7,
+                Key::Num8,
             ]
             .choose(rng)
             .unwrap();
@@ -123,7 +127,9 @@ fn use_a_control(window: &mut Window, rng: &mut Xoshiro256PlusPlus) -> String {
     };
     let nodes: Vec<_> = window.query_all(by().predicate(is_usable)).collect();
     // What has just opened comes last, and gets more than its share.
-    let is_asking = window.state().files.is_asking() || egui::Popup::is_any_open(&window.ctx);
+    let is_asking = window.state().files.is_asking()
+        || window.state().chrome.shows_gallery
+        || egui::Popup::is_any_open(&window.ctx);
     let Some(node) = nodes
         [if is_asking { nodes.len().saturating_sub(rng.random_range(2..20)) } else { 0 }..]
         .choose(rng)

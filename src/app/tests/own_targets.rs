@@ -1,4 +1,4 @@
-use egui::{Pos2, vec2};
+use egui::vec2;
 
 use super::*;
 use crate::target::TargetSpec;
@@ -6,16 +6,6 @@ use crate::target::TargetSpec;
 fn weights(window: &mut Window) -> Vec<f64> {
     finish(window);
     snapshot(window).scenes.target.as_ref().unwrap().truth.weights().to_vec()
-}
-
-/// Where a point of the plane is on the target's plot.
-fn place(window: &Window, [x, y]: [f64; 2]) -> Pos2 {
-    let rect = window.get_by_label("Target plot").rect();
-    let bounds = window.state().canvas.view().window.unwrap().0;
-    rect.lerp_inside(vec2(
-        ((x - bounds.min[0]) / bounds.size()[0]) as f32,
-        ((bounds.max[1] - y) / bounds.size()[1]) as f32,
-    ))
 }
 
 fn drag(window: &mut Window, from: [f64; 2], to: [f64; 2]) {
@@ -47,7 +37,9 @@ fn a_formula_is_typed_mended_slid_saved_and_reopened() {
     drag(&mut window, [-2.0, 0.0], [-2.0, 0.0]);
     assert_eq!(weights(&mut window).len(), 2);
     assert!(window.query_all_by_label_contains("Found a peak at (").next().is_some());
-    click(&mut window, &["Weights on a log scale", "Rescue"]);
+    window.get_by_role_and_label(Role::ComboBox, "Rescue").click_accesskit();
+    window.run_steps(8);
+    click(&mut window, &["Off", "Weights on a log scale"]);
     assert_eq!(weights(&mut window).len(), 1);
     window.get_by_label_contains("was never shown to the sampler");
     click(&mut window, &["Add a start point there"]);

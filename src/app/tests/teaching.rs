@@ -1,11 +1,6 @@
 use super::*;
 use crate::lesson::Lesson;
 
-fn press(window: &mut Window, key: Key) {
-    window.key_press(key);
-    window.run_steps(4);
-}
-
 /// Waits for a file that another thread draws.
 fn awaited(window: &mut Window, path: &std::path::Path) -> Vec<u8> {
     give_path(window, path);
@@ -14,10 +9,16 @@ fn awaited(window: &mut Window, path: &std::path::Path) -> Vec<u8> {
 }
 
 #[test]
-fn a_clicker_leads_through_every_lesson_while_presenting() {
+fn a_lesson_holds_its_answer_back_and_its_steps_are_computed_ahead() {
     let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
     click(&mut window, &["Learn", "Begin lesson 1"]);
-    until(&mut window, |snapshot| snapshot.scenes.walk.is_some());
+    let step = &Lesson::built_in()[0].steps[0];
+    assert!(
+        window.query_by_label(&step.parts[2].text).is_none()
+            && window.query_by_label("Barrier").is_none()
+    );
+    click(&mut window, &["Next →", "Next →", "Notes"]);
+    window.get_by_label(&step.notes);
     window.get_by_role_and_label(Role::Slider, "Barrier").set_value_accesskit(1.0);
     until(&mut window, |snapshot| {
         snapshot
@@ -26,21 +27,30 @@ fn a_clicker_leads_through_every_lesson_while_presenting() {
             .as_ref()
             .is_some_and(|walk| walk.modes.iter().any(|modes| modes[0] == 1))
     });
+    until(&mut window, |snapshot| snapshot.state == State::Done && snapshot.ahead == 0);
+
+    // The first thing that the worker says of another step is its finished run.
+    let mut go = |name: &str| {
+        window.get_by_label(name).click_accesskit();
+        window.step();
+        let before = snapshot(&window).run;
+        while snapshot(&window).run == before {
+            window.step();
+        }
+        snapshot(&window).conclusion.clone().unwrap()
+    };
+    let [third, _, again] = ["1.3", "1.2", "1.3"].map(|step| go(&format!("Go to step {step}")));
+    assert!(std::sync::Arc::ptr_eq(&third, &again));
+
     press(&mut window, Key::F5);
     assert!(window.query_by_label("Lessons").is_none());
-    for step in Lesson::built_in().iter().flat_map(|lesson| &lesson.steps) {
-        until(&mut window, |snapshot| snapshot.scenes.chains.is_some());
-        window.get_by_label(&step.text);
-        press(&mut window, Key::PageDown);
-    }
-    press(&mut window, Key::ArrowLeft);
+    window.get_by_label(&Lesson::built_in()[0].steps[2].notes);
+    press(&mut window, Key::N);
+    press(&mut window, Key::PageUp);
+    assert_eq!(window.state().learn_view.place(), Some(((0, 1), Page::Formula)));
     press(&mut window, Key::Escape);
-    assert_eq!(
-        (window.state().learn_view.place, window.state().chrome.is_presenting()),
-        (Some((5, 1)), false)
-    );
     press(&mut window, Key::F1);
-    window.get_by_label("Run or pause");
+    window.get_by_label("Play or pause");
 }
 
 #[test]
@@ -66,7 +76,7 @@ fn a_lecturers_own_lesson_opens_beside_its_preset() {
 fn a_sweep_fills_in_resumes_and_opens_a_run() {
     let mut window =
         window(Some("(samples: 2048, target: TwoModes(dim: 2), sampler: ReferenceIs())"));
-    click(&mut window, &["Sweep", "Setting to vary", "target.weight"]);
+    click(&mut window, &["Sweep", "Setting to vary", "Target: Weight 0"]);
     type_into(&mut window, Role::TextInput, "Values to try", "0.2, 0.7");
     click(&mut window, &["Start the sweep"]);
     let has_done = |runs: usize| {
@@ -109,7 +119,7 @@ fn training_is_scrubbed_and_plots_leave_as_figures_and_films() {
         "(samples: 2048, target: TwoModes(dim: 2, weight: 0.9), sampler: GmmLrds(updates: 6, rate: 0.05))",
     ));
     finish(&mut window);
-    window.get_by_label("Training timeline").set_value_accesskit(0.0);
+    window.get_by_label("Timeline").set_value_accesskit(0.0);
     until(&mut window, |snapshot| snapshot.scenes.sampler.as_ref().unwrap().moment == Some(0));
     let untrained = &snapshot(&window).scenes.sampler.as_ref().unwrap().estimate;
     assert!(

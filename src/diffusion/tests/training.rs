@@ -124,7 +124,8 @@ fn the_shown_guidance_approaches_the_exact_one() {
     let diffusion = rds.diffusion().unwrap();
     let level = 28;
     let [target, own] =
-        [diffusion.noised(&skewed_pair(), level), diffusion.noised_reference(level)];
+        [diffusion.noised(&skewed_pair(), level), diffusion.noised_reference(level)]
+            .map(|noised| noised.in_target_coordinates());
     let points = target.sample(320, Stream::new(0));
     let mut error = 0.0;
     let mut size = 0.0;

@@ -163,12 +163,16 @@ impl Settings for Picture {
         let help =
             "Ink fainter than this share of the strongest counts as none, which parts the modes.";
         form.edit(
-            Field::new("threshold", "Threshold", help).real(0.0, 0.95, 0.002),
+            Field::new("threshold", "Threshold", help).real(0.0, 0.95, 0.002).slider(0.0, 0.95),
             &mut self.threshold,
             default.threshold,
         );
         let help = "Rounds of smoothing. Soft edges are easier to sample.";
-        form.edit(Field::new("blur", "Blur", help).integer(0, 200), &mut self.blur, default.blur);
+        form.edit(
+            Field::new("blur", "Blur", help).integer(0, 200).slider(0.0, 20.0),
+            &mut self.blur,
+            default.blur,
+        );
     }
 
     fn paths(&mut self) -> Vec<&mut String> {

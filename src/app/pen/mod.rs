@@ -1,5 +1,8 @@
 //! Drawing in a plot's own coordinates.
 
+mod curves;
+mod weights;
+
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -21,7 +24,8 @@ const UNIT: Rect = Rect { min: Pos2::ZERO, max: pos2(1.0, 1.0) };
 /// A heat map's texture, with what it was coloured from.
 struct Colored {
     heat: Arc<Heat>,
-    style: (Palette, bool),
+    /// Whether it is for the dark theme, and for the log scale; and its ramp.
+    style: (bool, bool, Ramp),
     texture: TextureHandle,
 }
 
@@ -75,7 +79,9 @@ impl Textures {
             transform,
             palette: Palette::of(ui),
             colors: Colors::of(ui),
-            labels,
+            labels: [0, 1].map(|index| axis(index).title()),
+            is_logarithmic: self.log_scale,
+            taken: RefCell::default(),
             name,
             textures: self,
         }
@@ -91,6 +97,10 @@ pub struct Pen<'a> {
     transform: PlotTransform,
     pub palette: Palette,
     pub colors: Colors,
+    /// Whether heat maps are on the log scale.
+    pub is_logarithmic: bool,
+    /// The places of the texts so far.
+    taken: RefCell<Vec<Rect>>,
     labels: [String; 2],
     name: &'static str,
     textures: &'a mut Textures,
@@ -150,6 +160,15 @@ impl Pen<'_> {
         self.amend(|_, legend| *legend = mode_legend(self.palette, names));
     }
 
+    pub fn frame(&self) -> Rect {
+        *self.transform.frame()
+    }
+
+    /// For a cloud of some thousand dots.
+    pub fn dot_radius(&self) -> f32 {
+        (self.frame().size().min_elem() / 180.0).clamp(1.2, 2.3)
+    }
+
     /// The point under a position on the screen.
     pub fn point_at(&self, position: Pos2) -> [f64; 2] {
         let point = self.transform.value_from_position(position);
@@ -188,7 +207,7 @@ impl Pen<'_> {
     }
 
     pub fn heat(&mut self, heat: &Arc<Heat>, ramp: Ramp) {
-        let style = (self.palette, self.textures.log_scale);
+        let style = (self.palette.is_dark, self.is_logarithmic, ramp);
         let scale = self.palette.density(ramp);
         let rect = Rect::from_two_pos(self.place(heat.bounds.min), self.place(heat.bounds.max));
         if !self
@@ -197,42 +216,26 @@ impl Pen<'_> {
             .get(self.name)
             .is_some_and(|colored| Arc::ptr_eq(&colored.heat, heat) && colored.style == style)
         {
-            let image = ColorImage::new(heat.size, pixels(heat, scale, self.textures.log_scale));
+            let image = ColorImage::new(heat.size, pixels(heat, scale, self.is_logarithmic));
             let texture = self.painter.ctx().load_texture(self.name, image, TextureOptions::LINEAR);
             self.textures
                 .heats
                 .insert(self.name, Colored { heat: Arc::clone(heat), style, texture });
         }
         self.painter.image(self.textures.heats[self.name].texture.id(), rect, UNIT, Color32::WHITE);
-        self.record(|| colored(heat, scale, self.textures.log_scale));
+        self.record(|| colored(heat, scale, self.is_logarithmic));
     }
 
-    /// The key to [`Self::heat`], in the top right corner.
-    pub fn color_bar(&self, heat: &Heat, ramp: Ramp) {
+    /// The key to [`Self::heat`]. A figure has it even if the screen does not.
+    pub fn color_bar(&self, heat: &Heat, ramp: Ramp, is_on_screen: bool) {
         let top = heat.log_top.exp();
-        let corner = self.painter.clip_rect().right_top();
-        let label =
-            self.text(corner + vec2(-5.0, 3.0), Align2::RIGHT_TOP, &charts::two_digits(top));
-        let bar = Rect::from_min_size(label.left_center() - vec2(60.0, 3.0), vec2(56.0, 6.0));
-        let mut mesh = Mesh::default();
-        for step in 0..32 {
-            let [from, to] =
-                [0, 1].map(|end| bar.lerp_inside(vec2((step + end) as f32 / 32.0, end as f32)));
-            mesh.add_colored_rect(
-                Rect::from_min_max(from, to),
-                self.palette.density(ramp)[8 * step + 7],
-            );
+        let bottom = if self.is_logarithmic { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
+        if is_on_screen {
+            self.key(self.palette.density(ramp), [bottom, top].map(charts::two_digits));
         }
-        self.painter.add(mesh);
-        self.painter.rect_stroke(
-            bar,
-            0.0,
-            Stroke::new(1.0, self.colors.line),
-            egui::StrokeKind::Outside,
-        );
         self.amend(|panel, _| {
             let power = heat.log_top / std::f64::consts::LN_10;
-            let (label, range, scale) = match (top.is_normal(), self.textures.log_scale) {
+            let (label, range, scale) = match (top.is_normal(), self.is_logarithmic) {
                 (true, true) => ("density", [power - LOG_RANGE, power], Scale::Log),
                 (true, false) => ("density", [0.0, top], Scale::Plain),
                 (false, true) => ("density over its largest", [-LOG_RANGE, 0.0], Scale::Log),
@@ -243,12 +246,33 @@ impl Pen<'_> {
                 axis: Axis { label: label.to_owned(), range, scale },
             });
         });
-        let bottom = if self.textures.log_scale { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
-        self.text(
-            bar.left_center() - vec2(4.0, 0.0),
-            Align2::RIGHT_CENTER,
-            &charts::two_digits(bottom),
+    }
+
+    /// A scale of colours between the names of its ends, if there is room beside the axis's name.
+    fn key(&self, scale: &[Color32; 256], [low, high]: [String; 2]) {
+        let frame = self.painter.clip_rect();
+        let room = frame.width()
+            - 6.0
+                * (self.labels[1].chars().count() + low.chars().count() + high.chars().count())
+                    as f32;
+        let down = if room < 84.0 { 17.0 } else { 3.0 };
+        let label = self.text(frame.right_top() + vec2(-5.0, down), Align2::RIGHT_TOP, &high);
+        let bar = Rect::from_min_size(label.left_center() - vec2(52.0, 3.0), vec2(48.0, 6.0));
+        let mut mesh = Mesh::default();
+        for step in 0..32 {
+            let [from, to] =
+                [0, 1].map(|end| bar.lerp_inside(vec2((step + end) as f32 / 32.0, end as f32)));
+            mesh.add_colored_rect(Rect::from_min_max(from, to), scale[8 * step + 7]);
+        }
+        self.painter.add(mesh);
+        self.painter.rect_stroke(
+            bar,
+            0.0,
+            Stroke::new(1.0, self.colors.line),
+            egui::StrokeKind::Outside,
         );
+        self.taken.borrow_mut().push(bar);
+        self.text(bar.left_center() - vec2(4.0, 0.0), Align2::RIGHT_CENTER, &low);
     }
 
     /// One mesh of textured squares: a tenth of the cost of as many circles.
@@ -311,40 +335,43 @@ impl Pen<'_> {
         }
     }
 
-    /// A line of text in the bottom left corner.
+    /// A line of text in the bottom left corner, or above what is there.
     pub fn remark(&self, text: &str, color: Color32) {
-        self.painter.text(
-            self.painter.clip_rect().left_bottom() + vec2(8.0, -6.0),
-            Align2::LEFT_BOTTOM,
-            text,
-            FontId::proportional(13.0),
-            color,
-        );
-    }
-
-    /// Names the axes in the corners, and says what is awaited, if anything is.
-    pub fn finish(self, awaited: Option<&str>) {
-        let frame = self.painter.clip_rect();
-        self.text(frame.right_bottom() - vec2(5.0, 3.0), Align2::RIGHT_BOTTOM, &self.labels[0]);
-        self.text(frame.left_top() + vec2(5.0, 3.0), Align2::LEFT_TOP, &self.labels[1]);
-        if let Some(text) = awaited {
-            self.painter.text(
-                frame.center(),
-                Align2::CENTER_CENTER,
-                text,
-                FontId::proportional(13.0),
-                self.colors.weak,
-            );
+        let frame = self.painter.clip_rect().shrink2(vec2(5.0, 9.0));
+        let galley =
+            self.painter.layout(text.to_owned(), FontId::proportional(12.0), color, frame.width());
+        let wanted = Align2::LEFT_BOTTOM.anchor_size(frame.left_bottom(), galley.size());
+        let place = charts::free_place(wanted, frame, &self.taken.borrow());
+        if let Some(place) = place {
+            self.taken.borrow_mut().push(place);
+            self.painter.rect_filled(place.expand(1.0), 3.0, self.colors.plot.gamma_multiply(0.7));
+            self.painter.galley(place.min, galley, color);
         }
     }
 
-    fn text(&self, position: Pos2, anchor: Align2, text: &str) -> Rect {
-        self.painter.text(
-            position,
-            anchor,
-            text,
-            FontId::proportional(theme::SMALL_SIZE - 0.5),
+    /// In the corners. Later texts keep clear of them.
+    pub fn name_axes(&self) {
+        let frame = self.painter.clip_rect();
+        self.text(frame.right_bottom() - vec2(5.0, 9.0), Align2::RIGHT_BOTTOM, &self.labels[0]);
+        self.text(frame.left_top() + vec2(5.0, 3.0), Align2::LEFT_TOP, &self.labels[1]);
+    }
+
+    /// Says what is awaited, in place of a picture.
+    pub fn wait_for(&self, text: &str) {
+        let frame = self.painter.clip_rect();
+        let galley = self.painter.layout(
+            text.to_owned(),
+            FontId::proportional(13.0),
             self.colors.weak,
-        )
+            frame.width() - 8.0,
+        );
+        self.painter.galley(frame.center() - 0.5 * galley.size(), galley, self.colors.weak);
+    }
+
+    fn text(&self, position: Pos2, anchor: Align2, text: &str) -> Rect {
+        let font = FontId::proportional(theme::SMALL_SIZE - 0.5);
+        let place = self.painter.text(position, anchor, text, font, self.colors.weak);
+        self.taken.borrow_mut().push(place);
+        place
     }
 }
