@@ -19,15 +19,19 @@ TARGETS = {
     "turned bananas, 19-D": generate(33).preset,
     "turned skew, 69-D": generate(20).preset,
 }
+ANNEALING = ["check.warp=false", "check.bridge=Annealing"]
+DIFFUSION = ["check.warp=false", "check.bridge=Diffusion"]
+BUDGET = ["check.survey=false", "check.evaluations=400000"]
 SETTINGS = {
     "the sampler alone": ["check.evaluations=0"],
     "both sides": ["check.survey=false", "check.warp=false", "check.bridge=Direct"],
     "and the survey": ["check.warp=false", "check.bridge=Direct"],
     "and the warp": ["check.bridge=Direct"],
-    "and annealing (the default)": [],
-    "and the diffusion instead": ["check.bridge=Diffusion"],
-    "annealing, on a budget": ["check.bridge=Annealing", "check.evaluations=400000"],
-    "the diffusion, on a budget": ["check.bridge=Diffusion", "check.evaluations=400000"],
+    "and a bridge where needed (the default)": [],
+    "annealing in place of the warp": ANNEALING,
+    "the diffusion in place of the warp": DIFFUSION,
+    "annealing, on a budget": [*ANNEALING, *BUDGET],
+    "the diffusion, on a budget": [*DIFFUSION, *BUDGET],
 }
 # The table's own settings draw these, whatever the answer.
 EXPECTED = {"not_surveyed", "out_of_budget"}

@@ -110,8 +110,10 @@ impl DiffusionView {
         }
         ui.horizontal_wrapped(|ui| {
             ui.selectable_value(&mut self.is_forward, true, "Noising")
+                .accessible_name("Show the noising")
                 .on_hover_text("Add noise to the chains' draws, until the modes merge.");
             ui.selectable_value(&mut self.is_forward, false, "Denoising")
+                .accessible_name("Show the denoising")
                 .on_hover_text("The sampler itself, from noise to samples.");
             if is_narrow {
                 ui.end_row();

@@ -51,14 +51,15 @@ pub fn show(
                 ui.data(|data| data.get_temp(id)).unwrap_or(has_details || index == 0);
             is_open ^= header(ui, index + 1, name, stages, snapshot, is_open, has_details);
             ui.data_mut(|data| data.insert_temp(id, is_open));
-            match index {
+            // Findings come and go above a control, which must keep its focus meanwhile.
+            ui.scope_builder(egui::UiBuilder::new().scope_id(id.with("body")), |ui| match index {
                 _ if !is_open => drop(ui.label(theme::note(line))),
                 0 => panel.target(ui, editor),
                 1 => panel.mcmc(ui),
                 2 => panel.reference(ui),
                 3 => panel.sampler(ui),
                 _ => panel.check(ui),
-            }
+            });
         }
     });
     (session.options, session.permit) = (panel.options, panel.permit);

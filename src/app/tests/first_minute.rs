@@ -193,7 +193,7 @@ fn the_diagnostics_show_a_reference_with_the_wrong_weights_and_the_noising_ends_
         );
         assert!((mean - ratio.ln()).abs() < 0.02, "{mean}");
     }
-    click(&mut window, &["Diffusion", "Noising"]);
+    click(&mut window, &["Diffusion", "Show the noising"]);
     until(&mut window, |snapshot| snapshot.scenes.noising.is_some());
     // The modes lie at ±1, so the draws and the noise both have a spread of about 1. There are 512.
     let paths = snapshot(&window).scenes.noising.as_ref().unwrap();

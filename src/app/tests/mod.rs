@@ -187,6 +187,17 @@ fn unsaved_changes_are_not_lost_unasked() {
 }
 
 #[test]
+fn a_field_keeps_its_focus_while_findings_above_it_come_and_go() {
+    let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
+    finish(&mut window);
+    window.get_by_role_and_label(Role::SpinButton, "Seed").focus();
+    window.run_steps(2);
+    window.state_mut().session.send(crate::worker::Command::Reset);
+    until(&mut window, |snapshot| snapshot.scenes.chains.is_none());
+    assert!(window.get_by_role_and_label(Role::SpinButton, "Seed").is_focused());
+}
+
+#[test]
 fn a_restart_rereads_a_file_that_has_no_unsaved_changes() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("mine.ron");
@@ -288,7 +299,17 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
             &["Traces", "Table", "Draws", "Enlarge MCMC", "Shrink MCMC", "Diffusion"],
         );
         until(&mut window, |snapshot| snapshot.scenes.flow.is_some());
-        click(&mut window, &["Play", "Pause", "Next stage", "Noising", "Denoising", "Diagnostics"]);
+        click(
+            &mut window,
+            &[
+                "Play",
+                "Pause",
+                "Next stage",
+                "Show the noising",
+                "Show the denoising",
+                "Diagnostics",
+            ],
+        );
         until(&mut window, |snapshot| snapshot.scenes.misfit.is_some());
         click(&mut window, &["Results"]);
         until(&mut window, |snapshot| snapshot.scenes.pairs.is_some());
