@@ -41,29 +41,45 @@ pub fn mixing(draws: &[f64], length: usize) -> Result<Mixing, Undefined> {
     if halves.clone().all(|chain| chain.iter().all(|&value| value == chain[0])) {
         return Err(Undefined::Constant);
     }
-    let mut sorted: Vec<(f64, u32)> = halves.flatten().copied().zip(0..).collect();
-    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    // Integers in the same order sort faster.
+    let flip = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+    let mut keys: Vec<(i64, u32)> =
+        halves.flatten().map(|value| flip(value.to_bits().cast_signed())).zip(0..).collect();
+    keys.sort_unstable_by_key(|entry| entry.0);
+    let mut sorted: Vec<(f64, u32)> = keys
+        .into_iter()
+        .map(|(key, place)| (f64::from_bits(flip(key).cast_unsigned()), place))
+        .collect();
     let count = sorted.len();
-    let bulk = split_mixing(&normal_scores(&sorted), half, true);
+    let mut by_rank: Vec<f64> =
+        (1..=count / 2).map(|rank| normal_score(rank as f64, count)).collect();
+    by_rank.extend(by_rank.clone().into_iter().rev().map(|score| -score));
+    let bulk = split_mixing(&normal_scores(&sorted, &by_rank), half, true);
 
     let median = f64::midpoint(sorted[count / 2 - 1].0, sorted[count / 2].0);
     sorted.iter_mut().for_each(|entry| entry.0 = (entry.0 - median).abs());
     // Two sorted runs, which the stable sort only has to merge.
     sorted[..count / 2].reverse();
     sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let tails = split_mixing(&normal_scores(&sorted), half, false);
+    let tails = split_mixing(&normal_scores(&sorted, &by_rank), half, false);
     Ok(Mixing { r_hat: bulk.r_hat.max(tails.r_hat), ..bulk })
 }
 
-/// From sorted values with their places. Ties share their mean rank.
-fn normal_scores(sorted: &[(f64, u32)]) -> Vec<f64> {
+fn normal_score(rank: f64, count: usize) -> f64 {
+    normal_quantile((rank - 0.375) / (count as f64 + 0.25))
+}
+
+/// From sorted values with their places, and the score of each whole rank. Ties share their mean rank.
+fn normal_scores(sorted: &[(f64, u32)], by_rank: &[f64]) -> Vec<f64> {
     let mut scores = vec![0.0; sorted.len()];
-    let mut below = 0.0;
+    let mut below = 0;
     for ties in sorted.chunk_by(|a, b| a.0 == b.0) {
-        let rank = below + f64::midpoint(1.0, ties.len() as f64);
-        let score = normal_quantile((rank - 0.375) / (sorted.len() as f64 + 0.25));
+        let score = match ties.len() {
+            1 => by_rank[below],
+            tied => normal_score(below as f64 + f64::midpoint(1.0, tied as f64), sorted.len()),
+        };
         ties.iter().for_each(|&(_, place)| scores[place as usize] = score);
-        below += ties.len() as f64;
+        below += ties.len();
     }
     scores
 }
