@@ -165,7 +165,10 @@ impl ProgramDensity {
     fn ask(&self, points: &[f64], shape: Shape) -> Outcome<Vec<f64>> {
         let request = shape.encode(points);
         let mut slot = self.process.lock().unwrap_or_else(PoisonError::into_inner);
-        let process = slot.take().map_or_else(|| Process::start(&self.program), Ok)?;
+        let process = slot
+            .take()
+            .filter(|process| !process.has_failed_elsewhere())
+            .map_or_else(|| Process::start(&self.program), Ok)?;
         slot.insert(process).ask(request, shape).map_err(Halt::Failed)
     }
 }

@@ -4,6 +4,7 @@ use std::io::{BufReader, Read, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::ThreadId;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
@@ -31,6 +32,8 @@ pub struct Process {
     silence: Receiver<()>,
     timeout: Duration,
     failure: Option<String>,
+    /// The thread whose request ended it, unless it hung.
+    ended_by: Option<ThreadId>,
 }
 
 impl Process {
@@ -70,6 +73,7 @@ impl Process {
             silence,
             timeout: Duration::from_secs_f64(program.timeout),
             failure: None,
+            ended_by: None,
         };
         let complaints = Arc::clone(&process.complaints);
         let converse = move || {
@@ -114,6 +118,12 @@ impl Process {
         self.failure.is_some()
     }
 
+    /// Whether it failed at another thread's points, which says nothing of this one's. A hang counts
+    /// for all, or each would wait it out in turn.
+    pub fn has_failed_elsewhere(&self) -> bool {
+        self.ended_by.is_some_and(|thread| thread != std::thread::current().id())
+    }
+
     /// For each point, its value and perhaps its gradient. After a failure the program is stopped,
     /// and every call gives the same message.
     pub fn ask(&mut self, request: Vec<u8>, shape: Shape) -> Result<Vec<f64>, String> {
@@ -121,7 +131,10 @@ impl Process {
             return Err(failure.clone());
         }
         drop(self.requests.send((request, shape)));
-        let cause = match self.answers.recv_timeout(self.timeout) {
+        let answer = self.answers.recv_timeout(self.timeout);
+        let has_ended = !matches!(answer, Ok(Ok(_)) | Err(RecvTimeoutError::Timeout));
+        self.ended_by = has_ended.then(|| std::thread::current().id());
+        let cause = match answer {
             Ok(Ok(numbers)) => return Ok(numbers),
             Ok(Err(AnswerError::Nonsense(nonsense))) => nonsense,
             Err(RecvTimeoutError::Timeout) => format!(
