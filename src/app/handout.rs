@@ -39,7 +39,7 @@ impl Offscreen {
     /// Returns the plot that it caught, if one was asked for.
     fn frame(&mut self) -> Option<Figure> {
         let screen_rect =
-            Some(egui::Rect::from_min_size(egui::Pos2::ZERO, egui::vec2(1440.0, 640.0)));
+            Some(egui::Rect::from_min_size(egui::Pos2::ZERO, egui::vec2(1440.0, 900.0)));
         let mut caught = None;
         let input = egui::RawInput { screen_rect, ..Default::default() };
         let mut output =

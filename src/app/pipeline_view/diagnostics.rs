@@ -242,7 +242,7 @@ pub fn sides(ui: &mut Ui, Board { snapshot, target, reveals, .. }: &Board<'_>) {
         .show_grid([true, false])
         .height(ui.available_height() - LEGEND_HEIGHT);
     let plot = x_axis(ui, plot, |power| {
-        if power.abs() > 3.0 {
+        if power.abs() > 4.0 {
             power_of_ten(power)
         } else {
             charts::two_digits(10.0_f64.powf(power + 2.0)) + "%"
