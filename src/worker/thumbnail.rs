@@ -9,8 +9,12 @@ use crate::nn::Backend;
 use crate::pipeline::Pipeline;
 use crate::preset::Preset;
 
-/// Some draws of every mode, in the unit square.
+/// Some draws of every mode, in the unit square. It takes one thread, and leaves the rest to the run.
 pub fn thumbnail(preset: Preset) -> Result<Vec<Dot>, Error> {
+    crate::thread_pool(Some(1))?.install(|| draw(preset))
+}
+
+fn draw(preset: Preset) -> Result<Vec<Dot>, Error> {
     let problem =
         Pipeline::new(Setup::new(preset, Backend::Fused, Resources::default())).prepare()?;
     let points = pilot(&problem, &Interrupt::default())?.thinned(1024);
