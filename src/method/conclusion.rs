@@ -172,9 +172,8 @@ fn best_opinion(
         .filter(|opinion| is_usable && opinion.disputed_mode(own).is_none())
     {
         None => (None, "sampler"),
-        // Past k = ¼ the weights have no fourth moment. Their standard error then comes out too small
-        // just when their mean does, and pooling would bias log Z.
-        Some(opinion) if own.tail.is_some_and(|tail| tail.pareto_k > 0.25 && own.ess < 0.99) => {
+        // Weights with a long tail have too small a standard error, and would count for too much.
+        Some(opinion) if own.tail.is_some_and(|tail| tail.pareto_k > 0.5 && own.ess < 0.9) => {
             (Some(opinion.clone()), "two_sided")
         }
         Some(opinion) => (Some(opinion.pooled(own)), "sampler_and_two_sided"),
