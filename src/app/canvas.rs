@@ -7,7 +7,8 @@ use super::charts;
 use super::figure::capture;
 use super::pen::{Pen, Textures};
 use super::theme::Colors;
-use crate::worker::{Axes, Bounds, Plane, View, Window};
+use crate::method::Problem;
+use crate::worker::{Axes, Bounds, Plane, View, Window, has_own_units};
 
 pub struct Canvas {
     pub textures: Textures,
@@ -66,7 +67,8 @@ impl Canvas {
     }
 
     /// From right to left.
-    pub fn axis_controls(&mut self, ui: &mut Ui, dim: usize) {
+    pub fn axis_controls(&mut self, ui: &mut Ui, problem: &Problem) {
+        let dim = problem.space.dim();
         if let Axes::Coordinates(indices) = &mut self.axes {
             for (index, name) in
                 indices.iter_mut().zip(["Coordinate across", "Coordinate up"]).rev()
@@ -85,16 +87,19 @@ impl Canvas {
         {
             self.axes = Axes::Coordinates([0, 1]);
         }
-        ui.selectable_value(&mut self.axes, Axes::Principal, "Principal axes")
-            .on_hover_text("Draw the two directions in which the modes spread most.");
+        let (label, help) = match has_own_units(problem) {
+            true => ("Automatic", "Draw the two coordinates that best tell the modes apart."),
+            false => ("Principal axes", "Draw the two directions in which the modes spread most."),
+        };
+        ui.selectable_value(&mut self.axes, Axes::Principal, label).on_hover_text(help);
     }
 
     /// What a plot of this many points shows.
-    fn visible(&self, home: Bounds, size: Vec2) -> Bounds {
+    fn visible(&self, &Plane { home, keeps_aspect, .. }: &Plane, size: Vec2) -> Bounds {
         let size = [size.x, size.y].map(|side| f64::from(side.max(1.0)));
         let extent = home.size();
         let mut scale = [0, 1].map(|axis| extent[axis] / size[axis]);
-        if home.allows_equal_aspect() {
+        if keeps_aspect {
             scale = [scale[0].max(scale[1]); 2];
         }
         Bounds::around(
@@ -137,7 +142,7 @@ impl Canvas {
             .grid_color(Colors::of(ui).line.gamma_multiply(0.7))
             .allow_double_click_reset(false)
             .show(ui, |plot| {
-                visible = self.visible(plane.home, plot.response().rect.size());
+                visible = self.visible(plane, plot.response().rect.size());
                 plot.set_plot_bounds(PlotBounds::from_min_max(visible.min, visible.max));
             });
         let frame = *shown.transform.frame();
@@ -181,7 +186,7 @@ impl Canvas {
         plane: &Plane,
     ) -> Pen<'a> {
         let colors = Colors::of(ui);
-        let visible = self.visible(plane.home, rect.size());
+        let visible = self.visible(plane, rect.size());
         let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG).accessible_name(name);
         self.steer(ui, &response, plane.home, visible);
         capture::offer("Race plots", &response, true);

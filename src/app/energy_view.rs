@@ -73,8 +73,7 @@ pub fn plot<'a>(
 impl EnergyView {
     pub fn show(&mut self, ui: &mut Ui, board: &mut Board<'_>) {
         let snapshot = board.snapshot;
-        let mut cells =
-            panes::grid(ui, ui.available_rect_before_wrap(), 4, board.target.plane.home);
+        let mut cells = panes::grid(ui, ui.available_rect_before_wrap(), 4, &board.target.plane);
         for (pane, slot) in [(Pane::Target, 0), (Pane::Gmm, 2), (Pane::Ebm, 3)] {
             let ui = &mut cells[slot];
             let (title, caption) = title(pane, snapshot);

@@ -15,12 +15,24 @@ const CARD: Vec2 = vec2(310.0, 104.0);
 const GAP: f32 = 8.0;
 
 /// Each purpose, with its presets' names and titles.
-const GROUPS: [(&str, &[(&str, &str)]); 7] = [
+const GROUPS: [(&str, &[(&str, &str)]); 8] = [
     (
         "Start here",
         &[("welcome", "Three modes"), ("rings", "Rings"), ("checkerboard", "Checkerboard")],
     ),
     ("Make your own", &[("formula", "Type a formula"), ("paint", "Paint a density")]),
+    (
+        "Real science",
+        &[
+            ("planet", "A planet's period"),
+            ("two-planets", "One planet, or two?"),
+            ("galaxies", "Galaxy velocities"),
+            ("sensors", "Locating sensors"),
+            ("mueller-brown", "Müller–Brown"),
+            ("double-well-4", "Four particles"),
+            ("phi4-lattice", "The φ⁴ lattice"),
+        ],
+    ),
     (
         "The paper's targets",
         &[

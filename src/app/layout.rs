@@ -9,6 +9,7 @@ use super::pipeline_view::{Board, PipelineView, Style};
 use super::playhead::Clock;
 use super::{App, panes, results_panel, stage_panel, theme, toolbar, transport, verdict_bar};
 use crate::lesson::{Pane, Part, Reveals};
+use crate::method::Problem;
 use crate::worker::State;
 
 /// What fills the centre of the window.
@@ -269,13 +270,12 @@ impl App {
     fn tab_row(&mut self, ui: &mut Ui) {
         let has_planes = !self.panes().is_empty() || self.tab == Tab::Compare;
         let has_details = self.chrome.has_details && self.tab != Tab::Learn;
-        let dim = self
-            .session
-            .snapshot()
-            .and_then(|snapshot| snapshot.scenes.target.as_ref())
-            .map(|target| target.plane.dim());
-        let dim = dim.filter(|&dim| dim > 2 && has_details);
-        let needs_row = has_details && (dim.is_some() || ui.available_width() < 800.0);
+        let target = self.session.snapshot().and_then(|snapshot| snapshot.scenes.target.clone());
+        let problem = target
+            .as_ref()
+            .map(|target| &*target.problem)
+            .filter(|problem| problem.space.dim() > 2 && has_details);
+        let needs_row = has_details && (problem.is_some() || ui.available_width() < 800.0);
         ui.horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
             ui.spacing_mut().button_padding.x =
@@ -285,20 +285,20 @@ impl App {
             }
             if has_planes && !needs_row {
                 ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                    self.plot_controls(ui, dim, has_details)
+                    self.plot_controls(ui, problem, has_details)
                 });
             }
         });
         if has_planes && needs_row {
             let size = egui::vec2(ui.available_width(), 22.0);
             ui.allocate_ui_with_layout(size, Layout::right_to_left(Align::Center), |ui| {
-                self.plot_controls(ui, dim, true)
+                self.plot_controls(ui, problem, true)
             });
         }
     }
 
-    /// From right to left. With a `dim`, the plane can be chosen.
-    fn plot_controls(&mut self, ui: &mut Ui, dim: Option<usize>, has_details: bool) {
+    /// From right to left. With a `problem`, the plane can be chosen.
+    fn plot_controls(&mut self, ui: &mut Ui, problem: Option<&Problem>, has_details: bool) {
         if self.tab == Tab::Pipeline {
             let finished = self.session.finished();
             let button = Button::new(if self.pin.is_some() { "Unpin" } else { "Pin this run" });
@@ -315,7 +315,7 @@ impl App {
             }
         }
         self.canvas.scale_controls(ui, has_details);
-        dim.into_iter().for_each(|dim| self.canvas.axis_controls(ui, dim));
+        problem.into_iter().for_each(|problem| self.canvas.axis_controls(ui, problem));
     }
 
     fn centre(&mut self, ui: &mut Ui) {

@@ -3,7 +3,7 @@
 use egui::{Align, Layout, Rect, Response, Ui, UiBuilder, Vec2, vec2};
 
 use super::theme;
-use crate::worker::Bounds;
+use crate::worker::Plane;
 
 const GAP: Vec2 = Vec2::splat(8.0);
 /// What a pane's title and axes take from its plot.
@@ -15,12 +15,11 @@ fn pane(ui: &mut Ui, rect: Rect, index: usize) -> Ui {
     pane
 }
 
-/// `count` panes, in the grid that draws the region `home` largest. The last row's share its width.
-pub fn grid(ui: &mut Ui, area: Rect, count: usize, home: Bounds) -> Vec<Ui> {
-    let [width, height] = home.size();
+/// `count` panes, in the grid that draws the plane's home region largest. The last row's share its width.
+pub fn grid(ui: &mut Ui, area: Rect, count: usize, plane: &Plane) -> Vec<Ui> {
+    let [width, height] = plane.home.size();
     // Charts share the grid, and cannot be as thin as a plane may.
-    let aspect =
-        if home.allows_equal_aspect() { (width / height).clamp(0.8, 1.6) as f32 } else { 1.3 };
+    let aspect = if plane.keeps_aspect { (width / height).clamp(0.8, 1.6) as f32 } else { 1.3 };
     let pitch = |columns: usize| {
         ((area.size() + GAP) / vec2(columns as f32, count.div_ceil(columns) as f32)).floor()
     };

@@ -8,11 +8,13 @@ use super::proposal::Proposal;
 use super::site::{Origin, Site};
 use super::survey::{Searcher, Standing, Survey, SurveyPlan, UNCOVERED};
 use super::{Check, Work};
+use crate::density::Probe;
 use crate::halt::Outcome;
 use crate::math::lanes::splat;
 use crate::math::points::{Points, spread_indices};
 use crate::math::weights::log_sum_exp;
-use crate::modes::Peak;
+use crate::method::Problem;
+use crate::modes::{Peak, same_peak};
 use crate::warning::Doubt;
 use crate::words::percent;
 
@@ -47,6 +49,7 @@ impl Check {
         let effort = work.case.settings.effort.max(1.0) as usize;
         let plan = SurveyPlan {
             space: &problem.space,
+            priors: problem.priors.as_deref(),
             landmarks: if self.surveys == 0 { &problem.modes.landmarks } else { &none },
             size: effort.min(16) * if is_large { 4 } else { 1 },
             evaluations: self.afford(if is_large { 0.25 } else { 0.15 }).max(LEAST_SURVEY),
@@ -164,7 +167,7 @@ impl Check {
             self.register.standings[index] = Standing::Weighed;
             let pool = Points::from_rows(top.len(), [&peak.position]);
             self.add_site(
-                Origin::Peak(index),
+                if self.is_copy(work, &peak)? { Origin::Copy(index) } else { Origin::Peak(index) },
                 Patch::new(Proposal::of_peak(&peak), log_mass),
                 pool,
             );
@@ -222,6 +225,20 @@ impl Check {
             || self.atlas.log_z() > known + STRAYS
             || has_strays
             || (is_after_survey && !admitted.is_empty()))
+    }
+
+    /// Whether a peak is the part of a known mode that lies in another turn of some circle.
+    fn is_copy(&self, work: Work<'_>, peak: &Peak) -> Outcome<bool> {
+        let Problem { space, modes, .. } = work.case.problem;
+        let Some(basins) = modes.basins().filter(|_| !space.circles.is_empty()) else {
+            return Ok(false);
+        };
+        let added = self.added_peaks().into_iter().map(|peak| peak.on_circles(&space.circles));
+        let known: Vec<Peak> = basins.peaks.iter().cloned().chain(added).collect();
+        let rolled = space.rolled(Arc::clone(work.density));
+        let probe = Probe::new(&*rolled, work.interrupt).on_circles(&space.circles);
+        let top = Peak::above(&probe, &peak.position)?;
+        Ok(same_peak(&probe, &known, &top.position, top.log_density).is_some())
     }
 
     /// Adds stray particles to the draws of the patches that claim them, for the next fit. The first

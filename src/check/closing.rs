@@ -223,7 +223,7 @@ impl Check {
         let space = &work.case.problem.space;
         match site.origin {
             Origin::Mode(mode) => self.modes.names[usize::from(mode)].clone(),
-            Origin::Peak(index) => {
+            Origin::Peak(index) | Origin::Copy(index) => {
                 format!("the mode at {}", space.spell(&self.register.peaks[index].position))
             }
             Origin::Particles { .. } => {

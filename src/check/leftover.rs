@@ -77,7 +77,8 @@ impl Check {
     pub(super) fn has_grown(&self) -> bool {
         let Some(first) = &self.finding.opinion else { return false };
         let noise = 3.0 * first.log_z_stderr.hypot(self.total()[1]);
-        let is_added = |(site, _): &(&Site, f64)| matches!(site.origin, Origin::Peak(_));
+        let is_added =
+            |(site, _): &(&Site, f64)| matches!(site.origin, Origin::Peak(_) | Origin::Copy(_));
         let added: f64 = self
             .sites
             .iter()

@@ -22,6 +22,8 @@ pub enum Origin {
     Mode(u16),
     /// A peak in the register.
     Peak(usize),
+    /// One that is only another turn of a mode, along a periodic coordinate.
+    Copy(usize),
     /// Particles of the survey that no peak explained, and whether they stood for so little mass
     /// that it may be left out.
     Particles { are_few: bool },

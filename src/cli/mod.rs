@@ -1,6 +1,7 @@
 //! The command line.
 
 mod compare;
+mod evidence;
 mod progress;
 mod run;
 #[cfg(unix)]
@@ -72,6 +73,8 @@ enum Command {
     Sample(run::SampleArguments),
     /// Race samplers on a preset's target under one budget, and print a table
     Compare(compare::Arguments),
+    /// Compare models by their evidence, and print their Bayes factors
+    Evidence(evidence::Arguments),
     /// Vary one setting over values, seeds and samplers, and print a table
     Sweep(sweep::Arguments),
     /// Run a preset in the window, and save a picture of it
@@ -105,7 +108,7 @@ struct ScreenshotArguments {
     /// A .png of the window or a plot, a .svg of a plot, or a .gif of training or, in its view, of the diffusion
     #[arg(long, value_name = "FILE.png")]
     out: PathBuf,
-    /// pipeline, energy, diffusion, noising, diagnostics, results, compare, sweep, learn or gallery
+    /// pipeline, energy, diffusion, noising, diagnostics, results, evidence, compare, sweep, learn or gallery
     #[arg(long, value_name = "NAME", default_value = "pipeline")]
     view: String,
     /// In pixels [default: 1440x900 for the window; for a figure, what suits it]
@@ -232,6 +235,9 @@ fn execute(cli: Cli) -> Result<(), Error> {
         Some(Command::Sample(arguments)) => pool()?.install(|| run::sample(&arguments, shared)),
         Some(Command::Compare(arguments)) => {
             pool()?.install(|| compare::compare(&arguments, shared))
+        }
+        Some(Command::Evidence(arguments)) => {
+            pool()?.install(|| evidence::compare(&arguments, shared))
         }
         Some(Command::Sweep(arguments)) => pool()?.install(|| sweep::sweep(&arguments, shared)),
         #[cfg(feature = "gui")]

@@ -2,6 +2,8 @@
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use crate::method::{Position, Stage};
+
 pub fn bar(message: &'static str, length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg:>9} {bar:40} {percent}%")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -9,4 +11,30 @@ pub fn bar(message: &'static str, length: u64) -> ProgressBar {
         .with_style(style)
         .with_message(message)
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// A bar that follows a run from stage to stage, and goes when it is dropped.
+pub struct Progress {
+    bar: ProgressBar,
+    shown: Option<(Stage, usize)>,
+}
+
+impl Progress {
+    pub fn new() -> Self {
+        Self { bar: bar("", 1), shown: None }
+    }
+
+    pub fn show(&mut self, Position { stage, progress: (done, planned) }: Position) {
+        if self.shown.replace((stage, planned)) != Some((stage, planned)) {
+            self.bar.set_message(stage.activity());
+            self.bar.set_length(planned as u64);
+        }
+        self.bar.set_position(done as u64);
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use clap::Args;
 
+use super::progress::Progress;
 use super::{PresetArguments, Shared};
 use crate::error::Error;
 use crate::export::write_samples;
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::io::{AtomicFile, SampleFormat, SamplesFile, Spool, make_folder, write_atomically};
 use crate::math::points::Points;
-use crate::method::{Hooks, Position, Setup};
+use crate::method::{Hooks, Setup};
 use crate::metrics::ExactSamples;
 use crate::pipeline::Pipeline;
 use crate::preset::Preset;
@@ -118,25 +119,17 @@ impl Output {
         let space = &problem.space;
         let rows = pipeline.setup().preset.samples;
         let mut files = self.open_files(&space.columns(), rows, save).map_err(Halt::of_input)?;
-        let bar = super::progress::bar("", 1);
-        let mut shown = None;
-        let mut show = |Position { stage, progress: (done, planned) }| {
-            if shown.replace((stage, planned)) != Some((stage, planned)) {
-                bar.set_message(stage.activity());
-                bar.set_length(planned as u64);
-            }
-            bar.set_position(done as u64);
-        };
+        let mut progress = Progress::new();
         let mut spool = self.out.as_deref().map(Spool::new).transpose()?;
         let mut keep = |first: usize, points: &Points| {
             spool.iter_mut().try_for_each(|spool| spool.keep(first, points))
         };
         let outcome = pipeline.finish(Hooks {
-            on_progress: Some(&mut show),
+            on_progress: Some(&mut |position| progress.show(position)),
             on_points: Some(&mut keep),
             ..Hooks::default()
         });
-        bar.finish_and_clear();
+        drop(progress);
         let run = outcome?;
         let mut report = Report::new(&run);
         if self.scores {

@@ -5,6 +5,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 
 use super::{Density, Request};
 use crate::halt::{Halt, Interrupt, Outcome};
+use crate::math::circle::Circle;
 use crate::math::lanes::Pack;
 use crate::math::points::Points;
 
@@ -22,6 +23,8 @@ pub fn attempt<T>(density: &dyn Density, work: impl FnOnce() -> Outcome<T>) -> O
 /// A density for a long series of probes: where a request fails, all its answers are NaN.
 pub struct Probe<'a> {
     pub density: &'a dyn Density,
+    /// Along which the density repeats.
+    pub circles: &'a [Circle],
     interrupt: &'a Interrupt,
     /// The first batch that got an answer.
     answered: OnceCell<Vec<Pack>>,
@@ -36,6 +39,7 @@ impl<'a> Probe<'a> {
     pub fn new(density: &'a dyn Density, interrupt: &'a Interrupt) -> Self {
         Self {
             density,
+            circles: &[],
             interrupt,
             answered: OnceCell::new(),
             failures: Cell::new(0),
@@ -43,6 +47,10 @@ impl<'a> Probe<'a> {
             broken: OnceCell::new(),
             scratch: RefCell::default(),
         }
+    }
+
+    pub fn on_circles(self, circles: &'a [Circle]) -> Self {
+        Self { circles, ..self }
     }
 
     /// Whether to go on. Nothing that was probed can be believed until this has passed.

@@ -7,6 +7,8 @@ use super::graph::{Graph, Operation, Polynomial, Slot};
 #[derive(Clone, Default)]
 struct Adjoint {
     value: Polynomial,
+    /// What each row adds to it, for a slot that is the same in every row.
+    by_row: Polynomial,
     /// Whether it is 0 where a branch is not taken. What that branch holds, even a NaN, must then
     /// not reach the gradient.
     is_masked: bool,
@@ -17,14 +19,16 @@ pub fn gradient(graph: &mut Graph, output: Slot) -> Vec<Slot> {
     let mut adjoints = vec![Adjoint::default(); graph.operations.len()];
     adjoints[output].value = 1.0.into();
     for slot in (graph.dim..=output).rev() {
-        let Adjoint { value, is_masked } = std::mem::take(&mut adjoints[slot]);
-        if value.as_constant() == Some(0.0) {
+        let Adjoint { value, by_row, is_masked } = std::mem::take(&mut adjoints[slot]);
+        let value = value.plus(graph.total(by_row));
+        if value.as_constant() == Some(0.0) || !graph.dependences[slot].on_coordinates {
             continue;
         }
         let adjoint = graph.shared(value);
         let operation = graph.operations[slot].clone();
         let masks = is_masked
             || matches!(operation, Operation::Select(..) | Operation::Unary(Unary::Exp, _));
+        let is_in_loop = graph.dependences[slot].on_row || matches!(operation, Operation::Total(_));
         let terms = match operation {
             Operation::Select(test, a, b) => vec![
                 (a, graph.select(Polynomial::of(test), adjoint.clone(), 0.0.into())),
@@ -42,19 +46,29 @@ pub fn gradient(graph: &mut Graph, output: Slot) -> Vec<Slot> {
             }
         };
         for (operand, term) in terms {
-            let earlier = std::mem::take(&mut adjoints[operand]);
-            adjoints[operand] =
-                Adjoint { value: earlier.value.plus(term), is_masked: earlier.is_masked || masks };
+            let own = &mut adjoints[operand];
+            let part = if is_in_loop && !graph.dependences[operand].on_row {
+                &mut own.by_row
+            } else {
+                &mut own.value
+            };
+            *part = std::mem::take(part).plus(term);
+            own.is_masked |= masks;
         }
     }
-    adjoints.into_iter().take(graph.dim).map(|adjoint| graph.slot(adjoint.value)).collect()
+    adjoints.truncate(graph.dim);
+    let entry = |Adjoint { value, by_row, .. }| {
+        let value = value.plus(graph.total(by_row));
+        graph.slot(value)
+    };
+    adjoints.into_iter().map(entry).collect()
 }
 
 /// The derivative of the operation at `slot` in each of its operands.
 fn partials(graph: &mut Graph, operation: &Operation, slot: Slot) -> Vec<(Slot, Polynomial)> {
     let of = Polynomial::of;
     match *operation {
-        Operation::Polynomial(ref polynomial) => {
+        Operation::Polynomial(ref polynomial) | Operation::Total(ref polynomial) => {
             let mut partials: Vec<(Slot, Polynomial)> =
                 polynomial.linear.iter().map(|&(factor, a)| (a, factor.into())).collect();
             for &(factor, a, b) in &polynomial.products {
@@ -76,7 +90,23 @@ fn partials(graph: &mut Graph, operation: &Operation, slot: Slot) -> Vec<(Slot, 
                 (x, graph.over(of(y).scaled(-1.0), squares)),
             ]
         }
-        Operation::Coordinate | Operation::Binary(..) | Operation::Select(..) => Vec::new(),
+        Operation::Binary(Binary::LogRising, a, n) => {
+            let above = graph.unary(Unary::Digamma, of(a).plus(of(n)));
+            vec![(a, above.clone().minus(graph.unary(Unary::Digamma, of(a)))), (n, above)]
+        }
+        Operation::Binary(Binary::EccentricAnomaly, mean, eccentricity) => {
+            let [sine, cosine] =
+                [Unary::Sin, Unary::Cos].map(|function| graph.unary(function, of(slot)));
+            let radius = graph.times(of(eccentricity), cosine).scaled(-1.0).plus(1.0);
+            vec![
+                (mean, graph.over(1.0.into(), radius.clone())),
+                (eccentricity, graph.over(sine, radius)),
+            ]
+        }
+        Operation::Coordinate
+        | Operation::Column(_)
+        | Operation::Binary(..)
+        | Operation::Select(..) => Vec::new(),
     }
 }
 
@@ -100,7 +130,10 @@ fn slope(graph: &mut Graph, function: Unary, x: Polynomial, y: Polynomial) -> Po
             graph.unary(Unary::Exp, x_squared.scaled(-1.0)).scaled(std::f64::consts::FRAC_2_SQRT_PI)
         }
         Unary::LogGamma => graph.unary(Unary::Digamma, x),
-        // The digamma function appears only in gradients, which are not differentiated again.
-        Unary::Sign | Unary::Floor | Unary::Anchor | Unary::Digamma => 0.0.into(),
+        Unary::LogBessel => graph.unary(Unary::BesselRatio, x).plus(-1.0),
+        // The last two appear only in gradients, which are not differentiated again.
+        Unary::Sign | Unary::Floor | Unary::Anchor | Unary::Digamma | Unary::BesselRatio => {
+            0.0.into()
+        }
     }
 }

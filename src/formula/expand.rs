@@ -2,7 +2,7 @@
 
 use super::functions::{Binary, Unary};
 use super::graph::{Graph, Polynomial};
-use std::f64::consts::{FRAC_PI_2, LOG2_E, LOG10_E};
+use std::f64::consts::{FRAC_PI_2, LOG2_E, LOG10_E, TAU};
 
 pub fn compare(graph: &mut Graph, sign: &str, a: Polynomial, b: Polynomial) -> Polynomial {
     match sign {
@@ -62,9 +62,11 @@ pub fn function_of_one(graph: &mut Graph, name: &str, x: Polynomial) -> Option<P
                 "cosh" => {
                     graph.unary(Unary::Exp, negative()).plus(graph.unary(Unary::Exp, x)).scaled(0.5)
                 }
-                "softplus" => graph.log_sum_exp(vec![0.0.into(), x]),
-                "sigmoid" => {
-                    let softplus = graph.log_sum_exp(vec![0.0.into(), negative()]);
+                "softplus" => softplus(graph, x),
+                "log1m" => graph.unary(Unary::Log1p, negative()),
+                "logit" => graph.log(x.clone()).minus(graph.unary(Unary::Log1p, negative())),
+                "sigmoid" | "inv_logit" => {
+                    let softplus = softplus(graph, negative());
                     graph.unary(Unary::Exp, softplus.scaled(-1.0))
                 }
                 _ => return None,
@@ -90,4 +92,35 @@ pub fn function_of_two(
         }
         _ => return None,
     })
+}
+
+/// log(1 + eˣ)
+pub fn softplus(graph: &mut Graph, x: Polynomial) -> Polynomial {
+    graph.log_sum_exp(vec![0.0.into(), x])
+}
+
+/// log Σ w e^term
+pub fn log_mix(graph: &mut Graph, weights: Vec<Polynomial>, terms: Vec<Polynomial>) -> Polynomial {
+    let weighted =
+        weights.into_iter().zip(terms).map(|(weight, term)| graph.log(weight).plus(term)).collect();
+    graph.log_sum_exp(weighted)
+}
+
+/// A star's velocity along the line of sight, K (cos(ν + ω) + e cos ω), at the true anomaly ν.
+pub fn kepler_rv(
+    graph: &mut Graph,
+    [time, period, amplitude, e, omega, periastron]: [Polynomial; 6],
+) -> Polynomial {
+    let mean = graph.over(time.minus(periastron).scaled(TAU), period);
+    let anomaly = graph.binary(Binary::EccentricAnomaly, mean, e.clone());
+    let [[sine, cosine], [sin_omega, cos_omega]] = [anomaly, omega]
+        .map(|angle| [Unary::Sin, Unary::Cos].map(|function| graph.unary(function, angle.clone())));
+    // In the eccentric anomaly E, it is K q (q cos ω cos E − sin ω sin E)/(1 − e cos E), with q² = 1 − e².
+    let square = graph.square(e.clone()).scaled(-1.0).plus(1.0);
+    let q = graph.unary(Unary::Sqrt, square);
+    let along = graph.times(q.clone(), cos_omega);
+    let sum = graph.times(along, cosine.clone()).minus(graph.times(sin_omega, sine));
+    let radius = graph.times(e, cosine).scaled(-1.0).plus(1.0);
+    let (size, shape) = (graph.times(amplitude, q), graph.over(sum, radius));
+    graph.times(size, shape)
 }

@@ -1,10 +1,13 @@
 //! The operations on numbers, and the functions that a formula can name.
 
-use crate::math::elementary::{exp_f64, ln_f64};
+use super::special::{
+    bessel_ratio, cosine, digamma, eccentric_anomaly, log_bessel, log_rising, sine,
+};
+use crate::math::elementary::{exp_f64, ln_1p_f64, ln_f64};
 use crate::math::lanes::Pack;
 
 /// For help and for suggestions.
-pub const FUNCTIONS: [&str; 39] = [
+pub const FUNCTIONS: [&str; 43] = [
     "exp",
     "log",
     "log2",
@@ -39,7 +42,11 @@ pub const FUNCTIONS: [&str; 39] = [
     "prod",
     "logsumexp",
     "logaddexp",
-    "normal_lpdf",
+    "log_mix",
+    "kepler_rv",
+    "logit",
+    "inv_logit",
+    "log1m",
     "if",
     "where",
     "ln",
@@ -65,6 +72,9 @@ pub enum Unary {
     Erf,
     LogGamma,
     Digamma,
+    /// log I₀(x) − x, and I₁(x)/I₀(x).
+    LogBessel,
+    BesselRatio,
     /// The value itself, or 0 if it is infinite, with no gradient: what a log-sum-exp shifts by.
     Anchor,
 }
@@ -76,6 +86,10 @@ pub enum Binary {
     Less,
     AtMost,
     Equal,
+    /// log Γ(a + b) − log Γ(a)
+    LogRising,
+    /// The E for which E − b sin E = a.
+    EccentricAnomaly,
     /// A product that is 0 wherever the first factor is, even if the second is NaN.
     Guarded,
 }
@@ -101,16 +115,18 @@ impl Unary {
             Self::Sign => values.map(|x| f64::from(x > 0.0) - f64::from(x < 0.0)),
             Self::Floor => values.map(f64::floor),
             Self::Anchor => values.map(|x| if x.abs() < f64::INFINITY { x } else { 0.0 }),
-            Self::Log1p => Pack(values.0.map(f64::ln_1p)),
+            Self::Log1p => values.map(ln_1p_f64),
             Self::Expm1 => Pack(values.0.map(f64::exp_m1)),
-            Self::Sin => Pack(values.0.map(f64::sin)),
-            Self::Cos => Pack(values.0.map(f64::cos)),
+            Self::Sin => sine(values),
+            Self::Cos => cosine(values),
             Self::Asin => Pack(values.0.map(f64::asin)),
             Self::Atan => Pack(values.0.map(f64::atan)),
             Self::Tanh => Pack(values.0.map(f64::tanh)),
             Self::Erf => Pack(values.0.map(libm::erf)),
             Self::LogGamma => Pack(values.0.map(libm::lgamma)),
             Self::Digamma => Pack(values.0.map(digamma)),
+            Self::LogBessel => Pack(values.0.map(log_bessel)),
+            Self::BesselRatio => Pack(values.0.map(bessel_ratio)),
         }
     }
 
@@ -130,22 +146,9 @@ impl Binary {
             Self::Less => a.zip(b, |a, b| f64::from(a < b)),
             Self::AtMost => a.zip(b, |a, b| f64::from(a <= b)),
             Self::Equal => a.zip(b, |a, b| f64::from(a == b)),
+            Self::LogRising => a.zip(b, log_rising),
+            Self::EccentricAnomaly => eccentric_anomaly(a, b),
             Self::Guarded => a.map(f64::abs).choose(a * b, a),
         }
     }
-}
-
-/// By reflection, recurrence up to 10, and the asymptotic series; to 10⁻¹².
-fn digamma(mut x: f64) -> f64 {
-    use std::f64::consts::PI;
-    if x < 0.0 {
-        return digamma(1.0 - x) - PI / (PI * x).tan();
-    }
-    let mut sum = 0.0;
-    while x < 10.0 {
-        sum -= x.recip();
-        x += 1.0;
-    }
-    let s = (x * x).recip();
-    sum + x.ln() - 0.5 / x - s * (1.0 / 12.0 - s * (1.0 / 120.0 - s * (1.0 / 252.0 - s / 240.0)))
 }

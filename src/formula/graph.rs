@@ -57,7 +57,7 @@ impl Polynomial {
         self
     }
 
-    fn slots(&self) -> impl Iterator<Item = Slot> {
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
         self.linear
             .iter()
             .map(|term| term.1)
@@ -68,6 +68,10 @@ impl Polynomial {
 #[derive(Clone, Debug)]
 pub enum Operation {
     Coordinate,
+    /// A column of the data, in the present row.
+    Column(usize),
+    /// Summed over the rows.
+    Total(Polynomial),
     Polynomial(Polynomial),
     Unary(Unary, Slot),
     Binary(Binary, Slot, Slot),
@@ -78,8 +82,10 @@ pub enum Operation {
 impl Operation {
     pub fn operands(&self) -> Vec<Slot> {
         match *self {
-            Self::Coordinate => Vec::new(),
-            Self::Polynomial(ref polynomial) => polynomial.slots().collect(),
+            Self::Coordinate | Self::Column(_) => Vec::new(),
+            Self::Polynomial(ref polynomial) | Self::Total(ref polynomial) => {
+                polynomial.slots().collect()
+            }
             Self::Unary(_, a) => vec![a],
             Self::Binary(_, a, b) => vec![a, b],
             Self::Select(test, a, b) => vec![test, a, b],
@@ -90,10 +96,13 @@ impl Operation {
     fn key(&self) -> Vec<u64> {
         let mut key = match self {
             Self::Coordinate => vec![0],
-            Self::Polynomial(Polynomial { constant, linear, products }) => {
+            Self::Column(column) => vec![5, *column as u64],
+            Self::Polynomial(polynomial) | Self::Total(polynomial) => {
+                let Polynomial { constant, linear, products } = polynomial;
+                let kind = if matches!(self, Self::Total(_)) { 6 } else { 1 };
                 let factors =
                     linear.iter().map(|term| term.0).chain(products.iter().map(|term| term.0));
-                [1, linear.len() as u64, constant.to_bits()]
+                [kind, linear.len() as u64, constant.to_bits()]
                     .into_iter()
                     .chain(factors.map(f64::to_bits))
                     .collect()
@@ -107,8 +116,21 @@ impl Operation {
     }
 }
 
+/// What an operation's value changes with.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Dependence {
+    pub on_coordinates: bool,
+    pub on_row: bool,
+    /// Whether it is known only once every row has been seen.
+    pub on_total: bool,
+}
+
+#[derive(Clone)]
 pub struct Graph {
     pub dim: usize,
+    /// The rows of the data; 1 if there are none.
+    pub rows: usize,
+    pub dependences: Vec<Dependence>,
     pub operations: Vec<Operation>,
     /// For each, whether it is finite wherever the coordinates are.
     tame: Vec<bool>,
@@ -116,9 +138,11 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub fn new(dim: usize) -> Self {
+    pub fn new(dim: usize, rows: usize) -> Self {
         Self {
             dim,
+            rows,
+            dependences: vec![Dependence { on_coordinates: true, ..Dependence::default() }; dim],
             operations: vec![Operation::Coordinate; dim],
             tame: vec![true; dim],
             known: HashMap::new(),
@@ -130,14 +154,91 @@ impl Graph {
             let keeps_finite = match &operation {
                 Operation::Polynomial(polynomial) => polynomial.constant.is_finite(),
                 Operation::Unary(function, _) => function.is_tame(),
-                Operation::Binary(function, ..) => *function != Binary::Power,
-                Operation::Coordinate | Operation::Select(..) => true,
+                Operation::Binary(function, ..) => !matches!(
+                    function,
+                    Binary::Power | Binary::LogRising | Binary::EccentricAnomaly
+                ),
+                Operation::Coordinate
+                | Operation::Column(_)
+                | Operation::Total(_)
+                | Operation::Select(..) => true,
             };
             self.tame
                 .push(keeps_finite && operation.operands().into_iter().all(|slot| self.tame[slot]));
+            let operands = operation.operands();
+            let any = |has: fn(&Dependence) -> bool| {
+                operands.iter().any(|&slot| has(&self.dependences[slot]))
+            };
+            let is_total = matches!(operation, Operation::Total(_));
+            self.dependences.push(Dependence {
+                on_coordinates: any(|own| own.on_coordinates),
+                on_row: matches!(operation, Operation::Column(_))
+                    || (!is_total && any(|own| own.on_row)),
+                on_total: is_total || any(|own| own.on_total),
+            });
             self.operations.push(operation);
             self.operations.len() - 1
         })
+    }
+
+    pub fn column(&mut self, index: usize) -> Polynomial {
+        Polynomial::of(self.push(Operation::Column(index)))
+    }
+
+    /// The sum over the rows. Terms that are the same in every row stay out of the loop.
+    pub fn total(&mut self, value: Polynomial) -> Polynomial {
+        let varies = |slot: Slot| self.dependences[slot].on_row;
+        let (linear, fixed_linear) = value.linear.into_iter().partition(|term| varies(term.1));
+        let (products, fixed_products) =
+            value.products.into_iter().partition(|term| varies(term.1) || varies(term.2));
+        let fixed =
+            Polynomial { constant: value.constant, linear: fixed_linear, products: fixed_products }
+                .scaled(self.rows as f64);
+        let varying = Polynomial { constant: 0.0, linear, products };
+        if varying.as_constant().is_some() {
+            return fixed;
+        }
+        fixed.plus(Polynomial::of(self.push(Operation::Total(varying))))
+    }
+
+    /// For each operation, whether these outputs need it.
+    pub fn needed(&self, outputs: impl IntoIterator<Item = Slot>) -> Vec<bool> {
+        let mut is_needed = vec![false; self.operations.len()];
+        outputs.into_iter().for_each(|slot| is_needed[slot] = true);
+        for (slot, operation) in self.operations.iter().enumerate().rev() {
+            if is_needed[slot] {
+                operation.operands().into_iter().for_each(|operand| is_needed[operand] = true);
+            }
+        }
+        is_needed
+    }
+
+    /// The columns that a value depends on, in the order in which they were first named.
+    pub fn columns_in(&self, value: &Polynomial) -> Vec<usize> {
+        let operations = self.operations.iter().zip(self.needed(value.slots()));
+        operations
+            .filter_map(|pair| match pair {
+                (&Operation::Column(column), true) => Some(column),
+                _ => None,
+            })
+            .collect()
+    }
+
+    /// The column that a value is, if it is just that.
+    pub fn as_column(&self, value: &Polynomial) -> Option<usize> {
+        match (value.constant, &value.linear[..], &value.products[..]) {
+            (0.0, &[(1.0, slot)], []) => match self.operations[slot] {
+                Operation::Column(column) => Some(column),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Whether it changes with the row and with nothing else.
+    pub fn is_data(&self, value: &Polynomial) -> bool {
+        value.as_constant().is_none()
+            && value.slots().all(|slot| !self.dependences[slot].on_coordinates)
     }
 
     pub fn is_tame(&self, value: &Polynomial) -> bool {

@@ -1,120 +1,83 @@
 //! Giving names their meaning, and unrolling sums into the graph.
 
-use std::collections::{BTreeMap, HashMap};
-use std::f64::consts::{E, PI, TAU};
+use std::collections::HashMap;
+use std::f64::consts::{E, PI};
+use std::ops::Range;
 
-use super::Fault;
-use super::expand::{compare, function_of_one, function_of_two, modulo};
-use super::functions::{Binary, FUNCTIONS};
-use super::graph::{Graph, Polynomial, Slot};
+use super::distributions::is_count;
+use super::expand::{compare, modulo};
+use super::functions::Binary;
+use super::graph::{Graph, Polynomial};
 use super::landmarks::Landmarks;
 use super::parse::{Expression, Kind};
+use super::scope::{Scope, coordinate_index};
+use super::{Fault, function_names};
 use crate::words::nearest;
 
 /// The most nodes of a formula, with its sums unrolled.
 const MAX_NODES: usize = 500_000;
-const LETTERS: [&str; 3] = ["x", "y", "z"];
+/// The most rows times elements of the vectors that the data index.
+const MAX_CHOICES: usize = 20_000_000;
 
-/// What a formula's names mean.
-pub struct Scope<'a> {
-    /// Whether every coordinate has both bounds, so that a constant is a density.
-    pub is_boxed: bool,
-    /// One for each coordinate.
-    pub coordinates: &'a [String],
-    pub parameters: &'a BTreeMap<String, f64>,
+pub type Lowered = Result<Polynomial, Fault>;
+
+/// What must be above 0 in a row of the data, and that in words.
+#[derive(Clone)]
+pub struct Requirement {
+    pub test: Polynomial,
+    pub words: String,
 }
 
-type Lowered = Result<Polynomial, Fault>;
+/// A column that a distribution describes.
+#[derive(Clone)]
+pub struct Observation {
+    pub column: usize,
+    pub is_count: bool,
+    pub centre: Polynomial,
+    pub scale: Option<Polynomial>,
+}
 
-struct Lowering<'a> {
-    graph: Graph,
+pub struct Lowering<'a> {
+    pub graph: Graph,
+    pub scope: Scope<'a>,
     /// Each name's meanings, the innermost last.
-    names: HashMap<&'a str, Vec<Polynomial>>,
+    pub names: HashMap<&'a str, Vec<Polynomial>>,
+    /// The element that a vector's bare name stands for, and the size that the vector must have.
+    pub element: Option<(usize, usize)>,
     nodes: usize,
-    landmarks: Landmarks,
-}
-
-pub fn lower<'a>(
-    formula: &'a Expression,
-    scope: &Scope<'a>,
-) -> Result<(Graph, Slot, Landmarks), Fault> {
-    let dim = scope.coordinates.len();
-    let constants = [
-        ("pi", PI),
-        ("π", PI),
-        ("e", E),
-        ("inf", f64::INFINITY),
-        ("Inf", f64::INFINITY),
-        ("dim", dim as f64),
-    ];
-    let parameters = scope.parameters.iter().map(|(name, &value)| (name.as_str(), value));
-    let coordinates = scope
-        .coordinates
-        .iter()
-        .enumerate()
-        .map(|(index, name)| (name.as_str(), Polynomial::of(index)));
-    let names = constants
-        .into_iter()
-        .chain(parameters)
-        .map(|(name, value)| (name, value.into()))
-        .chain(coordinates);
-    let mut lowering = Lowering {
-        graph: Graph::new(dim),
-        names: names.map(|(name, value)| (name, vec![value])).collect(),
-        nodes: 0,
-        landmarks: Landmarks::new(dim),
-    };
-    let value = lowering.value(formula)?;
-    if value.as_constant().is_some() && !scope.is_boxed {
-        return Err(Fault::new(
-            formula.span.clone(),
-            "it does not depend on the coordinates, so each needs a `min` and a `max`",
-        ));
-    }
-    let slot = lowering.graph.slot(value);
-    Ok((lowering.graph, slot, lowering.landmarks))
-}
-
-/// The coordinate that `x3` or `y` stands for.
-fn coordinate_index(name: &str) -> Option<usize> {
-    let numbered = name
-        .strip_prefix('x')
-        .map(|rest| rest.trim_start_matches('_'))
-        .and_then(|digits| digits.parse().ok());
-    numbered.or_else(|| LETTERS.iter().position(|&letter| letter == name))
-}
-
-pub fn least_dim(expression: &Expression, is_taken: &dyn Fn(&str) -> bool) -> usize {
-    let within = |inner: &Expression| least_dim(inner, is_taken);
-    match &expression.kind {
-        Kind::Number(_) => 0,
-        Kind::Name(name) => coordinate_index(name)
-            .filter(|_| !is_taken(name))
-            .map_or(0, |index| index.saturating_add(1)),
-        Kind::Coordinate(index) => match index.kind {
-            Kind::Number(index) => (index as usize).saturating_add(1),
-            _ => 0,
-        },
-        Kind::Call(_, arguments) => arguments.iter().map(within).max().unwrap_or(0),
-        Kind::Chain(first, rest) => {
-            rest.iter().map(|(_, operand)| within(operand)).fold(within(first), usize::max)
-        }
-        Kind::Definitions(definitions, value) => {
-            let own: Vec<&str> = LETTERS
-                .into_iter()
-                .filter(|letter| definitions.iter().any(|(name, _)| name == letter))
-                .collect();
-            let parts = definitions.iter().map(|(_, part)| part).chain([&**value]);
-            parts
-                .map(|part| least_dim(part, &|name| own.contains(&name) || is_taken(name)))
-                .max()
-                .unwrap_or(0)
-        }
-    }
+    choices: usize,
+    pub landmarks: Landmarks,
+    pub requirements: Vec<Requirement>,
+    pub observations: Vec<Observation>,
+    /// Names that were taken for columns spelt in another case.
+    pub respelt: Vec<(String, usize)>,
 }
 
 impl<'a> Lowering<'a> {
-    fn value(&mut self, expression: &'a Expression) -> Lowered {
+    pub fn new(scope: Scope<'a>) -> Self {
+        let dim = scope.coordinates.len();
+        let parameters =
+            scope.parameters.iter().map(|(name, &value)| (name.as_str(), value.into()));
+        let coordinates = scope
+            .coordinates
+            .iter()
+            .enumerate()
+            .map(|(index, name)| (name.as_str(), Polynomial::of(index)));
+        Self {
+            graph: Graph::new(dim, scope.rows),
+            scope,
+            names: parameters.chain(coordinates).map(|(name, value)| (name, vec![value])).collect(),
+            element: None,
+            nodes: 0,
+            choices: 0,
+            landmarks: Landmarks::new(dim),
+            requirements: Vec::new(),
+            observations: Vec::new(),
+            respelt: Vec::new(),
+        }
+    }
+
+    pub fn value(&mut self, expression: &'a Expression) -> Lowered {
         self.nodes += 1;
         if self.nodes > MAX_NODES {
             return Err(Fault::new(
@@ -124,13 +87,8 @@ impl<'a> Lowering<'a> {
         }
         match &expression.kind {
             Kind::Number(value) => Ok((*value).into()),
-            Kind::Name(name) => self.look_up(name).ok_or_else(|| self.unknown(name, expression)),
-            Kind::Coordinate(index) => match self.whole(index)? {
-                found if (0..self.graph.dim as i64).contains(&found) => {
-                    Ok(Polynomial::of(found as usize))
-                }
-                found => Err(self.no_coordinate(&format!("x[{found}]"), expression)),
-            },
+            Kind::Name(name) => self.name(name, expression),
+            Kind::Element(name, index) => self.element(name, index, expression),
             Kind::Call(name, arguments) => self.call(name, arguments, expression),
             Kind::Chain(first, rest) => {
                 self.chain(first, rest).inspect(|value| self.landmarks.notice(value))
@@ -150,11 +108,139 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn look_up(&self, name: &str) -> Option<Polynomial> {
-        let named = self.names.get(name).and_then(|meanings| meanings.last().cloned());
-        named.or_else(|| {
-            coordinate_index(name).filter(|&index| index < self.graph.dim).map(Polynomial::of)
-        })
+    fn defined(&self, name: &str) -> Option<Polynomial> {
+        self.names.get(name)?.last().cloned()
+    }
+
+    fn built_in(&self, name: &str) -> Option<Polynomial> {
+        let dim = self.graph.dim;
+        let constants = [
+            ("pi", PI),
+            ("π", PI),
+            ("e", E),
+            ("inf", f64::INFINITY),
+            ("Inf", f64::INFINITY),
+            ("dim", dim as f64),
+        ];
+        let constant = constants.into_iter().find(|constant| constant.0 == name);
+        let numbered =
+            coordinate_index(name).filter(|&index| index < dim && self.scope.is_numbered);
+        constant.map(|constant| constant.1.into()).or(numbered.map(Polynomial::of))
+    }
+
+    /// Whether it means a number already, a column aside.
+    pub fn is_taken(&self, name: &str) -> bool {
+        self.defined(name).or_else(|| self.built_in(name)).is_some()
+    }
+
+    pub fn vector(&self, name: &str) -> Option<Range<usize>> {
+        let found = self.scope.vectors.iter().find(|vector| vector.0 == name);
+        found.filter(|_| self.defined(name).is_none()).map(|vector| vector.1.clone())
+    }
+
+    /// The columns of this name or, failing those, of this name in another case.
+    pub fn columns_called(&self, name: &str) -> Vec<usize> {
+        let columns = self.scope.columns;
+        let those = |is_match: &dyn Fn(&str) -> bool| -> Vec<usize> {
+            (0..columns.len()).filter(|&index| is_match(&columns[index])).collect()
+        };
+        let lower = name.to_lowercase();
+        Some(those(&|column| column == name))
+            .filter(|exact| !exact.is_empty())
+            .unwrap_or_else(|| those(&|column| column.to_lowercase() == lower))
+    }
+
+    fn name(&mut self, name: &str, at: &Expression) -> Lowered {
+        let fault = |message: String| Err(Fault::new(at.span.clone(), message));
+        if let Some(value) = self.defined(name) {
+            return Ok(value);
+        }
+        match (self.vector(name), self.element) {
+            (Some(run), Some((index, size))) if run.len() == size => {
+                return Ok(Polynomial::of(run.start + index));
+            }
+            (Some(run), Some((_, size))) => {
+                return fault(format!(
+                    "`{name}` has {} elements, where {size} are needed",
+                    run.len()
+                ));
+            }
+            (Some(run), None) => {
+                return fault(format!(
+                    "`{name}` is a vector: write {name}[0] to {name}[{}]",
+                    run.len() - 1
+                ));
+            }
+            (None, _) => {}
+        }
+        match self.columns_called(name)[..] {
+            [] => self.built_in(name).ok_or_else(|| self.unknown(name, at)),
+            [column] => {
+                let respelling = (name.to_owned(), column);
+                if self.scope.columns[column] != name && !self.respelt.contains(&respelling) {
+                    self.respelt.push(respelling);
+                }
+                Ok(self.graph.column(column))
+            }
+            _ => fault(format!("the data have more than one column called `{name}`")),
+        }
+    }
+
+    fn element(&mut self, name: &str, index: &'a Expression, at: &Expression) -> Lowered {
+        let Some(run) = self.vector(name) else {
+            return match name {
+                "x" if self.scope.is_numbered => match self.whole(index)? {
+                    found if (0..self.graph.dim as i64).contains(&found) => {
+                        Ok(Polynomial::of(found as usize))
+                    }
+                    found => Err(self.no_coordinate(&format!("x[{found}]"), at)),
+                },
+                _ => {
+                    let span = at.span.start
+                        ..at.span.start + name.len().min(index.span.start - 1 - at.span.start);
+                    if self.scope.is_numbered {
+                        return Err(Fault::new(span, "only `x` takes an index"));
+                    }
+                    self.name(name, at)?;
+                    Err(Fault::new(span, format!("`{name}` is not a vector, so it takes no index")))
+                }
+            };
+        };
+        let last = run.len() - 1;
+        let place = self.value(index)?;
+        if !self.graph.is_data(&place) {
+            return match self.whole(index)? {
+                found if (0..=last as i64).contains(&found) => {
+                    Ok(Polynomial::of(run.start + found as usize))
+                }
+                found => Err(Fault::new(
+                    at.span.clone(),
+                    format!(
+                        "there is no `{name}[{found}]`: its elements are {name}[0] to {name}[{last}]"
+                    ),
+                )),
+            };
+        }
+        self.choices += self.scope.rows * run.len();
+        if self.choices > MAX_CHOICES {
+            return Err(Fault::new(
+                at.span.clone(),
+                format!(
+                    "the rows times the elements that they choose from are more than {MAX_CHOICES}"
+                ),
+            ));
+        }
+        // Each row picks its element by a 1 among zeros.
+        let graph = &mut self.graph;
+        let test = is_count(graph, place.clone(), (last as f64).into());
+        let mut chosen = graph.select(test.clone(), 0.0.into(), f64::NAN.into());
+        for (nth, slot) in run.enumerate() {
+            let is_picked = graph.binary(Binary::Equal, place.clone(), (nth as f64).into());
+            chosen = chosen.plus(graph.times(is_picked, Polynomial::of(slot)));
+        }
+        let words = format!("the index of `{name}` must be a whole number from 0 to {last}");
+        self.requirements.push(Requirement { test, words });
+        Ok(graph.shared(chosen))
     }
 
     fn no_coordinate(&self, name: &str, at: &Expression) -> Fault {
@@ -169,27 +255,35 @@ impl<'a> Lowering<'a> {
     }
 
     fn unknown(&self, name: &str, at: &Expression) -> Fault {
-        if coordinate_index(name).is_some() {
+        let Scope { is_numbered, vectors, columns, .. } = self.scope;
+        if is_numbered && coordinate_index(name).is_some() {
             return self.no_coordinate(name, at);
         }
-        if FUNCTIONS.contains(&name) {
+        if function_names().any(|function| function == name) {
             return Fault::new(at.span.clone(), format!("`{name}` is a function: write {name}(…)"));
         }
-        let mut known: Vec<&str> = self.names.keys().copied().collect();
+        let mut known: Vec<&str> =
+            self.names.keys().copied().filter(|name| !name.contains('[')).collect();
+        known.extend(vectors.iter().map(|vector| &vector.0).chain(columns).map(String::as_str));
+        known.extend(["pi", "inf", "dim"]);
         known.sort_unstable();
-        let hint = nearest(name, known.into_iter())
-            .map(|near| format!(". Did you mean `{near}`?"))
-            .unwrap_or_default();
+        let hint = match nearest(name, known.into_iter()) {
+            Some(near) => format!(". Did you mean `{near}`?"),
+            None if columns.is_empty() => String::new(),
+            None => format!(". The columns are: {}", columns[..columns.len().min(12)].join(", ")),
+        };
+        let kinds = if columns.is_empty() {
+            "neither a coordinate nor a parameter"
+        } else {
+            "not a coordinate, a column or a parameter"
+        };
         Fault {
             unknown: Some(name.to_owned()),
-            ..Fault::new(
-                at.span.clone(),
-                format!("`{name}` is neither a coordinate nor a parameter{hint}"),
-            )
+            ..Fault::new(at.span.clone(), format!("`{name}` is {kinds}{hint}"))
         }
     }
 
-    fn whole(&mut self, expression: &'a Expression) -> Result<i64, Fault> {
+    pub fn whole(&mut self, expression: &'a Expression) -> Result<i64, Fault> {
         let value = self
             .value(expression)?
             .as_constant()
@@ -232,92 +326,5 @@ impl<'a> Lowering<'a> {
             };
         }
         Ok(held.unwrap_or(left))
-    }
-
-    /// The arguments' values or, for `(i, first, last, term)`, the term's for each i.
-    fn terms(&mut self, arguments: &'a [Expression]) -> Result<Vec<Polynomial>, Fault> {
-        match arguments {
-            [Expression { kind: Kind::Name(index), .. }, first, last, term]
-                if self.look_up(index).is_none() =>
-            {
-                let first = self.whole(first)?;
-                let last = self.whole(last)?;
-                let term = |value: i64| {
-                    self.names.entry(index).or_default().push((value as f64).into());
-                    let term = self.value(term);
-                    self.names.entry(index).or_default().pop();
-                    term
-                };
-                (first..=last).map(term).collect()
-            }
-            _ => arguments.iter().map(|argument| self.value(argument)).collect(),
-        }
-    }
-
-    fn call(&mut self, name: &str, arguments: &'a [Expression], at: &Expression) -> Lowered {
-        let fault = |message: String| Err(Fault::new(at.span.clone(), message));
-        let name = name.to_lowercase();
-        match (name.as_str(), arguments) {
-            ("if" | "where", [test, a, b]) => {
-                let test = self.value(test)?;
-                // A branch that is never taken may hold an index that does not exist.
-                if let Some(test) = test.as_constant() {
-                    return self.value(if test > 0.0 { a } else { b });
-                }
-                let a = self.value(a)?;
-                let b = self.value(b)?;
-                return Ok(self.graph.select(test, a, b));
-            }
-            // With a coordinate or a parameter for its index, it would silently add four values.
-            ("sum" | "prod", [Expression { kind: Kind::Name(index), .. }, _, _, _])
-                if self.look_up(index).is_none() => {}
-            ("sum" | "prod", _) => {
-                return fault(format!("write {name}(i, first, last, term), with a new name for i"));
-            }
-            _ => {}
-        }
-        let terms = self.terms(arguments)?;
-        let graph = &mut self.graph;
-        let count = terms.len();
-        let mut each = terms.into_iter();
-        let value = match name.as_str() {
-            "sum" => Some(each.fold(Polynomial::default(), Polynomial::plus)),
-            "prod" => Some(each.fold(1.0.into(), |product, term| graph.times(product, term))),
-            "logsumexp" | "logaddexp" | "log_sum_exp" => Some(graph.log_sum_exp(each.collect())),
-            "max" | "maximum" => each.reduce(|a, b| graph.larger(a, b)),
-            "min" | "minimum" => each
-                .map(|term| term.scaled(-1.0))
-                .reduce(|a, b| graph.larger(a, b))
-                .map(|top| top.scaled(-1.0)),
-            _ => match [each.next(), each.next(), each.next(), each.next()] {
-                [Some(x), None, ..] => function_of_one(graph, &name, x),
-                [Some(a), Some(b), None, _] => function_of_two(graph, &name, a, b),
-                [Some(x), Some(mean), Some(spread), None] if name == "normal_lpdf" => {
-                    let standardised = graph.over(x.minus(mean), spread.clone());
-                    Some(
-                        graph
-                            .square(standardised)
-                            .plus(TAU.ln())
-                            .scaled(-0.5)
-                            .minus(graph.log(spread)),
-                    )
-                }
-                _ => None,
-            },
-        };
-        match (value, nearest(&name, FUNCTIONS.into_iter())) {
-            (Some(value), _) => Ok(value),
-            _ if self.look_up(&name).is_some() => {
-                fault(format!("`{name}` is not a function: write * to multiply"))
-            }
-            (_, Some(near)) if near == name => fault(format!(
-                "`{name}` cannot take {count} argument{}",
-                if count == 1 { "" } else { "s" }
-            )),
-            (_, Some(near)) => {
-                fault(format!("there is no function `{name}`. Did you mean `{near}`?"))
-            }
-            (_, None) => fault(format!("there is no function `{name}`")),
-        }
     }
 }

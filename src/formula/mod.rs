@@ -3,23 +3,37 @@
 //! The text is parsed, unrolled into a graph of operations, and differentiated into more of the
 //! same graph. What the outputs need of it becomes the tape.
 
+mod calls;
 mod derivative;
+mod distributions;
 mod expand;
 mod functions;
 mod graph;
 mod landmarks;
+mod likelihood;
 mod lower;
 mod parse;
+mod scope;
+mod special;
+mod steps;
 mod tape;
 mod token;
 
 use std::ops::Range;
 
+pub use self::distributions::DISTRIBUTIONS;
 pub use self::functions::FUNCTIONS;
-pub use self::lower::Scope;
+use self::graph::{Graph, Polynomial};
+pub use self::likelihood::{Likelihood, Response};
+use self::lower::Lowering;
 use self::parse::Expression;
-pub use self::tape::Tape;
-pub use self::token::is_name;
+pub use self::scope::Scope;
+pub use self::tape::{Rows, Tape};
+pub use self::token::{is_name, is_name_part};
+
+fn function_names<'a>() -> impl Iterator<Item = &'a str> {
+    FUNCTIONS.into_iter().chain(DISTRIBUTIONS.map(|distribution| distribution.0))
+}
 
 /// What is wrong with a formula, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,6 +70,19 @@ pub struct Compiled {
     pub landmarks: Vec<Vec<f64>>,
 }
 
+impl Compiled {
+    fn new(mut graph: Graph, value: Polynomial, rows: &Rows, landmarks: Vec<Vec<f64>>) -> Self {
+        let value = graph.slot(value);
+        let plain = Tape::new(&graph, value, &[], rows);
+        let gradient = derivative::gradient(&mut graph, value);
+        Self {
+            dim: graph.dim,
+            tapes: [plain, Tape::new(&graph, value, &gradient, rows)],
+            landmarks,
+        }
+    }
+}
+
 /// A formula that has been read, but whose names mean nothing yet.
 pub struct Formula(Expression);
 
@@ -67,18 +94,28 @@ impl Formula {
     /// How many coordinates the names `x0, x1, …` and `x, y, z` in it need, given those names
     /// that mean something else.
     pub fn least_dim(&self, is_taken: &dyn Fn(&str) -> bool) -> usize {
-        lower::least_dim(&self.0, is_taken)
+        scope::least_dim(&self.0, is_taken)
     }
 
-    pub fn compile(&self, scope: &Scope<'_>) -> Result<Compiled, Fault> {
-        let (mut graph, value, landmarks) = lower::lower(&self.0, scope)?;
-        let plain = Tape::new(&graph, value, &[]);
-        let gradient = derivative::gradient(&mut graph, value);
-        Ok(Compiled {
-            dim: graph.dim,
-            tapes: [plain, Tape::new(&graph, value, &gradient)],
-            landmarks: landmarks.into_points(),
-        })
+    /// As a log-density. It may be constant only if every coordinate has both bounds.
+    pub fn compile(&self, scope: Scope<'_>, is_boxed: bool) -> Result<Compiled, Fault> {
+        let mut lowering = Lowering::new(scope);
+        let value = lowering.value(&self.0)?;
+        if value.as_constant().is_some() && !is_boxed {
+            return Err(Fault::new(
+                self.0.span.clone(),
+                "it does not depend on the coordinates, so each needs a `min` and a `max`",
+            ));
+        }
+        Ok(Compiled::new(lowering.graph, value, &Rows::default(), lowering.landmarks.into_points()))
+    }
+
+    /// For its value alone.
+    pub fn tape(&self, scope: Scope<'_>) -> Result<Tape, Fault> {
+        let mut lowering = Lowering::new(scope);
+        let value = lowering.value(&self.0)?;
+        let slot = lowering.graph.slot(value);
+        Ok(Tape::new(&lowering.graph, slot, &[], &Rows::default()))
     }
 }
 

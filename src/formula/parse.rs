@@ -22,14 +22,32 @@ pub struct Expression {
 pub enum Kind {
     Number(f64),
     Name(String),
-    /// `x[index]`
-    Coordinate(Box<Expression>),
+    /// `name[index]`
+    Element(String, Box<Expression>),
     /// Also `-`, `not`, `^` and `if`, under those names.
     Call(String, Vec<Expression>),
     /// Operators of one level. A long sum is one node, so the tree stays shallow.
     Chain(Box<Expression>, Vec<(&'static str, Expression)>),
     /// `name = …;` for each, and then the value.
     Definitions(Vec<(String, Expression)>, Box<Expression>),
+}
+
+impl Expression {
+    /// Whether it, or any part of it, passes `test`.
+    pub fn holds(&self, test: &mut dyn FnMut(&Kind) -> bool) -> bool {
+        test(&self.kind)
+            || match &self.kind {
+                Kind::Number(_) | Kind::Name(_) => false,
+                Kind::Element(_, index) => index.holds(test),
+                Kind::Call(_, arguments) => arguments.iter().any(|part| part.holds(test)),
+                Kind::Chain(first, rest) => {
+                    first.holds(test) || rest.iter().any(|(_, part)| part.holds(test))
+                }
+                Kind::Definitions(parts, value) => {
+                    parts.iter().any(|(_, part)| part.holds(test)) || value.holds(test)
+                }
+            }
+    }
 }
 
 struct Parser<'a> {
@@ -89,6 +107,7 @@ impl Parser<'_> {
                     format!("an operator is missing before `{found}`: write * to multiply")
                 }
                 Token::Sign(",") => "this comma is out of place; decimals take a point".to_owned(),
+                Token::Sign("|") => "`|` means nothing here: write abs(…), or `or`".to_owned(),
                 Token::Sign("=") => "write == to compare".to_owned(),
                 Token::Sign(")" | "]") if wanted == "an operator" => {
                     format!("this `{found}` closes nothing")
@@ -190,14 +209,15 @@ impl Parser<'_> {
         let bracket = self.span();
         let kind = match token {
             Token::Number(value) => Kind::Number(value),
-            Token::Name(name) if self.take("(") => Kind::Call(name, self.arguments(&bracket)?),
+            Token::Name(name) if self.take("(") => {
+                let arguments =
+                    self.arguments(&bracket, name.ends_with("_lpdf") || name.ends_with("_lpmf"))?;
+                Kind::Call(name, arguments)
+            }
             Token::Name(name) if self.take("[") => {
-                if name != "x" {
-                    return Err(Fault::new(opening, "only `x` takes an index"));
-                }
                 let index = self.chain(0)?;
                 self.expect("]", &bracket)?;
-                Kind::Coordinate(Box::new(index))
+                Kind::Element(name, Box::new(index))
             }
             Token::Name(name) => Kind::Name(name),
             Token::Sign("if") => Kind::Call("if".to_owned(), self.branches(&opening)?),
@@ -211,11 +231,16 @@ impl Parser<'_> {
     }
 
     /// After an opening bracket. They may be wrapped in a list, as in `logsumexp([a, b])`.
-    fn arguments(&mut self, opening: &Range<usize>) -> Result<Vec<Expression>, Fault> {
+    /// A distribution's first may be followed by a bar, as in Stan.
+    fn arguments(
+        &mut self,
+        opening: &Range<usize>,
+        is_distribution: bool,
+    ) -> Result<Vec<Expression>, Fault> {
         let is_list = self.peek(0) == &Token::Sign("[") && self.holds_commas();
         self.next += usize::from(is_list);
         let mut arguments = vec![self.block()?];
-        while self.take(",") {
+        while self.take(",") || (is_distribution && arguments.len() == 1 && self.take("|")) {
             arguments.push(self.block()?);
         }
         if is_list {
@@ -245,7 +270,7 @@ impl Parser<'_> {
     fn branches(&mut self, opening: &Range<usize>) -> Result<Vec<Expression>, Fault> {
         let bracket = self.span();
         if self.holds_commas() && self.take("(") {
-            return self.arguments(&bracket);
+            return self.arguments(&bracket, false);
         }
         let test = self.chain(0)?;
         self.expect("then", opening)?;

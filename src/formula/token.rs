@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Fault;
 
 /// Each spelling, and the sign that it stands for. Longer spellings come first.
-const SIGNS: [(&str, &str); 38] = [
+const SIGNS: [(&str, &str); 39] = [
     ("**", "^"),
     ("<=", "<="),
     (">=", ">="),
@@ -13,6 +13,7 @@ const SIGNS: [(&str, &str); 38] = [
     ("!=", "!="),
     ("&&", "and"),
     ("||", "or"),
+    ("|", "|"),
     ("+", "+"),
     ("-", "-"),
     ("−", "-"),
@@ -55,7 +56,7 @@ pub enum Token {
     End,
 }
 
-fn is_name_part(c: char) -> bool {
+pub fn is_name_part(c: char) -> bool {
     c.is_alphabetic() || c.is_ascii_digit() || c == '_' || ('₀'..='₉').contains(&c)
 }
 
@@ -104,10 +105,9 @@ pub fn tokens(text: &str) -> Result<Vec<(Token, Range<usize>)>, Fault> {
         {
             (Token::Sign(sign), spelling.len())
         } else {
-            let hint = if first == '|' { ": write abs(…), or `or`" } else { "" };
             return Err(Fault::new(
                 start..start + first.len_utf8(),
-                format!("`{}` means nothing here{hint}", first.escape_debug()),
+                format!("`{}` means nothing here", first.escape_debug()),
             ));
         };
         tokens.push((token, start..start + length));

@@ -8,7 +8,10 @@ use super::text::read_bytes;
 use crate::halt::{Halt, Outcome};
 
 const PREFIX: &str = "builtin:";
-const BUILT_IN: [(&str, &[u8]); 5] = [
+const BUILT_IN: [(&str, &[u8]); 8] = [
+    ("planet", include_bytes!("../../assets/data/planet.csv")),
+    ("galaxies", include_bytes!("../../assets/data/galaxies.csv")),
+    ("sensors", include_bytes!("../../assets/data/sensors.csv")),
     ("ionosphere", include_bytes!("../../assets/data/ionosphere.csv")),
     ("sonar", include_bytes!("../../assets/data/sonar.csv")),
     ("german-credit", include_bytes!("../../assets/data/german-credit.csv")),

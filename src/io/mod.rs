@@ -19,7 +19,7 @@ pub use self::npy::read_npy;
 pub use self::picture::{Raster, read_ink};
 pub use self::samples::{SampleFormat, SamplesFile};
 pub use self::spool::Spool;
-pub use self::table::{Cell, Table};
+pub use self::table::{Cell, Column, Table};
 pub use self::text::{read_bytes, read_text};
 
 /// For fuzzing: the bytes with a few of them changed, dropped or repeated.

@@ -68,6 +68,49 @@ pub fn ln_f64(x: f64) -> f64 {
     if x == 0.0 { f64::NEG_INFINITY } else { value }
 }
 
+/// ln(1 + x), to 10⁻¹⁵ of itself.
+#[inline(always)]
+pub fn ln_1p_f64(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    let log = ln_f64(sum);
+    // The second term is what the sum lost to rounding.
+    let value = if log.abs() < f64::INFINITY { log - (sum - 1.0 - x) / sum } else { log };
+    if sum < 0.0 { f64::NAN } else { value }
+}
+
+/// The largest angle that [`sin_f64`] and [`cos_f64`] take.
+pub const MAX_ANGLE: f64 = 1e8;
+
+/// To 10⁻¹⁵.
+#[inline(always)]
+pub fn sin_f64(angle: f64) -> f64 {
+    shifted_sine(angle, 0.0)
+}
+
+/// To 10⁻¹⁵.
+#[inline(always)]
+pub fn cos_f64(angle: f64) -> f64 {
+    shifted_sine(angle, 0.5)
+}
+
+/// sin(angle + π shift)
+#[inline(always)]
+fn shifted_sine(angle: f64, shift: f64) -> f64 {
+    const ROUND: f64 = 6_755_399_441_055_744.0;
+    // π in three parts, of which the first two are short enough to be multiplied exactly.
+    const PI: [f64; 3] =
+        [3.141_592_621_803_283_7, 3.178_650_942_459_171_3e-8, 1.224_646_799_147_353_2e-16];
+    let shifted = angle * f64::consts::FRAC_1_PI + shift + ROUND;
+    let n = shifted - ROUND - shift;
+    let r = angle - n * PI[0] - n * PI[1] - n * PI[2];
+    let square = r * r;
+    let fourth = square * square;
+    let even = polynomial!(fourth; 1.0, 1.0 / 120.0, 1.0 / 362_880.0, 1.0 / 6_227_020_800.0, 1.0 / 355_687_428_096_000.0);
+    let odd = polynomial!(fourth; 1.0 / 6.0, 1.0 / 5040.0, 1.0 / 39_916_800.0, 1.0 / 1_307_674_368_000.0, 1.0 / 121_645_100_408_832_000.0);
+    let sine = (r * (even - square * odd)).clamp(-1.0, 1.0);
+    f64::from_bits(sine.to_bits() ^ (shifted.to_bits() << 63))
+}
+
 /// The sine and cosine of an angle in [−π/2, π/2], to 3·10⁻⁷.
 #[inline(always)]
 pub fn sin_cos_half_turn(angle: f32) -> (f32, f32) {
@@ -124,6 +167,22 @@ mod tests {
             let (sine, cosine) = sin_cos_half_turn(angle);
             assert!((sine - angle.sin()).abs() < 3e-7 && (cosine - angle.cos()).abs() < 3e-7);
         }
+    }
+
+    #[test]
+    fn double_precision_sines_and_logs_match_the_standard_library() {
+        for step in -4000..=4000 {
+            let small = f64::from(step) * 0.010_03;
+            for angle in [small, small * 1e-9, small / 41.0 * MAX_ANGLE] {
+                assert!((sin_f64(angle) - angle.sin()).abs() < 1e-15, "{angle}");
+                assert!((cos_f64(angle) - angle.cos()).abs() < 1e-15, "{angle}");
+            }
+            for x in [small.exp(), -1.0 / (1.1 + small.exp())] {
+                assert!((ln_1p_f64(x) / x.ln_1p() - 1.0).abs() < 2e-15, "{x}");
+            }
+        }
+        assert_eq!([-1.0, f64::INFINITY].map(ln_1p_f64), [f64::NEG_INFINITY, f64::INFINITY]);
+        assert!(ln_1p_f64(-1.5).is_nan() && sin_f64(f64::NAN).is_nan());
     }
 
     #[test]

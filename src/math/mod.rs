@@ -1,5 +1,6 @@
 //! Numerical building blocks that know nothing of targets or samplers.
 
+pub mod circle;
 pub mod elementary;
 pub mod frame;
 pub mod gaussian;

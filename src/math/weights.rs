@@ -172,6 +172,13 @@ pub fn total_variation(a: &[f64], b: &[f64]) -> f64 {
     0.5 * (0..a.len().max(b.len())).map(gap).sum::<f64>()
 }
 
+/// The indices, from the heaviest to the lightest.
+pub fn by_weight(weights: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..weights.len()).collect();
+    order.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+    order
+}
+
 #[cfg(test)]
 mod tests {
     use rand::RngExt;

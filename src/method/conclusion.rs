@@ -1,5 +1,7 @@
 //! The last piece of a run: the best estimate, samples that agree with it, and the verdict.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::{FinalSamples, FittedReference, Problem, Setup};
@@ -9,8 +11,10 @@ use crate::halt::Outcome;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::{Weights, total_variation};
-use crate::metrics::{Estimate, Summary, Weighted, component_mode_weights};
-use crate::modes::Modes;
+use crate::metrics::{
+    Estimate, Moments, Sample, Summary, Weighted, component_mode_weights, mixture_mode_weights,
+};
+use crate::modes::{Modes, Symmetry};
 use crate::reference::Reference;
 use crate::sampler::{Inspect, Sampler, Weighting};
 use crate::target::Predictive;
@@ -32,6 +36,8 @@ pub struct Conclusion {
     pub moved: Option<Moved>,
     /// Not worked out in a race.
     pub summary: Option<Summary>,
+    /// `None` for one that is not finite at some sample.
+    pub derived: BTreeMap<String, Option<Moments>>,
     pub predictive: Option<Predictive>,
 }
 
@@ -44,6 +50,10 @@ pub struct ModeEstimate {
     pub log_weight_stderr: Option<f64>,
     /// As a fraction of the paths that weighed it.
     pub ess: Option<f64>,
+    /// The first mode of which it is a symmetric copy.
+    pub copy_of: Option<usize>,
+    #[serde(skip)]
+    pub symmetry: Option<Symmetry>,
 }
 
 /// Who changed the mode weights, each as a total variation.
@@ -106,7 +116,7 @@ impl Conclusion {
         let unclear = modes
             .basins()
             .map(|basins| basins.unclear_share(&samples.first_points.select(typical)));
-        let (verdict, notes) = Evidence {
+        let (verdict, mut notes) = Evidence {
             unclear_share: unclear.transpose()?.unwrap_or(0.0),
             problem,
             mcmc: &fitted.diagnostics.mode_weights,
@@ -124,26 +134,46 @@ impl Conclusion {
             Moved::new(&grounds.problem.modes, references, &first.raw, setup.stream("moved"))
         });
         let weights = samples.kept_weights();
-        let summary = weights.as_ref().filter(|_| setup.race.is_none()).and_then(|weights| {
+        let has_errors = opinion.is_some() || properties.weighting.is_normalised();
+        let has_repeats = repeats.is_some_and(|repeats| repeats > 1.0);
+        let is_importance = properties.weighting == Weighting::Importance || repeats.is_some();
+        let mut summary = None;
+        let mut derived = BTreeMap::new();
+        if let Some(Weights { normalised, .. }) = weights.as_ref().filter(|_| setup.race.is_none())
+        {
             let points = space.to_user((*samples.first_points).clone());
-            let is_independent = properties.weighting == Weighting::Importance
-                && repeats.is_none_or(|repeats| repeats == 1.0);
-            Summary::new(
+            summary = Summary::new(
                 &points,
-                &weights.normalised,
+                normalised,
                 &samples.modes,
                 modes.count(),
-                space.names(),
-                is_independent,
-            )
-        });
+                space,
+                is_importance && !has_repeats,
+            );
+            let mode_stderr =
+                estimate.weighted.as_ref().filter(|_| is_importance).map(|own| &own.stderr[..]);
+            let sample =
+                Sample { weights: normalised, modes: &samples.modes, mode_stderr, has_repeats };
+            derived.extend(
+                problem
+                    .derived
+                    .evaluate(&points)
+                    .map(|(name, values)| (name.to_owned(), sample.moments(&values))),
+            );
+        }
+        for (name, _) in derived.iter().filter(|(_, moments)| moments.is_none()) {
+            notes.push(format!("The derived quantity `{name}` is NaN or infinite at some samples, so it has no mean."));
+        }
+        let mut estimates =
+            mode_estimates(problem, &estimate, opinion.as_ref(), &mode_ess, has_errors);
+        notes.extend(mark_copies(problem, &mut estimates));
         let predictive =
             problem.held_out.as_ref().zip(weights).map(|(rows, Weights { normalised, .. })| {
                 rows.predict(&samples.first_points, &normalised)
             });
-        let has_errors = opinion.is_some() || properties.weighting.is_normalised();
         Ok(Self {
-            modes: mode_estimates(problem, &estimate, opinion.as_ref(), &mode_ess, has_errors),
+            modes: estimates,
+            derived,
             estimate,
             estimator,
             samples,
@@ -200,9 +230,25 @@ fn mode_estimates(
                 .or(stderr)
                 .and_then(known),
             ess: weighted.and_then(|_| known(ess[mode])),
+            copy_of: None,
+            symmetry: None,
         }
     };
     problem.modes.starts.iter().enumerate().map(mode).collect()
+}
+
+/// Returns a note, if some modes are symmetric copies of others.
+fn mark_copies(problem: &Problem, estimates: &mut [ModeEstimate]) -> Option<String> {
+    let log_weights: Vec<f64> =
+        estimates.iter().map(|own| own.log_weight.unwrap_or(f64::NEG_INFINITY)).collect();
+    let tolerance = |mode: usize| {
+        estimates[mode].log_weight_stderr.map_or(f64::INFINITY, |stderr| 0.05 + 4.0 * stderr)
+    };
+    let copies = problem.modes.copies(&problem.space, &log_weights, tolerance);
+    for (estimate, copy) in estimates.iter_mut().zip(&copies) {
+        (estimate.copy_of, estimate.symmetry) = copy.unzip();
+    }
+    problem.modes.copies_note(&copies, &log_weights)
 }
 
 impl Moved {
@@ -213,17 +259,8 @@ impl Moved {
         stream: Stream,
     ) -> Outcome<Self> {
         let by_component = component_mode_weights(fitted, modes, CHECK_DRAWS, stream)?;
-        let [before, after] = [fitted, trained].map(|reference| {
-            let weights = reference.mixture.weights();
-            let mode_weight = |mode: usize| {
-                by_component
-                    .iter()
-                    .zip(&weights)
-                    .map(|(mode_weights, weight)| mode_weights[mode] * weight)
-                    .sum()
-            };
-            (0..raw.len()).map(mode_weight).collect::<Vec<f64>>()
-        });
+        let [before, after] = [fitted, trained]
+            .map(|reference| mixture_mode_weights(&by_component, &reference.mixture.weights()));
         Ok(Self {
             logits: total_variation(&before, &after),
             guidance: total_variation(&after, raw),

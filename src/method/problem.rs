@@ -6,9 +6,12 @@ use super::Setup;
 use crate::density::{Counter, Density};
 use crate::halt::{Interrupt, Outcome};
 use crate::io::FileStore;
+use crate::math::random::Stream;
 use crate::mcmc::ReferenceSamples;
 use crate::modes::Modes;
-use crate::target::{BuildContext, DrawingHints, HeldOut, Space, Target};
+use crate::target::{
+    BuildContext, Derived, DrawingHints, HeldOut, Observed, Priors, Space, Target,
+};
 use crate::warning::Warning;
 
 pub struct BuiltTarget {
@@ -38,6 +41,9 @@ pub struct Problem {
     pub modes: Modes,
     pub own_draws: Option<Arc<ReferenceSamples>>,
     pub held_out: Option<Arc<HeldOut>>,
+    pub priors: Option<Arc<Priors>>,
+    pub observed: Option<Arc<Observed>>,
+    pub derived: Arc<Derived>,
     pub drawing: DrawingHints,
     /// What a user should know of how it was built.
     pub notes: Vec<String>,
@@ -59,24 +65,31 @@ impl Problem {
             .transpose()?;
         let modes =
             Modes::find(target, &uncharged, draws.as_ref().map(|draws| &draws.points), interrupt)?;
-        let mut space = target.space.clone();
+        // The modes say where to cut any circles.
+        let mut space = modes.basins().map_or(&target.space, |basins| &basins.space).clone();
+        let density = space.recut(&target.space, &target.density);
         let mut notes = [&target.notes[..], &modes.notes].concat();
-        let mut warnings = modes.warnings.clone();
+        let mut warnings = [&target.warnings[..], &modes.warnings].concat();
         let mut own_draws = None;
         if let Some(mut draws) = draws {
             space.adopt_names(&draws.names);
+            space.unroll(&mut draws.points, Stream::new(0).named("turns"));
             notes.append(&mut draws.notes);
-            let (samples, doubts) = draws.into_samples(&*uncharged, &space, &modes, interrupt)?;
+            let (samples, doubts) =
+                draws.into_samples(&*counter.uncharged(&density), &space, &modes, interrupt)?;
             warnings.extend(doubts);
             own_draws = Some(Arc::new(samples));
         }
         Ok(Arc::new(Self {
-            density: counter.charged(&target.density),
+            density: counter.charged(&density),
             space,
             modes,
             own_draws,
             held_out: target.held_out.clone(),
-            drawing: target.drawing,
+            priors: target.priors.clone(),
+            observed: target.observed.clone(),
+            derived: Arc::clone(&target.derived),
+            drawing: target.drawing.clone(),
             notes,
             warnings,
         }))

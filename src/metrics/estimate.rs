@@ -140,6 +140,14 @@ pub fn mode_fractions(modes: &[u16], mode_count: usize) -> Vec<f64> {
     counts.into_iter().map(|count| count as f64 / modes.len().max(1) as f64).collect()
 }
 
+/// A mixture's share in each mode, from its [components'](component_mode_weights) and their `weights`.
+pub fn mixture_mode_weights(by_component: &[Vec<f64>], weights: &[f64]) -> Vec<f64> {
+    let share = |mode: usize| {
+        by_component.iter().zip(weights).map(|(own, weight)| own[mode] * weight).sum()
+    };
+    (0..by_component[0].len()).map(share).collect()
+}
+
 /// For each component of a mixture, the share of its mass in each mode, from about `draws`
 /// draws in all. Where each component lies in one mode, that is exact.
 pub fn component_mode_weights(

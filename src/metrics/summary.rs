@@ -1,9 +1,13 @@
 //! Weighted means and quantiles of each coordinate, overall and in each mode.
 
+use std::f64::consts::TAU;
+
 use rayon::prelude::*;
 use serde::Serialize;
 
+use crate::math::circle::shortest;
 use crate::math::points::Points;
+use crate::target::Space;
 
 const LEVELS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 0.975];
 /// Past this many modes times coordinates, only the overall figures are given.
@@ -46,7 +50,7 @@ impl Moments {
     }
 
     /// From (value, weight) in order of value.
-    fn new(sorted: &[(f64, f64)], is_independent: bool) -> Option<Self> {
+    pub fn new(sorted: &[(f64, f64)], is_independent: bool) -> Option<Self> {
         let origin = sorted.get(sorted.len() / 2)?.0;
         let total = sorted.iter().map(|entry| entry.1).sum::<f64>();
         let mean = origin
@@ -77,16 +81,17 @@ impl Moments {
 }
 
 impl Summary {
-    /// `None` if no sample has any weight.
+    /// Of `points` in the user's coordinates. `None` if no sample has any weight.
     pub fn new(
         points: &Points,
         weights: &[f64],
         modes: &[u16],
         mode_count: usize,
-        names: Vec<String>,
+        space: &Space,
         is_independent: bool,
     ) -> Option<Self> {
         let mode_count = if mode_count * points.dim() <= MAX_ENTRIES { mode_count } else { 0 };
+        let turns = space.turns();
         // Overall, and then for each mode.
         let column = |axis: usize| -> Vec<Option<Moments>> {
             let mut rows: Vec<(f64, u32)> = (0..points.len())
@@ -103,6 +108,9 @@ impl Summary {
                     .into_iter()
                     .for_each(|part| part.push(entry));
             }
+            if let Some(turn) = turns[axis] {
+                parts.iter_mut().for_each(|part| centre_angles(part, turn));
+            }
             parts.iter().map(|part| Moments::new(part, is_independent)).collect()
         };
         let columns: Vec<Vec<Option<Moments>>> =
@@ -112,12 +120,24 @@ impl Summary {
         };
         Some(Self {
             samples: points.len(),
-            names,
+            names: space.names(),
             levels: LEVELS,
             overall: part(0)?,
             modes: (1..=mode_count).map(part).collect(),
         })
     }
+}
+
+/// Takes weighted angles within half a turn of their circular mean, so that a peak at the wrap
+/// stays in one piece.
+fn centre_angles(angles: &mut [(f64, f64)], [min, max]: [f64; 2]) {
+    let period = max - min;
+    let total = |part: fn(f64) -> f64| -> f64 {
+        angles.iter().map(|(angle, weight)| weight * part(TAU * (angle - min) / period)).sum()
+    };
+    let mean = min + period * (total(f64::sin).atan2(total(f64::cos)) / TAU).rem_euclid(1.0);
+    angles.iter_mut().for_each(|(angle, _)| *angle = mean + shortest(*angle - mean, period));
+    angles.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
 }
 
 #[cfg(test)]
@@ -131,7 +151,7 @@ mod tests {
         let weights: Vec<f64> = values.iter().map(|x| (-0.5 * x * x).exp()).collect();
         let modes: Vec<u16> = values.iter().map(|&x| u16::from(x > 0.0)).collect();
         let points = Points::from_rows(1, values.iter().map(|x| [1e9 + x]));
-        let summary = Summary::new(&points, &weights, &modes, 3, Vec::new(), true).unwrap();
+        let summary = Summary::new(&points, &weights, &modes, 3, &Space::plain(1), true).unwrap();
         let all = summary.overall[0];
         let right = summary.modes[1].as_ref().unwrap()[0];
         let found = [

@@ -43,8 +43,9 @@ pub struct Owner {
 
 #[derive(Clone)]
 pub struct Basins {
+    /// Unrolled along the space's circles.
     pub density: Arc<dyn Density>,
-    space: Space,
+    pub space: Space,
     pub peaks: Vec<Peak>,
     /// One or more for each peak.
     pub owners: Vec<Vec<Owner>>,
@@ -107,11 +108,16 @@ impl Basins {
             return basins;
         }
         for (mode, peak) in (self.owners.iter().flatten().count() as u16..).zip(added) {
+            let peak = peak.on_circles(&self.space.circles);
             basins.peaks.push(peak.clone());
-            basins.owners.push(vec![Owner { mode, start: peak.clone() }]);
+            basins.owners.push(vec![Owner { mode, start: peak }]);
         }
-        let floors = floors(&Probe::new(&*self.density, &Interrupt::default()), &basins.peaks);
+        let floors = floors(&Probe::new(&*self.rolled(), &Interrupt::default()), &basins.peaks);
         Self { leads: leads(&basins.peaks), floors, ..basins }
+    }
+
+    fn rolled(&self) -> Arc<dyn Density> {
+        self.space.rolled(Arc::clone(&self.density))
     }
 
     /// Start points that share a basin divide it by distance, each in its own widths.
@@ -182,12 +188,12 @@ impl Basins {
     fn nearest(&self, batch: &[Pack]) -> [usize; PACK] {
         let closeness = |peak: &Peak| {
             let mut squares = Pack::ZERO;
-            vectorized!(for ((&values, &at), scale) in
-                batch.iter().zip(&peak.position).zip(&self.scales)
-            {
-                let offsets = (values - at) * scale.recip();
-                squares -= offsets * offsets;
-            });
+            vectorized!(
+                for (axis, (&values, scale)) in batch.iter().zip(&self.scales).enumerate() {
+                    let offsets = peak.offsets(axis, values) * scale.recip();
+                    squares -= offsets * offsets;
+                }
+            );
             squares
         };
         best_of(self.peaks.iter().take(self.leads.len()).map(closeness)).map(usize::from)
@@ -224,7 +230,8 @@ impl Basins {
     fn follow(&self, points: Points) -> Outcome<Vec<Result<usize, Vec<f64>>>> {
         let mut found = vec![Ok(0); points.len()];
         let mut moving: Vec<usize> = (0..points.len()).collect();
-        let mut ascents = Ascents::new(&*self.density, &self.space, points, &self.peaks)?;
+        let density = self.rolled();
+        let mut ascents = Ascents::new(&*density, &self.space, points, &self.peaks)?;
         let rounds = (self.affordable_steps() / STEPS_PER_ROUND).clamp(3, MAX_ROUNDS);
         for round in 1..=rounds {
             (0..STEPS_PER_ROUND).try_for_each(|_| ascents.step())?;
@@ -261,7 +268,8 @@ impl Basins {
         let deep: Vec<usize> = (0..points.len()).filter(|&index| ways[index].0 > 1.0).collect();
         let mut tops = points.select(deep.iter().copied());
         let interrupt = Interrupt::default();
-        let probe = Probe::new(&*self.density, &interrupt);
+        let density = self.rolled();
+        let probe = Probe::new(&*density, &interrupt);
         let iterations = 2 * self.affordable_steps();
         let mut is_at_top = Vec::new();
         for batch in tops.batches_mut() {
@@ -302,14 +310,16 @@ impl Basins {
                 (0..PACK).for_each(|lane| terms[peaks[lane]].0[lane] = f64::NEG_INFINITY);
                 for stop in 0..STOPS {
                     let along = |(axis, &from): (usize, &Pack)| {
-                        let to = Pack::from_fn(|lane| self.peaks[peaks[lane]].position[axis]);
-                        from + (to - from) * (stop as f64 / STOPS as f64)
+                        let offsets = Pack::from_fn(|lane| {
+                            self.peaks[peaks[lane]].offsets(axis, from).0[lane]
+                        });
+                        from - offsets * (stop as f64 / STOPS as f64)
                     };
                     ways.push_batches(&batch.iter().enumerate().map(along).collect::<Vec<_>>());
                 }
                 tried.extend(peaks);
             }
-            let values = self.density.log_densities(&ways)?;
+            let values = self.rolled().log_densities(&ways)?;
             for (index, (best, peak)) in best.iter_mut().zip(tried).enumerate() {
                 let stops = (0..STOPS)
                     .map(|stop| values[(index / PACK * STOPS + stop) * PACK + index % PACK]);

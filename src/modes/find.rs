@@ -11,7 +11,7 @@ use super::{Modes, Rule, search};
 use crate::density::{Density, Probe};
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::math::points::Points;
-use crate::target::Space;
+use crate::target::{Priors, Space};
 use crate::warning::{Improper, Warning};
 use crate::words::numbered;
 
@@ -23,12 +23,46 @@ const OTHER_SCALE: f64 = 3.0;
 pub struct Finder<'a> {
     density: &'a Arc<dyn Density>,
     space: &'a Space,
+    priors: Option<&'a Priors>,
+    /// Of the density as it repeats along the circles.
     probe: Probe<'a>,
+    interrupt: &'a Interrupt,
 }
 
-impl<'a> Finder<'a> {
-    pub fn new(density: &'a Arc<dyn Density>, space: &'a Space, interrupt: &'a Interrupt) -> Self {
-        Self { density, space, probe: Probe::new(&**density, interrupt) }
+impl Finder<'_> {
+    /// What `work` does with a finder. `density` is unrolled along the space's circles.
+    pub fn with<T>(
+        density: &Arc<dyn Density>,
+        space: &Space,
+        priors: Option<&Priors>,
+        interrupt: &Interrupt,
+        work: impl FnOnce(&Finder<'_>) -> T,
+    ) -> T {
+        let rolled = space.rolled(Arc::clone(density));
+        let probe = Probe::new(&*rolled, interrupt).on_circles(&space.circles);
+        work(&Finder { density, space, priors, probe, interrupt })
+    }
+
+    /// The space, with its circles cut far from the higher of the `starts`. That follows from them
+    /// alone, so a saved run finds its own cuts again.
+    fn recut(&self, starts: &[Vec<f64>]) -> Space {
+        let mut space = self.space.clone();
+        if !space.circles.is_empty() {
+            let starts = Points::from_rows(
+                space.dim(),
+                starts.iter().map(|start| space.point_to_inner(start)),
+            );
+            let heights = self.probe.log_densities(&starts);
+            let highest = heights.iter().copied().fold(f64::MIN, f64::max);
+            for circle in &mut space.circles {
+                let angle = |(index, height): (usize, &f64)| {
+                    (starts.get(index, circle.axis), (height - highest).max(-8.0).exp())
+                };
+                *circle = circle
+                    .cut_away_from(&heights.iter().enumerate().map(angle).collect::<Vec<_>>());
+            }
+        }
+        space
     }
 
     /// With no `starts`, the modes come from the user's draws or, failing those, from a search.
@@ -39,20 +73,56 @@ impl<'a> Finder<'a> {
         draws: Option<&Points>,
         checks_gradient: bool,
     ) -> Outcome<Modes> {
-        let landmarks = landmarks.iter().map(|point| self.space.point_to_inner(point));
-        let landmarks = Points::from_rows(
-            self.space.dim(),
-            landmarks.filter(|point| point.iter().all(|value| value.is_finite())),
-        );
-        let mut modes = match starts {
-            [] => self.without_starts(&landmarks, draws)?,
-            starts => self.above(starts)?,
+        let found = starts
+            .is_empty()
+            .then(|| self.without_starts(&self.inner(landmarks), draws))
+            .transpose()?;
+        let starts = found.as_ref().map_or(starts, |found| &found.found_starts);
+        let space = self.recut(starts);
+        let modes = match (&found, space == *self.space) {
+            (Some(found), true) => found.clone(),
+            (None, true) => self.above(starts)?,
+            (_, false) => {
+                let density = space.recut(self.space, self.density);
+                let modes =
+                    Finder::with(&density, &space, self.priors, self.interrupt, |finder| {
+                        finder.complete(finder.above(starts)?, landmarks, checks_gradient)
+                    })?;
+                let (found_starts, notes) =
+                    found.map(|found| (found.found_starts, found.notes)).unwrap_or_default();
+                return Ok(Modes {
+                    found_starts,
+                    notes: [notes, modes.notes.clone()].concat(),
+                    ..modes
+                });
+            }
         };
+        self.complete(modes, landmarks, checks_gradient)
+    }
+
+    /// Those of the `points` that lie within the bounds.
+    fn inner(&self, points: &[Vec<f64>]) -> Points {
+        let points = points.iter().map(|point| self.space.point_to_inner(point));
+        Points::from_rows(
+            self.space.dim(),
+            points.filter(|point| point.iter().all(|value| value.is_finite())),
+        )
+    }
+
+    /// Adds other peaks, and what is wrong with the density.
+    fn complete(
+        &self,
+        mut modes: Modes,
+        landmarks: &[Vec<f64>],
+        checks_gradient: bool,
+    ) -> Outcome<Modes> {
+        let landmarks = self.inner(landmarks);
         if let Some(basins) = modes.basins()
             && !self.density.cost().is_slow
             && self.space.dim() <= 2
         {
-            modes.other_peaks = search::search(&self.probe, &basins.peaks, &landmarks)?;
+            modes.other_peaks =
+                search::search(&self.probe, &basins.peaks, &landmarks, self.priors)?;
         }
         modes.landmarks = landmarks;
         for peak in &modes.other_peaks {
@@ -80,7 +150,7 @@ impl<'a> Finder<'a> {
                 "by clustering the draws. A mode that no draw visited is not among them",
             ),
             None => {
-                let peaks = search::search(&self.probe, &[], landmarks)?;
+                let peaks = search::search(&self.probe, &[], landmarks, self.priors)?;
                 (
                     peaks.into_iter().map(|peak| peak.position).collect(),
                     "by a search, which can miss some",

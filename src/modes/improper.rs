@@ -52,7 +52,8 @@ pub fn improper(probe: &Probe<'_>, space: &Space, peak: &Peak) -> Option<Warning
     let mut rays = Vec::new();
     let free: Vec<bool> = space.coordinates.iter().map(|own| !own.is_bounded()).collect();
     for sign in [1.0, -1.0] {
-        for axis in spread_indices(dim, MAX_AXES) {
+        for axis in spread_indices(dim, MAX_AXES).filter(|&axis| !space.coordinates[axis].periodic)
+        {
             rays.push(ray((0..dim).map(|i| sign * f64::from(i == axis)).collect(), 1.0, axis));
         }
         if let Some(first) = free.iter().position(|&is_free| is_free) {

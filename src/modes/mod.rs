@@ -8,6 +8,7 @@ mod improper;
 mod maximise;
 mod peak;
 mod search;
+mod symmetry;
 mod widths;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 pub use self::basins::{Basins, MAX_CLIMBED};
 pub use self::maximise::maximise;
 pub use self::peak::{Peak, same_peak};
+pub use self::symmetry::Symmetry;
 use crate::density::Density;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::points::Points;
@@ -59,19 +61,20 @@ impl Modes {
         draws: Option<&Points>,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        let finder = find::Finder::new(density, &target.space, interrupt);
-        match &target.modes {
-            ModeSource::Known(known) => {
-                Ok(Self::new(known.names(), known.starts(), Rule::Known(Arc::clone(known))))
+        find::Finder::with(density, &target.space, target.priors.as_deref(), interrupt, |finder| {
+            match &target.modes {
+                ModeSource::Known(known) => {
+                    Ok(Self::new(known.names(), known.starts(), Rule::Known(Arc::clone(known))))
+                }
+                ModeSource::Single { name, start } => {
+                    let modes = finder.above(std::slice::from_ref(start))?;
+                    Ok(Self { names: vec![(*name).to_owned()], are_complete: true, ..modes })
+                }
+                ModeSource::Unknown { starts, landmarks } => {
+                    finder.explore(starts, landmarks, draws, target.has_user_gradient)
+                }
             }
-            ModeSource::Single { name, start } => {
-                let modes = finder.above(std::slice::from_ref(start))?;
-                Ok(Self { names: vec![(*name).to_owned()], are_complete: true, ..modes })
-            }
-            ModeSource::Unknown { starts, landmarks } => {
-                finder.explore(starts, landmarks, draws, target.has_user_gradient)
-            }
-        }
+        })
     }
 
     fn new(names: Vec<String>, starts: Vec<Points>, rule: Rule) -> Self {

@@ -1,14 +1,16 @@
 //! A density's peaks: their places, widths and Laplace approximations.
 
+use std::borrow::Cow;
 use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::maximise::maximise;
-use super::widths::{WIDEST, widths, widths_along};
+use super::widths::{WIDEST, WIDEST_TURN, widths, widths_along};
 use crate::density::Probe;
 use crate::halt::Outcome;
+use crate::math::circle::{Circle, shortest};
 use crate::math::frame::Frame;
 use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{PACK, Pack, lane_of, scratch_packs, splat, vectorized};
@@ -42,6 +44,9 @@ pub struct Peak {
     pub is_on_ridge: bool,
     /// If it stands in for the neck of a funnel, the coordinate that sets the others' widths.
     pub funnel_axis: Option<usize>,
+    /// Along these, distances from it are taken the short way round.
+    #[serde(skip)]
+    pub circles: Vec<Circle>,
 }
 
 impl Peak {
@@ -92,7 +97,11 @@ impl Peak {
         Self::with_widths(probe, position, widths)
     }
 
-    fn with_widths(probe: &Probe<'_>, position: Vec<f64>, mut widths: Vec<f64>) -> Self {
+    fn with_widths(probe: &Probe<'_>, mut position: Vec<f64>, mut widths: Vec<f64>) -> Self {
+        probe
+            .circles
+            .iter()
+            .for_each(|circle| position[circle.axis] = circle.wrap_one(position[circle.axis]));
         let dim = position.len();
         let (shape, is_on_ridge) = laplace(probe, &position, &mut widths)
             .unwrap_or_else(|| (Gaussian::diagonal(vec![0.0; dim], vec![1.0; dim]), false));
@@ -104,6 +113,7 @@ impl Peak {
             shape,
             is_on_ridge,
             funnel_axis: None,
+            circles: probe.circles.to_vec(),
         }
     }
 
@@ -153,6 +163,43 @@ impl Peak {
         })
     }
 
+    /// The same peak, with distances taken along these circles.
+    pub fn on_circles(&self, circles: &[Circle]) -> Self {
+        Self { circles: circles.to_vec(), ..self.clone() }
+    }
+
+    /// Its places one turn away along one of the `circles`, where the window leaves it more than
+    /// e^−`depth` of its height within three widths.
+    pub fn copies(&self, circles: &[Circle], depth: f64) -> Vec<Vec<f64>> {
+        let copy = |(circle, sign): (&Circle, f64)| {
+            let mut place = self.position.clone();
+            place[circle.axis] += sign * circle.period;
+            let nearest = place[circle.axis] - sign * 3.0 * self.widths[circle.axis];
+            (circle.log_window(Pack::splat(nearest))[0].0[0] > -depth).then_some(place)
+        };
+        circles.iter().flat_map(|circle| [(circle, -1.0), (circle, 1.0)]).filter_map(copy).collect()
+    }
+
+    /// From the peak to `values` along one axis.
+    #[inline(always)]
+    pub fn offsets(&self, axis: usize, values: Pack) -> Pack {
+        let offsets = values - self.position[axis];
+        match self.circles.iter().find(|circle| circle.axis == axis) {
+            Some(circle) => offsets.map(|offset| shortest(offset, circle.period)),
+            None => offsets,
+        }
+    }
+
+    /// The peak's place, in the turns that are nearest to `point`.
+    fn position_near(&self, point: &[f64]) -> Cow<'_, [f64]> {
+        let mut position = Cow::from(&self.position);
+        for &Circle { axis, period, .. } in &self.circles {
+            position.to_mut()[axis] =
+                point[axis] - shortest(point[axis] - self.position[axis], period);
+        }
+        position
+    }
+
     /// Centred on the peak, in units of its widths.
     pub fn frame(&self) -> Frame {
         Frame { centre: self.position.clone(), scale: self.widths.clone() }
@@ -172,7 +219,7 @@ impl Peak {
         let (offsets, spare) = rest.split_at_mut(dim);
         vectorized!({
             for (axis, framed) in framed.iter_mut().enumerate() {
-                *framed = (batch[axis] - self.position[axis]) * self.widths[axis].recip();
+                *framed = self.offsets(axis, batch[axis]) * self.widths[axis].recip();
             }
             self.shape.log_density(framed, offsets, spare) - self.shape.log_peak()
                 + self.log_density
@@ -181,7 +228,8 @@ impl Peak {
 
     /// The square of a point's distance, in widths.
     pub fn squared_distance(&self, point: &[f64]) -> f64 {
-        let axes = self.position.iter().zip(point).zip(&self.widths);
+        let position = self.position_near(point);
+        let axes = position.iter().zip(point).zip(&self.widths);
         axes.map(|((own, other), width)| ((own - other) / width).powi(2)).sum()
     }
 
@@ -196,7 +244,7 @@ impl Peak {
         let fractions = Pack::from_fn(|lane| 1.0 / (1.0 + (0.8 * (7.5 - lane as f64)).exp()));
         let batch: Vec<Pack> = point
             .iter()
-            .zip(&self.position)
+            .zip(&*self.position_near(point))
             .map(|(&from, &to)| fractions * (to - from) + from)
             .collect();
         let values = probe.log_density(&batch, None).0.into_iter();
@@ -280,7 +328,15 @@ fn laplace(probe: &Probe<'_>, position: &[f64], widths: &mut [f64]) -> Option<(G
     for (axis, width) in widths.iter_mut().enumerate().filter(|_| !soft.is_empty()) {
         *width /= curvature[(axis, axis)].sqrt();
     }
-    let measured = widths_along(probe, position, soft.len(), |index, distance, point| {
+    let limit = |&axis: &usize| {
+        let reach = |circle: &Circle| {
+            WIDEST_TURN * circle.period
+                / (widths[circle.axis] * eigen.eigenvectors[(circle.axis, axis)]).abs()
+        };
+        probe.circles.iter().map(reach).fold(f64::INFINITY, f64::min)
+    };
+    let limits: Vec<f64> = soft.iter().map(limit).collect();
+    let measured = widths_along(probe, position, &limits, |index, distance, point| {
         for (i, value) in point.iter_mut().enumerate() {
             *value += distance * widths[i] * eigen.eigenvectors[(i, soft[index])];
         }

@@ -10,6 +10,7 @@ use crate::halt::Outcome;
 use crate::math::lanes::{PACK, Pack, lane_of, replace_where, splat};
 use crate::math::points::Points;
 use crate::math::random::{LaneRng, Stream};
+use crate::target::Priors;
 
 /// The heaviest so many are the first round's modes. The survey finds the rest again.
 const MAX_PEAKS: usize = 64;
@@ -153,6 +154,20 @@ impl<'a> PeakSearch<'a> {
         best
     }
 
+    /// In each lane, the highest of some draws of the prior: of one, of a few or of many, by turns.
+    fn best_draws(&self, priors: &Priors, turn: usize, stream: Stream) -> Vec<Pack> {
+        let most = if self.probe.density.cost().is_slow { 16 } else { 8 * SCREENED };
+        let draws = priors.sample(PACK * [most, most / 16, 1][turn % 3], stream);
+        let mut best = draws.batch(0).to_vec();
+        let mut highest = Pack::splat(FLOOR);
+        for batch in draws.batches() {
+            let values = self.probe.log_density(batch, None);
+            replace_where(values - highest, &mut best, batch);
+            highest = (values - highest).choose(values, highest);
+        }
+        best
+    }
+
     /// For a density that is 0, or next to it, almost everywhere: climbs from the best of many points.
     fn screen(&mut self, rng: &mut LaneRng) -> Outcome<()> {
         let dim = self.probe.density.dim();
@@ -219,7 +234,12 @@ impl<'a> PeakSearch<'a> {
 }
 
 /// Peaks other than the `known` ones.
-pub fn search(probe: &Probe<'_>, known: &[Peak], landmarks: &Points) -> Outcome<Vec<Peak>> {
+pub fn search(
+    probe: &Probe<'_>,
+    known: &[Peak],
+    landmarks: &Points,
+    priors: Option<&Priors>,
+) -> Outcome<Vec<Peak>> {
     let dim = probe.density.dim();
     let stream = Stream::new(0).named("search");
     let mut search = PeakSearch::new(probe, known);
@@ -235,8 +255,16 @@ pub fn search(probe: &Probe<'_>, known: &[Peak], landmarks: &Points) -> Outcome<
         search.admit(landmarks.point(index).collect(), None)?;
     }
     search.patience = patience;
-    // About the origin, at every scale, since nothing says what the units are.
-    for size in [1.0, 3.0, 10.0, 0.3, 0.03, 1e-3, 30.0, 100.0, 1e3, 1e4].repeat(effort) {
+    let mut batches = Vec::new();
+    if let Some(priors) = priors {
+        batches.extend(
+            (0..3 * effort)
+                .map(|index| search.best_draws(priors, index, stream.named("prior").at(index))),
+        );
+    }
+    // About the origin, at every scale, since nothing else says what the units are.
+    let sizes = [1.0, 3.0, 10.0, 0.3, 0.03, 1e-3, 30.0, 100.0, 1e3, 1e4].repeat(effort);
+    for size in sizes.into_iter().take(if priors.is_some() { 2 } else { usize::MAX }) {
         let mut batch = vec![Pack::ZERO; dim];
         rng.fill_normal_packs(&mut batch);
         // Half the lanes are positive, which is where a bounded support usually is.
@@ -245,6 +273,9 @@ pub fn search(probe: &Probe<'_>, known: &[Peak], landmarks: &Points) -> Outcome<
                 size * if lane % 2 == 0 { pack.0[lane] } else { pack.0[lane].abs() }
             })
         });
+        batches.push(batch);
+    }
+    for batch in batches {
         let inside = probe.log_density(&batch, None).0.iter().position(|value| value.is_finite());
         let Some(lane) = inside else { continue };
         let highest = search

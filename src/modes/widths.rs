@@ -6,6 +6,8 @@ use crate::math::points::Points;
 
 /// Widths are looked for from 1/WIDEST to this.
 pub const WIDEST: f64 = 1e96;
+/// The most that a width can be of a period.
+pub const WIDEST_TURN: f64 = 0.25;
 /// The ladder of distances starts here, and goes down only if this is too far already.
 const FIRST: f64 = 1e-12;
 /// The ratio of one distance to the last is 10^this. A second ladder then divides one such rung.
@@ -17,18 +19,21 @@ const AT_ONCE: usize = 128;
 /// Along each coordinate, the distance over which log γ bends by half a nat, or meets the end of
 /// its support on both sides. It needs no gradient, and holds at a kink or on a plateau.
 pub fn widths(probe: &Probe<'_>, point: &[f64]) -> Vec<f64> {
-    widths_along(probe, point, point.len(), |axis, distance, moved| moved[axis] += distance)
+    let mut limits = vec![f64::INFINITY; point.len()];
+    probe.circles.iter().for_each(|circle| limits[circle.axis] = WIDEST_TURN * circle.period);
+    widths_along(probe, point, &limits, |axis, distance, moved| moved[axis] += distance)
 }
 
-/// As [`widths`], along `count` directions. `shift` moves a point some distance along one of them.
+/// As [`widths`], along some directions, each with its limit. `shift` moves a point some distance along one of them.
 ///
 /// The distances grow from the smallest, so no point is probed much beyond the width.
 pub fn widths_along(
     probe: &Probe<'_>,
     point: &[f64],
-    count: usize,
+    limits: &[f64],
     shift: impl Fn(usize, f64, &mut [f64]),
 ) -> Vec<f64> {
+    let count = limits.len();
     let centre = probe.log_density_at(point);
     // Those of the `directions` that are bent, or not, at `factor` times their present width.
     let keep = |directions: &[usize], widths: &[f64], factor: f64, wanted: bool| {
@@ -37,7 +42,11 @@ pub fn widths_along(
             let both_sides = directions.iter().flat_map(|&direction| {
                 [1.0, -1.0].map(|sign| {
                     let mut moved = point.to_vec();
-                    shift(direction, widths[direction] * factor * sign, &mut moved);
+                    shift(
+                        direction,
+                        (widths[direction] * factor).min(limits[direction]) * sign,
+                        &mut moved,
+                    );
                     moved
                 })
             });
@@ -62,7 +71,7 @@ pub fn widths_along(
     for (ratio, rungs) in [(coarse, usize::MAX), (fine, FINE_RUNGS)] {
         let mut unbent = all.clone();
         for _ in 0..rungs {
-            unbent.retain(|&direction| widths[direction] < WIDEST);
+            unbent.retain(|&direction| widths[direction] < WIDEST.min(limits[direction]));
             if unbent.is_empty() {
                 break;
             }
@@ -70,7 +79,7 @@ pub fn widths_along(
             unbent.iter().for_each(|&direction| widths[direction] *= ratio);
         }
     }
-    widths
+    widths.into_iter().zip(limits).map(|(width, &limit)| width.min(limit)).collect()
 }
 
 fn is_bent(centre: f64, sides: [f64; 2]) -> bool {

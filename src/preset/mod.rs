@@ -159,8 +159,9 @@ impl Preset {
         }
         changed.validate().map_err(|invalid| Error::Input(invalid.to_string()))?;
         // A description speaks of its own target.
-        let is_replaced =
-            changes.iter().any(|(path, _)| ["target", "target.log_density"].contains(path));
+        let is_replaced = changes.iter().any(|(path, _)| {
+            ["target", "target.log_density", "target.log_likelihood"].contains(path)
+        });
         if is_replaced && changed.target != self.target && changed.description == self.description {
             changed.description.clear();
         }

@@ -11,7 +11,7 @@ use serde::Serialize;
 pub use self::scores::Scores;
 use crate::math::weights::mean;
 use crate::method::{FinishedRun, FittedReference, Ledger, ModeEstimate, Moved, Stage};
-use crate::metrics::{FitErrors, Marginals, Summary};
+use crate::metrics::{FitErrors, Marginals, Moments, Summary};
 use crate::nn::Backend;
 use crate::reference::Covariance;
 use crate::sampler::Weighting;
@@ -47,6 +47,7 @@ pub struct Report {
     pub(crate) marginals: Option<Marginals>,
     pub(crate) scores: Option<Scores>,
     pub(crate) summary: Option<Summary>,
+    pub(crate) derived: BTreeMap<String, Option<Moments>>,
     pub(crate) predictive: Option<Predictive>,
     pub(crate) outside_support: f64,
     pub(crate) moved: Option<Moved>,
@@ -153,6 +154,7 @@ impl Report {
             outside_support: estimate.outside as f64 / estimate.count as f64,
             moved: conclusion.moved,
             summary: conclusion.summary.clone(),
+            derived: conclusion.derived.clone(),
             predictive: conclusion.predictive,
             notes: [&problem.notes[..], &conclusion.notes].concat(),
             mcmc: McmcReport {

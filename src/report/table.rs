@@ -3,13 +3,16 @@
 use std::fmt;
 
 use super::Report;
-use crate::math::weights::{mean, total_variation};
+use crate::math::weights::{by_weight, mean, total_variation};
 use crate::method::Stage;
 use crate::metrics::Moments;
-use crate::words::{percent, visible};
+use crate::words::{brief, percent, significant, visible};
 
 /// Coordinates that the short report lists.
 const BRIEF_ROWS: usize = 4;
+/// The modes whose places it lists, and the coordinates of each.
+const LOCATED_MODES: usize = 6;
+const LOCATED_COORDINATES: usize = 6;
 
 /// A heading, the weights under it, and their standard errors.
 type Column<'a> = (&'a str, &'a [f64], Option<&'a [f64]>);
@@ -48,6 +51,44 @@ impl Report {
             .fold(String::new(), |text, (title, rows)| {
                 text + "\n" + &moments_table(title, &summary.names, rows)
             })
+    }
+
+    /// Where the heaviest modes are, if the user named the coordinates.
+    fn write_locations(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(summary) = self
+            .summary
+            .as_ref()
+            .filter(|summary| summary.names[0] != "x0" && self.modes.len() > 1)
+        else {
+            return Ok(());
+        };
+        let weights = self.mode_weights.weighted.as_ref().unwrap_or(&self.mode_weights.raw);
+        writeln!(out)?;
+        for mode in by_weight(weights).into_iter().take(LOCATED_MODES) {
+            let own = &self.modes[mode];
+            let value = |(name, &value): (&String, &f64)| {
+                format!("{name} {}", brief(significant(value, 4)))
+            };
+            let values: Vec<String> = summary
+                .names
+                .iter()
+                .zip(&own.location)
+                .take(LOCATED_COORDINATES)
+                .map(value)
+                .collect();
+            let more = if values.len() < own.location.len() { ", …" } else { "" };
+            let copy =
+                own.copy_of.map(|first| format!(" (a copy of {})", self.mode_weights.names[first]));
+            writeln!(
+                out,
+                "{:<10}  {:>6} at {}{more}{}",
+                self.mode_weights.names[mode],
+                percent(weights[mode]),
+                values.join(", "),
+                copy.unwrap_or_default()
+            )?;
+        }
+        Ok(())
     }
 
     fn write_weights(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -123,6 +164,7 @@ impl fmt::Display for Report {
             self.sampler, self.seed, self.samples, self.seconds["total"]
         )?;
         self.write_weights(out)?;
+        self.write_locations(out)?;
         if let Some(summary) = &self.summary {
             write!(
                 out,
@@ -141,9 +183,17 @@ impl fmt::Display for Report {
                 )?;
             }
         }
+        let (names, rows): (Vec<String>, Vec<Moments>) = self
+            .derived
+            .iter()
+            .filter_map(|(name, moments)| Some((name.clone(), (*moments)?)))
+            .unzip();
+        if !rows.is_empty() {
+            write!(out, "\n{}", moments_table("derived", &names, &rows))?;
+        }
         writeln!(
             out,
-            "\nlog Z       {} ± {} (truth {})",
+            "\nlog Z        {} ± {} (truth {})",
             show(self.log_z, 4),
             show(self.log_z_stderr.map(|error| visible(error, 4)), 4),
             show(self.log_z_truth, 4)

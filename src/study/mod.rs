@@ -2,6 +2,7 @@
 
 mod budget;
 mod entrant;
+mod evidence;
 mod export;
 mod race;
 mod sweep;
@@ -9,6 +10,7 @@ mod table;
 
 pub use self::budget::Budget;
 pub use self::entrant::{Entrant, MAX_SAMPLERS};
+pub use self::evidence::{BayesFactors, Evidence, MAX_MODELS, Ranked};
 pub use self::export::Format;
 pub use self::race::{Race, RaceSettings};
 pub use self::sweep::{Curves, Series, Sweep, SweepPlan};

@@ -1,7 +1,7 @@
 //! One coordinate of a target, and the map that takes its bounds away.
 //!
 //! Samplers work in *inner* coordinates, which are unbounded. The user's are x = min + eᵘ,
-//! x = max − e⁻ᵘ, or x = min + (max − min)/(1 + e⁻ᵘ).
+//! x = max − e⁻ᵘ, or x = min + (max − min)/(1 + e⁻ᵘ). A periodic one keeps its units, and only wraps round.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,10 +19,20 @@ pub struct Coordinate {
     pub min: Option<f64>,
     #[serde(alias = "upper", skip_serializing_if = "Option::is_none")]
     pub max: Option<f64>,
+    /// Whether `min` and `max` are the same place.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub periodic: bool,
+    /// Whether its logarithm, and not itself, is mapped between two positive bounds.
+    #[serde(skip)]
+    pub is_logarithmic: bool,
 }
 
 impl Coordinate {
-    pub(super) fn bounds(&self) -> [Option<f64>; 2] {
+    pub fn between(name: &str, min: Option<f64>, max: Option<f64>) -> Self {
+        Self { name: name.to_owned(), min, max, ..Self::default() }
+    }
+
+    pub fn bounds(&self) -> [Option<f64>; 2] {
         [self.min, self.max].map(|bound| bound.filter(|bound| bound.is_finite()))
     }
 
@@ -42,14 +52,14 @@ impl Coordinate {
         let [min, max] = self.bounds();
         let is_far =
             min.is_none_or(|min| min < -FAR_BOUND) && max.is_none_or(|max| max > FAR_BOUND);
-        (is_far && self.is_bounded())
+        (is_far && self.is_bounded() && !self.periodic)
             .then(|| min.map_or(0.0, |min| (-min).ln()) - max.map_or(0.0, f64::ln))
     }
 
     /// The inner value after a `step` in the user's own units, which goes at most nine tenths of
     /// the way to a bound.
     pub fn moved(&self, inner: Pack, step: Pack) -> Pack {
-        if !self.is_bounded() {
+        if !self.is_bounded() || self.periodic {
             return inner + step;
         }
         let [min, max] = self.bounds();
@@ -88,27 +98,28 @@ impl Coordinate {
             [None, None] => [inner, Pack::splat(1.0), Pack::ZERO, Pack::ZERO],
             [Some(min), None] => [inner.exp() + min, inner.exp(), inner, Pack::splat(1.0)],
             [None, Some(max)] => [-(-inner).exp() + max, (-inner).exp(), -inner, Pack::splat(-1.0)],
-            [Some(min), Some(max)] => {
-                // From the nearer bound, where the digits are.
-                let size = inner.map(f64::abs);
-                let span = max - min;
-                let total = (-size).exp() + 1.0;
-                let near = (-size).exp() / total;
-                let value = inner.choose(-near * span + max, near * span + min);
-                [
-                    value,
-                    near * span / total,
-                    -size - total.ln() * 2.0 + span.ln(),
-                    inner.choose(near * 2.0 - 1.0, -near * 2.0 + 1.0),
-                ]
+            [Some(min), Some(max)] if self.periodic => {
+                let turns = ((inner - min) / (max - min)).map(f64::floor);
+                let value = (inner - turns * (max - min)).map(|value| value.clamp(min, max));
+                [value, Pack::splat(1.0), Pack::ZERO, Pack::ZERO]
             }
+            [Some(min), Some(max)] if self.is_logarithmic => {
+                let [log, slope, log_slope, bend] = logistic(inner, min.ln(), max.ln());
+                let value = log.exp().map(|value| value.clamp(min, max));
+                [value, value * slope, log + log_slope, slope + bend]
+            }
+            [Some(min), Some(max)] => logistic(inner, min, max),
         }
     }
 
-    /// Not finite on a bound or beyond it.
+    /// Not finite on a bound or beyond it, unless it is periodic.
     pub fn to_inner(&self, value: f64) -> f64 {
         match self.bounds() {
             [None, None] => value,
+            _ if self.periodic => value,
+            [Some(min), Some(max)] if self.is_logarithmic => {
+                (value / min).ln().ln() - (max / value).ln().ln()
+            }
             _ if self.origin().is_some() => {
                 let [below, above] = self.reaches();
                 (value * below).ln_1p() - (-value * above).ln_1p()
@@ -123,4 +134,20 @@ impl Coordinate {
     pub fn to_user(&self, inner: f64) -> f64 {
         self.transform(Pack::splat(inner))[0].0[0]
     }
+}
+
+/// As [`Coordinate::transform`], between two bounds.
+#[inline(always)]
+fn logistic(inner: Pack, min: f64, max: f64) -> [Pack; 4] {
+    // From the nearer bound, where the digits are.
+    let size = inner.map(f64::abs);
+    let span = max - min;
+    let total = (-size).exp() + 1.0;
+    let near = (-size).exp() / total;
+    [
+        inner.choose(-near * span + max, near * span + min),
+        near * span / total,
+        -size - total.ln() * 2.0 + span.ln(),
+        inner.choose(near * 2.0 - 1.0, -near * 2.0 + 1.0),
+    ]
 }

@@ -5,7 +5,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BuildContext, Coordinate, MAX_DIM, ModeSource, Space, Target, TargetSettings};
+use super::derived::{Derived, check_parameters, not_a_name, unreadable};
+use super::{
+    BuildContext, Coordinate, DrawingHints, MAX_DIM, ModeSource, Portrait, Space, Target,
+    TargetSettings,
+};
 use crate::density::VectorDensity;
 use crate::formula::{Compiled, Fault, Formula, Scope, is_name};
 use crate::halt::{Halt, Outcome};
@@ -25,6 +29,10 @@ pub struct FormulaTarget {
     /// The ends of parameters' sliders.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub ranges: BTreeMap<String, (f64, f64)>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub derived: BTreeMap<String, String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub portrait: Option<Portrait>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub starts: Vec<Vec<f64>>,
 }
@@ -37,6 +45,8 @@ impl Default for FormulaTarget {
             coordinates: Vec::new(),
             parameters: BTreeMap::new(),
             ranges: BTreeMap::new(),
+            derived: BTreeMap::new(),
+            portrait: None,
             starts: Vec::new(),
         }
     }
@@ -58,52 +68,24 @@ impl FormulaTarget {
         let dim = self.dim_for(&formula);
         let space = Space::new(dim, &self.coordinates);
         let is_boxed = space.coordinates.iter().all(|own| own.min.zip(own.max).is_some());
-        formula.compile(&Scope {
-            is_boxed,
-            coordinates: &space.names(),
-            parameters: &self.parameters,
-        })
+        formula.compile(Scope::numbered(&space.names(), &self.parameters), is_boxed)
     }
 
-    fn parts(&self) -> Result<(Space, Compiled), Invalid> {
-        let named = self
-            .coordinates
-            .iter()
-            .map(|coordinate| ("coordinates", &coordinate.name))
-            .filter(|(_, name)| !name.is_empty());
-        if let Some((key, name)) = named
-            .chain(self.parameters.keys().map(|name| ("parameters", name)))
-            .find(|(_, name)| !is_name(name))
-        {
-            return Err(Invalid::new(
-                key,
-                format!("has the name `{name}`, but a name takes only letters, digits and _"),
-            ));
+    fn parts(&self) -> Result<(Space, Compiled, Derived), Invalid> {
+        let names = || self.coordinates.iter().map(|coordinate| coordinate.name.as_str());
+        if let Some(name) = names().find(|name| !name.is_empty() && !is_name(name)) {
+            return Err(not_a_name("coordinates", name));
         }
-        if let Some((name, _)) = self.parameters.iter().find(|(name, value)| {
-            !value.is_finite()
-                || self.coordinates.iter().any(|coordinate| coordinate.name == **name)
-        }) {
-            return Err(Invalid::new(
-                format!("parameters.{name}"),
-                "must be a finite number, with a name that no coordinate has",
-            ));
+        check_parameters(&self.parameters, &self.ranges, |name| names().any(|own| own == name))?;
+        let compiled =
+            self.compile().map_err(|fault| unreadable("log_density", &fault, &self.log_density))?;
+        let space = Space::check(compiled.dim, &self.coordinates, &self.starts)?;
+        if let Some(portrait) = &self.portrait {
+            portrait.check(space.dim(), |name| self.parameters.get(name).copied())?;
         }
-        if let Some((name, _)) =
-            self.ranges.iter().find(|(_, (low, high))| !(high - low).is_normal() || low > high)
-        {
-            return Err(Invalid::new(
-                format!("ranges.{name}"),
-                "must be two finite numbers, the lower first",
-            ));
-        }
-        let compiled = self.compile().map_err(|fault| {
-            Invalid::new(
-                "log_density",
-                format!("cannot be read: {}", fault.located(&self.log_density)),
-            )
-        })?;
-        Ok((Space::check(compiled.dim, &self.coordinates, &self.starts)?, compiled))
+        let derived =
+            Derived::new(&self.derived, Scope::numbered(&space.names(), &self.parameters))?;
+        Ok((space, compiled, derived))
     }
 }
 
@@ -123,13 +105,17 @@ impl Settings for FormulaTarget {
 
 impl TargetSettings for FormulaTarget {
     fn build(&self, _context: &BuildContext<'_>) -> Outcome<Target> {
-        let (space, compiled) =
+        let (space, compiled, derived) =
             self.parts().map_err(|invalid| Halt::Failed(invalid.to_string()))?;
         let modes = ModeSource::Unknown {
             starts: self.starts.clone(),
             landmarks: compiled.landmarks.clone(),
         };
-        Ok(Target::new(Arc::new(compiled), space, modes))
+        Ok(Target {
+            derived: Arc::new(derived),
+            drawing: DrawingHints { portrait: self.portrait.clone(), ..DrawingHints::default() },
+            ..Target::new(Arc::new(compiled), space, modes)
+        })
     }
 
     fn starts_mut(&mut self) -> Option<&mut Vec<Vec<f64>>> {

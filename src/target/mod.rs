@@ -3,20 +3,26 @@
 
 mod checkerboard;
 mod coordinate;
+mod derived;
+mod drawing;
 mod formula;
 mod forty_modes;
 mod funnel;
 mod gaussians;
+mod inner;
 mod library;
 mod logistic;
 mod many_modes;
 mod many_well;
 mod mixture;
+mod model;
 mod phi4;
+mod phi4_lattice;
 mod picture;
 mod program;
 mod rings;
 mod space;
+mod tie;
 mod transfer;
 mod two_modes;
 
@@ -26,6 +32,8 @@ use serde::Serialize;
 
 pub use self::checkerboard::Checkerboard;
 pub use self::coordinate::Coordinate;
+pub use self::derived::Derived;
+pub use self::drawing::{DrawingHints, Portrait};
 pub use self::formula::FormulaTarget;
 pub use self::forty_modes::FortyModes;
 pub use self::funnel::Funnel;
@@ -34,11 +42,14 @@ pub use self::logistic::{HeldOut, Logistic, Predictive};
 pub use self::many_modes::ManyModes;
 pub use self::many_well::ManyWell;
 pub use self::mixture::{Component, Covariance, UserMixture};
+pub use self::model::{Model, Observed, Prior, Priors, Variable, column_names};
 pub use self::phi4::Phi4;
+pub use self::phi4_lattice::Phi4Lattice;
 pub use self::picture::{BrushStroke, Paint, Picture};
 pub use self::program::Program;
 pub use self::rings::Rings;
 pub use self::space::Space;
+pub use self::tie::TieKind;
 pub use self::two_modes::TwoModes;
 use crate::density::Density;
 use crate::halt::{Interrupt, Outcome};
@@ -48,6 +59,7 @@ use crate::math::mixture::Mixture;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::settings::{Settings, one_of};
+use crate::warning::Warning;
 
 /// The largest dimension of any target.
 pub const MAX_DIM: usize = 2048;
@@ -67,10 +79,12 @@ one_of! {
         ManyModes(ManyModes) = "Many modes",
         Mixture(UserMixture) = "Gaussian mixture",
         Phi4(Phi4) = "φ⁴ chain",
+        Phi4Lattice(Phi4Lattice) = "φ⁴ lattice",
         FortyModes(FortyModes) = "Forty modes",
         Funnel(Funnel) = "Neal's funnel",
         ManyWell(ManyWell) = "Many-well",
         Formula(FormulaTarget) = "Formula",
+        Model(Model) = "Model with data",
         Paint(Paint) = "Paint",
         Picture(Picture) = "Picture",
         Logistic(Logistic) = "Logistic regression",
@@ -103,9 +117,14 @@ pub struct Target {
     pub modes: ModeSource,
     pub truth: Option<Arc<dyn Truth>>,
     pub held_out: Option<Arc<HeldOut>>,
+    /// A model's.
+    pub priors: Option<Arc<Priors>>,
+    pub observed: Option<Arc<Observed>>,
+    pub derived: Arc<Derived>,
     pub drawing: DrawingHints,
     /// What a user should know of how it was built.
     pub notes: Vec<String>,
+    pub warnings: Vec<Warning>,
     /// Whether the user wrote the gradient, which may then be wrong.
     pub has_user_gradient: bool,
 }
@@ -123,8 +142,16 @@ impl Target {
 
     /// From a density in the user's coordinates.
     fn new(density: Arc<dyn Density>, space: Space, modes: ModeSource) -> Self {
+        Self::from_inner(space.unbounded(density), space, modes)
+    }
+
+    fn from_inner(density: Arc<dyn Density>, space: Space, modes: ModeSource) -> Self {
         Self {
-            density: space.unbounded(density),
+            density,
+            priors: None,
+            observed: None,
+            derived: Arc::default(),
+            warnings: Vec::new(),
             space,
             modes,
             truth: None,
@@ -176,14 +203,6 @@ pub trait Truth: Send + Sync {
     fn mixture(&self) -> Option<&Mixture> {
         None
     }
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct DrawingHints {
-    /// The corners of the region to draw, if the target has one of its own.
-    pub canvas: Option<[[f64; 2]; 2]>,
-    /// Whether the coordinates are the sites of a chain, best drawn as a profile.
-    pub is_field: bool,
 }
 
 /// The right answers.

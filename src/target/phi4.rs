@@ -74,7 +74,7 @@ impl TargetSettings for Phi4 {
             h: self.h,
         };
         Ok(Target {
-            drawing: DrawingHints { is_field: true, canvas: None },
+            drawing: DrawingHints { is_field: true, ..DrawingHints::default() },
             ..Target::known(chain)
         })
     }

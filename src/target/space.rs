@@ -1,22 +1,23 @@
-//! A target's coordinates together, and its density in their inner values.
+//! A target's coordinates together: the user's, and the inner ones in which samplers work.
 
-use std::sync::Arc;
+use std::ops::Range;
 
 use super::Coordinate;
-use crate::density::{Cost, Density, Request};
-use crate::halt::Outcome;
-use crate::math::lanes::{Pack, vectorized};
+use super::tie::{Tie, TieKind};
+use crate::math::circle::Circle;
+use crate::math::lanes::{Pack, splat, vectorized};
 use crate::math::points::Points;
+use crate::math::random::Stream;
 use crate::settings::Invalid;
 use crate::words::{brief, significant};
 
-/// Past this inner value of a bounded coordinate, e^u is lost, and the density counts as 0.
-const OVERFLOW: f64 = 600.0;
-
 #[derive(Clone, Debug, PartialEq)]
 pub struct Space {
-    /// Each has a name.
+    /// One for each inner coordinate, each with a name. Within a tie, they stand for gaps or shares.
     pub coordinates: Vec<Coordinate>,
+    /// In order of their axes.
+    pub ties: Vec<Tie>,
+    pub circles: Vec<Circle>,
     /// Whether the names are for display only, and files of samples have `x0, x1, …`.
     pub exports_numbered: bool,
 }
@@ -35,7 +36,13 @@ impl Space {
                 ..own
             }
         };
-        Self { coordinates: (0..dim).map(coordinate).collect(), exports_numbered: false }
+        let coordinates: Vec<Coordinate> = (0..dim).map(coordinate).collect();
+        let circle = |(axis, own): (usize, &Coordinate)| {
+            let [min, max] = own.interval().filter(|_| own.periodic)?;
+            Some(Circle { axis, cut: min, period: max - min })
+        };
+        let circles = coordinates.iter().enumerate().filter_map(circle).collect();
+        Self { coordinates, ties: Vec::new(), circles, exports_numbered: false }
     }
 
     /// The rules for a target's `coordinates` and `starts`.
@@ -47,7 +54,7 @@ impl Space {
             ));
         }
         let space = Self::new(dim, given);
-        for (index, Coordinate { name, min, max }) in
+        for (index, Coordinate { name, min, max, periodic, .. }) in
             space.coordinates.iter().enumerate().take(given.len())
         {
             let invalid =
@@ -62,40 +69,99 @@ impl Space {
             {
                 return invalid("must have its `min` below its `max`".to_owned());
             }
+            if *periodic && !min.zip(*max).is_some_and(|(min, max)| (max - min).is_finite()) {
+                return invalid(
+                    "is periodic, so it needs a `min` and a `max`, one period apart".to_owned(),
+                );
+            }
         }
+        space.check_starts(starts)?;
+        Ok(space)
+    }
+
+    pub fn check_starts(&self, starts: &[Vec<f64>]) -> Result<(), Invalid> {
         if starts.len() > super::MAX_MODES {
             return Err(Invalid::new(
                 "starts",
                 format!("must hold at most {} points, not {}", super::MAX_MODES, starts.len()),
             ));
         }
+        let dim = self.user_dim();
         for (index, start) in starts.iter().enumerate() {
             let invalid = |problem: String| Err(Invalid::new(format!("starts.{index}"), problem));
             if start.len() != dim {
                 return invalid(format!("must have {dim} coordinates, not {}", start.len()));
             }
-            if let Some((coordinate, &value)) = space
-                .coordinates
-                .iter()
-                .zip(start)
-                .find(|(coordinate, value)| !coordinate.to_inner(**value).is_finite())
+            if let Some(axis) =
+                self.point_to_inner(start).iter().position(|value| !value.is_finite())
             {
+                let rule = match self.tie_at(axis).map(|tie| &tie.kind) {
+                    None => "finite and strictly within its bounds",
+                    Some(TieKind::Ordered(_)) => {
+                        "strictly within its bounds and above the element before"
+                    }
+                    Some(TieKind::Simplex { .. }) => "part of a vector of positive numbers",
+                };
                 return invalid(format!(
-                    "has {} = {}, which is not finite and strictly within its bounds",
-                    coordinate.name,
-                    brief(value)
+                    "has {} = {}, which is not {rule}",
+                    self.coordinates[axis].name,
+                    brief(start[self.user_axis(axis)])
                 ));
             }
         }
-        Ok(space)
+        Ok(())
     }
 
+    /// The number of inner coordinates.
     pub fn dim(&self) -> usize {
         self.coordinates.len()
     }
 
+    /// The number of the user's coordinates, which is one more for each simplex.
+    pub fn user_dim(&self) -> usize {
+        self.user_axis(self.dim())
+    }
+
+    /// The user's coordinate that an inner one is named after.
+    pub fn user_axis(&self, axis: usize) -> usize {
+        let before = self.ties.iter().filter(|tie| tie.axes.end <= axis);
+        axis + before.map(|tie| tie.size() - tie.axes.len()).sum::<usize>()
+    }
+
+    pub fn tie_at(&self, axis: usize) -> Option<&Tie> {
+        self.ties.iter().find(|tie| tie.axes.contains(&axis))
+    }
+
+    /// Each tie, and each coordinate outside one, with its inner axes.
+    pub fn parts(&self) -> impl Iterator<Item = (Range<usize>, Option<&Tie>)> {
+        let mut ties = self.ties.iter().peekable();
+        let mut axis = 0;
+        std::iter::from_fn(move || {
+            let tie = ties.next_if(|tie| tie.axes.start == axis);
+            let axes = tie.map_or(axis..axis + 1, |tie| tie.axes.clone());
+            axis = axes.end;
+            (axes.start < self.dim()).then_some((axes, tie))
+        })
+    }
+
+    /// Of the user's coordinates.
     pub fn names(&self) -> Vec<String> {
-        self.coordinates.iter().map(|coordinate| coordinate.name.clone()).collect()
+        let mut names: Vec<String> = self.coordinates.iter().map(|own| own.name.clone()).collect();
+        for tie in self.ties.iter().rev() {
+            if let TieKind::Simplex { last } = &tie.kind {
+                names.insert(tie.axes.end, last.clone());
+            }
+        }
+        names
+    }
+
+    /// For each of the user's coordinates, its two ends if it is periodic.
+    pub fn turns(&self) -> Vec<Option<[f64; 2]>> {
+        let mut turns = vec![None; self.user_dim()];
+        for circle in &self.circles {
+            turns[self.user_axis(circle.axis)] = self.coordinates[circle.axis].interval();
+        }
+        turns
     }
 
     /// Takes the names of a file's columns, if it has none of its own and they can serve.
@@ -123,23 +189,18 @@ impl Space {
         if self.exports_numbered { Self::plain(self.dim()).names() } else { self.names() }
     }
 
-    /// What an axis in inner coordinates shows.
-    pub fn inner_label(&self, index: usize) -> String {
-        let name = &self.coordinates[index].name;
-        let number = |value: f64| brief(value).replace('-', "−");
-        match self.coordinates[index].bounds() {
-            [None, None] => name.clone(),
-            _ if self.coordinates[index].origin().is_some() => format!("{name} over its bounds"),
-            [Some(0.0), None] => format!("log {name}"),
-            [Some(min), None] => {
-                format!("log({name} {} {})", if min > 0.0 { "−" } else { "+" }, number(min.abs()))
-            }
-            [None, Some(max)] => format!("−log({} − {name})", number(max)),
-            [Some(_), Some(_)] => format!("logit {name}"),
+    /// What an inner coordinate stands for, once it is within its own bounds.
+    pub fn label(&self, axis: usize) -> String {
+        let name = &self.coordinates[axis].name;
+        match self.tie_at(axis).filter(|tie| tie.axes.start < axis).map(|tie| &tie.kind) {
+            None => name.clone(),
+            Some(TieKind::Ordered(element)) if element.is_bounded() => format!("gap below {name}"),
+            Some(TieKind::Ordered(_)) => format!("{name} − {}", self.coordinates[axis - 1].name),
+            Some(TieKind::Simplex { .. }) => format!("{name}, as a share of the rest"),
         }
     }
 
-    fn is_bounded(&self) -> bool {
+    pub fn is_bounded(&self) -> bool {
         self.coordinates.iter().any(Coordinate::is_bounded)
     }
 
@@ -149,31 +210,67 @@ impl Space {
         axes.map(|((own, &at), width)| width * own.transform(Pack::splat(at))[1].0[0]).collect()
     }
 
-    pub fn to_user(&self, mut points: Points) -> Points {
-        let is_bounded = self.is_bounded();
-        for batch in points.batches_mut().filter(|_| is_bounded) {
-            batch
-                .iter_mut()
-                .zip(&self.coordinates)
-                .for_each(|(pack, coordinate)| *pack = coordinate.transform(*pack)[0]);
+    /// Appends one batch in the user's coordinates to `user`.
+    #[inline(always)]
+    pub fn batch_to_user(&self, inner: &[Pack], user: &mut Vec<Pack>) {
+        for (axes, tie) in self.parts() {
+            match tie {
+                Some(tie) => tie.to_user(&inner[axes], user),
+                None => user.push(self.coordinates[axes.start].transform(inner[axes.start])[0]),
+            }
         }
-        points
+    }
+
+    pub fn to_user(&self, points: Points) -> Points {
+        if !self.is_bounded() {
+            return points;
+        }
+        let mut packs = Vec::with_capacity(self.user_dim() * points.batch_count());
+        vectorized!(for batch in points.batches() {
+            self.batch_to_user(batch, &mut packs);
+        });
+        let mut user = Points::new(self.user_dim());
+        user.push_batches(&packs);
+        user.truncate(points.len());
+        user
     }
 
     pub fn point_to_user(&self, inner: &[f64]) -> Vec<f64> {
-        self.coordinates
-            .iter()
-            .zip(inner)
-            .map(|(coordinate, &value)| coordinate.to_user(value))
-            .collect()
+        let mut user = Vec::new();
+        self.batch_to_user(&splat(inner), &mut user);
+        user.iter().map(|pack| pack.0[0]).collect()
     }
 
-    pub fn point_to_inner(&self, point: &[f64]) -> Vec<f64> {
-        self.coordinates
+    /// Angles fall within their windows' turns.
+    pub fn point_to_inner(&self, mut point: &[f64]) -> Vec<f64> {
+        let mut inner = Vec::with_capacity(self.dim());
+        for (axes, tie) in self.parts() {
+            let (own, rest) = point.split_at(tie.map_or(1, Tie::size));
+            match tie {
+                Some(tie) => inner.extend(tie.to_inner(own)),
+                None => inner.push(self.coordinates[axes.start].to_inner(own[0])),
+            }
+            point = rest;
+        }
+        self.wrap(&mut inner);
+        inner
+    }
+
+    /// Moves an inner point's angles into their windows' turns.
+    pub fn wrap(&self, point: &mut [f64]) {
+        self.circles
             .iter()
-            .zip(point)
-            .map(|(coordinate, &value)| coordinate.to_inner(value))
-            .collect()
+            .for_each(|circle| point[circle.axis] = circle.wrap_one(point[circle.axis]));
+    }
+
+    /// Turns draws of a periodic density into draws of the [unrolled](Self::unrolled) one.
+    pub fn unroll(&self, points: &mut Points, stream: Stream) {
+        let mut rng = stream.lanes();
+        for batch in points.batches_mut() {
+            for circle in &self.circles {
+                batch[circle.axis] = circle.unroll(batch[circle.axis], rng.uniform().pack(0));
+            }
+        }
     }
 
     /// A point in inner coordinates, for a message.
@@ -183,62 +280,7 @@ impl Space {
         format!(
             "({}{})",
             shown.collect::<Vec<String>>().join(", "),
-            if inner.len() > 4 { ", …" } else { "" }
+            if self.user_dim() > 4 { ", …" } else { "" }
         )
-    }
-
-    /// A density in the user's coordinates, as one in the inner ones, with the Jacobian.
-    pub fn unbounded(&self, density: Arc<dyn Density>) -> Arc<dyn Density> {
-        if self.is_bounded() {
-            Arc::new(Unbounded { bounded: density, coordinates: self.coordinates.clone() })
-        } else {
-            density
-        }
-    }
-}
-
-struct Unbounded {
-    bounded: Arc<dyn Density>,
-    coordinates: Vec<Coordinate>,
-}
-
-impl Density for Unbounded {
-    fn dim(&self) -> usize {
-        self.coordinates.len()
-    }
-
-    fn evaluate(&self, mut request: Request<'_>, scratch: &mut Vec<Pack>) -> Outcome<()> {
-        let dim = self.dim();
-        let mut parts = Vec::with_capacity(request.points.len());
-        vectorized!(for batch in request.points.chunks_exact(dim) {
-            for (coordinate, &inner) in self.coordinates.iter().zip(batch) {
-                parts.push(coordinate.transform(inner));
-            }
-        });
-        let points: Vec<Pack> = parts.iter().map(|part| part[0]).collect();
-        self.bounded.evaluate(Request { points: &points, ..request.reborrow() }, scratch)?;
-        vectorized!(for (batch, value) in request.values.iter_mut().enumerate() {
-            for index in batch * dim..(batch + 1) * dim {
-                let [_, slope, log_slope, bend] = parts[index];
-                *value += log_slope;
-                if self.coordinates[index % dim].is_bounded() {
-                    let excess = request.points[index].map(f64::abs) - OVERFLOW;
-                    *value = excess.choose(Pack::splat(f64::NEG_INFINITY), *value);
-                }
-                if let Some(gradients) = &mut request.gradients {
-                    gradients[index] = gradients[index] * slope + bend;
-                }
-            }
-        });
-        Ok(())
-    }
-
-    fn cost(&self) -> Cost {
-        let cost = self.bounded.cost();
-        Cost { operations: cost.operations + 80 * self.dim(), ..cost }
-    }
-
-    fn recover(&self) {
-        self.bounded.recover();
     }
 }

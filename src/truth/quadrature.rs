@@ -43,7 +43,17 @@ pub fn integrate(modes: &Modes, interrupt: &Interrupt) -> Outcome<Option<Exact>>
     };
     let density = &*basins.density;
     let dim = density.dim();
-    let peaks: Vec<&Peak> = basins.peaks.iter().chain(&modes.other_peaks).collect();
+    let mut peaks: Vec<Peak> = basins.peaks.iter().chain(&modes.other_peaks).cloned().collect();
+    for circle in &basins.space.circles {
+        let copies = |peak: &Peak| {
+            let peak = peak.clone();
+            peak.copies(&[*circle], 9.0)
+                .into_iter()
+                .map(move |position| Peak { position, ..peak.clone() })
+        };
+        peaks.extend(peaks.iter().flat_map(copies).collect::<Vec<Peak>>());
+    }
+    let peaks: Vec<&Peak> = peaks.iter().collect();
     let resolution = if dim == 1 { 2048 } else { 64 };
     let widest = Grids { density, modes, peaks: &peaks, extent: FULL_EXTENT, resolution };
     if !widest.can_refine() {

@@ -121,6 +121,11 @@ pub enum Warning {
     WrongGradient {
         coordinate: String,
     },
+    /// At this `share` of the prior's draws.
+    UndefinedLikelihood {
+        place: String,
+        share: String,
+    },
     DrawsOutsideSupport {
         fraction: f64,
     },
@@ -157,6 +162,7 @@ impl Warning {
             Self::HeavyTails { .. } => "heavy_tails",
             Self::SharedPeak { .. } => "shared_peak",
             Self::WrongGradient { .. } => "wrong_gradient",
+            Self::UndefinedLikelihood { .. } => "undefined_likelihood",
             Self::DrawsOutsideSupport { .. } => "draws_outside_support",
             Self::DrawsMismatch { .. } => "draws_mismatch",
             Self::BackendFallback { .. } => "backend_fallback",
@@ -189,6 +195,7 @@ impl Warning {
             | Self::HeavyTails { .. }
             | Self::SharedPeak { .. }
             | Self::WrongGradient { .. }
+            | Self::UndefinedLikelihood { .. }
             | Self::DrawsOutsideSupport { .. }
             | Self::DrawsMismatch { .. }
             | Self::BackendFallback { .. } => Trust::Qualified,
@@ -224,6 +231,7 @@ impl Warning {
             Self::HeavyTails { coordinate } => format!("The density has heavy tails: along {coordinate} it falls only as a power, which no mixture of Gaussians does. The error bars and the spreads may be too small."),
             Self::SharedPeak { starts: [first, second] } => format!("Start points {first} and {second} lead to the same peak, so they divide its basin by distance."),
             Self::WrongGradient { coordinate } => format!("The gradient does not match the density's own slope along {coordinate}. The search for modes and the assignment of samples to them rely on it."),
+            Self::UndefinedLikelihood { place, share } => format!("The likelihood is NaN at {share} of the prior's draws, as in {place}. It counts as 0 there, which lowers the evidence."),
             Self::DrawsOutsideSupport { fraction } => format!("The draws do not look like draws from this density: at {} of them it is 0 or NaN. Those are left out.", percent(*fraction)),
             Self::DrawsMismatch { coordinate } => format!("The draws do not look like draws from this density: their place or spread along {coordinate} does not fit its gradient."),
             Self::BackendFallback { cause: Some(cause) } => format!("The graphics adapter is missing or failed, so the run used the CPU ({cause})."),
@@ -247,6 +255,7 @@ impl Warning {
             }
             Self::UnclearModes { .. } => "Sum the samples' weights over regions of your own.",
             Self::WrongGradient { .. } => "Correct the gradient.",
+            Self::UndefinedLikelihood { .. } => "Choose priors that keep to where it is defined.",
             Self::DrawsOutsideSupport { .. } | Self::DrawsMismatch { .. } => {
                 "Check `reference_samples`: the columns, their order and their scale."
             }

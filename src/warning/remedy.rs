@@ -48,6 +48,7 @@ impl Warning {
             | Self::UnclearModes { .. }
             | Self::InvalidWeights { .. }
             | Self::WrongGradient { .. }
+            | Self::UndefinedLikelihood { .. }
             | Self::DrawsOutsideSupport { .. }
             | Self::DrawsMismatch { .. }
             | Self::BackendFallback { .. } => return None,

@@ -85,7 +85,9 @@ pub fn misfit(
         slice
             .iter()
             .zip(&along)
-            .map(|(logs, &along)| [along, (logs[side] - shift) / LN_10])
+            .map(|(logs, &along)| {
+                [along, (logs[side] - shift - plane.units.log_stretch(0, along)) / LN_10]
+            })
             .collect()
     };
     Ok(MisfitScene { sides: sides.collect(), draws, tails: [tail(0, log_z), tail(1, 0.0)] })

@@ -23,7 +23,7 @@ pub fn tilted_heat(
     mixture: &Reference,
     noise: f64,
     plane: &Plane,
-    grid: Grid,
+    grid: Grid<'_>,
     log_top: Option<f64>,
     interrupt: &Interrupt,
 ) -> Outcome<Heat> {
@@ -64,7 +64,7 @@ pub fn scene(
     interrupt: &Interrupt,
 ) -> Outcome<EnergyScene> {
     let energy = fit.energy();
-    let grid = Grid::new(window).coarser(if fit.is_done() { 1 } else { 2 });
+    let grid = Grid::new(window, plane).coarser(if fit.is_done() { 1 } else { 2 });
     Ok(EnergyScene {
         heat: Arc::new(tilted_heat(
             energy,
@@ -96,7 +96,7 @@ pub fn level(
     interrupt: &Interrupt,
 ) -> Outcome<LevelScene> {
     let energy = fit.energy();
-    let grid = Grid::new(window).coarser(if fit.is_done() { 1 } else { 2 });
+    let grid = Grid::new(window, plane).coarser(if fit.is_done() { 1 } else { 2 });
     let base = &energy.shape.base;
     let noise = energy.shape.grid.noise(level);
     let tilted = match finished.filter(|_| noise == 0.0) {
@@ -130,7 +130,7 @@ pub fn level(
         }
         let weight = (points.len() as f64).recip();
         Arc::new(
-            Grid::new(window)
+            Grid::new(window, plane)
                 .coarser(4)
                 .histogram(plane.project(&points).into_iter().map(|point| (point, weight))),
         )

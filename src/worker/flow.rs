@@ -4,6 +4,7 @@ use super::energy::tilted_heat;
 use super::heat::Grid;
 use super::plane::Window;
 use super::snapshot::{FlowScene, PathScene, TargetScene};
+use super::units::Units;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{Pack, ROW};
 use crate::math::points::Points;
@@ -84,14 +85,14 @@ pub fn fields(
     interrupt: &Interrupt,
 ) -> Outcome<FlowScene> {
     let reference = diffusion.noised_reference(level);
-    let grid = Grid::new(window).coarser(2);
+    let grid = Grid::new(window, plane).coarser(2);
     let noise = diffusion.noise_levels()[level];
     let heat = match diffusion.energy() {
         Some(energy) => tilted_heat(energy, &reference, noise, plane, grid, None, interrupt)?,
         None => grid.mixture(&plane.marginal(&reference), None, interrupt)?,
     };
     let points = if plane.dim() == 2 {
-        lattice(&reference, window, heat.log_top)
+        lattice(&reference, window, &plane.units)
     } else {
         reference.sample(ARROW_DRAWS, stream)
     };
@@ -119,8 +120,14 @@ pub fn fields(
     }
     // An arrow is the slope per pixel, which matters where the axes have different scales.
     let pixel = [0, 1].map(|axis| window.0.size()[axis] / window.1[axis] as f64);
-    for vector in score.iter_mut().chain(&mut learned).chain(&mut exact) {
-        *vector = [vector[0] * pixel[0], vector[1] * pixel[1]];
+    let origins = plane.project(&points);
+    for (vector, origin) in [&mut score, &mut learned, &mut exact]
+        .into_iter()
+        .flat_map(|field| field.iter_mut().zip(&origins))
+    {
+        *vector = [0, 1].map(|axis| {
+            vector[axis] * pixel[axis] / plane.units.log_stretch(axis, origin[axis]).exp()
+        });
     }
     // A guidance that is all but 0 must not be blown up to look like a field.
     let score_length = long_length(&[&score]);
@@ -132,11 +139,11 @@ pub fn fields(
             *vector = vector.map(|entry| entry / length.max(vector[0].hypot(vector[1])))
         });
     }
-    Ok(FlowScene { heat: heat.into(), origins: plane.project(&points), score, learned, exact })
+    Ok(FlowScene { heat: heat.into(), origins, score, learned, exact })
 }
 
 /// Evenly spaced points of the window, where the mixture has mass.
-fn lattice(mixture: &Reference, (bounds, pixels): Window, log_top: f64) -> Points {
+fn lattice(mixture: &Reference, (bounds, pixels): Window, units: &Units) -> Points {
     let spacing = ARROW_SPACING.max(pixels[0].min(pixels[1]) / ARROW_ROWS);
     let [columns, rows] = pixels.map(|pixels| (pixels / spacing).clamp(2, 64));
     let cell = |index: usize| {
@@ -145,8 +152,15 @@ fn lattice(mixture: &Reference, (bounds, pixels): Window, log_top: f64) -> Point
             ((index / columns) as f64 + 0.5) / rows as f64,
         ])
     };
-    let all = Points::from_rows(2, (0..columns * rows).map(cell));
+    let cells = (0..columns * rows)
+        .map(cell)
+        .map(|place| [0, 1].map(|axis| units.to_inner(axis, place[axis])));
+    let all = Points::from_rows(2, cells.filter(|point| point.iter().all(|at| at.is_finite())));
     let values = mixture.log_densities(&all);
+    let summits = mixture.mixture.components().iter().map(|own| own.mean().to_vec());
+    let mut summits = Points::from_rows(2, summits);
+    summits.batches_mut().for_each(|batch| mixture.frame.to_target(batch));
+    let log_top = mixture.log_densities(&summits).into_iter().fold(f64::NEG_INFINITY, f64::max);
     all.select((0..all.len()).filter(|&index| values[index] > log_top - ARROW_DEPTH))
 }
 

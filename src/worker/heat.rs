@@ -3,7 +3,7 @@
 use contour::ContourBuilder;
 use rayon::prelude::*;
 
-use super::plane::{Bounds, Window};
+use super::plane::{Bounds, Plane, Window};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::lanes::{PACK, Pack, vectorized};
 
@@ -58,15 +58,16 @@ impl Heat {
 
 /// Where to evaluate.
 #[derive(Clone, Copy)]
-pub struct Grid {
+pub struct Grid<'a> {
+    plane: &'a Plane,
     bounds: Bounds,
     size: [usize; 2],
 }
 
-impl Grid {
+impl<'a> Grid<'a> {
     /// About one cell for each pixel.
-    pub fn new((bounds, pixels): Window) -> Self {
-        Self { bounds, size: pixels }
+    pub fn new((bounds, pixels): Window, plane: &'a Plane) -> Self {
+        Self { plane, bounds, size: pixels }
             .shrunk((pixels[0].max(pixels[1]) as f64 / MAX_CELLS as f64).max(1.0))
     }
 
@@ -83,7 +84,7 @@ impl Grid {
         }
     }
 
-    /// `log_density` is given a few rows of cells at a time. The scale tops out at the grid's
+    /// `log_density` is given a few rows of cells at a time, in inner coordinates. The scale tops out at the grid's
     /// largest value, or at `log_top` if that neither clips it nor leaves it too dark to see.
     pub fn evaluate(
         self,
@@ -92,21 +93,38 @@ impl Grid {
         log_density: impl Fn(&Points) -> Outcome<Vec<f64>> + Sync,
     ) -> Outcome<Heat> {
         let [columns, rows] = self.size;
+        // Along each axis, the cells' inner places and their log-stretches. Outside the bounds, those are 0 and ∞.
+        let units = &self.plane.units;
+        let [across, up] = [0, 1].map(|axis| -> (Vec<f64>, Vec<f64>) {
+            let cell = |index: usize| {
+                let share = (index as f64 + 0.5) / self.size[axis] as f64;
+                let place = self.bounds.at([share, 1.0 - share])[axis];
+                let inner = units.to_inner(axis, place);
+                if inner.is_finite() {
+                    (inner, units.log_stretch(axis, place))
+                } else {
+                    (0.0, f64::INFINITY)
+                }
+            };
+            (0..self.size[axis]).map(cell).unzip()
+        });
         let mut values = vec![Pack::ZERO; columns / PACK * rows];
         values.par_chunks_mut(columns).enumerate().try_for_each(|(strip, packs)| {
+            let cells = || {
+                (strip * PACK..(strip + 1) * PACK)
+                    .flat_map(|row| (0..columns).step_by(PACK).map(move |first| (row, first)))
+            };
             let mut points = Points::with_capacity(2, columns * PACK);
-            for (row, first) in (strip * PACK..(strip + 1) * PACK)
-                .flat_map(|row| (0..columns).step_by(PACK).map(move |first| (row, first)))
-            {
-                let x = Pack::from_fn(|lane| {
-                    self.bounds.at([((first + lane) as f64 + 0.5) / columns as f64, 0.0])[0]
-                });
+            for (row, first) in cells() {
                 points.push_batches(&[
-                    x,
-                    Pack::splat(self.bounds.at([0.0, 1.0 - (row as f64 + 0.5) / rows as f64])[1]),
+                    Pack::from_fn(|lane| across.0[first + lane]),
+                    Pack::splat(up.0[row]),
                 ]);
             }
             bytemuck::cast_slice_mut(packs).copy_from_slice(&log_density(&points)?);
+            for (pack, (row, first)) in packs.iter_mut().zip(cells()) {
+                *pack -= Pack::from_fn(|lane| across.1[first + lane]) + up.1[row];
+            }
             interrupt.check()
         })?;
         Ok(self.quantise(&values, log_top))
@@ -119,8 +137,11 @@ impl Grid {
         log_top: Option<f64>,
         interrupt: &Interrupt,
     ) -> Outcome<Heat> {
-        let [across, up] = [0, 1]
-            .map(|axis| self.bounds.size()[axis] / self.size[axis] as f64 / frame.scale[axis]);
+        let [across, up] = [0, 1].map(|axis| {
+            let share =
+                self.bounds.size()[axis] / self.size[axis] as f64 / self.plane.home.size()[axis];
+            share * self.plane.inner_size[axis] / frame.scale[axis]
+        });
         let mixture = mixture.map(|component| component.noised(1.0, 0.4 * across.min(up)));
         let widened = Reference { frame: frame.clone(), mixture };
         self.evaluate(log_top, interrupt, |points| Ok(widened.log_densities(points)))

@@ -47,7 +47,7 @@ pub fn target_scene(
             .chain(missed.iter().map(|_| "missed".to_owned()))
             .collect(),
         weights,
-        missed: plane.project_vectors(&Points::from_rows(plane.dim(), missed.iter().map(above))),
+        missed: plane.locate(&Points::from_rows(plane.dim(), missed.iter().map(above))),
         problem: Arc::clone(problem),
         truth: Arc::clone(truth),
         plane,

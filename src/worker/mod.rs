@@ -17,6 +17,7 @@ mod shelf;
 mod snapshot;
 mod sweep;
 mod thumbnail;
+mod units;
 mod walk;
 
 use std::collections::VecDeque;
@@ -28,7 +29,7 @@ use self::engine::Engine;
 pub use self::film::{Film, FilmFrame, FilmKind};
 pub use self::heat::{Heat, LOG_RANGE};
 pub use self::pairs::PAIRED;
-pub use self::plane::{Axes, Bounds, Plane, Window};
+pub use self::plane::{Axes, Bounds, Plane, Window, has_own_units};
 pub use self::scene_cache::level_at;
 pub use self::snapshot::*;
 pub use self::thumbnail::thumbnail;

@@ -20,6 +20,7 @@ pub fn scene(samples: &FinalSamples, problem: &Problem, first: usize) -> PairSce
         return PairScene { columns: Vec::new(), modes: Vec::new() };
     };
     let points = space.to_user((**points).clone());
+    let names = space.names();
     let column = |axis: usize| {
         let values: Vec<f64> = rows.iter().map(|&row| points.get(row, axis)).collect();
         let mut sorted = values.clone();
@@ -36,11 +37,11 @@ pub fn scene(samples: &FinalSamples, problem: &Problem, first: usize) -> PairSce
                 bins[(place * BINS as f64) as usize][usize::from(samples.modes[row])] += share;
             }
         }
-        PairColumn { name: space.coordinates[axis].name.clone(), range, values, bins }
+        PairColumn { name: names[axis].clone(), range, values, bins }
     };
-    let first = first.min(space.dim().saturating_sub(PAIRED));
+    let first = first.min(space.user_dim().saturating_sub(PAIRED));
     PairScene {
-        columns: (first..space.dim()).take(PAIRED).map(column).collect(),
+        columns: (first..space.user_dim()).take(PAIRED).map(column).collect(),
         modes: rows.iter().map(|&row| samples.modes[row]).collect(),
     }
 }

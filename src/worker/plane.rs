@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::units::Units;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::frame::Frame;
 use crate::math::gaussian::dot;
@@ -12,10 +13,14 @@ use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, McmcSettings};
 use crate::method::Problem;
+use crate::modes::Peak;
 use crate::reference::Reference;
+use crate::target::Space;
 
 /// Past this ratio of the modes' width to their height, equal aspect would show only a line.
 const MAX_ASPECT: f64 = 60.0;
+/// A model's picture leaves out the modes with less than e^−this of the heaviest one's mass.
+const FRAMED: f64 = 6.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Axes {
@@ -45,9 +50,21 @@ impl Bounds {
         [0, 1].map(|axis| self.max[axis] - self.min[axis])
     }
 
-    pub fn allows_equal_aspect(&self) -> bool {
-        let [width, height] = self.size();
-        (width / height).max(height / width) < MAX_ASPECT
+    /// The smallest that holds some points, widened by a `margin` in all. It is never empty.
+    pub fn holding(points: impl Iterator<Item = [f64; 2]>, margin: f64) -> Self {
+        let points: Vec<[f64; 2]> =
+            points.filter(|point| point.iter().all(|at| at.is_finite())).collect();
+        let ends = |pick: fn(f64, f64) -> f64| {
+            [0, 1].map(|axis| points.iter().map(|point| point[axis]).reduce(pick).unwrap_or(0.0))
+        };
+        let tight = Self { min: ends(f64::min), max: ends(f64::max) };
+        let centre = tight.at([0.5; 2]);
+        Self::around(
+            centre,
+            [0, 1].map(|axis| {
+                ((1.0 + margin) * tight.size()[axis]).max(1e-13 * centre[axis].abs()).max(1e-150)
+            }),
+        )
     }
 
     /// The point at these fractions of the width and height.
@@ -60,10 +77,15 @@ impl Bounds {
 pub struct Plane {
     directions: [Vec<f64>; 2],
     pub labels: [String; 2],
+    pub units: Units,
     /// A target of one dimension is spread upwards by this much, to be seen.
     jitter: f64,
     /// A region that holds all the modes.
     pub home: Bounds,
+    /// Its size in inner coordinates.
+    pub inner_size: [f64; 2],
+    /// Whether a unit is as long on one axis as on the other.
+    pub keeps_aspect: bool,
 }
 
 /// A few draws from every mode, on a stream of their own: enough to frame the picture before
@@ -73,7 +95,14 @@ pub fn pilot(problem: &Problem, interrupt: &Interrupt) -> Outcome<Points> {
         return Ok(draws.points.thinned(2048));
     }
     let density = &problem.density;
-    let starts = &problem.modes.starts;
+    let shapes = &problem.modes.shapes;
+    let heaviest = shapes.iter().map(Peak::log_mass).fold(f64::NEG_INFINITY, f64::max);
+    let is_framed =
+        |mode: usize| problem.priors.is_none() || shapes[mode].log_mass() >= heaviest - FRAMED;
+    let framed = || (0..problem.modes.count()).filter(|&mode| is_framed(mode));
+    let shapes: Vec<Peak> = framed().filter_map(|mode| shapes.get(mode).cloned()).collect();
+    let starts =
+        &framed().map(|mode| problem.modes.starts[mode].clone()).collect::<Arc<[Points]>>();
     let chains_per_mode = starts.iter().map(Points::len).max().unwrap_or(1).max(PACK);
     let settings = McmcSettings {
         chains_per_mode: Some(chains_per_mode),
@@ -84,7 +113,7 @@ pub fn pilot(problem: &Problem, interrupt: &Interrupt) -> Outcome<Points> {
     };
     let mut chains =
         Chains::new(Arc::clone(density), starts, &settings, Stream::new(0).named("pilot"))?
-            .shaped(&problem.modes.shapes);
+            .shaped(&shapes);
     while !chains.is_done() {
         interrupt.check()?;
         chains.advance()?;
@@ -95,56 +124,53 @@ pub fn pilot(problem: &Problem, interrupt: &Interrupt) -> Outcome<Points> {
 impl Plane {
     pub fn new(pilot: &Points, axes: Axes, problem: &Problem) -> Self {
         let dim = pilot.dim();
-        let coordinate = |index: usize| {
-            (
-                (0..dim).map(|i| f64::from(i == index)).collect(),
-                if index < dim {
-                    problem.space.inner_label(index)
-                } else {
-                    "spread, to be seen".to_owned()
-                },
-            )
-        };
-        let [(across, x_label), (up, y_label)] = match axes {
-            _ if dim <= 2 => [0, 1].map(coordinate),
-            Axes::Coordinates(indices) => indices.map(|index| coordinate(index.min(dim - 1))),
+        let space = &problem.space;
+        let indices = match axes {
+            _ if dim <= 2 => Some([0, 1]),
+            Axes::Coordinates(indices) => Some(indices.map(|index| index.min(dim - 1))),
             Axes::Principal => {
-                let [first, second] = principal_axes(pilot);
-                [(first, "principal axis 1".to_owned()), (second, "principal axis 2".to_owned())]
+                has_own_units(problem).then(|| telling_axes(pilot, space, &problem.modes.shapes))
             }
         };
-        let jitter = if dim == 1 { 0.15 * pilot.moments().1[0].sqrt() } else { 0.0 };
+        let (directions, labels) = match indices {
+            Some(indices) => (
+                indices.map(|index| (0..dim).map(|i| f64::from(i == index)).collect()),
+                indices.map(|index| {
+                    if index < dim { space.label(index) } else { "spread, to be seen".to_owned() }
+                }),
+            ),
+            None => (principal_axes(pilot), [1, 2].map(|axis| format!("principal axis {axis}"))),
+        };
         let mut plane = Self {
-            directions: [across, up],
-            labels: [x_label, y_label],
-            jitter,
+            directions,
+            labels,
+            units: indices
+                .map(|indices| Units::new(indices.map(|index| space.coordinates.get(index))))
+                .unwrap_or_default(),
+            jitter: if dim == 1 { 0.15 * pilot.moments().1[0].sqrt() } else { 0.0 },
             home: Bounds::around([0.0; 2], [1.0; 2]),
+            inner_size: [1.0; 2],
+            keeps_aspect: true,
         };
-        let mut points = plane.project(pilot);
         // A mode that no chain starts in should be seen too.
-        points.extend(plane.project_vectors(&Points::from_rows(
-            dim,
-            problem.modes.other_peaks.iter().flat_map(|peak| {
-                [-3.0, 3.0].map(|multiple| {
-                    peak.position
-                        .iter()
-                        .zip(&peak.widths)
-                        .map(|(at, width)| at + multiple * width)
-                        .collect::<Vec<f64>>()
-                })
-            }),
-        )));
-        let ends = |pick: fn(f64, f64) -> f64| {
-            [0, 1].map(|axis| points.iter().map(|point| point[axis]).reduce(pick).unwrap_or(0.0))
-        };
-        let [min, max] = problem.drawing.canvas.unwrap_or_else(|| [f64::min, f64::max].map(ends));
-        let tight = Bounds { min, max };
-        let centre = tight.at([0.5; 2]);
-        plane.home = Bounds::around(
-            centre,
-            [0, 1]
-                .map(|axis| (1.2 * tight.size()[axis]).max(1e-13 * centre[axis].abs()).max(1e-150)),
-        );
+        let flanks = problem.modes.other_peaks.iter().flat_map(|peak| {
+            [-3.0, 3.0].map(|multiple| {
+                peak.position
+                    .iter()
+                    .zip(&peak.widths)
+                    .map(|(at, width)| at + multiple * width)
+                    .collect::<Vec<f64>>()
+            })
+        });
+        let mut inner = plane.jittered(plane.project_vectors(pilot));
+        inner.extend(plane.project_vectors(&Points::from_rows(dim, flanks)));
+        let inner = problem.drawing.canvas.map_or(inner, Vec::from);
+        plane.home =
+            Bounds::holding(inner.iter().map(|&point| plane.units.point_to_user(point)), 0.2);
+        plane.inner_size = Bounds::holding(inner.into_iter(), 0.2).size();
+        let [width, height] = plane.home.size();
+        plane.keeps_aspect =
+            problem.priors.is_none() && (width / height).max(height / width) < MAX_ASPECT;
         plane
     }
 
@@ -157,13 +183,17 @@ impl Plane {
         let is_inside = |point: [f64; 2]| {
             (0..2).all(|axis| (self.home.min[axis]..=self.home.max[axis]).contains(&point[axis]))
         };
-        starts.iter().flat_map(|starts| self.project_vectors(starts)).all(is_inside)
+        starts.iter().flat_map(|starts| self.locate(starts)).all(is_inside)
     }
 
+    /// As [`Self::locate`], with a target of one dimension spread upwards.
     pub fn project(&self, points: &Points) -> Vec<[f64; 2]> {
-        let mut projected = self.project_vectors(points);
+        self.jittered(self.locate(points))
+    }
+
+    fn jittered(&self, mut projected: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
         if self.jitter > 0.0 {
-            let mut normals = vec![Pack::ZERO; points.batch_count()];
+            let mut normals = vec![Pack::ZERO; projected.len().div_ceil(PACK)];
             Stream::new(0).named("jitter").lanes().fill_normal_packs(&mut normals);
             projected
                 .iter_mut()
@@ -173,7 +203,17 @@ impl Plane {
         projected
     }
 
+    /// Where points are drawn.
+    pub fn locate(&self, points: &Points) -> Vec<[f64; 2]> {
+        self.components(points, &self.units)
+    }
+
+    /// The components along its directions, in inner coordinates.
     pub fn project_vectors(&self, vectors: &Points) -> Vec<[f64; 2]> {
+        self.components(vectors, &Units::default())
+    }
+
+    fn components(&self, vectors: &Points, units: &Units) -> Vec<[f64; 2]> {
         let mut projected = Vec::with_capacity(vectors.batch_count() * PACK);
         for batch in vectors.batches() {
             let mut across = Pack::ZERO;
@@ -184,16 +224,17 @@ impl Plane {
                 across += pack * a;
                 up += pack * b;
             });
+            let [across, up] = vectorized!([units.to_user(0, across), units.to_user(1, up)]);
             projected.extend((0..PACK).map(|lane| [across.0[lane], up.0[lane]]));
         }
         projected.truncate(vectors.len());
         projected
     }
 
-    /// In units of the home region, so that the two axes' own units may differ by any factor.
+    /// In inner coordinates, and in units of the home region, so that the two axes' own units may differ by any factor.
     pub fn marginal(&self, Reference { frame, mixture }: &Reference) -> Reference {
-        let size = self.home.size();
-        let scale = if self.home.allows_equal_aspect() { [size[0]; 2] } else { size };
+        let size = self.inner_size;
+        let scale = if self.keeps_aspect && self.units.are_inner() { [size[0]; 2] } else { size };
         let [across, up] = [0, 1].map(|axis| {
             let entries = self.directions[axis].iter().zip(&frame.scale);
             entries.map(|(entry, own)| entry * own / scale[axis]).collect::<Vec<f64>>()
@@ -212,9 +253,12 @@ impl Plane {
         let across = &self.directions[0];
         let place =
             |step: u16| self.home.at([0.5 + reach * (f64::from(step) / 400.0 - 0.5), 0.0])[0];
-        let places: Vec<f64> = (0..=400).map(place).collect();
+        let places: Vec<f64> = (0..=400)
+            .map(place)
+            .filter(|&place| self.units.to_inner(0, place).is_finite())
+            .collect();
         let moved = |place: &f64| {
-            let shift = place - dot(across, point);
+            let shift = self.units.to_inner(0, *place) - dot(across, point);
             point.iter().zip(across).map(|(at, across)| at + shift * across).collect::<Vec<f64>>()
         };
         let points = Points::from_rows(self.dim(), places.iter().map(moved));
@@ -224,11 +268,31 @@ impl Plane {
     /// What a square plot shows at first.
     pub fn square(&self) -> Bounds {
         let [width, height] = self.home.size();
-        match self.home.allows_equal_aspect() {
+        match self.keeps_aspect {
             true => Bounds::around(self.home.at([0.5; 2]), [width.max(height); 2]),
             false => self.home,
         }
     }
+}
+
+/// Whether a mix of its coordinates would mean nothing, so that it is drawn along two of them.
+pub fn has_own_units(problem: &Problem) -> bool {
+    problem.priors.is_some() || problem.space.is_bounded()
+}
+
+/// The two coordinates along which the modes lie furthest apart, for their widths.
+fn telling_axes(pilot: &Points, space: &Space, shapes: &[Peak]) -> [usize; 2] {
+    let variances = pilot.moments().1;
+    let separation = |axis: usize| {
+        let width =
+            shapes.iter().map(|peak| peak.widths[axis].ln()).sum::<f64>() / shapes.len() as f64;
+        let is_plain = space.label(axis) == space.coordinates[axis].name;
+        // Below some separation, the user's order decides.
+        (0.5 * variances[axis].ln() - width - f64::from(!is_plain)).max(1.0)
+    };
+    let mut axes: Vec<usize> = (0..space.dim()).collect();
+    axes.sort_by(|&a, &b| separation(b).total_cmp(&separation(a)));
+    [axes[0].min(axes[1]), axes[0].max(axes[1])]
 }
 
 /// The two directions of largest variance, by subspace iteration.

@@ -20,7 +20,7 @@ use crate::math::points::{Points, spread_indices};
 use crate::math::random::Stream;
 use crate::mcmc::Source;
 use crate::method::{FinalSamples, Problem, Results, Sampling, Training};
-use crate::metrics::{Estimate, component_mode_weights, mode_fractions};
+use crate::metrics::{Estimate, component_mode_weights, mixture_mode_weights, mode_fractions};
 use crate::reference::{Fit, Reference};
 use crate::sampler::Diffusion;
 use crate::sampler::Draws;
@@ -31,6 +31,7 @@ const TRACES: usize = 12;
 const TRACE_POINTS: usize = 240;
 const PROFILES: usize = 48;
 const BINS: usize = 60;
+const OUTLINE_POINTS: usize = 96;
 /// Draws behind the fitted mixture's share in each mode.
 const WEIGHT_DRAWS: usize = 2048;
 
@@ -55,7 +56,7 @@ fn target_density(
 ) -> Outcome<Heat> {
     let density = &*problem.density;
     if let Some(mixture) = truth.mixture() {
-        let heat = Grid::new(window).mixture(
+        let heat = Grid::new(window, plane).mixture(
             &plane.marginal(&Reference::unframed(mixture.clone())),
             None,
             interrupt,
@@ -66,7 +67,7 @@ fn target_density(
         results.chains.as_ref().zip(results.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
     else {
         let log_z = truth.exact.as_ref().map_or(0.0, |exact| exact.log_z);
-        let grid = Grid::new(window).coarser(if density.cost().is_slow { 4 } else { 1 });
+        let grid = Grid::new(window, plane).coarser(if density.cost().is_slow { 4 } else { 1 });
         return grid.evaluate(None, interrupt, |points| {
             let mut own = Points::with_capacity(plane.dim(), points.len());
             points.batches().for_each(|batch| own.push_batches(&batch[..plane.dim()]));
@@ -88,7 +89,7 @@ fn target_density(
             .map_or(1.0, |exact| exact.weights[mode] / diagnostics.mode_weights[mode])
             / points.len() as f64
     };
-    let heat = Grid::new(window).coarser(2).histogram(
+    let heat = Grid::new(window, plane).coarser(2).histogram(
         plane.project(points).into_iter().zip(diagnostics.modes.iter().copied().map(weight)),
     );
     Ok(Heat {
@@ -117,9 +118,8 @@ pub fn chains(
     let modes = problem.modes.assign(&shown)?;
     let trace = |chain: usize| {
         let stride = trajectories[chain].len().div_ceil(TRACE_POINTS).max(1);
-        let trajectory = plane.project_vectors(
-            &samples.points.select(trajectories[chain].iter().copied().step_by(stride)),
-        );
+        let trajectory = plane
+            .locate(&samples.points.select(trajectories[chain].iter().copied().step_by(stride)));
         (
             chain,
             trajectory
@@ -197,9 +197,6 @@ pub fn fit(
         let shares =
             component_mode_weights(&reference, &problem.modes, WEIGHT_DRAWS, Stream::new(0))?;
         let weights = reference.mixture.weights();
-        let weight = |mode: usize| {
-            shares.iter().zip(&weights).map(|(own, weight)| own[mode] * weight).sum::<f64>()
-        };
         // A component that straddles modes makes these shares too noisy to print.
         let spread = |(own, weight): (&Vec<f64>, &f64)| {
             weight * weight * (1.0 - own.iter().copied().fold(0.0, f64::max))
@@ -207,23 +204,29 @@ pub fn fit(
         let variance = shares.iter().zip(&weights).map(spread).sum::<f64>() * weights.len() as f64
             / WEIGHT_DRAWS as f64;
         mode_weights.extend(
-            (0..problem.modes.count()).map(weight).filter(|_| variance < 0.003_f64.powi(2)),
+            mixture_mode_weights(&shares, &weights)
+                .into_iter()
+                .filter(|_| variance < 0.003_f64.powi(2)),
         );
     }
-    let heat = Grid::new(window)
+    let heat = Grid::new(window, plane)
         .coarser(if fit.is_done() { 1 } else { 2 })
         .mixture(&marginal, log_top, interrupt)?;
+    let ellipses =
+        marginal.mixture.components().iter().map(|component| ellipse(component, &marginal.frame));
+    let outline = |ellipse: Ellipse| {
+        (0..OUTLINE_POINTS)
+            .map(|step| plane.units.point_to_user(ellipse.at(step as f64 / OUTLINE_POINTS as f64)))
+            .collect()
+    };
+    let is_inner = plane.units.are_inner();
     Ok(FitScene {
         heat: Arc::new(Heat {
             caption: if plane.dim() > 2 { "exact marginal" } else { "" },
             ..heat
         }),
-        ellipses: marginal
-            .mixture
-            .components()
-            .iter()
-            .map(|component| ellipse(component, &marginal.frame))
-            .collect(),
+        ellipses: ellipses.clone().filter(|_| is_inner).collect(),
+        outlines: ellipses.filter(|_| !is_inner).map(outline).collect(),
         mode_weights,
         log_likelihoods: fit.log_likelihoods(),
         family: fit.family(),
@@ -300,10 +303,8 @@ pub fn check(check: &Check, plane: &Plane) -> CheckScene {
     CheckScene {
         activity: check.activity(),
         events: events.iter().map(|event| event.text.clone()).collect(),
-        places: plane.project_vectors(&Points::from_rows(
-            plane.dim(),
-            events.iter().flat_map(|event| &event.places),
-        )),
+        places: plane
+            .locate(&Points::from_rows(plane.dim(), events.iter().flat_map(|event| &event.places))),
     }
 }
 

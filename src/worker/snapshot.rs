@@ -167,10 +167,19 @@ pub struct Ellipse {
     pub axes: [[f64; 2]; 2],
 }
 
+impl Ellipse {
+    pub fn at(self, turns: f64) -> [f64; 2] {
+        let (sin, cos) = (std::f64::consts::TAU * turns).sin_cos();
+        [0, 1].map(|axis| self.centre[axis] + cos * self.axes[0][axis] + sin * self.axes[1][axis])
+    }
+}
+
 pub struct FitScene {
     pub heat: Arc<Heat>,
     /// Each component's outline at two standard deviations.
     pub ellipses: Vec<Ellipse>,
+    /// In their place, where an axis has bounds and bends them.
+    pub outlines: Vec<Vec<[f64; 2]>>,
     /// The share of the mixture in each mode; empty until it is fitted, or if unclear.
     pub mode_weights: Vec<f64>,
     pub log_likelihoods: Vec<f64>,

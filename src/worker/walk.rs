@@ -81,6 +81,11 @@ impl Walk {
         let (places, points) = plane.slice(&start, 1.0);
         let values = attempt(&*problem.density, || problem.density.log_densities(&points))?
             .unwrap_or_default();
+        let values: Vec<f64> = values
+            .iter()
+            .zip(&places)
+            .map(|(value, &place)| value - plane.units.log_stretch(0, place))
+            .collect();
         let top = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         Ok(WalkScene {
             profile: places
@@ -88,9 +93,9 @@ impl Walk {
                 .zip(values)
                 .map(|(place, value)| [place, value - top])
                 .collect(),
-            positions: self.positions.iter().map(|points| plane.project_vectors(points)).collect(),
+            positions: self.positions.iter().map(|points| plane.locate(points)).collect(),
             modes: self.modes,
-            proposals: plane.project_vectors(&self.proposals),
+            proposals: plane.locate(&self.proposals),
         })
     }
 }

@@ -12,10 +12,11 @@ use crate::worker::TargetScene;
 
 /// More are named in the preset's file.
 const MAX_NAMED: usize = 32;
+pub const PERIODIC: &str = "Periodic: the two bounds are the same place, as for an angle.";
 
 pub fn coordinates(ui: &mut Ui, given: &mut Vec<Coordinate>, dim: usize) {
     CollapsingHeader::new(theme::note("Names and bounds")).show_unindented(ui, |ui| {
-        let width = ui.available_width() / 3.0 - 5.0;
+        let width = (ui.available_width() - 24.0) / 3.0 - 6.0;
         for index in 0..dim.max(given.len()).min(MAX_NAMED) {
             let before = given.get(index).cloned().unwrap_or_default();
             let mut own = before.clone();
@@ -41,6 +42,11 @@ pub fn coordinates(ui: &mut Ui, given: &mut Vec<Coordinate>, dim: usize) {
                         *bound = form::parse_number(&text);
                     }
                 }
+                let can_wrap = own.periodic || own.min.zip(own.max).is_some();
+                ui.add_enabled(can_wrap, egui::Checkbox::without_text(&mut own.periodic))
+                    .accessible_name(format!("x{index} is periodic"))
+                    .on_hover_text(PERIODIC)
+                    .on_disabled_hover_text(PERIODIC);
             });
             if own != before {
                 given.resize(given.len().max(index + 1), Coordinate::default());
@@ -136,10 +142,19 @@ fn placed<'a>(
     scene: &'a TargetScene,
 ) -> impl Iterator<Item = (&'a Vec<f64>, [f64; 2])> {
     let problem = &scene.problem;
-    if given.is_empty() { &problem.modes.found_starts[..] } else { given }.iter().map(|point| {
-        let inner = problem.space.point_to_inner(point);
-        (point, [0, 1].map(|axis| inner.get(axis).copied().unwrap_or(0.0)))
-    })
+    if given.is_empty() { &problem.modes.found_starts[..] } else { given }
+        .iter()
+        .filter(|point| point.len() == problem.space.user_dim())
+        .map(|point| {
+            let inner = problem.space.point_to_inner(point);
+            (
+                point,
+                scene
+                    .plane
+                    .units
+                    .point_to_user([0, 1].map(|axis| inner.get(axis).copied().unwrap_or(0.0))),
+            )
+        })
 }
 
 pub fn apply(
@@ -157,7 +172,11 @@ pub fn apply(
         .map(|(point, _)| point.clone())
         .collect();
     if !placed(given, scene).any(|(_, place)| is_hit(place)) {
-        kept.push(scene.problem.space.point_to_user(&pointed_at(pen, position).0));
+        let space = &scene.problem.space;
+        let point = pointed_at(pen, position).0[..space.dim()].to_vec();
+        kept.extend(
+            Some(point).filter(|point| space.point_to_inner(point).iter().all(|at| at.is_finite())),
+        );
     }
     *given = kept;
     true

@@ -1,7 +1,5 @@
 //! Contours and ellipses.
 
-use std::f64::consts::TAU;
-
 use egui::{Rect, Stroke};
 
 use super::Pen;
@@ -23,11 +21,8 @@ impl Pen<'_> {
     }
 
     /// Smooth at any zoom: its arcs are halved for as long as they are in view and visibly bent.
-    pub fn ellipse(&self, Ellipse { centre, axes }: Ellipse, stroke: Stroke) {
-        let at = |turns: f64| {
-            let (sin, cos) = (TAU * turns).sin_cos();
-            [0, 1].map(|axis| centre[axis] + cos * axes[0][axis] + sin * axes[1][axis])
-        };
+    pub fn ellipse(&self, ellipse: Ellipse, stroke: Stroke) {
+        let at = |turns: f64| ellipse.at(turns);
         let length = f64::from(FIRST_ARCS).recip();
         let mut arcs: Vec<(f64, f64)> =
             (0..FIRST_ARCS).rev().map(|arc| (f64::from(arc) * length, length)).collect();

@@ -102,7 +102,7 @@ impl PipelineView {
         let shown = self.enlarged.map_or(all.to_vec(), |pane| vec![pane]);
         let cells = match shown[..] {
             [Pane::Walk | Pane::Diffusion | Pane::Noising, _] => panes::main_and_side(ui, area),
-            _ => panes::grid(ui, area, shown.len(), board.target.plane.home),
+            _ => panes::grid(ui, area, shown.len(), &board.target.plane),
         };
         for (&pane, mut ui) in shown.iter().zip(cells) {
             let is_watched = board.watched == Some(pane);

@@ -88,9 +88,11 @@ fn draw(
             }
         }
         (Pane::Fit, Scenes { fit: Some(fit), energy: None, .. }) => {
-            let color =
-                palette.reference().gamma_multiply(if fit.ellipses.len() > 20 { 0.5 } else { 1.0 });
+            let color = palette.reference().gamma_multiply(
+                if fit.ellipses.len() + fit.outlines.len() > 20 { 0.5 } else { 1.0 },
+            );
             fit.ellipses.iter().for_each(|&ellipse| pen.ellipse(ellipse, Stroke::new(1.2, color)));
+            fit.outlines.iter().for_each(|outline| pen.outline(outline, Stroke::new(1.2, color)));
         }
         (Pane::Sampler, Scenes { sampler: Some(sampler), .. }) => {
             let shade =
@@ -150,7 +152,7 @@ fn anchors(pane: Pane, scenes: &Scenes, target: &TargetScene) -> Anchors {
     let anchor = |mode: usize| {
         let sampled = own(scenes.sampler.as_ref().map(|sampler| &sampler.anchors), mode);
         let known = own(scenes.chains.as_ref().map(|chains| &chains.anchors), mode).or(sampled);
-        let start = || target.plane.project_vectors(&starts[mode]).first().copied();
+        let start = || target.plane.locate(&starts[mode]).first().copied();
         known.or_else(|| start().filter(|_| pane != Pane::Chains || scenes.sampler.is_some()))
     };
     (0..starts.len()).map(anchor).chain(target.missed.iter().copied().map(Some)).collect()

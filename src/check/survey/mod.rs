@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 pub use self::peaks::{MAX_PEAKS, Register, Searcher, Standing, UNCOVERED};
 use self::scans::Resolution;
-use self::tempering::{Marginal, Tempered};
+use self::tempering::{Base, Marginal, Tempered};
 use super::atlas::Atlas;
 use super::meter::Meter;
 use crate::density::attempt;
@@ -19,10 +19,10 @@ use crate::math::lanes::PACK;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::log_sum_exp;
-use crate::target::Space;
+use crate::target::{Priors, Space};
 
 /// How many times wider than the known mass each population's base is. All but the first take
-/// the whole range of a bounded coordinate.
+/// the whole range of a bounded coordinate. A model's prior takes the place of every other one.
 const SPREADS: [f64; 4] = [3.0, 6.0, 20.0, 60.0];
 /// Above this, particles mix too slowly to find anything, and the bases only start climbs.
 pub const MAX_TEMPERED_DIM: usize = 32;
@@ -42,6 +42,7 @@ pub struct Survey {
 
 pub struct SurveyPlan<'a> {
     pub space: &'a Space,
+    pub priors: Option<&'a Priors>,
     pub landmarks: &'a Points,
     /// Scales the number of particles and climbs.
     pub size: usize,
@@ -60,13 +61,13 @@ impl Survey {
         let start = meter.used();
         let within = |share: f64| ((meter.used() - start) as f64) < share * plan.evaluations as f64;
         let dim = plan.space.dim();
-        let bases = bases(searcher.atlas, plan.space);
+        let bases = bases(searcher.atlas, plan);
 
         // A population takes about twenty levels.
         let moves = (3 * dim).clamp(8, 30);
         let affordable = plan.evaluations / (3 * SPREADS.len() * 20 * moves * PACK);
         let batches = affordable.clamp(4, BATCHES * plan.size);
-        let temper = |(index, base): (usize, &Vec<Marginal>)| {
+        let temper = |(index, base): (usize, &Base<'_>)| {
             let stream = plan.stream.named("tempering").at(index);
             attempt(searcher.density, || {
                 tempering::temper(
@@ -93,8 +94,8 @@ impl Survey {
             survey.uncovered(searcher.atlas, UNCOVERED).0.thinned(64 * plan.size),
             plan.landmarks.clone(),
         ];
-        for _ in 0..plan.size {
-            starts.extend(bases.iter().map(|base| tempering::sample(base, 1, &mut rng)));
+        for (index, base) in bases.iter().cycle().take(plan.size * bases.len()).enumerate() {
+            starts.push(base.sample(1, &mut rng, plan.stream.named("climbs").at(index)));
         }
         starts.extend(
             survey.populations.iter().map(|population| population.trail.thinned(32 * plan.size)),
@@ -108,6 +109,7 @@ impl Survey {
         survey.was_cut_short |= !within(0.7);
         scan(searcher, register, plan, || within(1.0))?;
         survey.was_cut_short |= !within(1.0);
+        register.climb_from_copies(searcher, &plan.space.circles)?;
         Ok(survey)
     }
 
@@ -135,7 +137,7 @@ impl Survey {
     }
 }
 
-fn bases(atlas: &Atlas, space: &Space) -> Vec<Vec<Marginal>> {
+fn bases<'a>(atlas: &Atlas, &SurveyPlan { space, priors, .. }: &SurveyPlan<'a>) -> Vec<Base<'a>> {
     let mut known = Points::new(space.dim());
     for patch in &atlas.patches {
         known.extend(&patch.proposal.sample(2 * PACK, Stream::new(0)));
@@ -143,10 +145,16 @@ fn bases(atlas: &Atlas, space: &Space) -> Vec<Vec<Marginal>> {
     let (centre, variances) = known.moments();
     let base = |(index, spread): (usize, f64)| {
         let marginal = |axis: usize| match space.coordinates[axis].interval() {
+            Some([min, max]) if space.coordinates[axis].periodic => {
+                Marginal::Cloud { centre: centre[axis], scale: (max - min) / 3.0 }
+            }
             Some(_) if index > 0 => Marginal::Uniform,
             _ => Marginal::Cloud { centre: centre[axis], scale: spread * variances[axis].sqrt() },
         };
-        (0..space.dim()).map(marginal).collect()
+        match priors.filter(|_| index % 2 == 1) {
+            Some(priors) => Base::Prior(priors, space),
+            None => Base::Marginals((0..space.dim()).map(marginal).collect()),
+        }
     };
     SPREADS.into_iter().enumerate().map(base).collect()
 }

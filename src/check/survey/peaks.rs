@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use crate::check::atlas::Atlas;
 use crate::density::{Density, Probe};
 use crate::halt::{Interrupt, Outcome};
+use crate::math::circle::Circle;
 use crate::math::lanes::{PACK, lane_of};
 use crate::math::points::Points;
 use crate::modes::{Peak, maximise, same_peak};
@@ -12,6 +13,9 @@ use crate::modes::{Peak, maximise, same_peak};
 pub const MAX_PEAKS: usize = 2048;
 /// A peak is uncovered if the target there is e^this times what the patches make it.
 pub const UNCOVERED: f64 = 2.5;
+
+/// A peak's copy is sought if it may have e^−this of the heaviest peak's mass.
+const LEAST_COPY: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
@@ -40,7 +44,8 @@ pub struct Searcher<'a> {
 impl Register {
     pub fn new(known: &[Peak]) -> Self {
         Self {
-            peaks: known.to_vec(),
+            // Here a peak's copy in another turn is a peak of its own, which needs a patch.
+            peaks: known.iter().map(|peak| peak.on_circles(&[])).collect(),
             standings: vec![Standing::Weighed; known.len()],
             hits: vec![2; known.len()],
             is_scanned: vec![false; known.len()],
@@ -67,6 +72,24 @@ impl Register {
             let known = self.peaks.iter().position(|peak| peak.squared_distance(point) < 2.0);
             known.inspect(|&index| self.hits[index] += 1).is_none()
         });
+    }
+
+    /// Enters the parts of the peaks that the windows leave in other turns, and the parts of those.
+    pub fn climb_from_copies(&mut self, searcher: Searcher<'_>, circles: &[Circle]) -> Outcome<()> {
+        let mut done = 0;
+        while done < self.peaks.len() && !circles.is_empty() {
+            let heaviest = self.heaviest().clone();
+            let copies = |peak: &Peak| {
+                peak.copies(circles, LEAST_COPY + peak.log_mass() - heaviest.log_mass())
+            };
+            let starts = Points::from_rows(
+                heaviest.position.len(),
+                self.peaks[done..].iter().flat_map(copies),
+            );
+            done = self.peaks.len();
+            self.climb(searcher, &starts, &heaviest.widths, || true)?;
+        }
+        Ok(())
     }
 
     /// Climbs from `starts` in units of `scales`, and enters the new peaks, the highest first, for

@@ -7,7 +7,7 @@ use crate::density::Probe;
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::modes::Peak;
-use crate::target::Space;
+use crate::target::{Space, TieKind};
 
 /// A line runs from one width to so many, or to fewer where the density can fail.
 const REACH: f64 = 3e4;
@@ -47,12 +47,28 @@ pub fn leads(
         let mut values: Vec<f64> =
             distances.iter().map(|far| at[axis] + far * peak.widths[axis]).collect();
         if let Some([min, max]) = coordinate.interval() {
-            values.retain(|value| value.abs() < 20.0_f64.max(at[axis].abs() + 1.0));
-            let count = (((max - min) / user_widths[axis]) as usize).clamp(16, resolution.across);
-            let stop = |stop: usize| {
-                min + (max - min) * (stop as f64 + 0.01 + 0.98 * jitter) / count as f64
+            let circle = space.circles.iter().find(|circle| circle.axis == axis);
+            values.retain(|value| {
+                circle.is_none() && value.abs() < 20.0_f64.max(at[axis].abs() + 1.0)
+            });
+            // The stops are even in the coordinate or, under a log-uniform prior, in its logarithm.
+            let (range, width) = match coordinate.is_logarithmic {
+                true => ((max / min).ln(), user_widths[axis] / coordinate.to_user(at[axis])),
+                false => (max - min, user_widths[axis]),
             };
-            values.extend((0..count).map(|index| coordinate.to_inner(stop(index))));
+            let count = ((range / width) as usize).clamp(16, resolution.across);
+            let stop = |stop: usize| {
+                let way = range * (stop as f64 + 0.01 + 0.98 * jitter) / count as f64;
+                match circle {
+                    Some(circle) => circle.cut + way,
+                    None => coordinate.to_inner(if coordinate.is_logarithmic {
+                        min * way.exp()
+                    } else {
+                        min + way
+                    }),
+                }
+            };
+            values.extend((0..count).map(stop));
             values.sort_unstable_by(f64::total_cmp);
         }
         let mut line = Points::with_capacity(dim, values.len());
@@ -62,6 +78,9 @@ pub fn leads(
         leads.extend(summits(probe, &line));
     }
 
+    for line in ordered_lines(space, peak, resolution, jitter) {
+        leads.extend(summits(probe, &line));
+    }
     let other = &others[rng.random_range(0..others.len())].position;
     let directions =
         [at.clone(), vec![1.0; dim], at.iter().zip(other).map(|(a, b)| a - b).collect()];
@@ -102,6 +121,33 @@ pub fn leads(
             .map(|(_, (image, _))| image),
     );
     leads
+}
+
+/// For each element of a bounded, ordered vector, a line on which it alone moves between its
+/// neighbours. Along an inner coordinate, the later ones would move too.
+fn ordered_lines(space: &Space, peak: &Peak, resolution: Resolution, jitter: f64) -> Vec<Points> {
+    let user = space.point_to_user(&peak.position);
+    let mut lines = Vec::new();
+    for tie in &space.ties {
+        let TieKind::Ordered(element) = &tie.kind else { continue };
+        let Some([min, max]) = element.interval() else { continue };
+        let count = resolution.across.min(4096);
+        for axis in tie.axes.clone().map(|axis| space.user_axis(axis)) {
+            let point = |stop: usize| {
+                let way = (stop as f64 + jitter) / count as f64;
+                let mut moved = user.clone();
+                moved[axis] = if element.is_logarithmic {
+                    min * (max / min).powf(way)
+                } else {
+                    min + (max - min) * way
+                };
+                Some(space.point_to_inner(&moved))
+                    .filter(|point| point.iter().all(|value| value.is_finite()))
+            };
+            lines.push(Points::from_rows(space.dim(), (0..count).filter_map(point)));
+        }
+    }
+    lines
 }
 
 /// The highest local maxima along a line.

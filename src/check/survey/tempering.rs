@@ -9,10 +9,11 @@ use rand::seq::SliceRandom;
 
 use crate::density::{Density, Request};
 use crate::halt::Outcome;
-use crate::math::lanes::{Pack, replace_where, vectorized};
+use crate::math::lanes::{PACK, Pack, replace_where, vectorized};
 use crate::math::points::Points;
 use crate::math::random::{LaneRng, Stream};
 use crate::math::weights::{Weights, locate, running_totals};
+use crate::target::{Priors, Space};
 
 pub const MAX_LEVELS: usize = 80;
 /// A log-density below this stands for −∞.
@@ -53,13 +54,51 @@ impl Marginal {
     }
 }
 
-pub fn sample(base: &[Marginal], batches: usize, rng: &mut LaneRng) -> Points {
-    let mut points = Points::new(base.len());
-    for _ in 0..batches {
-        let batch: Vec<Pack> = base.iter().map(|own| own.quantile(rng.uniform().pack(0))).collect();
-        points.push_batches(&batch);
+/// Where a population starts.
+pub enum Base<'a> {
+    Marginals(Vec<Marginal>),
+    Prior(&'a Priors, &'a Space),
+}
+
+impl Base<'_> {
+    pub fn sample(&self, batches: usize, rng: &mut LaneRng, stream: Stream) -> Points {
+        match self {
+            Self::Marginals(marginals) => {
+                let mut points = Points::new(marginals.len());
+                for _ in 0..batches {
+                    let batch: Vec<Pack> =
+                        marginals.iter().map(|own| own.quantile(rng.uniform().pack(0))).collect();
+                    points.push_batches(&batch);
+                }
+                points
+            }
+            Self::Prior(priors, space) => {
+                let mut points = priors.sample(batches * PACK, stream.named("prior"));
+                space.unroll(&mut points, stream.named("turns"));
+                points
+            }
+        }
     }
-    points
+
+    /// `scratch` must be as long as the batch.
+    #[inline(always)]
+    fn log_density(&self, batch: &[Pack], scratch: &mut [Pack]) -> Pack {
+        let mut total = Pack::ZERO;
+        match self {
+            Self::Marginals(marginals) => {
+                for (marginal, &values) in marginals.iter().zip(batch) {
+                    total += marginal.log_density(values);
+                }
+            }
+            Self::Prior(priors, space) => {
+                total = priors.log_density(batch, None, scratch);
+                for circle in &space.circles {
+                    total += circle.log_window(batch[circle.axis])[0];
+                }
+            }
+        }
+        total
+    }
 }
 
 pub struct Tempered {
@@ -73,7 +112,7 @@ pub struct Tempered {
 
 struct Population<'a> {
     density: &'a dyn Density,
-    base: &'a [Marginal],
+    base: &'a Base<'a>,
     points: Points,
     /// For each particle, the log of the base and of γ.
     logs: Points,
@@ -86,17 +125,17 @@ struct Population<'a> {
 /// ever meets the density.
 pub fn temper(
     density: &dyn Density,
-    base: &[Marginal],
+    base: &Base<'_>,
     batches: usize,
     moves: usize,
     mut evaluations: usize,
     stream: Stream,
 ) -> Outcome<Option<Tempered>> {
     let mut rng = stream.lanes();
-    let points = sample(base, batches, &mut rng);
+    let points = base.sample(batches, &mut rng, stream);
     let logs = evaluate(density, base, &points)?;
     let mut population = Population { density, base, points, logs, depth: 3.0, rng };
-    let mut trail = Points::new(base.len());
+    let mut trail = Points::new(density.dim());
     let (mut beta, mut log_z) = (0.0, 0.0);
     for level in 1..=MAX_LEVELS {
         let logs = &population.logs;
@@ -142,15 +181,13 @@ fn next_rise(ratios: &[f64], most: f64) -> f64 {
     low.exp()
 }
 
-fn evaluate(density: &dyn Density, base: &[Marginal], points: &Points) -> Outcome<Points> {
+fn evaluate(density: &dyn Density, base: &Base<'_>, points: &Points) -> Outcome<Points> {
     let mut values = vec![Pack::ZERO; points.batch_count()];
     density.evaluate(Request::new(points.packs(), &mut values, None), &mut Vec::new())?;
     let mut logs = Points::with_capacity(2, points.len());
+    let mut scratch = vec![Pack::ZERO; points.dim()];
     vectorized!(for (batch, value) in points.batches().zip(values) {
-        let mut own = Pack::ZERO;
-        for (marginal, &values) in base.iter().zip(batch) {
-            own += marginal.log_density(values);
-        }
+        let own = base.log_density(batch, &mut scratch);
         let is_usable = |value: f64| value > FLOOR && value < f64::INFINITY;
         logs.push_batches(&[
             own,

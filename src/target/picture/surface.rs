@@ -83,7 +83,10 @@ impl Surface {
         let [left, top] = surface.centre(0);
         Some(Target {
             notes: Vec::from_iter(dropped),
-            drawing: DrawingHints { canvas: Some([[left, -top], [-left, top]]), is_field: false },
+            drawing: DrawingHints {
+                canvas: Some([[left, -top], [-left, top]]),
+                ..DrawingHints::default()
+            },
             ..Target::known(surface)
         })
     }
