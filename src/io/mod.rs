@@ -4,6 +4,7 @@ mod atomic;
 mod csv_line;
 mod file_store;
 mod npy;
+mod npz;
 mod picture;
 mod samples;
 mod spool;
@@ -15,12 +16,13 @@ pub use self::atomic::abandon_files;
 pub use self::atomic::{AtomicFile, make_folder, write_atomically};
 pub use self::csv_line::csv_line;
 pub use self::file_store::{FileStore, is_built_in};
-pub use self::npy::read_npy;
+pub use self::npy::{Array, read_npy};
+pub use self::npz::{Member, read_npz};
 pub use self::picture::{Raster, read_ink};
 pub use self::samples::{SampleFormat, SamplesFile};
 pub use self::spool::Spool;
 pub use self::table::{Cell, Column, Table};
-pub use self::text::{read_bytes, read_text};
+pub use self::text::{decode_text, read_bytes, read_text};
 
 /// For fuzzing: the bytes with a few of them changed, dropped or repeated.
 #[cfg(test)]

@@ -1,12 +1,17 @@
-//! NumPy's `.npy` arrays of floats.
+//! NumPy's `.npy` arrays of numbers.
 
-use npyz::{NpyFile, Order};
+use npyz::{Deserialize, NpyFile, Order};
 
 /// Real headers take a hundred bytes, and hold one bracket.
 const MAX_HEADER: usize = 4096;
 
-/// A shape, and the values in C order.
-type Array = (Vec<usize>, Vec<f64>);
+pub struct Array {
+    pub shape: Vec<usize>,
+    /// In C order.
+    pub values: Vec<f64>,
+}
+
+type Decoder = fn(NpyFile<&[u8]>) -> std::io::Result<Vec<f64>>;
 
 /// `None` if the bytes are not of this format.
 pub fn read_npy(bytes: &[u8]) -> Option<Result<Array, String>> {
@@ -31,12 +36,16 @@ fn parse(bytes: &[u8]) -> Result<Array, String> {
     let shape = file.shape().iter().map(|&size| size as usize).collect::<Vec<usize>>();
     let order = file.order();
     let kind = file.dtype().descr().replace('\'', "");
-    let width = match kind.get(1..) {
-        Some("f4") => 4,
-        Some("f8") => 8,
+    let (width, decode): (usize, Decoder) = match kind.get(1..) {
+        Some("f8") => (8, |file| file.into_vec()),
+        Some("f4") => (4, |file| widened::<f32>(file, f64::from)),
+        Some("i8") => (8, |file| widened(file, |value: i64| value as f64)),
+        Some("i4") => (4, |file| widened::<i32>(file, f64::from)),
+        Some("u8") => (8, |file| widened(file, |value: u64| value as f64)),
+        Some("u4") => (4, |file| widened::<u32>(file, f64::from)),
         _ => {
             return Err(format!(
-                "it holds `{kind}`, and only float32 and float64 are read: save it with .astype(float)"
+                "it holds `{kind}`, and only floats and integers of 32 or 64 bits are read: save it with .astype(float)"
             ));
         }
     };
@@ -47,13 +56,9 @@ fn parse(bytes: &[u8]) -> Result<Array, String> {
             file.len()
         ));
     }
-    let values = match width {
-        4 => file.into_vec::<f32>().map(|values| values.into_iter().map(f64::from).collect()),
-        _ => file.into_vec::<f64>(),
-    };
-    let values: Vec<f64> = values.map_err(|error| error.to_string())?;
+    let values = decode(file).map_err(|error| error.to_string())?;
     if order == Order::C {
-        return Ok((shape, values));
+        return Ok(Array { shape, values });
     }
     // Fortran's first index runs fastest.
     let place = |index: usize| {
@@ -64,5 +69,9 @@ fn parse(bytes: &[u8]) -> Result<Array, String> {
             .1
     };
     let values = (0..values.len()).map(|index| values[place(index)]).collect();
-    Ok((shape, values))
+    Ok(Array { shape, values })
+}
+
+fn widened<T: Deserialize>(file: NpyFile<&[u8]>, widen: fn(T) -> f64) -> std::io::Result<Vec<f64>> {
+    Ok(file.into_vec()?.into_iter().map(widen).collect())
 }

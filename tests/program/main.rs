@@ -4,6 +4,7 @@ mod accuracy;
 mod calibration;
 mod cli;
 mod common;
+mod draws;
 mod formats;
 mod formulas;
 mod hard_densities;

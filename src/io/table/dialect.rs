@@ -129,7 +129,10 @@ impl Dialect {
             return (!value.is_nan()).then_some(value);
         }
         let decimal = self.decimal?;
-        let text = field.replace('−', "-").replace(['D', 'd'], "e");
+        let mut text = field.replace('−', "-").replace(['D', 'd'], "e");
+        if let Some(sign) = bare_exponent(&text, decimal) {
+            text.insert(sign, 'e');
+        }
         let (whole, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
         let marks = [if decimal == '.' { ',' } else { '.' }, ' ', '\u{a0}', '\u{202f}', '\'', '’'];
         let digits = match whole.find(marks) {
@@ -142,6 +145,20 @@ impl Dialect {
         let spelt = if text.contains(decimal) { format!("{digits}.{fraction}") } else { digits };
         spelt.parse().ok().filter(|value: &f64| !value.is_nan())
     }
+}
+
+/// Where the E belongs in a number such as `0.4940-323`: Fortran drops it from an exponent of three digits.
+fn bare_exponent(text: &str, decimal: char) -> Option<usize> {
+    let (whole, rest) = text.split_once(decimal)?;
+    let (fraction, exponent) = rest.split_once(['-', '+'])?;
+    let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    // Any looser, and a range such as `1.5-100` would be a number.
+    let is_fortran = whole.trim_start_matches(['-', '+']).len() <= 1
+        && fraction.len() >= 3
+        && exponent.len() == 3
+        && is_digits(fraction)
+        && is_digits(exponent);
+    is_fortran.then(|| text.len() - 4)
 }
 
 /// Whether the text is a whole number in groups of three, such as `12,345`.

@@ -37,6 +37,7 @@ fn every_spelling_reads_as_the_clean_table() {
         read(",0,1\n0,1.5,-2\n1,1234.25,0.003").unwrap(),
         (vec!["x0".to_owned(), "x1".to_owned()], expected.1)
     );
+    assert_eq!(read("0.250E+01 -0.125-102 0.500+101\n").unwrap().1, [[2.5, -0.125e-102, 0.5e101]]);
     assert_eq!(read("x\n1,5\n-2,25\n").unwrap().1, [[1.5], [-2.25]]);
     assert_eq!(read("1,5\n-2,25\n").unwrap().1, [[1.0, 5.0], [-2.0, 25.0]]);
 }
@@ -50,6 +51,7 @@ fn a_fault_is_named_with_its_place() {
         ("a,b,c\n1,2\n3,4,5\n6,7,8", "line 2: it has 2 columns, and the table has 3"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "If commas mark the decimals"),
         ("a\tb\n1,234\t5\n2,345\t6\n", "may mark decimals or thousands"),
+        ("a,b\n1,1.5-100\n", "`1.5-100` is not a number"),
         ("a,b\n1,inf\n", "inf is not finite"),
         ("a,b\n", "no rows of numbers"),
         ("", "no rows of numbers"),

@@ -1,20 +1,32 @@
 //! The user's own draws, in place of the MCMC stage.
 
+mod arrays;
+mod axes;
+mod bounds;
+mod columns;
+mod hdf5;
+mod header;
+mod headerless;
 mod read;
+mod sheet;
+mod stan;
+mod tables;
+mod weights;
 
 use std::collections::HashMap;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
+use self::axes::Axes;
 use self::read::Reader;
 use super::samples::{Origin, ReferenceSamples};
 use super::stein;
 use crate::density::Density;
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::io::FileStore;
-use crate::math::points::{Points, spread_indices};
+use crate::math::points::Points;
 use crate::modes::Modes;
-use crate::settings::{Form, Invalid, Settings};
+use crate::settings::{Field, Form, Invalid, Settings};
 use crate::target::Space;
 use crate::warning::Warning;
 
@@ -29,16 +41,51 @@ const MIN_DRAWS: usize = 16;
 #[serde(default, deny_unknown_fields)]
 pub struct Files {
     pub paths: Vec<String>,
-    /// One for each coordinate. Empty for those named like the coordinates, or else all that hold draws.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    /// Names or numbers, one for each coordinate or vector of them. Empty for those named like the
+    /// coordinates, or else all that hold draws.
+    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "names_or_numbers")]
     pub columns: Vec<String>,
     /// Empty for a column with a name like `chain`, if there is one.
-    #[serde(skip_serializing_if = "String::is_empty")]
+    #[serde(skip_serializing_if = "String::is_empty", deserialize_with = "name_or_number")]
     pub chain: String,
+    /// Empty for a column with a name like `weight` or `log_weight`; `none` to use no weights.
+    #[serde(skip_serializing_if = "String::is_empty", deserialize_with = "name_or_number")]
+    pub weights: String,
+    #[serde(skip_serializing_if = "String::is_empty", deserialize_with = "name_or_number")]
+    pub log_weights: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub axes: Option<Axes>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a column's name in quotes, or its number")]
+enum ColumnKey {
+    Name(String),
+    Number(usize),
+}
+
+impl From<ColumnKey> for String {
+    fn from(key: ColumnKey) -> Self {
+        match key {
+            ColumnKey::Name(name) => name,
+            ColumnKey::Number(number) => number.to_string(),
+        }
+    }
+}
+
+fn name_or_number<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    ColumnKey::deserialize(input).map(String::from)
+}
+
+fn names_or_numbers<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<String>, D::Error> {
+    Ok(Vec::<ColumnKey>::deserialize(input)?.into_iter().map(String::from).collect())
 }
 
 impl Settings for Files {
-    fn describe(&mut self, _form: &mut dyn Form) {}
+    fn describe(&mut self, form: &mut dyn Form) {
+        let help = "Which of an array's first two axes counts the chains. Stan, PyMC and ArviZ put the chains first, and emcee and CmdStanPy the steps.";
+        form.optional(Field::new("axes", "Array axes", help).choice::<Axes>(), &mut self.axes);
+    }
 
     fn paths(&mut self) -> Vec<&mut String> {
         self.paths.iter_mut().collect()
@@ -50,6 +97,9 @@ impl Settings for Files {
                 "paths",
                 format!("must name from 1 to {MAX_FILES} files of draws"),
             ));
+        }
+        if !self.weights.is_empty() && !self.log_weights.is_empty() {
+            return Err(Invalid::new("log_weights", "cannot be given together with `weights`"));
         }
         match self
             .columns
@@ -79,22 +129,10 @@ impl Files {
         files: &FileStore,
         interrupt: &Interrupt,
     ) -> Outcome<OwnDraws> {
-        let mut reader = Reader::new(self, space);
-        for path in &self.paths {
-            reader.read(path, &files.read(path, MAX_BYTES)?, interrupt)?;
-        }
-        let OwnDraws { points, chains, names, mut notes } = reader.finish();
-        let most = MAX_DRAWS.min(MAX_NUMBERS / space.dim());
-        let kept: Vec<usize> = spread_indices(points.len(), most).collect();
-        if kept.len() < points.len() {
-            notes.push(format!("{} draws were thinned to {most}.", points.len()));
-        }
-        Ok(OwnDraws {
-            points: points.select(kept.iter().copied()),
-            chains: kept.iter().map(|&row| chains[row]).collect(),
-            names,
-            notes,
-        })
+        let mut reader = Reader::new(self, space, files, interrupt);
+        let mut paths = self.paths.iter().filter(|path| !headerless::is_paramnames(path));
+        paths.try_for_each(|path| reader.read(path))?;
+        reader.finish()
     }
 }
 

@@ -1,18 +1,57 @@
+mod arrays;
+mod tables;
+
 use super::*;
 use crate::io::mangled;
 use crate::math::random::Stream;
+use crate::target::Coordinate;
 use crate::target::tests::target;
 
 fn read(contents: &[&[u8]], settings: Files, dim: usize) -> Result<OwnDraws, String> {
-    let files: Vec<(String, Vec<u8>)> = contents
-        .iter()
-        .enumerate()
-        .map(|(index, bytes)| (format!("f{index}"), bytes.to_vec()))
-        .collect();
+    let names = (0..contents.len()).map(|index| format!("f{index}"));
+    let files: Vec<(String, Vec<u8>)> =
+        names.zip(contents.iter().map(|own| own.to_vec())).collect();
     let settings = Files { paths: files.iter().map(|file| file.0.clone()).collect(), ..settings };
+    read_from(&files, &settings, &Space::plain(dim))
+}
+
+fn read_from(
+    files: &[(String, Vec<u8>)],
+    settings: &Files,
+    space: &Space,
+) -> Result<OwnDraws, String> {
     settings
-        .read(&Space::plain(dim), &FileStore::holding(&files), &Interrupt::default())
+        .read(space, &FileStore::holding(files), &Interrupt::default())
         .map_err(|halt| halt.to_string())
+}
+
+/// One file, with settings as a preset spells them, for coordinates of these names.
+fn read_as(file: impl AsRef<[u8]>, settings: &str, names: &[&str]) -> Result<OwnDraws, String> {
+    read_from(
+        &[("f".to_owned(), file.as_ref().to_vec())],
+        &files(&format!("paths: [\"f\"], {settings}")),
+        &space(names),
+    )
+}
+
+fn files(fields: &str) -> Files {
+    ron::from_str(&format!("#![enable(implicit_some)] ({fields})")).unwrap()
+}
+
+fn space(names: &[&str]) -> Space {
+    let named = |name: &&str| Coordinate { name: (*name).to_owned(), ..Coordinate::default() };
+    Space::new(names.len(), &names.iter().map(named).collect::<Vec<Coordinate>>())
+}
+
+#[track_caller]
+fn assert_notes(draws: &OwnDraws, words: &str) {
+    assert!(draws.notes.iter().any(|note| note.contains(words)), "{:?}", draws.notes);
+}
+
+#[track_caller]
+fn assert_refused(outcome: Result<OwnDraws, String>, words: &str) {
+    let message = outcome.map(|draws| draws.notes).unwrap_err();
+    assert!(message.contains(words), "{message}");
 }
 
 fn rows(draws: &OwnDraws) -> Vec<Vec<f64>> {
