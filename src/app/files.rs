@@ -8,11 +8,13 @@ use egui::Context;
 
 use super::dialogs::{self, Answer, FileKind, PathDialog, Purpose, Reply};
 use super::document::Document;
+use super::dropped_table::DroppedTable;
 use super::inputs::Input;
 use super::session::Session;
 use crate::halt::{Halt, Outcome, catch_panic};
 use crate::io::write_atomically;
 use crate::lesson::Lesson;
+use crate::target::TargetSpec;
 use crate::worker::{Command, Export, FilmKind, Receipt};
 
 const MAX_RECENT: usize = 8;
@@ -30,6 +32,8 @@ pub enum PathUse {
     Render(Rendering),
     Film(FilmKind),
     Input(Input),
+    /// A preset or a saved run, for the Evidence view.
+    Rival,
 }
 
 /// Something that would replace the present document.
@@ -50,6 +54,9 @@ pub struct Files {
     loaded: bool,
     /// A lesson that has been read, until it is taken.
     pub lesson: Option<Lesson>,
+    /// Likewise, models for the Evidence view.
+    pub rivals: Vec<Document>,
+    table: Option<DroppedTable>,
     /// For what becomes of renderings.
     rendered: (Sender<Receipt>, Receiver<Receipt>),
 }
@@ -64,12 +71,14 @@ impl Files {
             waiting: None,
             loaded: false,
             lesson: None,
+            rivals: Vec::new(),
+            table: None,
             rendered: bounded(8),
         }
     }
 
     pub fn is_asking(&self) -> bool {
-        self.dialog.is_some() || self.waiting.is_some()
+        self.dialog.is_some() || self.table.is_some() || self.waiting.is_some()
     }
 
     /// Whether another document has been loaded since the last call.
@@ -112,10 +121,36 @@ impl Files {
         ));
     }
 
-    /// A picture, a table or an array goes into the preset; anything else is opened.
-    pub fn receive_drop(&mut self, context: &Context, path: &Path, document: &mut Document) {
+    pub fn choose_rival(&mut self, context: &Context) {
+        self.dialog = Some((
+            PathDialog::native(context, Purpose::Open, DOCUMENT, String::new()),
+            PathUse::Rival,
+        ));
+    }
+
+    fn open_rival(&mut self, path: &Path) {
+        self.message = Document::open(&Path::new(".").join(path))
+            .map(|rival| self.rivals.push(rival))
+            .err()
+            .map(|error| Err(error.to_string()));
+    }
+
+    /// A picture, a table or an array goes into the preset. Anything else is opened or, if it `is_rival`, weighed.
+    pub fn receive_drop(
+        &mut self,
+        context: &Context,
+        path: &Path,
+        document: &mut Document,
+        is_rival: bool,
+    ) {
+        let is_regression = matches!(document.preset.target, TargetSpec::Logistic(_));
         match Input::for_file(path, &document.preset) {
+            Some(Input::Data) if !is_regression => match &mut self.table {
+                Some(table) => table.others.push(path.to_owned()),
+                None => self.table = Some(DroppedTable::new(context, path)),
+            },
             Some(input) => input.give(path, &mut document.preset),
+            None if is_rival => self.open_rival(path),
             None => self.open(context, path, document),
         }
     }
@@ -220,6 +255,7 @@ impl Files {
             self.receipt = Some(receipt);
         }
         self.message = self.rendered.1.try_recv().ok().or(self.message.take());
+        self.table.take_if(|table| !table.show(context, &mut document.preset));
         if let Some((mut dialog, path_use)) = self.dialog.take() {
             match (dialog.show(context), path_use) {
                 (None, path_use) => self.dialog = Some((dialog, path_use)),
@@ -244,6 +280,7 @@ impl Files {
                 (Some(Reply::Path(path)), PathUse::Film(kind)) => {
                     self.render(context, path, film(session, kind, None))
                 }
+                (Some(Reply::Path(path)), PathUse::Rival) => self.open_rival(&path),
                 (Some(Reply::Path(path)), PathUse::Input(input)) => {
                     input.give(&path, &mut document.preset)
                 }

@@ -9,7 +9,7 @@ use egui_plot::{PlotBounds, PlotTransform};
 use super::pen::Textures;
 use super::theme::{self, Colors};
 use crate::preset::BuiltIn;
-use crate::worker::{Dot, thumbnail};
+use crate::worker::{Sketch, thumbnail};
 
 const CARD: Vec2 = vec2(310.0, 104.0);
 const GAP: f32 = 8.0;
@@ -96,22 +96,19 @@ pub fn title(name: &str) -> &str {
 
 #[derive(Default)]
 pub struct Gallery {
-    thumbnails: HashMap<&'static str, Vec<Dot>>,
+    thumbnails: HashMap<&'static str, Option<Sketch>>,
     /// From the thread that draws them, which starts when the gallery is first opened.
-    arrivals: Option<Receiver<(&'static str, Vec<Dot>)>>,
+    arrivals: Option<Receiver<(&'static str, Option<Sketch>)>>,
 }
 
-fn draw_thumbnails(context: &Context) -> Receiver<(&'static str, Vec<Dot>)> {
+fn draw_thumbnails(context: &Context) -> Receiver<(&'static str, Option<Sketch>)> {
     let (outlet, arrivals) = unbounded();
     let context = context.clone();
     std::thread::spawn(move || {
         let built_ins =
             GROUPS.iter().flat_map(|group| group.1).filter_map(|entry| BuiltIn::named(entry.0));
         for built_in in built_ins {
-            if outlet
-                .send((built_in.name, thumbnail(built_in.preset()).unwrap_or_default()))
-                .is_err()
-            {
+            if outlet.send((built_in.name, thumbnail(built_in.preset()).ok())).is_err() {
                 return;
             }
             context.request_repaint();
@@ -187,16 +184,16 @@ impl Gallery {
         let inside = button.rect.shrink(6.0);
         let picture = Rect::from_min_size(inside.min, Vec2::splat(inside.height()));
         ui.painter().rect_filled(picture, 4.0, colors.plot);
-        if let Some(dots) = self.thumbnails.get(name).filter(|_| ui.is_rect_visible(picture)) {
-            let transform =
-                PlotTransform::new(picture, PlotBounds::from_min_max([0.0; 2], [1.0; 2]), false);
-            let pen = textures.pen(ui, "Thumbnail", transform, Default::default());
-            pen.dots(
-                dots.iter().map(|&(point, mode)| {
-                    (point, pen.palette.mode(mode.into()).gamma_multiply(0.7))
-                }),
-                1.2,
+        if let Some(Some(sketch)) =
+            self.thumbnails.get(name).filter(|_| ui.is_rect_visible(picture))
+        {
+            let bounds = sketch.framed(picture.size().into());
+            let transform = PlotTransform::new(
+                picture,
+                PlotBounds::from_min_max(bounds.min, bounds.max),
+                false,
             );
+            textures.pen(ui, "Thumbnail", transform, Default::default()).sketch(sketch, true);
         }
         let ui = &mut ui.new_child(
             UiBuilder::new()

@@ -18,26 +18,37 @@ impl Input {
     pub fn kind(self) -> FileKind {
         match self {
             Self::Picture => FileKind("a picture", &["png", "jpg", "jpeg"]),
-            Self::Data => FileKind("a table of data", &["csv", "tsv", "txt"]),
-            Self::Draws => FileKind("a file of draws", &["csv", "tsv", "txt", "npy"]),
+            Self::Data => FileKind("a table of data", &["csv", "tsv", "txt", "dat"]),
+            Self::Draws => FileKind(
+                "a file of draws",
+                &[
+                    "csv",
+                    "tsv",
+                    "txt",
+                    "dat",
+                    "npy",
+                    "npz",
+                    "paramnames",
+                    "nc",
+                    "nc4",
+                    "h5",
+                    "hdf5",
+                ],
+            ),
         }
     }
 
-    /// A table is a regression's data if the target is one, and otherwise draws.
+    /// A table is draws if the preset reads some, and otherwise data, unless the user says not.
     pub fn for_file(path: &Path, preset: &Preset) -> Option<Self> {
         let extension = path.extension()?.to_string_lossy().to_lowercase();
-        let wants_data =
-            matches!(preset.target, TargetSpec::Logistic(_)) && preset.draw_files().is_none();
         [Self::Picture, Self::Data, Self::Draws].into_iter().find(|&input| {
-            input.kind().1.contains(&extension.as_str()) && (input != Self::Data || wants_data)
+            input.kind().1.contains(&extension.as_str())
+                && (input != Self::Data || preset.draw_files().is_none())
         })
     }
 
     pub fn give(self, path: &Path, preset: &mut Preset) {
-        let path = std::path::absolute(path)
-            .unwrap_or_else(|_| path.to_owned())
-            .to_string_lossy()
-            .into_owned();
+        let path = whole(path);
         match (self, &mut preset.target, &mut preset.reference_samples) {
             (Self::Picture, TargetSpec::Picture(picture), _) => picture.file = path,
             (Self::Picture, target, source) => {
@@ -53,6 +64,7 @@ impl Input {
                     ..logistic.clone()
                 };
             }
+            (Self::Data, TargetSpec::Model(model), _) => model.data = path,
             (Self::Data, ..) => {}
             (Self::Draws, _, SourceSpec::Files(files)) if files.paths.contains(&path) => {}
             (Self::Draws, _, SourceSpec::Files(files)) => files.paths.push(path),
@@ -62,4 +74,9 @@ impl Input {
         }
         preset.description.clear();
     }
+}
+
+/// A path as a preset holds it.
+pub fn whole(path: &Path) -> String {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
 }

@@ -29,7 +29,12 @@ impl App {
             }
         }
         for file in ui.input(|input| input.raw.dropped_files.clone()) {
-            self.files.receive_drop(ui.ctx(), file.path(), &mut self.document);
+            self.files.receive_drop(
+                ui.ctx(),
+                file.path(),
+                &mut self.document,
+                self.tab == Tab::Evidence,
+            );
         }
         if self.screenshot.is_none()
             && ui.input(|input| input.viewport().close_requested())

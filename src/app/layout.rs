@@ -10,7 +10,8 @@ use super::playhead::Clock;
 use super::{App, panes, results_panel, stage_panel, theme, toolbar, transport, verdict_bar};
 use crate::lesson::{Pane, Part, Reveals};
 use crate::method::Problem;
-use crate::worker::State;
+use crate::target::TargetSpec;
+use crate::worker::{State, has_portrait};
 
 /// What fills the centre of the window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,13 +22,14 @@ pub enum Tab {
     Diffusion,
     Diagnostics,
     Results,
+    Evidence,
     Compare,
     Sweep,
     Learn,
 }
 
 impl Tab {
-    pub const ALL: [(Self, &'static str, &'static str); 8] = [
+    pub const ALL: [(Self, &'static str, &'static str); 9] = [
         (Self::Pipeline, "Pipeline", "The four stages, side by side."),
         (Self::Energy, "Energy", "The energy-based reference of EBM-LRDS, beside its mixture."),
         (Self::Diffusion, "Diffusion", "Inside the sampler: from samples to noise, and back."),
@@ -36,7 +38,12 @@ impl Tab {
             "Diagnostics",
             "Where the fit is wrong, and what that does to the importance weights.",
         ),
-        (Self::Results, "Results", "Weighted means and quantiles, and a pair plot."),
+        (
+            Self::Results,
+            "Results",
+            "The modes by weight, weighted means and quantiles, and a pair plot.",
+        ),
+        (Self::Evidence, "Evidence", "Weigh models against each other, by their Bayes factors."),
         (Self::Compare, "Compare", "Race LRDS against its rivals, under one budget."),
         (Self::Sweep, "Sweep", "Vary one setting, and see what it does."),
         (Self::Learn, "Learn", "Short lessons, for a lecture or for home."),
@@ -101,7 +108,9 @@ impl App {
             (Tab::Diagnostics, ..) => {
                 vec![Pane::Misfit, Pane::Densities, Pane::Importance, Pane::Tails]
             }
-            (Tab::Results | Tab::Compare | Tab::Sweep | Tab::Learn, ..) => Vec::new(),
+            (Tab::Results | Tab::Evidence | Tab::Compare | Tab::Sweep | Tab::Learn, ..) => {
+                Vec::new()
+            }
         }
     }
 
@@ -240,7 +249,7 @@ impl App {
                     has_details,
                 )
             });
-        if matches!(self.tab, Tab::Compare | Tab::Sweep) {
+        if matches!(self.tab, Tab::Evidence | Tab::Compare | Tab::Sweep) {
             return;
         }
         let pinned = self.pin.as_ref().map(|pin| &*pin.snapshot);
@@ -258,9 +267,13 @@ impl App {
 
     /// The Energy view is offered only where there is an energy, and some views only under Details.
     pub(super) fn tabs(&self) -> Vec<(Tab, &'static str, &'static str)> {
+        let target = &self.document.preset.target;
+        let is_model = matches!(target, TargetSpec::Model(_));
         let is_offered = |tab: Tab| match tab {
             Tab::Energy => self.document.preset.sampler.get().energy(None).is_some(),
-            Tab::Diagnostics | Tab::Results => self.chrome.has_details,
+            Tab::Diagnostics => self.chrome.has_details,
+            Tab::Results => self.chrome.has_details || is_model || has_portrait(target),
+            Tab::Evidence => is_model || !self.evidence_view.is_empty(),
             Tab::Sweep => self.chrome.has_details || self.document.preset.sweep.is_some(),
             _ => true,
         };
@@ -276,7 +289,7 @@ impl App {
             .map(|target| &*target.problem)
             .filter(|problem| problem.space.dim() > 2 && has_details);
         let needs_row = has_details && (problem.is_some() || ui.available_width() < 800.0);
-        ui.horizontal(|ui| {
+        ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
             ui.spacing_mut().button_padding.x =
                 if ui.available_width() < 620.0 { 4.0 } else { 8.0 };
@@ -327,6 +340,13 @@ impl App {
                 &mut self.session,
                 &mut self.files,
             ),
+            (Tab::Evidence, _) => {
+                let finished =
+                    self.session.finished().filter(|_| self.session.is_of(&self.document.preset));
+                let present =
+                    finished.as_ref().and_then(|snapshot| snapshot.scenes.evidence.as_deref());
+                self.evidence_view.show(ui, &self.document, present, &mut self.files);
+            }
             (Tab::Sweep, _) => {
                 if let Some(mut run) =
                     self.sweep_view.show(ui, &mut self.document, &mut self.session, &mut self.files)

@@ -8,8 +8,10 @@ mod compare_view;
 mod dialogs;
 mod diffusion_view;
 mod document;
+mod dropped_table;
 mod editor;
 mod energy_view;
+mod evidence_view;
 mod figure;
 mod files;
 mod form;
@@ -49,6 +51,7 @@ use self::chrome::Chrome;
 use self::compare_view::CompareView;
 pub use self::document::Document;
 use self::editor::Editor;
+use self::evidence_view::EvidenceView;
 use self::figure::{Figure, FigureDialog, capture};
 use self::gallery::Gallery;
 pub use self::handout::write_handout;
@@ -69,7 +72,7 @@ use self::session::{Options, Session};
 use crate::error::Error;
 use crate::lesson::Step;
 use crate::preset::Preset;
-use crate::worker::{Snapshot, View};
+use crate::worker::{Snapshot, View, has_portrait};
 
 /// What comes back after a restart. A field that a later release drops or adds is passed over.
 #[derive(Default, Serialize, Deserialize)]
@@ -99,6 +102,7 @@ pub struct App {
     chrome: Chrome,
     figure: Option<FigureDialog>,
     results_view: ResultsView,
+    evidence_view: EvidenceView,
     editor: Editor,
     compare_view: CompareView,
     gallery: Gallery,
@@ -160,6 +164,7 @@ impl App {
             },
             figure: None,
             results_view: ResultsView::default(),
+            evidence_view: EvidenceView::new(launch.threads),
             editor: Editor::default(),
             gallery: Gallery::default(),
             headline: Headline::default(),
@@ -175,6 +180,7 @@ impl App {
                 app.sweep_view.start(&app.document.preset, &mut app.session)
             }
             None if is_given && app.document.preset.sweep.is_some() => app.tab = Tab::Sweep,
+            None if is_given && has_portrait(&app.document.preset.target) => app.tab = Tab::Results,
             None if is_given && matches!(app.tab, Tab::Learn | Tab::Sweep) => {
                 app.tab = Tab::Pipeline
             }
@@ -195,7 +201,8 @@ impl App {
         let context = ui.ctx();
         match &mut self.screenshot {
             Some(screenshot) => {
-                let is_ready = !self.chrome.shows_gallery || self.gallery.is_drawn();
+                let is_ready = (!self.chrome.shows_gallery || self.gallery.is_drawn())
+                    && self.evidence_view.is_done();
                 screenshot.update(context, &mut self.session, caught, is_ready);
             }
             None => {
@@ -287,6 +294,9 @@ impl App {
         if let Some(lesson) = self.files.lesson.take() {
             self.learn_view.add(lesson, 0, Page::Part(0));
         }
+        for Document { name, preset, run, .. } in self.files.rivals.drain(..) {
+            self.evidence_view.add(&name, preset, run, None);
+        }
         if let Some(new) = self.learn_view.take_wish() {
             self.files.request(context, Intent::Load(Box::new(new)), &mut self.document);
         }
@@ -297,7 +307,7 @@ impl App {
         self.session.start_afresh(&mut self.document, lesson.is_some() && !self.is_still);
         self.learn_view.arrive(lesson);
         self.canvas.reset_view();
-        (self.editor, self.pipeline_view, self.playhead) = Default::default();
+        (self.editor, self.pipeline_view, self.playhead, self.results_view) = Default::default();
         results_panel::set_log_scale(
             context,
             self.learn_view.step().is_some_and(|step| step.log_weights),
@@ -305,6 +315,14 @@ impl App {
         self.tab = match self.tab {
             _ if lesson.is_some() => Tab::Learn,
             _ if self.document.preset.sweep.is_some() => Tab::Sweep,
+            Tab::Pipeline | Tab::Learn if has_portrait(&self.document.preset.target) => {
+                Tab::Results
+            }
+            Tab::Results
+                if !self.chrome.has_details && !has_portrait(&self.document.preset.target) =>
+            {
+                Tab::Pipeline
+            }
             Tab::Learn => Tab::Pipeline,
             other => other,
         };

@@ -94,6 +94,11 @@ impl Session {
         })
     }
 
+    /// Whether the worker has these settings, and not some from before an edit.
+    pub fn is_of(&self, preset: &Preset) -> bool {
+        self.job.preset == *preset
+    }
+
     pub fn state(&self) -> &State {
         self.snapshot().map_or(&State::Running, |snapshot| &snapshot.state)
     }

@@ -81,11 +81,7 @@ pub fn show(
         ),
         (_, Some(conclusion)) => {
             let verdict = &conclusion.verdict;
-            let (mark, color) = match verdict.trust {
-                Trust::Sound => ("✔", colors.good),
-                Trust::Qualified => ("⚠", colors.caution),
-                Trust::Unsound => ("✖", colors.bad),
-            };
+            let (mark, color) = mark(verdict.trust, colors);
             let is_in_line = |warning: &&Warning| verdict.line.contains(&warning.to_string());
             let others = verdict.warnings.iter().filter(|warning| !is_in_line(warning));
             let others =
@@ -165,5 +161,13 @@ fn narration(snapshot: &Snapshot) -> &'static str {
         Some(Stage::Target | Stage::Modes | Stage::Truth) | None => {
             "Preparing the target: its modes and, where they can be had, their true weights…"
         }
+    }
+}
+
+pub fn mark(trust: Trust, colors: Colors) -> (&'static str, egui::Color32) {
+    match trust {
+        Trust::Sound => ("✔", colors.good),
+        Trust::Qualified => ("⚠", colors.caution),
+        Trust::Unsound => ("✖", colors.bad),
     }
 }

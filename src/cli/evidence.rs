@@ -60,7 +60,7 @@ pub fn compare(arguments: &Arguments, shared: &Shared) -> Result<(), Error> {
             ..Hooks::default()
         };
         let run = pipeline.finish(hooks).map_err(|error| named(name, error.into()))?;
-        all.push(Evidence::new(&name.to_string_lossy(), &run));
+        all.push(Evidence::of(&run).named(&name.to_string_lossy()));
     }
     let factors = BayesFactors::new(&all);
     super::print(&if arguments.json { factors.to_json() } else { factors.to_string() })

@@ -35,6 +35,14 @@ fn function_names<'a>() -> impl Iterator<Item = &'a str> {
     FUNCTIONS.into_iter().chain(DISTRIBUTIONS.map(|distribution| distribution.0))
 }
 
+/// The finite value of a formula that names nothing but constants, such as `2 * pi`.
+pub fn constant(text: &str) -> Option<f64> {
+    let formula = Formula::parse(text).ok()?;
+    let parameters = Default::default();
+    let scope = Scope { is_numbered: false, ..Scope::numbered(&[], &parameters) };
+    Lowering::new(scope).value(&formula.0).ok()?.as_constant().filter(|value| value.is_finite())
+}
+
 /// What is wrong with a formula, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {

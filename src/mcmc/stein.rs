@@ -3,7 +3,7 @@
 //! By Stein's identity, E[f ∂log γ + ∂f] = 0 for any f that fades away. Here f is a bump on one
 //! mode, to test the draws' place, and the bump times a coordinate, to test their spread.
 //!
-//! The test is ours: docs/own-target.md, "Your own draws". For the identity as a check on samples,
+//! The test is ours: docs/draws.md, "Whether the draws fit the density". For the identity as a check on samples,
 //! see Gorham and Mackey, "Measuring sample quality with Stein's method" (2015).
 
 use super::ReferenceSamples;

@@ -128,6 +128,11 @@ impl Estimate {
         }
     }
 
+    /// The modes' weights or, for a sampler that has none, its shares of them.
+    pub fn best(&self) -> &[f64] {
+        self.weighted.as_ref().map_or(&self.raw, |weighted| &weighted.mode_weights)
+    }
+
     /// The binomial standard errors of [`Self::raw`]. They leave out the sampler's bias.
     pub fn raw_stderr(&self) -> Vec<f64> {
         self.raw.iter().map(|share| (share * (1.0 - share) / self.count as f64).sqrt()).collect()

@@ -5,10 +5,10 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::math::weights::log_sum_exp;
-use crate::method::FinishedRun;
-use crate::report::Report;
+use crate::method::{Conclusion, FinishedRun, Problem};
+use crate::sampler::Weighting;
 use crate::target::Observed;
-use crate::warning::Trust;
+use crate::warning::{Trust, Warning};
 use crate::words::{brief, percent, significant, visible};
 
 pub const MAX_MODELS: usize = 64;
@@ -64,10 +64,30 @@ pub struct BayesFactors {
 }
 
 impl Evidence {
-    pub fn new(name: &str, run: &FinishedRun<'_>) -> Self {
-        let Report { log_z, log_z_stderr, trust, warnings, warning_codes, .. } = Report::new(run);
-        let data = run.problem.observed.as_deref().map(Fingerprint::new);
-        Self { name: name.to_owned(), log_z, log_z_stderr, trust, warnings, warning_codes, data }
+    /// It has no name yet.
+    pub fn new(
+        problem: &Problem,
+        Conclusion { estimate, verdict, .. }: &Conclusion,
+        weighting: Weighting,
+    ) -> Self {
+        let weighted = estimate.weighted.as_ref().filter(|_| weighting.is_normalised());
+        Self {
+            name: String::new(),
+            log_z: weighted.map(|own| own.log_z),
+            log_z_stderr: weighted.map(|own| own.log_z_stderr).filter(|stderr| stderr.is_finite()),
+            trust: verdict.trust,
+            warnings: verdict.warnings.iter().map(Warning::to_string).collect(),
+            warning_codes: verdict.warnings.iter().map(Warning::code).collect(),
+            data: problem.observed.as_deref().map(Fingerprint::new),
+        }
+    }
+
+    pub fn of(run: &FinishedRun<'_>) -> Self {
+        Self::new(run.problem, run.conclusion, run.training.sampler.properties().weighting)
+    }
+
+    pub fn named(self, name: &str) -> Self {
+        Self { name: name.to_owned(), ..self }
     }
 }
 

@@ -31,6 +31,10 @@ impl Derived {
         formulas.iter().map(compile).collect::<Result<_, _>>().map(Self)
     }
 
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
     /// Each one's name, and its value at each point.
     pub fn evaluate(&self, points: &Points) -> impl Iterator<Item = (&str, Vec<f64>)> {
         self.0.iter().map(|(name, tape)| {

@@ -42,7 +42,7 @@ pub use self::logistic::{HeldOut, Logistic, Predictive};
 pub use self::many_modes::ManyModes;
 pub use self::many_well::ManyWell;
 pub use self::mixture::{Component, Covariance, UserMixture};
-pub use self::model::{Model, Observed, Prior, Priors, Variable, column_names};
+pub use self::model::{Model, Observed, Prior, Priors, TableOutline, Variable};
 pub use self::phi4::Phi4;
 pub use self::phi4_lattice::Phi4Lattice;
 pub use self::picture::{BrushStroke, Paint, Picture};

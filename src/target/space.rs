@@ -256,6 +256,21 @@ impl Space {
         inner
     }
 
+    /// For each of the user's coordinates, whether it keeps to its bounds and its tie.
+    pub fn are_inside(&self, point: &[f64]) -> Vec<bool> {
+        let inner = self.point_to_inner(point);
+        let mut inside = Vec::new();
+        for (axes, tie) in self.parts() {
+            match tie.filter(|tie| tie.size() > axes.len()) {
+                Some(simplex) => inside.extend(
+                    point[inside.len()..][..simplex.size()].iter().map(|&share| share > 0.0),
+                ),
+                None => inside.extend(inner[axes].iter().map(|value| value.is_finite())),
+            }
+        }
+        inside
+    }
+
     /// Moves an inner point's angles into their windows' turns.
     pub fn wrap(&self, point: &mut [f64]) {
         self.circles

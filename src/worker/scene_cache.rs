@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::frames::Frame;
 use super::heat::Heat;
 use super::plane::{Axes, Plane, Window, pilot};
+use super::portrait::Sketch;
 use super::race::LiveRace;
 use super::snapshot::{
     ChainScene, CheckScene, EnergyScene, FitScene, FlowScene, ImportanceScene, LevelScene,
@@ -21,6 +22,7 @@ use crate::method::Stage;
 use crate::method::{Training, kl_estimator};
 use crate::metrics::KlEstimator;
 use crate::pipeline::Pipeline;
+use crate::study::Evidence;
 
 /// Points on which a reference is measured while it trains.
 const LIVE_KL_POINTS: usize = 160 * 160;
@@ -90,6 +92,8 @@ pub struct SceneCache {
     importance: Cached<ImportanceScene>,
     race: Cached<RaceScene>,
     pairs: Cached<PairScene>,
+    portrait: Cached<Option<Sketch>>,
+    evidence: Cached<Evidence>,
     walk: Cached<WalkScene>,
     sweep: Cached<SweepScene>,
 }
@@ -112,6 +116,8 @@ impl SceneCache {
             importance: self.importance.get(),
             race: self.race.get(),
             pairs: self.pairs.get(),
+            portrait: self.portrait.get(),
+            evidence: self.evidence.get(),
             walk: self.walk.get(),
             sweep: self.sweep.get(),
         }
@@ -159,11 +165,7 @@ impl SceneCache {
         self.check.update((checked, None, 0), pipeline.results().check.as_ref(), |check| {
             Ok(scene::check(check, &target.plane))
         })?;
-        self.pairs.update(
-            (checked, None, view.pairs.unwrap_or(0) as u64),
-            pipeline.results().conclusion.as_ref().zip(view.pairs),
-            |(conclusion, first)| Ok(pairs::scene(&conclusion.samples, &target.problem, first)),
-        )?;
+        self.refresh_results(pipeline, &target, view)?;
         // While a nudged run catches up, the pictures of the run before it stay.
         if !pipeline.is_warming() || pipeline.results().diagnostics.is_some() {
             self.refresh_chains(pipeline, &target, view, interrupt)?;
@@ -194,6 +196,41 @@ impl SceneCache {
             })?;
         }
         Ok(())
+    }
+
+    fn refresh_results(
+        &mut self,
+        pipeline: &Pipeline,
+        target: &TargetScene,
+        view: &View,
+    ) -> Outcome<()> {
+        let results = pipeline.results();
+        let checked = pipeline.revision(Stage::Check);
+        let conclusion = results.conclusion.as_ref();
+        self.pairs.update(
+            (checked, None, view.pairs.unwrap_or(0) as u64),
+            conclusion.zip(view.pairs),
+            |(conclusion, first)| Ok(pairs::scene(&conclusion.samples, &target.problem, first)),
+        )?;
+        self.evidence.update(
+            (checked, None, 0),
+            conclusion.zip(results.training.as_ref()),
+            |(conclusion, training)| {
+                Ok(Evidence::new(
+                    &target.problem,
+                    conclusion,
+                    training.sampler.properties().weighting,
+                ))
+            },
+        )?;
+        // The last picture stays until the new chains have run, so that it does not flicker under a slider.
+        if view.pairs.is_some() && results.diagnostics.is_none() {
+            return Ok(());
+        }
+        let key = (pipeline.revision(Stage::Mcmc), None, digest(conclusion.map(|_| checked)));
+        self.portrait.update(key, view.pairs, |_| {
+            super::results::portrait(&pipeline.setup().preset.target, &target.problem, results)
+        })
     }
 
     fn refresh_chains(
@@ -338,7 +375,7 @@ impl SceneCache {
             }
             Some(old)
                 if pipeline.results().chains.as_ref().is_some_and(Source::is_continued)
-                    && old.problem.space == problem.space
+                    && old.problem.space.coordinates == problem.space.coordinates
                     && old.plane.frames(&problem.modes.starts) =>
             {
                 old.plane.clone()

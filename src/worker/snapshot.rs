@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::heat::Heat;
 use super::plane::{Axes, Plane, Window};
+use super::portrait::Sketch;
 use crate::density::Evaluations;
 use crate::method::{Conclusion, CurvePoint, Problem, Stage};
 use crate::metrics::{ChainDiagnostics, Estimate, FitErrors};
@@ -11,7 +12,7 @@ use crate::preset::Preset;
 use crate::reference::{EnergyDiagnostics, Family};
 use crate::sampler::Weighting;
 use crate::study::Budget;
-use crate::study::{Curves, SweepPlan, Table};
+use crate::study::{Curves, Evidence, SweepPlan, Table};
 use crate::truth::GroundTruth;
 
 /// What the plots show.
@@ -26,7 +27,7 @@ pub struct View {
     pub time: Option<f64>,
     /// Likewise for the Energy view.
     pub energy_time: Option<f64>,
-    /// The first coordinate of the pair plot, while it is open.
+    /// The first coordinate of the pair plot, while the Results view is open.
     pub pairs: Option<usize>,
     /// Whether the plane stays as it is when the target changes, as it must under a brush.
     pub holds_plane: bool,
@@ -111,6 +112,9 @@ pub struct Scenes {
     pub importance: Option<Arc<ImportanceScene>>,
     pub race: Option<Arc<RaceScene>>,
     pub pairs: Option<Arc<PairScene>>,
+    /// It holds `None` if the target has no picture of its own.
+    pub portrait: Option<Arc<Option<Sketch>>>,
+    pub evidence: Option<Arc<Evidence>>,
     pub walk: Option<Arc<WalkScene>>,
     pub sweep: Option<Arc<SweepScene>>,
 }

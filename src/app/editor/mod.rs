@@ -3,14 +3,17 @@
 mod examples;
 mod formula;
 mod mixture;
+mod model;
 mod paint;
 mod sources;
 mod starts;
+mod text;
 
 use egui::{Pos2, Response, Ui};
 
 use self::formula::FormulaEditor;
 use self::mixture::Grip;
+use self::model::ModelEditor;
 use self::paint::Brush;
 pub use self::sources::draws;
 use super::files::Files;
@@ -27,6 +30,7 @@ pub struct Editor {
     /// Whether the pointer edits the target's plot, and the family that this was chosen for.
     mode: (bool, &'static str),
     formula: FormulaEditor,
+    model: ModelEditor,
     grip: Option<Grip>,
     brush: Brush,
     starts_fault: Option<String>,
@@ -39,7 +43,9 @@ impl Editor {
             TargetSpec::Mixture(mixture) => {
                 mixture.components.iter().all(|component| component.mean.len() == 2)
             }
-            TargetSpec::Formula(_) | TargetSpec::Program(_) => scene.plane.dim() <= 2,
+            TargetSpec::Formula(_) | TargetSpec::Program(_) | TargetSpec::Model(_) => {
+                scene.plane.dim() <= 2 && scene.problem.space.ties.is_empty()
+            }
             _ => false,
         }
     }
@@ -73,6 +79,7 @@ impl Editor {
                 starts::coordinates(ui, &mut program.coordinates, program.dim);
                 Some(program.dim)
             }
+            TargetSpec::Model(model) => Some(self.model.show(ui, model, scene, files)),
             TargetSpec::Logistic(logistic) => return sources::logistic(ui, logistic, files),
             TargetSpec::Picture(picture) => return sources::picture(ui, picture, files),
             TargetSpec::Paint(paint) => {

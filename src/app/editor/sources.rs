@@ -13,7 +13,7 @@ use crate::target::{Logistic, Picture, Program};
 use crate::words::split_list;
 
 /// A file's name, with a button. Returns whether that was clicked.
-fn file_row(ui: &mut Ui, path: &str, button: Button<'_>, button_name: &str) -> bool {
+pub fn file_row(ui: &mut Ui, path: &str, button: Button<'_>, button_name: &str) -> bool {
     let name = Path::new(path).file_name().unwrap_or_default().to_string_lossy();
     form::row(ui, &name, path, |ui| {
         ui.add(button).accessible_name(button_name).on_hover_text(button_name).clicked()
@@ -79,7 +79,7 @@ pub fn draws(ui: &mut Ui, settings: &mut mcmc::Files, files: &mut Files) {
     if ui
         .button("Add a file of draws…")
         .on_hover_text(
-            "CSV, TSV, NumPy's .npy or Stan's CSV. Files can also be dropped on the window.",
+            "A table, NumPy's .npy or .npz, or the chains of Stan, ArviZ, emcee, GetDist or a nested sampler. Files can also be dropped on the window.",
         )
         .clicked()
     {
@@ -97,6 +97,18 @@ pub fn draws(ui: &mut Ui, settings: &mut mcmc::Files, files: &mut Files) {
         "Chain column",
         "The column that says which chain a draw is from. Without one, each file is a chain.",
         &mut settings.chain,
+    );
+    text(
+        ui,
+        "Weight column",
+        "The column of the draws' weights, or `none`. Left automatic, it is one with a name like `weight`.",
+        &mut settings.weights,
+    );
+    text(
+        ui,
+        "Log-weight column",
+        "In place of that, the column of the weights' logarithms.",
+        &mut settings.log_weights,
     );
 }
 

@@ -1,6 +1,7 @@
 //! Drawing in a plot's own coordinates.
 
 mod curves;
+mod sketch;
 mod weights;
 
 use std::cell::RefCell;

@@ -34,10 +34,10 @@ pub fn to_inner(points: &Points, space: &Space) -> (Points, usize) {
 }
 
 fn move_inside(mut point: Vec<f64>, from_zero: &[f64], space: &Space) -> Option<Vec<f64>> {
-    let mut inner = space.point_to_inner(&point);
     for share in MOVES.into_iter().cycle().take(ROUNDS * MOVES.len()) {
         let is_inside = space.are_inside(&point);
-let step = |axis: usize| match point[axis] { _ if is_inside[axis] => 0.0,
+        let step = |axis: usize| match point[axis] {
+            _ if is_inside[axis] => 0.0,
             0.0 => from_zero[axis].copysign(share),
             value => share * value.abs(),
         };
@@ -46,7 +46,8 @@ let step = |axis: usize| match point[axis] { _ if is_inside[axis] => 0.0,
         for axis in (0..point.len()).filter(|&axis| is_inside[axis]) {
             point[axis] = tried[axis];
         }
-        let inner = space.point_to_inner(&point); if inner.iter().all(|value| value.is_finite()) {
+        let inner = space.point_to_inner(&point);
+        if inner.iter().all(|value| value.is_finite()) {
             return Some(inner);
         }
     }

@@ -36,11 +36,15 @@ pub struct Data {
 
 impl Data {
     pub fn new(table: Option<Table>) -> Self {
-        let mut names = table.as_ref().map(column_names).unwrap_or_default();
-        if table.is_some() && !names.iter().any(|name| name.eq_ignore_ascii_case(ROW)) {
+        Self { names: table.as_ref().map(Self::names_of).unwrap_or_default(), table }
+    }
+
+    pub fn names_of(table: &Table) -> Vec<String> {
+        let mut names = column_names(table);
+        if !names.iter().any(|name| name.eq_ignore_ascii_case(ROW)) {
             names.push(ROW.to_owned());
         }
-        Self { table, names }
+        names
     }
 
     pub fn count(&self) -> usize {

@@ -2,6 +2,7 @@
 //! normalised, so log Z is the log-evidence.
 
 mod data;
+mod outline;
 mod posterior;
 mod prior;
 mod variable;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use self::data::Data;
-pub use self::data::column_names;
+pub use self::outline::TableOutline;
 use self::posterior::Posterior;
 pub use self::prior::Prior;
 use self::variable::Layout;
