@@ -5,17 +5,19 @@
 
 mod formulas;
 mod measure;
+mod models;
 mod runs;
 mod training;
 mod window;
 
 type Group = (&'static str, fn() -> measure::Result<()>);
 
-const GROUPS: [Group; 10] = [
+const GROUPS: [Group; 11] = [
     ("step", training::step),
     ("paper", training::paper_step),
     ("formulas", formulas::all),
-    ("presets", runs::presets),
+    ("models", models::all),
+("presets", runs::presets),
     ("energy", runs::energy),
     ("window", window::all),
     ("scaling", runs::scaling),

@@ -10,7 +10,7 @@ use super::bennett::{Balance, Side};
 use super::finding::Event;
 use super::paths::{backward, forward_count};
 use super::site::{Origin, Weighing};
-use super::{BridgeKind, Check, Phase, Work};
+use super::{BridgeKind, Check, CheckSettings, Phase, Work};
 use crate::diffusion::DrawnDiffusion;
 use crate::halt::Outcome;
 use crate::math::random::Stream;
@@ -19,6 +19,7 @@ use crate::math::random::Stream;
 const LEAST_ESS: f64 = 0.3;
 /// The divergence that annealing aims for, in nats. It falls as one over the levels.
 const GOAL: f64 = 0.25;
+const DERIVED_EFFORT: f64 = 5.0;
 const FIRST_LEVELS: usize = 6;
 
 /// The paths that all the bridged patches need between them, for both sides and the final samples.
@@ -30,6 +31,17 @@ const MAX_DIFFUSIONS: usize = 4;
 const UPDATES: f64 = 1500.0;
 
 impl Check {
+    /// How many times the usual work goes into the last weighing and the final samples. Derived
+    /// quantities rest on those samples alone, and annealed ones are few.
+    pub(super) fn extra_effort(&self, work: Work<'_>) -> f64 {
+        let patches = self.atlas.patches.iter().zip(self.atlas.shares());
+        let annealed: f64 =
+            patches.filter(|(patch, _)| patch.path_cost() > 1).map(|(_, share)| share).sum();
+        let CheckSettings { seconds, evaluations, .. } = work.case.settings;
+        let is_needed = annealed > 0.5 && work.case.problem.derived.count() > 0;
+        if is_needed && seconds.is_none() && evaluations.is_none() { DERIVED_EFFORT } else { 1.0 }
+    }
+
     /// The evaluations that are left for the last weighing and the final samples.
     pub(super) fn remainder(&self, work: Work<'_>) -> f64 {
         let least = if work.case.settings.evaluations.is_some() { 0.0 } else { 0.3 };

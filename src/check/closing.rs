@@ -36,7 +36,7 @@ const MAX_WEIGHT_STDERR: f64 = 0.005;
 impl Check {
     pub(super) fn close(&mut self, work: Work<'_>) -> Outcome<()> {
         let case = work.case;
-        let remainder = self.remainder(work);
+        let remainder = self.remainder(work) * self.extra_effort(work);
         self.relabel(work);
         let sizes = self.closing_sizes(work, remainder)?;
         self.weigh(work, &sizes, true, case.stream.named("closing").at(self.history.len()))?;
@@ -110,7 +110,7 @@ impl Check {
     }
 
     fn closing_sizes(&self, work: Work<'_>, remainder: f64) -> Outcome<Vec<Sizes>> {
-        let effort = work.case.settings.effort;
+        let effort = work.case.settings.effort.max(self.extra_effort(work));
         // The evaluations that it takes to find a point's mode.
         let before = work.meter.used();
         let mut tried = Points::new(work.density.dim());

@@ -7,8 +7,10 @@ use rayon::prelude::*;
 use super::atlas::Patch;
 use super::opening::LIGHT;
 use super::proposal::Proposal;
+use super::settings::sparse_operations;
 use super::site::{Site, Sizes};
 use super::walk::WalkPlan;
+use super::warp::MANY_DIMENSIONS;
 use super::{Check, Phase, Work};
 use crate::halt::Outcome;
 use crate::math::random::Stream;
@@ -36,6 +38,11 @@ impl Check {
             .map(|(index, (site, patch))| refit(work, site, patch, stream.named("fit").at(index)));
         self.atlas.patches = refits.collect::<Outcome<_>>()?;
 
+        let is_sparse = work.density.dim() > MANY_DIMENSIONS
+            && self.atlas.patches.iter().all(|patch| !patch.proposal.warp.has_full_matrix());
+        if is_sparse {
+            self.allowance = work.case.settings.allowance_at(sparse_operations(&**work.density));
+        }
         let sizes = self.round_sizes(work.density.dim());
         self.weigh(work, &sizes, false, stream)?;
         let planned = |(sizes, patch): (&Sizes, &Patch)| {

@@ -8,6 +8,7 @@ use crate::settings::{Field, Form, Settings, choice};
 /// The arithmetic that a check plans for, at an effort of 1: about 15 seconds of one core.
 const OPERATIONS: f64 = 8e10;
 const OPERATIONS_PER_SECOND: f64 = 5e9;
+const SPARSE_EFFORT: f64 = 2.0;
 /// However costly the density, a check plans for this many evaluations.
 const LEAST_EVALUATIONS: f64 = 5e5;
 
@@ -49,6 +50,12 @@ impl Default for CheckSettings {
     }
 }
 
+/// As [`operations_per_point`], in many dimensions and with no full matrix in the warp. Annealing
+/// needs more levels there, so an evaluation is charged less than it costs.
+pub fn sparse_operations(density: &dyn Density) -> f64 {
+    (density.cost().operations + 40 * density.dim()) as f64 / SPARSE_EFFORT
+}
+
 /// For an evaluation, with the warp and the move around it.
 pub fn operations_per_point(density: &dyn Density) -> f64 {
     let dim = density.dim();
@@ -71,7 +78,11 @@ impl CheckSettings {
     /// The evaluations that the check plans for. They follow from the density's declared cost and
     /// from that of moving a point, and never from a clock.
     pub fn allowance(&self, density: &dyn Density) -> usize {
-        let each = operations_per_point(density);
+        self.allowance_at(operations_per_point(density))
+    }
+
+    /// The same, at so many operations for `each` evaluation.
+    pub fn allowance_at(&self, each: f64) -> usize {
         let planned = self.effort * (OPERATIONS / each).max(LEAST_EVALUATIONS);
         let by_time =
             self.seconds.map_or(planned, |seconds| seconds * OPERATIONS_PER_SECOND / each);

@@ -28,8 +28,16 @@ pub fn gradient(graph: &mut Graph, output: Slot) -> Vec<Slot> {
         let operation = graph.operations[slot].clone();
         let masks = is_masked
             || matches!(operation, Operation::Select(..) | Operation::Unary(Unary::Exp, _));
-        let is_in_loop = graph.dependences[slot].on_row || matches!(operation, Operation::Total(_));
+        // An element's terms are summed over the rows already.
+        let is_in_loop = match operation {
+            Operation::Element { .. } => false,
+            Operation::Total(_) => true,
+            _ => graph.dependences[slot].on_row,
+        };
         let terms = match operation {
+            Operation::Element { index, first, size } => {
+                (first..).zip(graph.bins(adjoint, index, size)).collect()
+            }
             Operation::Select(test, a, b) => vec![
                 (a, graph.select(Polynomial::of(test), adjoint.clone(), 0.0.into())),
                 (b, graph.select(Polynomial::of(test), 0.0.into(), adjoint)),
@@ -103,10 +111,7 @@ fn partials(graph: &mut Graph, operation: &Operation, slot: Slot) -> Vec<(Slot, 
                 (eccentricity, graph.over(sine, radius)),
             ]
         }
-        Operation::Coordinate
-        | Operation::Column(_)
-        | Operation::Binary(..)
-        | Operation::Select(..) => Vec::new(),
+        _ => Vec::new(),
     }
 }
 

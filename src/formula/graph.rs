@@ -5,6 +5,7 @@
 //! into a few operations.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::functions::{Binary, Unary};
 use crate::math::lanes::Pack;
@@ -72,6 +73,19 @@ pub enum Operation {
     Column(usize),
     /// Summed over the rows.
     Total(Polynomial),
+    /// Of a run of coordinates, the one that the data's `index` picks; NaN if there is none.
+    Element {
+        index: Slot,
+        first: Slot,
+        size: usize,
+    },
+    /// `value`, summed over the rows whose `index` is `nth`. All `size` of them come together.
+    Bin {
+        value: Slot,
+        index: Slot,
+        nth: usize,
+        size: usize,
+    },
     Polynomial(Polynomial),
     Unary(Unary, Slot),
     Binary(Binary, Slot, Slot),
@@ -86,10 +100,16 @@ impl Operation {
             Self::Polynomial(ref polynomial) | Self::Total(ref polynomial) => {
                 polynomial.slots().collect()
             }
+            Self::Element { index, first, .. } => vec![index, first],
+            Self::Bin { value, index, .. } => vec![value, index],
             Self::Unary(_, a) => vec![a],
             Self::Binary(_, a, b) => vec![a, b],
             Self::Select(test, a, b) => vec![test, a, b],
         }
+    }
+
+    pub fn is_sum_over_rows(&self) -> bool {
+        matches!(self, Self::Total(_) | Self::Bin { .. })
     }
 
     /// Equal for equal operations.
@@ -97,6 +117,8 @@ impl Operation {
         let mut key = match self {
             Self::Coordinate => vec![0],
             Self::Column(column) => vec![5, *column as u64],
+            Self::Element { size, .. } => vec![7, *size as u64],
+            Self::Bin { nth, size, .. } => vec![8, *nth as u64, *size as u64],
             Self::Polynomial(polynomial) | Self::Total(polynomial) => {
                 let Polynomial { constant, linear, products } = polynomial;
                 let kind = if matches!(self, Self::Total(_)) { 6 } else { 1 };
@@ -158,10 +180,7 @@ impl Graph {
                     function,
                     Binary::Power | Binary::LogRising | Binary::EccentricAnomaly
                 ),
-                Operation::Coordinate
-                | Operation::Column(_)
-                | Operation::Total(_)
-                | Operation::Select(..) => true,
+                _ => true,
             };
             self.tame
                 .push(keeps_finite && operation.operands().into_iter().all(|slot| self.tame[slot]));
@@ -169,7 +188,7 @@ impl Graph {
             let any = |has: fn(&Dependence) -> bool| {
                 operands.iter().any(|&slot| has(&self.dependences[slot]))
             };
-            let is_total = matches!(operation, Operation::Total(_));
+            let is_total = operation.is_sum_over_rows();
             self.dependences.push(Dependence {
                 on_coordinates: any(|own| own.on_coordinates),
                 on_row: matches!(operation, Operation::Column(_))
@@ -183,6 +202,19 @@ impl Graph {
 
     pub fn column(&mut self, index: usize) -> Polynomial {
         Polynomial::of(self.push(Operation::Column(index)))
+    }
+
+    pub fn element(&mut self, index: Polynomial, run: Range<Slot>) -> Polynomial {
+        let index = self.slot(index);
+        Polynomial::of(self.push(Operation::Element { index, first: run.start, size: run.len() }))
+    }
+
+    /// For each value of the data's `index` below `size`, the sum over the rows that have it.
+    pub fn bins(&mut self, value: Polynomial, index: Slot, size: usize) -> Vec<Polynomial> {
+        let value = self.slot(value);
+        (0..size)
+            .map(|nth| Polynomial::of(self.push(Operation::Bin { value, index, nth, size })))
+            .collect()
     }
 
     /// The sum over the rows. Terms that are the same in every row stay out of the loop.

@@ -16,8 +16,6 @@ use crate::words::nearest;
 
 /// The most nodes of a formula, with its sums unrolled.
 const MAX_NODES: usize = 500_000;
-/// The most rows times elements of the vectors that the data index.
-const MAX_CHOICES: usize = 20_000_000;
 
 pub type Lowered = Result<Polynomial, Fault>;
 
@@ -45,7 +43,7 @@ pub struct Lowering<'a> {
     /// The element that a vector's bare name stands for, and the size that the vector must have.
     pub element: Option<(usize, usize)>,
     nodes: usize,
-    choices: usize,
+
     pub landmarks: Landmarks,
     pub requirements: Vec<Requirement>,
     pub observations: Vec<Observation>,
@@ -69,7 +67,7 @@ impl<'a> Lowering<'a> {
             names: parameters.chain(coordinates).map(|(name, value)| (name, vec![value])).collect(),
             element: None,
             nodes: 0,
-            choices: 0,
+
             landmarks: Landmarks::new(dim),
             requirements: Vec::new(),
             observations: Vec::new(),
@@ -221,26 +219,10 @@ impl<'a> Lowering<'a> {
                 )),
             };
         }
-        self.choices += self.scope.rows * run.len();
-        if self.choices > MAX_CHOICES {
-            return Err(Fault::new(
-                at.span.clone(),
-                format!(
-                    "the rows times the elements that they choose from are more than {MAX_CHOICES}"
-                ),
-            ));
-        }
-        // Each row picks its element by a 1 among zeros.
-        let graph = &mut self.graph;
-        let test = is_count(graph, place.clone(), (last as f64).into());
-        let mut chosen = graph.select(test.clone(), 0.0.into(), f64::NAN.into());
-        for (nth, slot) in run.enumerate() {
-            let is_picked = graph.binary(Binary::Equal, place.clone(), (nth as f64).into());
-            chosen = chosen.plus(graph.times(is_picked, Polynomial::of(slot)));
-        }
+        let test = is_count(&mut self.graph, place.clone(), (last as f64).into());
         let words = format!("the index of `{name}` must be a whole number from 0 to {last}");
         self.requirements.push(Requirement { test, words });
-        Ok(graph.shared(chosen))
+        Ok(self.graph.element(place, run))
     }
 
     fn no_coordinate(&self, name: &str, at: &Expression) -> Fault {

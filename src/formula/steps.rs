@@ -9,6 +9,10 @@ enum Step {
     Polynomial(f64, u32, u32),
     /// So many linear terms and products, added to what the register holds.
     Total(u32, u32),
+    /// An index, and the first and the number of the registers that it picks from.
+    Element(u32, u32, u32),
+    /// A value, an index, and the number of registers, to one of which the value is added.
+    Bins(u32, u32, u32),
     Unary(Unary, u32),
     Binary(Binary, u32, u32),
     Select(u32, u32, u32),
@@ -35,7 +39,7 @@ impl Registers {
     }
 }
 
-/// Step `k` writes register `first + k`, from earlier ones.
+/// The steps write the registers from `first` on, each from earlier ones.
 pub struct Steps {
     pub first: usize,
     steps: Vec<Step>,
@@ -59,6 +63,16 @@ impl Steps {
             let operation = &graph.operations[slot];
             steps.push(match *operation {
                 Operation::Coordinate | Operation::Column(_) => continue,
+                Operation::Bin { nth: 1.., .. } => {
+                    registers.assign(slot);
+                    continue;
+                }
+                Operation::Bin { value, index, size, .. } => {
+                    Step::Bins(at[value], at[index], size as u32)
+                }
+                Operation::Element { index, first, size } => {
+                    Step::Element(at[index], at[first], size as u32)
+                }
                 Operation::Polynomial(ref sum) | Operation::Total(ref sum) => {
                     terms.extend(sum.linear.iter().map(|&(factor, a)| (factor, at[a], 0)));
                     terms.extend(sum.products.iter().map(|&(factor, a, b)| (factor, at[a], at[b])));
@@ -95,13 +109,27 @@ impl Steps {
     #[inline(always)]
     pub fn run(&self, registers: &mut [Pack]) {
         let mut terms = &self.terms[..];
-        for (index, step) in self.steps.iter().enumerate() {
-            let (known, rest) = registers.split_at_mut(self.first + index);
+        let mut next = self.first;
+        for step in &self.steps {
+            let (known, rest) = registers.split_at_mut(next);
+            next += 1;
             let (mut sum, linear, products) = match *step {
                 Step::Polynomial(constant, linear, products) => {
                     (Pack::splat(constant), linear, products)
                 }
                 Step::Total(linear, products) => (rest[0], linear, products),
+                Step::Element(index, first, size) => {
+                    rest[0] = picked(known[index as usize], size)
+                        .map_or(Pack::splat(f64::NAN), |nth| known[first as usize + nth]);
+                    continue;
+                }
+                Step::Bins(value, index, size) => {
+                    if let Some(nth) = picked(known[index as usize], size) {
+                        rest[nth] += known[value as usize];
+                    }
+                    next += size as usize - 1;
+                    continue;
+                }
                 Step::Unary(function, a) => {
                     rest[0] = function.apply(known[a as usize]);
                     continue;
@@ -127,4 +155,11 @@ impl Steps {
             terms = later;
         }
     }
+}
+
+/// An index from the data, which is the same in every lane.
+#[inline(always)]
+fn picked(index: Pack, size: u32) -> Option<usize> {
+    let nth = index.0[0] as u32;
+    (f64::from(nth) == index.0[0] && nth < size).then_some(nth as usize)
 }

@@ -35,7 +35,7 @@ impl Tape {
         let dependence = |slot: Slot| graph.dependences[slot];
         let is_data = |slot: Slot| dependence(slot).on_row && !dependence(slot).on_coordinates;
         let part = |slot: Slot| match dependence(slot) {
-            _ if matches!(graph.operations[slot], Operation::Total(_)) => Some(1),
+            _ if graph.operations[slot].is_sum_over_rows() => Some(1),
             _ if is_data(slot) => None,
             own if own.on_row => Some(1),
             own => Some(if own.on_total { 2 } else { 0 }),

@@ -10,7 +10,7 @@ fn compile(text: &str, dim: usize) -> Result<[Tape; 2], Fault> {
     let coordinates: Vec<String> = (0..dim).map(|index| format!("c{index}")).collect();
     let parameters = BTreeMap::from([("beta".to_owned(), 2.5)]);
     Formula::parse(text)?
-        .compile(&Scope { is_boxed: false, coordinates: &coordinates, parameters: &parameters })
+        .compile(Scope::numbered(&coordinates, &parameters), false)
         .map(|compiled| compiled.tapes)
 }
 

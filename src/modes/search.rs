@@ -17,6 +17,9 @@ const MAX_PEAKS: usize = 64;
 
 /// A peak with less than e^−this of the heaviest one's mass is dropped.
 const NEGLIGIBLE: f64 = 14.0;
+/// Past so many, a model's lightest peaks are dropped while they sum to this share of the heaviest.
+const MODEL_PEAKS: usize = 20;
+const MODEL_DROPPED: f64 = 5e-5;
 const ROUNDS: usize = 3;
 const COOLING_STEPS: usize = 24;
 /// Points tried for each one that is climbed from, where a density is cheap.
@@ -213,13 +216,23 @@ impl<'a> PeakSearch<'a> {
         Points::from_rows(dim, (0..PACK).map(point)).batch(0).to_vec()
     }
 
-    /// Those after the first `known` that matter, in order of position.
-    fn finish(self, known: usize) -> Vec<Peak> {
+    /// Those after the first `known` that matter, in order of position or, for a model, of mass.
+    fn finish(self, known: usize, is_model: bool) -> Vec<Peak> {
         let heaviest = self.peaks.iter().map(Peak::log_mass).fold(f64::NEG_INFINITY, f64::max);
         let mut found: Vec<Peak> = self.peaks.into_iter().skip(known).collect();
         found.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE);
         found.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
         found.truncate(MAX_PEAKS);
+        let mut dropped = 0.0;
+        while is_model
+            && found.len() > MODEL_PEAKS
+            && found
+                .pop_if(|lightest| {
+                    dropped += (lightest.log_mass() - heaviest).exp();
+                    dropped < MODEL_DROPPED
+                })
+                .is_some()
+        {}
         // Rounded, so that dust in one coordinate does not decide before the next.
         let units = found.first().map(|peak| peak.widths.clone()).unwrap_or_default();
         found.sort_by_cached_key(|peak| {
@@ -227,10 +240,12 @@ impl<'a> PeakSearch<'a> {
                 .iter()
                 .zip(&units)
                 .map(|(value, unit)| (value / unit).round() as i64)
-                .collect::<Vec<i64>>()
-        });
-        found
-    }
+                .collect::<Vec<i64>>() });
+if is_model {
+// Coarsely, so that symmetric copies stay in order of position.
+found.sort_by_key(|peak| (2.0 * (heaviest - peak.log_mass())).round() as i64);
+}
+found }
 }
 
 /// Peaks other than the `known` ones.
@@ -289,6 +304,8 @@ pub fn search(
     if search.peaks.iter().all(|peak| peak.log_density < -1e5) {
         search.screen(&mut rng)?;
     }
+    // Draws of a prior have looked widely already.
+    let effort = if priors.is_some() { 1 } else { effort };
     let mut explored = 0;
     for round in 0..ROUNDS {
         let fresh: Vec<Peak> = search.peaks[explored..].iter().take(4 * effort).cloned().collect();
@@ -304,7 +321,7 @@ pub fn search(
             search.maximise_from(search.recombined(stream.at(round).at(index)), &peak.widths)?;
         }
     }
-    Ok(search.finish(known.len()))
+    Ok(search.finish(known.len(), priors.is_some()))
 }
 
 /// One of the draws from each basin that holds some.

@@ -102,7 +102,8 @@ impl VectorDensity for Phi4Lattice {
                     }
                 }
             }
-            -action
+            // Far out, both of its terms overflow.
+            action.map(|action| if action.is_nan() { f64::NEG_INFINITY } else { -action })
         })
     }
 }

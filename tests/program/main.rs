@@ -10,6 +10,7 @@ mod formulas;
 mod hard_densities;
 mod hard_use;
 mod library;
+mod models;
 mod own_targets;
 mod programs;
 mod sweep;

@@ -122,14 +122,14 @@ fn prior(ui: &mut Ui, variable: &mut Variable, index: usize) -> bool {
     let mut is_kept = true;
     ui.spacing_mut().item_spacing = egui::vec2(4.0, 2.0);
     ui.horizontal(|ui| {
-        let width = (ui.available_width() - 158.0).max(30.0);
+        let width = (ui.available_width() - 170.0).max(30.0);
         variable.name =
             form::text(ui, &format!("Name of coordinate {index}"), "name", &variable.name, width)
                 .unwrap_or(variable.name.clone());
         let families = Prior::all();
         let names = families.each_ref().map(Prior::family);
         let current = names.iter().position(|&name| name == variable.prior.family());
-        let chosen = ui.allocate_ui(egui::vec2(122.0, 22.0), |ui| {
+        let chosen = ui.allocate_ui(egui::vec2(136.0, 22.0), |ui| {
             form::wide_choice(
                 ui,
                 &format!("Prior of coordinate {index}"),

@@ -13,7 +13,7 @@ use crate::words::{brief, significant, visible};
 
 pub const ROW_HEIGHT: f32 = 17.0;
 /// In the table of modes: the widths of a name, a weight, a coordinate and a remark.
-const WIDTHS: [f32; 4] = [84.0, 104.0, 62.0, 176.0];
+const WIDTHS: [f32; 4] = [84.0, 104.0, 62.0, 184.0];
 
 fn cell(ui: &mut Ui, width: f32, align: Align, text: &str, color: Color32) {
     let layout = if align == Align::Min {
@@ -142,12 +142,13 @@ pub fn modes(
                     ui,
                     WIDTHS[3] - 12.0,
                     Align::Min,
-                    &format!("{}, {}", names[first], symmetry.words()),
+                    &format!("as {}, {}", names[first], symmetry.words()),
                     colors.weak,
                 );
             }
         });
-        let response = ui.interact(response.rect, ui.scope_id().with(("mode", mode)), Sense::hover());
+        let response =
+            ui.interact(response.rect, ui.scope_id().with(("mode", mode)), Sense::hover());
         if response.contains_pointer() {
             highlight::light(ui.ctx(), mode);
         }

@@ -3,6 +3,7 @@
 
 mod first_minute;
 mod fit;
+mod models;
 mod monkey;
 mod own_targets;
 mod teaching;

@@ -2,11 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::Warp;
 use super::curve::Curve;
+use super::linear::{Linear, Tilt};
 use super::link::Link;
+use super::{MANY_DIMENSIONS, Warp};
 use crate::math::frame::Frame;
-use crate::math::gaussian::Gaussian;
+
 use crate::math::lanes::{PACK, Pack, dot_packs, vectorized};
 use crate::math::points::Points;
 
@@ -18,6 +19,8 @@ const TRIAL_DRAWS: usize = 8192;
 const LEAST_DRAWS: usize = 256;
 /// In nats for each draw: what a further part must gain.
 const WORTHWHILE: f64 = 0.005;
+/// In many dimensions, what a full matrix must gain for each coordinate, to be worth its cost.
+const WORTH_A_MATRIX: f64 = 0.01;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Parts {
@@ -36,10 +39,17 @@ impl Warp {
             draws.select(indices).thinned(TRIAL_DRAWS.max(256 * dim))
         };
         let (training, held_out) = (part(false), part(true));
-        let may_tilt = (2..=MAX_FULL_DIM).contains(&dim) && training.len() > 8 * dim;
+        let mut tilts = vec![(Tilt::None, 0.0)];
+        let is_large = dim > MANY_DIMENSIONS;
+        tilts.extend((is_large && training.len() >= LEAST_DRAWS).then_some((Tilt::Sparse, 0.0)));
+        let cost = if is_large { WORTH_A_MATRIX * dim as f64 } else { 0.0 };
+        tilts.extend(
+            ((2..=MAX_FULL_DIM).contains(&dim) && training.len() > 8 * dim)
+                .then_some((Tilt::Full, cost)),
+        );
         let may_bend = may_bend && draws.len() >= LEAST_DRAWS;
 
-        let mut best = (f64::NEG_INFINITY, Parts::Linear, false);
+        let mut best = (f64::NEG_INFINITY, Parts::Linear, Tilt::None);
         let mut tried = Vec::new();
         let all = [Parts::Linear, Parts::Curves, Parts::CurvesAndLinks];
         for parts in all.into_iter().take(if may_bend { 3 } else { 1 }) {
@@ -48,17 +58,18 @@ impl Warp {
                 continue;
             }
             tried.push((links.len(), curves.len()));
-            for is_tilted in [false, true].into_iter().take(1 + usize::from(may_tilt)) {
-                let shape = shape(&straightened, is_tilted);
-                let score =
-                    Self::new(frame.clone(), links.clone(), curves.clone(), shape).score(&held_out);
+            for &(tilt, cost) in &tilts {
+                let shape = Linear::fit(&straightened, tilt);
+                let score = Self::new(frame.clone(), links.clone(), curves.clone(), shape)
+                    .score(&held_out)
+                    - cost;
                 if score > best.0 + WORTHWHILE {
-                    best = (score, parts, is_tilted);
+                    best = (score, parts, tilt);
                 }
             }
         }
         let (frame, links, curves, straightened) = straighten(draws, best.1);
-        Self::new(frame, links, curves, shape(&straightened, best.2))
+        Self::new(frame, links, curves, Linear::fit(&straightened, best.2))
     }
 
     /// The mean log-likelihood of points, up to a constant.
@@ -95,13 +106,4 @@ fn straighten(draws: &Points, parts: Parts) -> (Frame, Vec<Link>, Vec<Curve>, Po
         }
     });
     (frame, links, curves, points)
-}
-
-fn shape(points: &Points, is_tilted: bool) -> Gaussian {
-    let (mean, variances) = points.moments();
-    if is_tilted && variances.iter().all(|variance| variance.is_normal()) {
-        let centred = points.centred();
-        return Gaussian::full(mean, &centred * centred.transpose() / points.len() as f64);
-    }
-    Gaussian::diagonal(mean, variances.into_iter().map(|variance| variance.max(1e-30)).collect())
 }

@@ -6,20 +6,26 @@
 
 mod curve;
 mod fit;
+mod linear;
 mod link;
+mod sparse;
 
 use serde::{Deserialize, Serialize};
 
 use self::curve::Curve;
+use self::linear::Linear;
 use self::link::Link;
 use crate::math::frame::Frame;
-use crate::math::gaussian::{Gaussian, rotate};
+use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{Pack, scratch_packs, vectorized};
 use crate::math::points::Points;
 
+/// Above this, a full matrix costs far more than most densities, and a sparse one is preferred.
+pub const MANY_DIMENSIONS: usize = 128;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Warp {
-    shape: Gaussian,
+    shape: Linear,
     curves: Vec<Curve>,
     /// In the order in which they apply.
     links: Vec<Link>,
@@ -31,17 +37,20 @@ pub struct Warp {
 impl Warp {
     /// The map from a standard normal to `shape`, which is given in `frame`.
     pub fn linear(frame: Frame, shape: Gaussian) -> Self {
-        Self::new(frame, Vec::new(), Vec::new(), shape)
+        Self::new(frame, Vec::new(), Vec::new(), shape.into())
     }
 
-    fn new(frame: Frame, links: Vec<Link>, curves: Vec<Curve>, shape: Gaussian) -> Self {
-        let log_volume = frame.log_jacobian()
-            + shape.variances().iter().map(|variance| 0.5 * variance.ln()).sum::<f64>();
+    fn new(frame: Frame, links: Vec<Link>, curves: Vec<Curve>, shape: Linear) -> Self {
+        let log_volume = frame.log_jacobian() + shape.log_determinant();
         Self { shape, curves, links, frame, log_volume }
     }
 
     pub fn dim(&self) -> usize {
         self.shape.dim()
+    }
+
+    pub fn has_full_matrix(&self) -> bool {
+        self.shape.is_full()
     }
 
     pub fn is_linear(&self) -> bool {
@@ -63,7 +72,7 @@ impl Warp {
         let (curved, linked) = (curved.as_chunks_mut().0, linked.as_chunks_mut().0);
         spare.copy_from_slice(z);
         vectorized!({
-            self.shape.transform(spare, x);
+            self.shape.apply(spare, x);
             let mut log_jacobian = Pack::splat(self.log_volume);
             for (curve, slopes) in self.curves.iter().zip(curved) {
                 log_jacobian += curve.apply(&mut x[curve.axis], slopes);
@@ -90,13 +99,7 @@ impl Warp {
             for (curve, &[stretch, bend]) in self.curves.iter().zip(curved) {
                 gradient[curve.axis] = gradient[curve.axis] * stretch + bend;
             }
-            match self.shape.rotation() {
-                None => force.copy_from_slice(gradient),
-                Some(rotation) => rotate(force, &rotation.to_axes, gradient),
-            }
-            for (force, variance) in force.iter_mut().zip(self.shape.variances()) {
-                *force *= variance.sqrt();
-            }
+            self.shape.pull_back(gradient, force);
         });
     }
 
@@ -114,10 +117,7 @@ impl Warp {
             for curve in &self.curves {
                 log_jacobian += curve.undo(&mut values[curve.axis]);
             }
-            self.shape.log_density(values, z, spare);
-            for (z, variance) in z.iter_mut().zip(self.shape.variances()) {
-                *z *= variance.sqrt().recip();
-            }
+            self.shape.undo(values, z, spare);
             log_jacobian
         })
     }

@@ -1,5 +1,8 @@
 //! Hooks for `benches/`. They are no part of the API, and may change in any release.
 
+mod models;
+
+pub use self::models::{Evaluator, line_by_hand, mixture_by_hand};
 use crate::halt::Interrupt;
 #[cfg(feature = "gui")]
 use crate::method::Stage;
