@@ -17,7 +17,7 @@ const GROUPS: [Group; 11] = [
     ("paper", training::paper_step),
     ("formulas", formulas::all),
     ("models", models::all),
-("presets", runs::presets),
+    ("presets", runs::presets),
     ("energy", runs::energy),
     ("window", window::all),
     ("scaling", runs::scaling),

@@ -269,12 +269,17 @@ impl App {
     pub(super) fn tabs(&self) -> Vec<(Tab, &'static str, &'static str)> {
         let target = &self.document.preset.target;
         let is_model = matches!(target, TargetSpec::Model(_));
-        let is_own = matches!(target, TargetSpec::Formula(_) | TargetSpec::Program(_) | TargetSpec::Logistic(_));
-let is_offered = |tab: Tab| match tab {
+        let is_own = matches!(
+            target,
+            TargetSpec::Formula(_) | TargetSpec::Program(_) | TargetSpec::Logistic(_)
+        );
+        let is_offered = |tab: Tab| match tab {
             Tab::Energy => self.document.preset.sampler.get().energy(None).is_some(),
             Tab::Diagnostics => self.chrome.has_details,
             Tab::Results => self.chrome.has_details || is_model || has_portrait(target),
-            Tab::Evidence => is_model || !self.evidence_view.is_empty() || (self.chrome.has_details && is_own),
+            Tab::Evidence => {
+                is_model || !self.evidence_view.is_empty() || (self.chrome.has_details && is_own)
+            }
             Tab::Sweep => self.chrome.has_details || self.document.preset.sweep.is_some(),
             _ => true,
         };

@@ -8,7 +8,7 @@ use crate::settings::{Field, Form, Settings, choice};
 /// The arithmetic that a check plans for, at an effort of 1: about 15 seconds of one core.
 const OPERATIONS: f64 = 8e10;
 const OPERATIONS_PER_SECOND: f64 = 5e9;
-const SPARSE_EFFORT: f64 = 2.0;
+const SPARSE_EFFORT: f64 = 1.3;
 /// However costly the density, a check plans for this many evaluations.
 const LEAST_EVALUATIONS: f64 = 5e5;
 

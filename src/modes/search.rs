@@ -240,12 +240,14 @@ impl<'a> PeakSearch<'a> {
                 .iter()
                 .zip(&units)
                 .map(|(value, unit)| (value / unit).round() as i64)
-                .collect::<Vec<i64>>() });
-if is_model {
-// Coarsely, so that symmetric copies stay in order of position.
-found.sort_by_key(|peak| (2.0 * (heaviest - peak.log_mass())).round() as i64);
-}
-found }
+                .collect::<Vec<i64>>()
+        });
+        if is_model {
+            // Coarsely, so that symmetric copies stay in order of position.
+            found.sort_by_key(|peak| (2.0 * (heaviest - peak.log_mass())).round() as i64);
+        }
+        found
+    }
 }
 
 /// Peaks other than the `known` ones.

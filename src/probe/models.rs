@@ -17,7 +17,11 @@ pub struct Evaluator(Arc<dyn Density>, Vec<Pack>);
 
 impl Evaluator {
     pub fn new(preset: &Preset) -> Result<Self, Error> {
-        let context = BuildContext { files: &FileStore::default(), permit: None, interrupt: &Interrupt::default() };
+        let context = BuildContext {
+            files: &FileStore::default(),
+            permit: None,
+            interrupt: &Interrupt::default(),
+        };
         Ok(Self(preset.target.get().build(&context).map_err(Halt::of_input)?.density, Vec::new()))
     }
 
@@ -55,7 +59,12 @@ pub fn line_by_hand(rows: &[[f64; 2]], point: &[f64]) -> Vec<f64> {
         }
         let (precision, count) = ((batch[2] * -2.0).exp(), rows.len() as f64);
         let mut gradient = [sum * precision, moment * precision, squares * precision - count];
-        with_priors(squares * precision * -0.5 - batch[2] * count, &batch, &mut gradient, rows.len())
+        with_priors(
+            squares * precision * -0.5 - batch[2] * count,
+            &batch,
+            &mut gradient,
+            rows.len(),
+        )
     })
 }
 

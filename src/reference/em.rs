@@ -20,6 +20,8 @@ use crate::mcmc::ReferenceSamples;
 const PARTS: usize = 8;
 /// How many `f64` are held for each entry of a covariance, at most.
 pub const COPIES_OF_COVARIANCES: f64 = (PARTS * PACK / 2 + 8) as f64;
+/// Above this, the sums for a full covariance outgrow the cache.
+const MANY_DIMENSIONS: usize = 128;
 /// EM stops once an iteration gains less than this, in nats for each draw.
 const TOLERANCE: f64 = 3e-4;
 
@@ -182,6 +184,9 @@ impl Em {
         interrupt: &Interrupt,
     ) -> Outcome<Vec<f64>> {
         let dim = points.dim();
+        if dim > MANY_DIMENSIONS && self.covariance == Covariance::Full {
+            return self.expect_by_products(points, batches, interrupt);
+        }
         let stride = self.sums_per_component();
         let mut sums = vec![Pack::ZERO; self.mixture.components().len() * stride];
         let mut scratch = Vec::new();
@@ -222,6 +227,54 @@ impl Em {
             });
         }
         Ok(sums.iter().chain([&log_likelihood]).map(|sum| sum.sum()).collect())
+    }
+
+    /// As [`Self::expect`], with each component's second moments as one product of matrices.
+    fn expect_by_products(
+        &self,
+        points: &Points,
+        batches: std::ops::Range<usize>,
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<f64>> {
+        let dim = points.dim();
+        let components = self.mixture.components();
+        // For each component, √ρ (1, δ) for one point after another.
+        let mut columns = vec![Vec::new(); components.len()];
+        let mut scratch = Vec::new();
+        let mut log_likelihood = 0.0;
+        for index in batches {
+            interrupt.check()?;
+            let (batch, mask) = (points.batch(index), points.batch_mask(index));
+            let (log_density, responsibilities) = self.mixture.posterior(batch, &mut scratch);
+            log_likelihood += (log_density * mask).sum();
+            for ((column, component), &responsibility) in
+                columns.iter_mut().zip(components).zip(responsibilities)
+            {
+                for (lane, share) in (responsibility * mask)
+                    .0
+                    .into_iter()
+                    .enumerate()
+                    .filter(|(_, share)| *share > 1e-12)
+                {
+                    let offsets =
+                        batch.iter().zip(component.mean()).map(|(pack, mean)| pack.0[lane] - mean);
+                    column
+                        .extend([1.0].into_iter().chain(offsets).map(|entry| share.sqrt() * entry));
+                }
+            }
+        }
+        let mut sums = Vec::new();
+        for column in columns {
+            interrupt.check()?;
+            let scaled = DMatrix::from_vec(dim + 1, column.len() / (dim + 1), column);
+            let moments = &scaled * scaled.transpose();
+            sums.extend(moments.column(0).iter());
+            sums.extend(
+                (1..=dim).flat_map(|i| (1..=i).map(move |j| (j, i))).map(|place| moments[place]),
+            );
+        }
+        sums.push(log_likelihood);
+        Ok(sums)
     }
 
     fn maximise(&self, sums: &[f64], narrowest: &[f64]) -> Mixture {
@@ -284,4 +337,25 @@ fn split(component: &Gaussian) -> [Gaussian; 2] {
         mean[widest] += side * variances[widest].sqrt();
         component.with_mean(mean)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_ways_of_summing_agree() {
+        let component = |mean: f64| Gaussian::diagonal(vec![mean, 0.0, -mean], vec![1.0, 2.0, 0.5]);
+        let mixture =
+            Mixture::new(vec![component(0.0), component(1.0), component(90.0)], &[0.3, 0.7, 0.0]);
+        let points = mixture.sample(41, Stream::new(0));
+        let em = Em::new(mixture, Family { components: 3, covariance: Covariance::Full });
+        let [direct, products] = [Em::expect, Em::expect_by_products]
+            .map(|sum| sum(&em, &points, 0..3, &Interrupt::default()).unwrap());
+        assert_eq!(direct.len(), products.len());
+        assert!(
+            direct.iter().zip(&products).all(|(a, b)| (a - b).abs() < 1e-9),
+            "{direct:?} {products:?}"
+        );
+    }
 }

@@ -147,24 +147,38 @@ fn every_view_fits_a_small_screen() {
 
 #[test]
 fn models_and_their_pictures_fit_a_small_screen() {
-let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
-window.set_size(SMALL.into());
-let mut found = Vec::new();
-for name in ["galaxies", "sensors", "mueller-brown", "double-well-4", "phi4-lattice"] {
-let mut preset = Preset::open(name).unwrap();
-preset.set(&[("samples", "2048"), ("sampler", "ReferenceIs()"), ("reference_samples.samples", "4096"), ("check.survey", "false"), ("check.effort", "0.01")]).unwrap();
-window.state_mut().document = Document::untitled(preset, name.to_owned());
-for (tab, has_details) in [(Tab::Results, false), (Tab::Pipeline, true), (Tab::Evidence, true), (Tab::Results, true)] {
-let app = window.state_mut();
-(app.tab, app.chrome.has_details) = (tab, has_details);
-look(&mut window, &format!("{name}, {tab:?}, details {has_details}"), &mut found);
-}
-window.get_by_label("Portrait plot");
-}
-assert!(found.is_empty(), "{found:#?}");
+    let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
+    window.set_size(SMALL.into());
+    let mut found = Vec::new();
+    for name in ["galaxies", "sensors", "mueller-brown", "double-well-4", "phi4-lattice"] {
+        let mut preset = Preset::open(name).unwrap();
+        preset
+            .set(&[
+                ("samples", "2048"),
+                ("sampler", "ReferenceIs()"),
+                ("reference_samples.samples", "4096"),
+                ("check.survey", "false"),
+                ("check.effort", "0.01"),
+            ])
+            .unwrap();
+        window.state_mut().document = Document::untitled(preset, name.to_owned());
+        for (tab, has_details) in [
+            (Tab::Results, false),
+            (Tab::Pipeline, true),
+            (Tab::Evidence, true),
+            (Tab::Results, true),
+        ] {
+            let app = window.state_mut();
+            (app.tab, app.chrome.has_details) = (tab, has_details);
+            look(&mut window, &format!("{name}, {tab:?}, details {has_details}"), &mut found);
+        }
+        window.get_by_label("Portrait plot");
+    }
+    assert!(found.is_empty(), "{found:#?}");
 }
 
-#[test] fn a_clicker_leads_through_every_lesson_and_each_page_fits_a_small_screen() {
+#[test]
+fn a_clicker_leads_through_every_lesson_and_each_page_fits_a_small_screen() {
     let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
     window.set_size(SMALL.into());
     window.state_mut().is_still = true;

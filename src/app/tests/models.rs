@@ -24,7 +24,8 @@ fn await_label(window: &mut Window, words: &str) {
 fn a_dropped_table_becomes_a_model_that_is_weighed_against_another() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("line.csv");
-    let rows = (0..12).map(|x| format!("{x},{}\n", 2.0 * f64::from(x) + 0.3 * f64::from(7 * x).sin()));
+    let rows =
+        (0..12).map(|x| format!("{x},{}\n", 2.0 * f64::from(x) + 0.3 * f64::from(7 * x).sin()));
     std::fs::write(&path, "x,y\n".to_owned() + &rows.collect::<String>()).unwrap();
     let mut window = window(Some("(samples: 4096, target: TwoModes(dim: 2))"));
     drop_file(&mut window, &path);
@@ -38,7 +39,9 @@ fn a_dropped_table_becomes_a_model_that_is_weighed_against_another() {
         Shape::Line { points, ink: Ink::Mode(_), .. } => Some(points),
         _ => None,
     });
-    assert!(curves.clone().count() >= 20 && curves.flatten().all(|[x, y]| (y - 2.0 * x).abs() < 1.0));
+    assert!(
+        curves.clone().count() >= 20 && curves.flatten().all(|[x, y]| (y - 2.0 * x).abs() < 1.0)
+    );
     window.get_by_label("Modes by weight");
 
     click(&mut window, &["Evidence"]);
@@ -50,7 +53,12 @@ fn a_dropped_table_becomes_a_model_that_is_weighed_against_another() {
     finish(&mut window);
     await_label(&mut window, "very strongly");
 
-    type_into(&mut window, Role::MultilineTextInput, "Log-likelihood of a row", "normal_lpdf(y, level + bend * x^2, noise)");
+    type_into(
+        &mut window,
+        Role::MultilineTextInput,
+        "Log-likelihood of a row",
+        "normal_lpdf(y, level + bend * x^2, noise)",
+    );
     await_label(&mut window, "Give bend a prior");
     click(&mut window, &["Give bend a prior"]);
     finish(&mut window);
@@ -65,7 +73,15 @@ fn plots_of_bounded_coordinates_are_in_the_users_units() {
     finish(&mut window);
     let scenes = &snapshot(&window).scenes;
     assert_eq!(scenes.target.as_ref().unwrap().plane.labels, ["p", "r"]);
-    assert!(scenes.sampler.as_ref().unwrap().cloud.iter().all(|([p, r], _)| (0.0..1.0).contains(p) && *r > 0.0));
+    assert!(
+        scenes
+            .sampler
+            .as_ref()
+            .unwrap()
+            .cloud
+            .iter()
+            .all(|([p, r], _)| (0.0..1.0).contains(p) && *r > 0.0)
+    );
     // Beta(3, 2) is 16/9 at its peak, and Gamma(5, 1) is 256/(24 e⁴).
     let expected = (16.0 / 9.0 * 256.0 / 24.0_f64).ln() - 4.0;
     assert!((scenes.target_heat.as_ref().unwrap().log_top - expected).abs() < 0.01);

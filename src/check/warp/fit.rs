@@ -67,6 +67,8 @@ impl Warp {
                     best = (score, parts, tilt);
                 }
             }
+            // In many dimensions, each trial of a tilt is costly.
+            tilts.retain(|tilt| !is_large || tilt.0 == best.2);
         }
         let (frame, links, curves, straightened) = straighten(draws, best.1);
         Self::new(frame, links, curves, Linear::fit(&straightened, best.2))

@@ -34,6 +34,8 @@ pub struct Table {
     pub path: String,
     /// Without any column that only numbers the rows.
     pub columns: Vec<Column>,
+/// That column.
+pub index: Option<Column>,
     /// Each row's line in the file.
     pub lines: Vec<u32>,
     pub words: Vec<String>,
@@ -77,7 +79,7 @@ impl Table {
         let mut table = Self {
             path: path.to_owned(),
             columns: (0..width).map(column).collect(),
-            lines: Vec::new(),
+            index: None, lines: Vec::new(),
             words: Vec::new(),
             comments: Vec::new(),
             joins: Vec::new(),
@@ -127,7 +129,7 @@ impl Table {
             !column.name.is_empty() || column.cells.iter().any(|&cell| cell != Cell::Missing)
         });
         if table.columns.len() > 1 && !names.is_empty() && table.columns[0].is_index() {
-            table.columns.remove(0);
+            table.index = Some(table.columns.remove(0));
         }
         if table.columns.is_empty() || table.lines.is_empty() {
             return Err(fail(": it holds no rows of numbers".to_owned()));
@@ -232,7 +234,7 @@ impl Column {
         })
     }
 
-    fn is_index(&self) -> bool {
+    pub fn is_index(&self) -> bool {
         let name = self.name.to_lowercase();
         ["", "unnamed: 0", "...1", "#", "index", "id", "rownames", "row.names"]
             .contains(&name.as_str())

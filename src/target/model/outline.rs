@@ -33,7 +33,7 @@ impl TableOutline {
             let sd =
                 mean(&values.iter().map(|value| (value - centre).powi(2)).collect::<Vec<f64>>())
                     .sqrt();
-            sd.is_normal().then_some(Numeric { name, mean: centre, sd })
+            (sd.is_normal() && (column.name.is_empty() || !column.is_index())).then_some(Numeric { name, mean: centre, sd })
         };
         Self {
             path: table.path.clone(),

@@ -51,16 +51,31 @@ const LIKELIHOODS: [(&str, [f64; 3], f64); 30] = [
     ("bernoulli_lpmf(y, a / b)", [0.0, 0.4, 2.5], -0.1743533871447778),
     ("bernoulli_logit_lpmf(y, a - b)", [1.0, 0.4, 2.5], -2.215519523179755),
     ("bernoulli_logit_lpmf(y, 900 * b + a)", [0.0, 0.4, 2.5], -2250.4),
-    ("log_mix(a, normal_lpdf(y, 0, b), exponential_lpdf(y, b))", [0.5, 0.4, 2.5], -0.7086181891708893),
-    ("log_mix(a, normal_lpdf(y, 0, b), gamma_lpdf(y, b, b))", [-0.5, 0.4, 2.5], -2.7715199969529825),
+    (
+        "log_mix(a, normal_lpdf(y, 0, b), exponential_lpdf(y, b))",
+        [0.5, 0.4, 2.5],
+        -0.7086181891708893,
+    ),
+    (
+        "log_mix(a, normal_lpdf(y, 0, b), gamma_lpdf(y, b, b))",
+        [-0.5, 0.4, 2.5],
+        -2.7715199969529825,
+    ),
 ];
 
 fn build(coordinates: &str, likelihood: &str, table: &str) -> Result<Target, String> {
     let data = if table.is_empty() { "" } else { "data.csv" };
-    let text = format!("(target: Model(data: {data:?}, coordinates: [{coordinates}], log_likelihood: {likelihood:?}))");
+    let text = format!(
+        "(target: Model(data: {data:?}, coordinates: [{coordinates}], log_likelihood: {likelihood:?}))"
+    );
     let files = FileStore::holding(&[(data.to_owned(), table.into())]);
     let context = BuildContext { files: &files, permit: None, interrupt: &Interrupt::default() };
-    Preset::from_ron(&text).map_err(|error| error.to_string())?.target.get().build(&context).map_err(|halt| halt.to_string())
+    Preset::from_ron(&text)
+        .map_err(|error| error.to_string())?
+        .target
+        .get()
+        .build(&context)
+        .map_err(|halt| halt.to_string())
 }
 
 fn prior_only(fields: &str) -> Target {
@@ -74,16 +89,22 @@ fn log_density(target: &Target, inner: &[f64]) -> f64 {
 /// At a point in the user's coordinates.
 fn log_likelihood(target: &Target, point: &[f64]) -> f64 {
     let inner = target.space.point_to_inner(point);
-    let prior = target.priors.as_ref().unwrap().log_density(&splat(&inner), None, &mut splat(&inner));
+    let prior =
+        target.priors.as_ref().unwrap().log_density(&splat(&inner), None, &mut splat(&inner));
     log_density(target, &inner) - prior.0[0]
 }
 
 /// By the midpoint rule, on a cube of inner coordinates.
 fn integral(target: &Target, reach: f64, cells: usize) -> f64 {
     let (dim, step) = (target.space.dim(), 2.0 * reach / cells as f64);
-    let cell = |index: usize| -> Vec<f64> { (0..dim).map(|axis| ((index / cells.pow(axis as u32) % cells) as f64 + 0.5) * step - reach).collect() };
+    let cell = |index: usize| -> Vec<f64> {
+        (0..dim)
+            .map(|axis| ((index / cells.pow(axis as u32) % cells) as f64 + 0.5) * step - reach)
+            .collect()
+    };
     let grid = Points::from_rows(dim, (0..cells.pow(dim as u32)).map(cell));
-    target.density.log_densities(&grid).unwrap().iter().map(|value| value.exp()).sum::<f64>() * step.powi(dim as i32)
+    target.density.log_densities(&grid).unwrap().iter().map(|value| value.exp()).sum::<f64>()
+        * step.powi(dim as i32)
 }
 
 fn check_gradient(target: &Target, inner: &[f64]) {
@@ -96,7 +117,10 @@ fn check_gradient(target: &Target, inner: &[f64]) {
             log_density(target, &moved)
         });
         let numeric = (above - below) / (2.0 * step);
-        assert!((numeric - analytic).abs() < 2e-6 * (1.0 + analytic.abs()), "axis {axis}: {analytic} against {numeric}");
+        assert!(
+            (numeric - analytic).abs() < 2e-6 * (1.0 + analytic.abs()),
+            "axis {axis}: {analytic} against {numeric}"
+        );
     }
 }
 
@@ -134,7 +158,14 @@ fn a_simplex_has_scipys_density_and_all_its_elements() {
     let inner = target.space.point_to_inner(&shares);
     // The Jacobian of stick-breaking is the product of the shares.
     assert!((log_density(&target, &inner) - 0.03_f64.ln() - 0.2985559727430487).abs() < 1e-12);
-    assert!(target.space.point_to_user(&inner).iter().zip(shares).all(|(found, share)| (found - share).abs() < 1e-14));
+    assert!(
+        target
+            .space
+            .point_to_user(&inner)
+            .iter()
+            .zip(shares)
+            .all(|(found, share)| (found - share).abs() < 1e-14)
+    );
     assert_eq!(target.space.names(), ["v[0]", "v[1]", "v[2]"]);
 }
 
@@ -144,8 +175,12 @@ fn draws_of_a_prior_follow_it() {
     let check = |fields: &str, axis: usize, value: f64, chance: f64| {
         let target = prior_only(fields);
         let draws = target.space.to_user(target.priors.unwrap().sample(COUNT, Stream::new(1)));
-        let below = (0..COUNT).filter(|&row| draws.get(row, axis) < value).count() as f64 / COUNT as f64;
-        assert!((below - chance).abs() < 4.0 * (chance * (1.0 - chance) / COUNT as f64).sqrt(), "{fields}: {below}");
+        let below =
+            (0..COUNT).filter(|&row| draws.get(row, axis) < value).count() as f64 / COUNT as f64;
+        assert!(
+            (below - chance).abs() < 4.0 * (chance * (1.0 - chance) / COUNT as f64).sqrt(),
+            "{fields}: {below}"
+        );
     };
     for (prior, value, _, chance) in PRIORS {
         check(&format!("prior: {prior}"), 0, value, chance);
@@ -162,10 +197,14 @@ fn every_likelihood_has_scipys_value_and_its_own_slope() {
     for (text, [y, a, b], expected) in LIKELIHOODS {
         let target = build(TWO, text, &format!("y\n{y}\n{y}\n")).unwrap();
         let found = log_likelihood(&target, &[a, b]) / 2.0;
-        assert!((found - expected).abs() < 1e-10 * (1.0 + expected.abs()), "{text}: {found} against {expected}");
+        assert!(
+            (found - expected).abs() < 1e-10 * (1.0 + expected.abs()),
+            "{text}: {found} against {expected}"
+        );
         check_gradient(&target, &target.space.point_to_inner(&[a, b]));
     }
-    let tested = |name: &str| LIKELIHOODS.iter().any(|case| case.0.starts_with(&format!("{name}(")));
+    let tested =
+        |name: &str| LIKELIHOODS.iter().any(|case| case.0.starts_with(&format!("{name}(")));
     assert!(crate::formula::DISTRIBUTIONS.iter().all(|known| tested(known.0)));
 }
 
@@ -181,8 +220,12 @@ fn a_keplerian_velocity_matches_the_true_anomaly_by_bisection() {
         }
         let true_anomaly = 2.0 * (((1.0 + e) / (1.0 - e)).sqrt() * (low / 2.0).tan()).atan();
         let expected = 7.0 * ((true_anomaly + 1.1).cos() + e * 1.1_f64.cos());
-        let target = build(TWO, "kepler_rv(t, b, 7, a, 1.1, 0.6)", &format!("t\n{time}\n")).unwrap();
-        assert!((log_likelihood(&target, &[e, 4.3]) - expected).abs() < 1e-9, "e = {e}, t = {time}");
+        let target =
+            build(TWO, "kepler_rv(t, b, 7, a, 1.1, 0.6)", &format!("t\n{time}\n")).unwrap();
+        assert!(
+            (log_likelihood(&target, &[e, 4.3]) - expected).abs() < 1e-9,
+            "e = {e}, t = {time}"
+        );
         if e < 0.5 {
             check_gradient(&target, &target.space.point_to_inner(&[e, 4.3]));
         }
@@ -193,11 +236,20 @@ fn a_keplerian_velocity_matches_the_true_anomaly_by_bisection() {
 fn the_loop_over_rows_gives_what_rust_does() {
     let coordinates = r#"(name: "mu", size: 3, prior: LogUniform(0.1, 9), ordered: true), (name: "w", prior: Dirichlet([1, 2, 3])),
         (name: "level", size: 4, prior: Normal(0, 1)), (name: "turn", prior: Uniform(0, 7), periodic: true)"#;
-    let rows: Vec<[f64; 3]> = (0..37).map(|row| [f64::from(row).sin() * 3.0, f64::from(row % 4), f64::from(row) / 9.0]).collect();
-    let table = rows.iter().fold("y,group,x,remark\n".to_owned(), |table, [y, group, x]| format!("{table}{y},{group},{x},n/a\n"));
+    let rows: Vec<[f64; 3]> = (0..37)
+        .map(|row| [f64::from(row).sin() * 3.0, f64::from(row % 4), f64::from(row) / 9.0])
+        .collect();
+    let table = rows.iter().fold("y,group,x,remark\n".to_owned(), |table, [y, group, x]| {
+        format!("{table}{y},{group},{x},n/a\n")
+    });
     let point = [0.5, 1.5, 4.0, 0.2, 0.5, 0.3, 0.1, -0.7, 0.4, 1.2, 0.3];
     let row = |&[y, group, x]: &[f64; 3]| {
-        let part = |k: usize| point[3 + k] * (-0.5 * (y - point[k] * (x + point[10]).cos() - point[6 + group as usize]).powi(2)).exp();
+        let part = |k: usize| {
+            point[3 + k]
+                * (-0.5
+                    * (y - point[k] * (x + point[10]).cos() - point[6 + group as usize]).powi(2))
+                .exp()
+        };
         ((0..3).map(part).sum::<f64>() / TAU.sqrt()).ln() - point[6] * point[6]
     };
     for text in [
@@ -206,7 +258,11 @@ fn the_loop_over_rows_gives_what_rust_does() {
     ] {
         let target = build(coordinates, text, &table).unwrap();
         let window = target.space.circles[0].log_window(Pack::splat(point[10]))[0].0[0];
-        assert!((log_likelihood(&target, &point) - window - rows.iter().map(row).sum::<f64>()).abs() < 1e-10, "{text}");
+        assert!(
+            (log_likelihood(&target, &point) - window - rows.iter().map(row).sum::<f64>()).abs()
+                < 1e-10,
+            "{text}"
+        );
         check_gradient(&target, &target.space.point_to_inner(&point));
     }
 }
@@ -224,16 +280,25 @@ fn a_table_reads_alike_however_it_was_saved() {
         "x,RV (m/s)\n1,2.5\n3,4\n",
         "\u{feff}X;rv m/s\r\n1;2,5\r\n\r\n3;4\r\n",
         "Observations of 2024\nnight\tx\tRV_m_s\tnotes\nMon\t1\t2.5\t\nTue\t3\t4\tcloudy\n",
-        ",x,RV_m_s\n0,1,2.5\n1,3,4\n",
+        ",x,RV_m_s\n0,1,2.5\n1,3,4\n", "id,x,RV_m_s\n7,1,2.5\n9,3,4\n",
     ] {
         let target = build(TWO, "-a * x * RV_m_s", table).unwrap();
         assert!((log_likelihood(&target, &[0.5, 2.0]) + 7.25).abs() < 1e-12, "{table}");
     }
-    assert!((log_likelihood(&build(TWO, "-a * c1 * c2", "1 2.5\n3 4\n").unwrap(), &[0.5, 2.0]) + 7.25).abs() < 1e-12);
+    assert!(
+        (log_likelihood(&build(TWO, "-a * c1 * c2", "1 2.5\n3 4\n").unwrap(), &[0.5, 2.0]) + 7.25)
+            .abs()
+            < 1e-12
+    );
 }
 
 #[test]
-fn bad_input_gets_a_message_with_its_place() {
+fn a_column_called_id_can_pick_an_element() {
+let target = build(r#"(name: "a", size: 2, prior: Normal(0, 1))"#, "a[id] * y", "id,y\n1,10\n0,100\n1,1\n").unwrap();
+assert!((log_likelihood(&target, &[0.5, 2.0]) - 72.0).abs() < 1e-12);
+}
+
+#[test] fn bad_input_gets_a_message_with_its_place() {
     let table = "time,n,gap,text\n1,2,3,4\n-2,2.5,,x\n";
     let one = |fields: &str| format!("(name: \"a\", {fields})");
     let vector = one("size: 2, prior: Normal(0, 1)");
@@ -249,7 +314,11 @@ fn bad_input_gets_a_message_with_its_place() {
         (&vector, "a[time]", &["line 3, column `time`", "from 0 to 1"]),
         (&vector, "a[2]", &["no `a[2]`"]),
         (&vector, "a * time", &["`a` is a vector"]),
-        (&one("prior: Normal(0, -1)"), "a", &["line 1", "coordinates.0.prior", "the sd of Normal", "not -1"]),
+        (
+            &one("prior: Normal(0, -1)"),
+            "a",
+            &["line 1", "coordinates.0.prior", "the sd of Normal", "not -1"],
+        ),
         (&one("prior: LogUniform(0, 1)"), "a", &["the min of LogUniform"]),
         (&one("prior: Uniform(2, 1)"), "a", &["below its max"]),
         (&one("prior: Dirichlet([1, 0])"), "a[0]", &["the alpha of Dirichlet"]),
@@ -258,15 +327,23 @@ fn bad_input_gets_a_message_with_its_place() {
         (&one("prior: Normal(0, 1), size: 1000000"), "a", &["coordinates.0.size"]),
         (&one("prior: Gama(1, 1)"), "a", &["Did you mean `Gamma`?"]),
     ] {
-        let message = build(coordinates, likelihood, table).err().unwrap_or_else(|| panic!("{coordinates} {likelihood}"));
+        let message = build(coordinates, likelihood, table)
+            .err()
+            .unwrap_or_else(|| panic!("{coordinates} {likelihood}"));
         assert!(words.iter().all(|words| message.contains(words)), "{likelihood}: {message}");
     }
 }
 
 #[test]
 fn a_likelihood_that_is_nan_under_part_of_the_prior_gets_a_warning() {
-    let warnings = |prior: &str| build(&format!("(name: \"s\", prior: {prior})"), "normal_lpdf(y, 0, s)", "y\n1\n").unwrap().warnings;
-    assert!(matches!(&warnings("Normal(0, 1)")[..], [Warning::UndefinedLikelihood { place, .. }] if place.starts_with("data.csv, line 2, at (-")));
+    let warnings = |prior: &str| {
+        build(&format!("(name: \"s\", prior: {prior})"), "normal_lpdf(y, 0, s)", "y\n1\n")
+            .unwrap()
+            .warnings
+    };
+    assert!(
+        matches!(&warnings("Normal(0, 1)")[..], [Warning::UndefinedLikelihood { place, .. }] if place.starts_with("data.csv, line 2, at (-"))
+    );
     assert!(warnings("InverseGamma(0.001, 0.001)").is_empty());
 }
 
@@ -276,7 +353,10 @@ fn a_first_model_takes_the_columns_for_what_they_are() {
         let table = Table::read("data.csv", table.as_bytes(), &Interrupt::default()).unwrap();
         TableOutline::new(&table).first_model().map(|model| model.log_likelihood)
     };
-    assert_eq!(first("t,rv,err\n1,5,1\n3,2,2\n").unwrap(), "normal_lpdf(rv, level + slope * (t - 2), hypot(err, noise))");
+    assert_eq!(
+        first("t,rv,err\n1,5,1\n3,2,2\n").unwrap(),
+        "normal_lpdf(rv, level + slope * (t - 2), hypot(err, noise))"
+    );
     assert_eq!(first("name,level\na,5\nb,2\n").unwrap(), "normal_lpdf(level, level_, noise)");
     assert_eq!(first("v\n1\n1\n"), None);
 }
