@@ -34,8 +34,8 @@ pub struct Table {
     pub path: String,
     /// Without any column that only numbers the rows.
     pub columns: Vec<Column>,
-/// That column.
-pub index: Option<Column>,
+    /// That column.
+    pub index: Option<Column>,
     /// Each row's line in the file.
     pub lines: Vec<u32>,
     pub words: Vec<String>,
@@ -79,7 +79,8 @@ impl Table {
         let mut table = Self {
             path: path.to_owned(),
             columns: (0..width).map(column).collect(),
-            index: None, lines: Vec::new(),
+            index: None,
+            lines: Vec::new(),
             words: Vec::new(),
             comments: Vec::new(),
             joins: Vec::new(),

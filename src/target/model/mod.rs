@@ -90,9 +90,9 @@ impl Model {
 
     pub fn read_table(path: &str, files: &FileStore, interrupt: &Interrupt) -> Outcome<Table> {
         let mut table = Table::read(path, &files.read(path, MAX_BYTES)?, interrupt)?;
-// A column such as `id` may pick a vector's element.
-table.columns.extend(table.index.take().filter(|index| !index.name.is_empty()));
-Ok(table)
+        // A column such as `id` may pick a vector's element.
+        table.columns.extend(table.index.take().filter(|index| !index.name.is_empty()));
+        Ok(table)
     }
 
     fn scope<'a>(&'a self, names: &'a [String], layout: &'a Layout) -> Scope<'a> {

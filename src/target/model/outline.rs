@@ -25,16 +25,19 @@ struct Numeric {
 
 impl TableOutline {
     pub fn new(table: &Table) -> Self {
-        let numeric = |(name, column): (String, &Column)| {
-            let number =
-                |cell: &Cell| if let Cell::Number(value) = cell { Some(*value) } else { None };
-            let values: Vec<f64> = column.cells.iter().map(number).collect::<Option<_>>()?;
-            let centre = mean(&values);
-            let sd =
-                mean(&values.iter().map(|value| (value - centre).powi(2)).collect::<Vec<f64>>())
-                    .sqrt();
-            (sd.is_normal() && (column.name.is_empty() || !column.is_index())).then_some(Numeric { name, mean: centre, sd })
-        };
+        let numeric =
+            |(name, column): (String, &Column)| {
+                let number =
+                    |cell: &Cell| if let Cell::Number(value) = cell { Some(*value) } else { None };
+                let values: Vec<f64> = column.cells.iter().map(number).collect::<Option<_>>()?;
+                let centre = mean(&values);
+                let sd = mean(
+                    &values.iter().map(|value| (value - centre).powi(2)).collect::<Vec<f64>>(),
+                )
+                .sqrt();
+                (sd.is_normal() && (column.name.is_empty() || !column.is_index()))
+                    .then_some(Numeric { name, mean: centre, sd })
+            };
         Self {
             path: table.path.clone(),
             names: Data::names_of(table),

@@ -280,7 +280,8 @@ fn a_table_reads_alike_however_it_was_saved() {
         "x,RV (m/s)\n1,2.5\n3,4\n",
         "\u{feff}X;rv m/s\r\n1;2,5\r\n\r\n3;4\r\n",
         "Observations of 2024\nnight\tx\tRV_m_s\tnotes\nMon\t1\t2.5\t\nTue\t3\t4\tcloudy\n",
-        ",x,RV_m_s\n0,1,2.5\n1,3,4\n", "id,x,RV_m_s\n7,1,2.5\n9,3,4\n",
+        ",x,RV_m_s\n0,1,2.5\n1,3,4\n",
+        "id,x,RV_m_s\n7,1,2.5\n9,3,4\n",
     ] {
         let target = build(TWO, "-a * x * RV_m_s", table).unwrap();
         assert!((log_likelihood(&target, &[0.5, 2.0]) + 7.25).abs() < 1e-12, "{table}");
@@ -294,11 +295,17 @@ fn a_table_reads_alike_however_it_was_saved() {
 
 #[test]
 fn a_column_called_id_can_pick_an_element() {
-let target = build(r#"(name: "a", size: 2, prior: Normal(0, 1))"#, "a[id] * y", "id,y\n1,10\n0,100\n1,1\n").unwrap();
-assert!((log_likelihood(&target, &[0.5, 2.0]) - 72.0).abs() < 1e-12);
+    let target = build(
+        r#"(name: "a", size: 2, prior: Normal(0, 1))"#,
+        "a[id] * y",
+        "id,y\n1,10\n0,100\n1,1\n",
+    )
+    .unwrap();
+    assert!((log_likelihood(&target, &[0.5, 2.0]) - 72.0).abs() < 1e-12);
 }
 
-#[test] fn bad_input_gets_a_message_with_its_place() {
+#[test]
+fn bad_input_gets_a_message_with_its_place() {
     let table = "time,n,gap,text\n1,2,3,4\n-2,2.5,,x\n";
     let one = |fields: &str| format!("(name: \"a\", {fields})");
     let vector = one("size: 2, prior: Normal(0, 1)");
