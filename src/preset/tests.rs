@@ -23,16 +23,18 @@ fn every_file_of_the_gallery_is_built_in_described_and_round_trips() {
 }
 
 #[test]
-fn every_kind_of_target_and_sampler_round_trips_and_needs_no_fields() {
+fn every_kind_of_target_and_sampler_round_trips_and_only_a_model_needs_fields() {
     for (target, sampler) in TargetSpec::all().into_iter().flat_map(|target| {
         SamplerSpec::all().into_iter().map(move |sampler| (target.clone(), sampler))
     }) {
-        let preset = Preset::from_ron(&format!(
-            "(target: {}(), sampler: {}())",
-            target.variant(),
-            sampler.variant()
-        ))
-        .unwrap();
+        // Half of a user's model must never be completed from the default one.
+        let written = match &target {
+            TargetSpec::Model(_) => ron::to_string(&target).unwrap(),
+            _ => format!("{}()", target.variant()),
+        };
+        let preset =
+            Preset::from_ron(&format!("(target: {written}, sampler: {}())", sampler.variant()))
+                .unwrap();
         assert_eq!((&preset.target, &preset.sampler), (&target, &sampler));
         assert_eq!(Preset::from_ron(&preset.to_ron()), Ok(preset));
     }

@@ -72,7 +72,7 @@ impl ModelEditor {
         }
         if let Some(columns) = &self.columns {
             let list = columns[..columns.len().min(40)].join(", ");
-            ui.add(egui::Label::new(theme::note(format!("Columns: {list}"))).truncate());
+            ui.add(egui::Label::new(theme::note(format!("Columns: {list}"))).wrap());
         }
         let id = egui::Id::unique("log-likelihood");
         form::row(ui, "Log-likelihood", "Of one row. It is summed over the rows.", |ui| {
