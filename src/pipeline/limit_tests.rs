@@ -28,7 +28,7 @@ fn settings() -> Vec<(Preset, Field)> {
     };
     let targets = TargetSpec::all()
         .into_iter()
-        .map(|spec| (quick(&ron::to_string(&spec).unwrap(), "GmmLrds"), "target."));
+        .map(|spec| (quick(&crate::target::tests::default_text(&spec), "GmmLrds"), "target."));
     let samplers = SamplerSpec::all()
         .into_iter()
         .map(|spec| (quick("TwoModes(dim: 2)", spec.variant()), "sampler."));

@@ -27,11 +27,7 @@ fn every_kind_of_target_and_sampler_round_trips_and_only_a_model_needs_fields() 
     for (target, sampler) in TargetSpec::all().into_iter().flat_map(|target| {
         SamplerSpec::all().into_iter().map(move |sampler| (target.clone(), sampler))
     }) {
-        // Half of a user's model must never be completed from the default one.
-        let written = match &target {
-            TargetSpec::Model(_) => ron::to_string(&target).unwrap(),
-            _ => format!("{}()", target.variant()),
-        };
+        let written = crate::target::tests::default_text(&target);
         let preset =
             Preset::from_ron(&format!("(target: {written}, sampler: {}())", sampler.variant()))
                 .unwrap();

@@ -255,3 +255,13 @@ fn exact_samples_have_the_true_weights_and_fit_the_density() {
         }
     }
 }
+
+/// The shortest text for a family's default. Half of a user's model must never be completed from
+/// the default one, so a model has two fields that it needs.
+pub fn default_text(spec: &TargetSpec) -> String {
+    match spec {
+        TargetSpec::Model(_) => r#"Model(log_likelihood: "normal_lpdf(4, a^2, noise)",
+            coordinates: [(name: "a", prior: Normal(0.5, 2)), (name: "noise", prior: LogNormal(-0.7, 0.3))])"#.to_owned(),
+        _ => format!("{}()", spec.variant()),
+    }
+}
