@@ -18,6 +18,8 @@
 
 #[cfg(feature = "gui")]
 mod app;
+#[doc(hidden)]
+pub mod binding;
 mod check;
 mod cli;
 mod density;

@@ -30,25 +30,41 @@ pub struct Samples {
 /// # Errors
 /// If a setting or a start point is wrong, or the run cannot finish.
 pub fn sample(density: impl LogDensity, settings: &[(&str, &str)]) -> Result<Samples, Error> {
+    let resources =
+        Resources { density: Some(LibraryDensity::new(density)), ..Resources::default() };
+    finish(blank(settings)?, resources, Hooks::default()).map(|(samples, _)| samples)
+}
+
+/// A preset for a density that is handed over as code.
+pub(crate) fn blank(settings: &[(&str, &str)]) -> Result<Preset, Error> {
     let blank = Preset::from_ron("(target: Formula())")?;
     let mut preset = blank.clone();
     preset.set(settings)?;
     if preset.target != blank.target {
         return Err(Error::Input("`target` cannot be set: the density is the target".to_owned()));
     }
-    let resources =
-        Resources { density: Some(LibraryDensity::new(density)), ..Resources::default() };
+    Ok(preset)
+}
+
+/// A run's samples, in the user's coordinates, and the names of those.
+pub(crate) fn finish(
+    preset: Preset,
+    resources: Resources,
+    hooks: Hooks<'_>,
+) -> Result<(Samples, Vec<String>), Error> {
     let mut pipeline = Pipeline::new(Setup {
         keeps_all: true,
         ..Setup::new(preset, Backend::default(), resources)
     });
-    pipeline.prepare()?;
-    let run = pipeline.finish(Hooks::default())?;
+    pipeline.prepare_until(&hooks.interrupt)?;
+    let run = pipeline.finish(hooks)?;
     let found = run.samples;
-    Ok(Samples {
-        points: (0..found.modes.len()).map(|row| found.first_points.point(row).collect()).collect(),
+    let points = run.problem.space.to_user((*found.first_points).clone());
+    let samples = Samples {
+        points: (0..found.modes.len()).map(|row| points.point(row).collect()).collect(),
         log_weights: found.log_weights.iter().copied().map(cleaned).collect(),
         modes: found.modes.iter().copied().map(usize::from).collect(),
         report: Report::new(&run),
-    })
+    };
+    Ok((samples, run.problem.space.columns()))
 }

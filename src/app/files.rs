@@ -10,10 +10,12 @@ use super::dialogs::{self, Answer, FileKind, PathDialog, Purpose, Reply};
 use super::document::Document;
 use super::dropped_table::DroppedTable;
 use super::inputs::Input;
+use super::results_view::SavedResultView;
 use super::session::Session;
 use crate::halt::{Halt, Outcome, catch_panic};
 use crate::io::write_atomically;
 use crate::lesson::Lesson;
+use crate::saved::is_saved_result;
 use crate::target::TargetSpec;
 use crate::worker::{Command, Export, FilmKind, Receipt};
 
@@ -56,6 +58,8 @@ pub struct Files {
     pub lesson: Option<Lesson>,
     /// Likewise, models for the Evidence view.
     pub rivals: Vec<Document>,
+    /// A result from Python, for as long as it is looked at.
+    pub result: Option<SavedResultView>,
     table: Option<DroppedTable>,
     /// For what becomes of renderings.
     rendered: (Sender<Receipt>, Receiver<Receipt>),
@@ -72,13 +76,17 @@ impl Files {
             loaded: false,
             lesson: None,
             rivals: Vec::new(),
+            result: None,
             table: None,
             rendered: bounded(8),
         }
     }
 
     pub fn is_asking(&self) -> bool {
-        self.dialog.is_some() || self.table.is_some() || self.waiting.is_some()
+        self.dialog.is_some()
+            || self.table.is_some()
+            || self.result.is_some()
+            || self.waiting.is_some()
     }
 
     /// Whether another document has been loaded since the last call.
@@ -184,6 +192,10 @@ impl Files {
 
     /// A file that is wrong changes nothing but the message.
     pub fn open(&mut self, context: &Context, path: &Path, document: &mut Document) {
+        self.result = is_saved_result(path).then(|| SavedResultView::new(context, path));
+        if self.result.is_some() {
+            return;
+        }
         if Lesson::is_in(path) {
             self.message = Lesson::open(&Path::new(".").join(path))
                 .map(|lesson| self.lesson = Some(lesson))

@@ -10,6 +10,8 @@ use crate::target::Program;
 #[derive(Default)]
 pub struct Launch {
     pub document: Option<Document>,
+    /// A result from Python, to look at.
+    pub result: Option<std::path::PathBuf>,
     pub permit: Option<Program>,
     /// With the step to begin at, and its page.
     pub lesson: Option<(Lesson, usize, Page)>,

@@ -50,7 +50,7 @@ impl Tab {
     ];
 }
 
-fn frame(ui: &Ui, [across, up]: [i8; 2]) -> egui::Frame {
+pub(super) fn frame(ui: &Ui, [across, up]: [i8; 2]) -> egui::Frame {
     egui::Frame::new()
         .fill(theme::Colors::of(ui).panel)
         .inner_margin(egui::Margin::symmetric(across, up))
@@ -123,6 +123,13 @@ impl App {
     }
 
     pub(super) fn lay_out(&mut self, ui: &mut Ui) {
+        if let Some(view) = &mut self.files.result {
+            if !view.show(ui, &mut self.canvas) {
+                self.files.result = None;
+                ui.ctx().request_repaint();
+            }
+            return;
+        }
         if self.chrome.is_presenting() && self.part().is_some() {
             return self.lay_out_slide(ui);
         }

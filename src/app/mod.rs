@@ -66,7 +66,7 @@ use self::files::{Files, Intent};
 pub use self::launch::{Launch, open};
 use self::layout::Tab;
 use self::pipeline_view::PipelineView;
-use self::results_view::ResultsView;
+use self::results_view::{ResultsView, SavedResultView};
 pub use self::screenshot::Screenshot;
 use self::session::{Options, Session};
 use crate::error::Error;
@@ -186,6 +186,7 @@ impl App {
             }
             _ => {}
         }
+        app.files.result = launch.result.map(|path| SavedResultView::new(context, &path));
         app.pipeline_view.diffusion.is_forward =
             app.screenshot.as_ref().is_some_and(|screenshot| screenshot.is_of_noising);
         launch
@@ -202,7 +203,8 @@ impl App {
         match &mut self.screenshot {
             Some(screenshot) => {
                 let is_ready = (!self.chrome.shows_gallery || self.gallery.is_drawn())
-                    && self.evidence_view.is_done();
+                    && self.evidence_view.is_done()
+                    && self.files.result.as_ref().is_none_or(SavedResultView::is_read);
                 screenshot.update(context, &mut self.session, caught, is_ready);
             }
             None => {

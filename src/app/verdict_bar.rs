@@ -123,7 +123,7 @@ pub fn show(
 }
 
 /// The mark carries the meaning too, for those who cannot tell the colours apart.
-fn line(ui: &mut Ui, mark: &str, text: &str, color: Color32) {
+pub fn line(ui: &mut Ui, mark: &str, text: &str, color: Color32) {
     ui.horizontal(|ui| {
         ui.colored_label(color, mark);
         words(ui, text);

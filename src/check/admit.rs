@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::atlas::{Atlas, Patch};
 use super::finding::Event;
+use super::frugal::least_survey;
 use super::proposal::Proposal;
 use super::site::{Origin, Site};
 use super::survey::{Searcher, Standing, Survey, SurveyPlan, UNCOVERED};
-use super::{Check, Work};
+use super::{Check, Phase, Work};
 use crate::density::Probe;
 use crate::halt::Outcome;
 use crate::math::lanes::splat;
@@ -47,23 +48,38 @@ impl Check {
         let none = Points::new(problem.space.dim());
         let is_large = self.surveys > 0 || self.register.peaks.len() >= RUGGED;
         let effort = work.case.settings.effort.max(1.0) as usize;
+        let is_frugal = work.case.frugal.is_some();
+        let evaluations = if is_frugal {
+            self.frugal_survey(work)
+        } else {
+            self.afford(if is_large { 0.25 } else { 0.15 }).max(LEAST_SURVEY)
+        };
+        // A far larger survey scans from every peak again, more closely.
+        if is_frugal && evaluations > 2 * self.survey.evaluations {
+            self.register.is_scanned.fill(false);
+        }
         let plan = SurveyPlan {
             space: &problem.space,
             priors: problem.priors.as_deref(),
             landmarks: if self.surveys == 0 { &problem.modes.landmarks } else { &none },
-            size: effort.min(16) * if is_large { 4 } else { 1 },
-            evaluations: self.afford(if is_large { 0.25 } else { 0.15 }).max(LEAST_SURVEY),
+            size: if is_frugal {
+                (evaluations / 100_000).clamp(1, 64)
+            } else {
+                effort.min(16) * if is_large { 4 } else { 1 }
+            },
+            evaluations,
+            is_exhaustive: self.is_unvouched(work),
+            prior_draws: problem.prior_draws.as_deref(),
             stream: work.case.stream.named("survey").at(self.surveys),
         };
         let survey =
             Survey::new(Self::searcher(&self.atlas, work), work.meter, &mut self.register, &plan)?;
-        if survey.was_cut_short
-            && self.surveys == 0
-            && work.case.settings.is_held_back(&**work.density)
-        {
-            self.finding.doubts.push(Doubt::OutOfBudget {
-                unchecked: "the survey for missed mass was cut short".to_owned(),
-            });
+        let is_short = match is_frugal {
+            true => self.is_pinched() && evaluations < least_survey(problem.space.dim()),
+            false => survey.was_cut_short && work.case.settings.is_held_back(&**work.density),
+        };
+        if is_short && self.surveys == 0 {
+            self.lack("the survey for missed mass was cut short");
         }
         if survey.has_failed && self.surveys == 0 {
             self.finding.notes.push("The density failed at some points far from the known mass, so the survey could not look everywhere.".to_owned());
@@ -80,6 +96,13 @@ impl Check {
             self.finding.events.push(Event::nowhere(text));
         }
         self.after_survey(work.case, has_found_mass);
+        if !has_found_mass
+            && !self.history.is_empty()
+            && self.is_unvouched(work)
+            && self.can_survey_more(work)
+        {
+            self.phase = Phase::Survey;
+        }
         Ok(())
     }
 
@@ -92,11 +115,24 @@ impl Check {
                 .filter(|_| share > NEGLIGIBLE)
                 .for_each(|own| starts.extend(&own.outliers));
         }
-        let limit = work.meter.used() + self.afford(0.02);
-        let most = (self.afford(0.01) / 100).clamp(16, 256);
+        let cost = work.density.cost();
+        let climb = cost.of_climb(starts.dim());
+        let allowed = if cost.has_costly_climbs() {
+            self.afford(0.03).min(4 * climb + 2000).min(self.spare(work) / 4)
+        } else {
+            self.afford(0.02)
+        };
+        let limit = work.meter.used() + allowed;
+        let most = if cost.has_costly_climbs() {
+            allowed / (2 * climb)
+        } else {
+            (self.afford(0.01) / 100).clamp(16, 256)
+        };
         let scales = self.register.heaviest().widths.clone();
         let searcher = Self::searcher(&self.atlas, work);
-        self.register.climb(searcher, &starts.thinned(most), &scales, || work.meter.used() < limit)
+        self.register.climb(searcher, &starts.thinned(most), &scales, || {
+            limit.saturating_sub(work.meter.used())
+        })
     }
 
     /// The peaks that wait for a patch and that the atlas does not cover, the heaviest first.
@@ -134,7 +170,14 @@ impl Check {
     /// that calls for another round.
     pub(super) fn admit(&mut self, work: Work<'_>, is_after_survey: bool) -> Outcome<bool> {
         let known = self.atlas.log_z();
-        let most = MAX_PATCHES.min(self.allowance / PATCH_COST).max(self.modes.count().min(64) + 8);
+        let most = MAX_PATCHES.min(match work.case.frugal {
+            Some(_) => {
+                self.allowance
+                    / (Peak::weighing_cost(work.density.dim())
+                        * if self.is_pinched() { 1 } else { 4 })
+            }
+            None => (self.allowance / PATCH_COST).max(self.modes.count().min(64) + 8),
+        });
         let waiting = self.waiting(UNCOVERED);
         let log_masses: Vec<f64> =
             waiting.iter().map(|&index| self.register.peaks[index].log_mass()).collect();
@@ -219,8 +262,8 @@ impl Check {
             self.add_site(Origin::Particles { are_few }, Patch::new(proposal, log_mass), particles);
         }
         // Only mass that matters calls for another survey.
-        self.has_news |=
-            self.atlas.log_z() > known + 0.002 || (has_strays && log_mass > known + 0.01_f64.ln());
+        self.has_news |= self.atlas.log_z() > known + 0.002
+            || (has_strays && log_mass > known + 0.01_f64.ln() && work.case.frugal.is_none());
         Ok(is_pending
             || self.atlas.log_z() > known + STRAYS
             || has_strays

@@ -16,7 +16,7 @@ use crate::math::lanes::{PACK, Pack, best_of, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::math::weights::log_sum_exp;
-use crate::modes::Modes;
+use crate::modes::{Modes, Regions};
 
 /// With more patches than this, each claims only the points in a box about it.
 const MAX_UNBOXED: usize = 16;
@@ -67,7 +67,8 @@ impl Patch {
         }
     }
 
-    /// Leapfrog steps in a move: enough to cross the patch, within reason.
+    /// Leapfrog steps in a move, or moves where there is no gradient: enough to cross the patch,
+    /// within reason.
     pub fn leaps(&self) -> usize {
         (1.5 / self.step).round().clamp(2.0, 8.0) as usize
     }
@@ -198,6 +199,11 @@ impl Atlas {
             best_of(self.patches.iter().map(claim))
         });
         owners.take(points.len()).collect()
+    }
+
+    pub fn regions(&self) -> Regions {
+        let atlas = self.clone();
+        Arc::new(move |points| atlas.owners(points))
     }
 
     /// log Σ π_s q_s, with the wide copies: the target as far as the patches know it.

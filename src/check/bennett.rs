@@ -43,6 +43,8 @@ pub struct Balance {
     /// The most that the log-mass may be: three standard errors more, or the upper bound if the
     /// sides do not overlap enough for a standard error.
     pub ceiling: f64,
+    /// What a backward path counts for beside a forward one.
+    worth: f64,
 }
 
 fn logistic(x: f64) -> f64 {
@@ -51,6 +53,12 @@ fn logistic(x: f64) -> f64 {
 
 impl Balance {
     pub fn new(forward: Side<'_>, backward: Side<'_>) -> Self {
+        Self::discounted(forward, backward, 1.0)
+    }
+
+    /// For short chains, whose bias is to count for less: a backward path is worth `credit` times
+    /// what its scatter shows.
+    pub fn discounted(forward: Side<'_>, backward: Side<'_>, credit: f64) -> Self {
         let sides = [forward, backward]
             .map(|side| side.log_weights.iter().copied().map(cleaned).collect::<Vec<f64>>());
         let inside: Vec<f64> = sides[1].iter().copied().filter(|value| value.is_finite()).collect();
@@ -68,11 +76,12 @@ impl Balance {
                 unvisited: 0.0,
                 upper_bound,
                 ceiling: upper_bound,
+                worth: 1.0,
             };
         };
         // First as if the chains' draws were independent, and then for what they prove to be worth.
         let mut solution = Solution::new(&sides, 1.0, one_way.log_mean);
-        let worth = solution.backward_worth();
+        let worth = credit * solution.backward_worth();
         if worth < 0.8 {
             solution = Solution::new(&sides, worth, solution.log_mass);
         }
@@ -92,6 +101,7 @@ impl Balance {
             log_mass,
             stderr,
             unvisited,
+            worth: solution.worths[1],
             ceiling: if does_overlap { highest.min(log_mass + 3.0 * stderr) } else { highest },
             parts: solution.parts([forward.modes, backward.modes], &whole),
             forward_log_mass: one_way.log_mean,
@@ -101,6 +111,17 @@ impl Balance {
             has_heavy_tail: one_way.tail().is_some_and(|tail| tail.is_heavy(sides[0].len())),
             upper_bound,
         }
+    }
+
+    /// The log of the part of the mass that each path stands for, the forward ones first.
+    pub fn log_parts(&self, forward: &[f64], backward: &[f64]) -> Vec<f64> {
+        let target_count = self.worth * backward.len() as f64;
+        let shift = (target_count / forward.len() as f64).ln() - self.log_mass;
+        let sides = [(forward, 1.0), (backward, self.worth)].into_iter();
+        let parts = sides.flat_map(|(side, worth)| {
+            side.iter().map(move |&own| worth * logistic(cleaned(own) + shift) / target_count)
+        });
+        parts.map(|part| cleaned(part.ln() + self.log_mass)).collect()
     }
 
     /// KL(target ‖ proposal), along the paths.

@@ -39,12 +39,17 @@ impl Check {
             patches.filter(|(patch, _)| patch.path_cost() > 1).map(|(_, share)| share).sum();
         let CheckSettings { seconds, evaluations, .. } = work.case.settings;
         let is_needed = annealed > 0.5 && work.case.problem.derived.count() > 0;
-        if is_needed && seconds.is_none() && evaluations.is_none() { DERIVED_EFFORT } else { 1.0 }
+        if is_needed && work.case.frugal.is_none() && seconds.is_none() && evaluations.is_none() {
+            DERIVED_EFFORT
+        } else {
+            1.0
+        }
     }
 
     /// The evaluations that are left for the last weighing and the final samples.
     pub(super) fn remainder(&self, work: Work<'_>) -> f64 {
-        let least = if work.case.settings.evaluations.is_some() { 0.0 } else { 0.3 };
+        let least =
+            if work.case.settings.evaluations.is_some() || self.is_pinched() { 0.0 } else { 0.3 };
         (1.0 - self.spent(work)).max(least) * self.allowance as f64
     }
 
@@ -53,13 +58,17 @@ impl Check {
         self.drop_empty(work, true);
         let log_z = self.atlas.log_z();
         let is_needy = |&(index, balance): &(usize, &Balance)| {
-            let is_poor = balance.ess < LEAST_ESS
-                || balance.divergence() > 1.0
+            // Fewer paths over a bridge save time, but seldom evaluations.
+            let slack: f64 = if work.case.frugal.is_some() { 3.0 } else { 1.0 };
+            let is_poor = balance.ess < LEAST_ESS / slack.powi(2)
+                || balance.divergence() > slack
                 || balance.disagreement() > 0.02;
             let is_named = matches!(self.sites[index].origin, Origin::Mode(_))
                 && self.sites.len() <= 8
                 && balance.stderr > 0.015;
-            is_poor && (is_named || balance.ceiling - log_z > 0.003_f64.ln())
+            is_poor
+                && ((is_named && work.case.frugal.is_none())
+                    || balance.ceiling - log_z > (0.003 * slack).ln())
         };
         let allocation = self.allocation();
         let mut needy: Vec<usize> =
@@ -95,6 +104,7 @@ impl Check {
     pub(super) fn path_cost(&self, work: Work<'_>, patches: &[usize]) -> f64 {
         let allocation = self.allocation();
         let paths: f64 = patches.iter().map(|&index| (PATHS * allocation[index]).max(1024.0)).sum();
+        let paths = if self.budget.is_some() { paths / 2.0 } else { paths };
         0.7 * self.remainder(work) / paths
     }
 
@@ -136,10 +146,15 @@ impl Check {
                 levels = wanted;
             }
         }
-        let is_costly = work.density.cost().operations >= COSTLY || settings.evaluations.is_some();
+        let is_costly = work.density.cost().operations >= COSTLY
+            || settings.evaluations.is_some()
+            || self.budget.is_some();
         let wants_diffusion =
             settings.bridge.map_or(is_costly && best.1 > 1.0, |kind| kind == BridgeKind::Diffusion);
-        if wants_diffusion && may_train && site.pool.len() >= 1024 {
+        if wants_diffusion
+            && may_train
+            && site.pool.len() >= if work.case.frugal.is_some() { 4096 } else { 1024 }
+        {
             let warped = patch.proposal.warp.invert_all(&site.pool).0;
             let updates = (UPDATES * settings.effort.clamp(0.1, 8.0)) as usize;
             let parameters = DrawnDiffusion::train(

@@ -1,5 +1,7 @@
 //! The last weighing, and the doubts that remain.
 
+use std::sync::Arc;
+
 use super::atlas::{Bridge, Patch};
 use super::bennett::Balance;
 use super::round::MAX_ROUNDS;
@@ -38,12 +40,16 @@ impl Check {
         let case = work.case;
         let remainder = self.remainder(work) * self.extra_effort(work);
         self.relabel(work);
-        let sizes = self.closing_sizes(work, remainder)?;
+        let sizes = match case.frugal {
+            Some(frugal) => self.frugal_closing(work, frugal)?,
+            None => self.closing_sizes(work, remainder)?.into_iter().map(Some).collect(),
+        };
         self.weigh(work, &sizes, true, case.stream.named("closing").at(self.history.len()))?;
         let mut doubts = self.weighing_doubts(work);
         doubts.extend(self.unsettled());
         if !doubts.is_empty()
             && self.spent(work) < LAST_RETRY
+            && self.can_afford_round(work)
             && (1..MAX_ROUNDS - 2).contains(&self.history.len())
         {
             self.retry();
@@ -65,6 +71,8 @@ impl Check {
             doubts.push(Doubt::Imprecise { log_z_stderr: opinion.log_z_stderr, weight_stderr });
         }
         self.finding.is_reliable = doubts.is_empty();
+        let is_budget_spent = self.is_pinched() && self.spent(work) > 0.85;
+        doubts.extend(self.rugged(work));
         let left = self.mass_left();
         if left > Doubt::MASS_WORTH_A_WARNING {
             doubts.insert(0, Doubt::MassLeft { share: left });
@@ -79,7 +87,12 @@ impl Check {
         if case.first.weighted.is_none() && self.finding.added.is_empty() && self.is_first_good {
             doubts.extend(self.unweighed_mass());
         }
+        let has_doubts = !doubts.is_empty();
         self.finding.doubts.extend(doubts);
+        if is_budget_spent && has_doubts {
+            self.lack("it could not make the answer any better");
+        }
+        self.pool = self.pooled(case.samples, case.stream.named("pool")).map(Arc::new);
         self.finding.opinion = Some(opinion);
 
         let costs = self.atlas.patches.iter().zip(self.atlas.shares());
@@ -96,6 +109,7 @@ impl Check {
     fn retry(&mut self) {
         for (site, patch) in self.sites.iter_mut().zip(&mut self.atlas.patches) {
             patch.bridge = Bridge::Direct;
+            site.has_new_draws = true;
             site.pool = site
                 .weighing
                 .as_ref()
@@ -158,11 +172,17 @@ impl Check {
     pub(super) fn weighing_doubts(&self, work: Work<'_>) -> Vec<Doubt> {
         let log_z = self.atlas.log_z();
         let share = |log_mass: f64| (log_mass - log_z).exp().min(1.0);
-        let worst = |stake: &dyn Fn(&Site, &Balance) -> f64| {
-            let stakes: Vec<(f64, usize)> = self
-                .balances()
-                .map(|(index, own)| (stake(&self.sites[index], own), index))
-                .collect();
+        let ceilings: Vec<f64> = match work.case.frugal {
+            Some(_) => self.promises(),
+            None => self
+                .sites
+                .iter()
+                .map(|site| site.weighing.as_ref().map_or(0.0, |own| share(own.balance.ceiling)))
+                .collect(),
+        };
+        let worst = |stake: &dyn Fn(usize, &Balance) -> f64| {
+            let stakes: Vec<(f64, usize)> =
+                self.balances().map(|(index, own)| (stake(index, own), index)).collect();
             let total: f64 = stakes.iter().map(|(stake, _)| stake).sum();
             let (_, index) = stakes
                 .into_iter()
@@ -173,14 +193,18 @@ impl Check {
         let r_hat = |site: &Site| site.weighing.as_ref().map_or(1.0, |own| r_hat(&own.walk));
 
         let apart =
-            worst(&|_, own| share(own.ceiling) * f64::from(own.effective < LEAST_EFFECTIVE));
+            worst(&|index, own| ceilings[index] * f64::from(own.effective < LEAST_EFFECTIVE));
         let at_odds = worst(&|_, own| {
             if own.log_mass.is_finite() { share(own.log_mass) * own.disagreement() } else { 0.0 }
         });
-        let unmixed = worst(&|site, own| {
+        let unmixed = worst(&|index, own| {
             let is_at_stake =
                 share(own.log_mass) > 0.02 && own.effective < CONVINCING && own.ess < 0.1;
-            if is_at_stake && r_hat(site) > MAX_R_HAT { share(own.log_mass) } else { 0.0 }
+            if is_at_stake && r_hat(&self.sites[index]) > MAX_R_HAT {
+                share(own.log_mass)
+            } else {
+                0.0
+            }
         });
         let doubts = [
             apart.map(|(place, ..)| Doubt::PoorOverlap { place }),

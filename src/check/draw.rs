@@ -35,6 +35,9 @@ pub struct AtlasSampler {
     jobs: Vec<Job>,
     /// For each patch, the log of the share of the samples that it can expect.
     log_shares: Vec<f64>,
+    count: usize,
+    /// Samples that were drawn already, and stand in for fresh ones.
+    pool: Option<Arc<Draws>>,
     stream: Stream,
 }
 
@@ -83,7 +86,22 @@ impl AtlasSampler {
             rescue,
             density,
             stream,
+            count,
+            pool: None,
         }
+    }
+
+    pub fn or_pool(self, pool: Option<Arc<Draws>>) -> Self {
+        Self { count: pool.as_ref().map_or(self.count, |pool| pool.points.len()), pool, ..self }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// As [`Rescue::mean_repeats`].
+    pub fn mean_repeats(&self) -> f64 {
+        if self.pool.is_some() { 1.0 } else { self.rescue.mean_repeats() }
     }
 
     /// Blocks of 64 samples, in random order.
@@ -93,6 +111,13 @@ impl AtlasSampler {
         blocks: Range<usize>,
         interrupt: &Interrupt,
     ) -> Outcome<Draws> {
+        if let Some(pool) = &self.pool {
+            let rows = blocks.start * ROW..self.count.min(blocks.end * ROW);
+            return Ok(Draws {
+                log_weights: pool.log_weights[rows.clone()].to_vec(),
+                points: pool.points.select(rows),
+            });
+        }
         let Rescue { atlas, repeats } = &self.rescue;
         let terrain = Terrain {
             atlas,

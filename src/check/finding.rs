@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::atlas::{Atlas, Bridge};
 use super::opinion::Opinion;
-use crate::modes::Peak;
+use crate::modes::{Modes, Peak};
 use crate::warning::Doubt;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -47,6 +47,15 @@ pub struct Rescue {
 }
 
 impl Finding {
+    /// The target's `modes`, with those that were added.
+    pub fn modes(&self, modes: &Modes) -> Modes {
+        let modes = modes.extended(&self.added);
+        match &self.rescue {
+            Some(rescue) => modes.within(rescue.atlas.regions()),
+            None => modes,
+        }
+    }
+
     /// Whether one that was read from a file serves a target of this size.
     pub fn fits(&self, dim: usize, modes: usize) -> bool {
         let modes = modes + self.added.len();

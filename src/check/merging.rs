@@ -20,7 +20,10 @@ const GOOD_ENOUGH: f64 = 1.2;
 impl Check {
     /// Returns whether it merged the patches, and so left only the last weighing to do.
     pub(super) fn try_merging(&mut self, work: Work<'_>, divergence: f64) -> Outcome<bool> {
-        if self.sites.len() <= MANY_PATCHES || divergence < BAD_FIT || !self.survey.has_particles()
+        if self.sites.len() <= MANY_PATCHES
+            || divergence < BAD_FIT
+            || !self.survey.has_particles()
+            || self.is_pinched()
         {
             return Ok(false);
         }
@@ -38,7 +41,7 @@ impl Check {
             Patch::new(proposal, self.atlas.log_z()),
             particles,
         );
-        merged.weigh(work, &[Sizes::new(1024, WalkPlan::new(1024, 24, 2))], false, stream)?;
+        merged.weigh(work, &[Some(Sizes::new(1024, WalkPlan::new(1024, 24, 2)))], false, stream)?;
         merged.atlas.patches[0].step =
             merged.sites[0].weighing.as_ref().map_or(0.1, |own| own.walk.step);
 

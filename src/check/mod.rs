@@ -11,12 +11,13 @@ mod bridging;
 mod closing;
 mod draw;
 mod finding;
+mod frugal;
 mod leftover;
 mod merging;
-mod meter;
 mod opening;
 mod opinion;
 mod paths;
+mod pool;
 mod proposal;
 mod round;
 mod settings;
@@ -34,18 +35,19 @@ use std::time::{Duration, Instant};
 use self::atlas::{Atlas, Terrain};
 pub use self::draw::AtlasSampler;
 pub use self::finding::{Finding, Rescue};
-use self::meter::Meter;
 pub use self::opinion::Opinion;
 pub use self::settings::{BridgeKind, CheckSettings};
 use self::site::Site;
 use self::survey::{Register, Survey};
-use crate::density::Density;
+use crate::density::{Density, Meter};
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::math::lanes::PACK;
 use crate::math::random::Stream;
 use crate::method::{FittedReference, Problem};
 use crate::metrics::Estimate;
 use crate::modes::Modes;
+use crate::preset::Frugal;
+use crate::sampler::Draws;
 use crate::warning::Doubt;
 
 /// What a check is given.
@@ -61,6 +63,9 @@ pub struct Case<'a> {
     pub settings: &'a CheckSettings,
     /// Whether the check's answer may replace the sampler's.
     pub may_rescue: bool,
+    pub frugal: Option<Frugal>,
+    /// The final samples that are wanted.
+    pub samples: usize,
     pub stream: Stream,
 }
 
@@ -102,6 +107,10 @@ pub struct Check {
     /// Evaluations planned, and made.
     allowance: usize,
     used: usize,
+    /// What a frugal run's budget has left for the check.
+    budget: Option<usize>,
+    /// A frugal run's final samples.
+    pool: Option<Arc<Draws>>,
     elapsed: Duration,
     /// The work of sharing points among the patches, counted as evaluations; and what that and
     /// the finding of basins added to each planned evaluation of the last round.
@@ -132,7 +141,7 @@ impl Work<'_> {
 }
 
 impl Check {
-    pub fn new(problem: &Problem, settings: &CheckSettings) -> Self {
+    pub fn new(problem: &Problem, settings: &CheckSettings, budget: Option<usize>) -> Self {
         Self {
             phase: Phase::Opening,
             atlas: Atlas::default(),
@@ -148,7 +157,12 @@ impl Check {
             finding: Finding::default(),
             is_first_good: false,
             is_done: false,
-            allowance: settings.allowance(&*problem.density),
+            allowance: settings
+                .allowance(&*problem.density)
+                .min(budget.unwrap_or(usize::MAX))
+                .max(1),
+            budget,
+            pool: None,
             used: 0,
             elapsed: Duration::ZERO,
             overhead: 0.0,
@@ -158,16 +172,18 @@ impl Check {
 
     /// One that was made before.
     pub fn restored(problem: &Problem, finding: Finding) -> Self {
-        Self { finding, is_done: true, ..Self::new(problem, &CheckSettings::default()) }
+        Self { finding, is_done: true, ..Self::new(problem, &CheckSettings::default(), None) }
     }
 
     /// Does the next phase, wholly or not at all.
     pub fn advance(&mut self, case: Case<'_>, interrupt: &Interrupt) -> Outcome<()> {
         let start = Instant::now();
         let CheckSettings { seconds, evaluations, .. } = *case.settings;
+        let spare =
+            self.budget.map(|budget| budget.saturating_sub(self.used + self.reserve(budget)));
         let meter = Arc::new(Meter::new(
             &case.problem.density,
-            evaluations.map(|most| most.saturating_sub(self.used)),
+            evaluations.map(|most| most.saturating_sub(self.used)).into_iter().chain(spare).min(),
             seconds.map(|most| start + Duration::from_secs_f64(most).saturating_sub(self.elapsed)),
             interrupt,
         ));
@@ -188,6 +204,14 @@ impl Check {
             Phase::Closing => next.close(work),
         };
         match outcome {
+            _ if meter.is_spent()
+                && spare.is_some()
+                && !matches!(self.phase, Phase::Opening | Phase::Closing) =>
+            {
+                // How much of it went depends on the threads.
+                self.used += spare.unwrap_or(0);
+                self.hurry();
+            }
             _ if meter.is_spent() => {
                 self.give_up(Doubt::OutOfBudget { unchecked: self.unchecked().to_owned() })
             }
@@ -242,8 +266,8 @@ impl Check {
 
     /// The share of the allowance that has been used.
     fn spent(&self, work: Work<'_>) -> f64 {
-        ((self.used + work.meter.used()) as f64 + self.overhead + work.overhead())
-            / self.allowance as f64
+        let overhead = if self.is_pinched() { 0.0 } else { self.overhead + work.overhead() };
+        ((self.used + work.meter.used()) as f64 + overhead) / self.allowance as f64
     }
 
     /// So much of the allowance, in evaluations.
@@ -262,6 +286,10 @@ impl Check {
 
     pub fn finding(&self) -> &Finding {
         &self.finding
+    }
+
+    pub fn pool(&self) -> Option<Arc<Draws>> {
+        self.pool.clone()
     }
 
     /// What it is doing now.

@@ -6,6 +6,7 @@ use super::atlas::Patch;
 use super::bennett::Balance;
 use super::paths::forward_count;
 use super::proposal::Proposal;
+use super::round::MAX_POOL;
 use super::site::{Origin, Sizes};
 use super::tails::heavy_tail;
 use super::walk::WalkPlan;
@@ -42,15 +43,30 @@ impl Check {
         self.lay_out(work)?;
         self.pilot(work)?;
 
+        if case.frugal.is_none() {
+            self.weigh_first(work)?;
+        }
+        let is_own_target = !self.modes.are_complete;
+        if is_own_target && case.settings.survey {
+            self.phase = Phase::Survey;
+            return Ok(());
+        }
+        self.finding.doubts.extend(is_own_target.then_some(Doubt::NotSurveyed));
+        self.after_survey(case, false);
+        Ok(())
+    }
+
+    fn weigh_first(&mut self, work: Work<'_>) -> Outcome<()> {
+        let case = work.case;
         // Where the sampler's weights are nearly equal, few paths give a precise answer.
         let is_easy = case.first.weighted.as_ref().is_some_and(|own| own.ess > 0.9);
         let (total, kept) = if is_easy { (FORWARD / 2, 4) } else { (FORWARD, 8) };
         let total = total.min(self.afford(0.02));
         let sizes = |share: f64| {
             let forward = ((share * total as f64) as usize).max(256);
-            Sizes::new(forward, WalkPlan::new(forward * kept / 32, 4, kept))
+            Some(Sizes::new(forward, WalkPlan::new(forward * kept / 32, 4, kept)))
         };
-        let sizes: Vec<Sizes> = self.allocation().into_iter().map(sizes).collect();
+        let sizes: Vec<Option<Sizes>> = self.allocation().into_iter().map(sizes).collect();
         self.weigh(work, &sizes, true, case.stream.named("opening"))?;
         self.finding.opinion = self.opinion();
         self.finding.is_reliable =
@@ -62,13 +78,6 @@ impl Check {
                 .as_ref()
                 .is_some_and(|opinion| !case.may_rescue || self.stands(case, opinion));
 
-        let is_own_target = !self.modes.are_complete;
-        if is_own_target && case.settings.survey {
-            self.phase = Phase::Survey;
-            return Ok(());
-        }
-        self.finding.doubts.extend(is_own_target.then_some(Doubt::NotSurveyed));
-        self.after_survey(case, false);
         Ok(())
     }
 
@@ -110,7 +119,8 @@ impl Check {
     fn lay_out(&mut self, work: Work<'_>) -> Outcome<()> {
         let Case { fitted, stream, .. } = work.case;
         let samples = fitted.diagnostics.by_mode(fitted.chains.samples());
-        let reference = match work.case.has_whole_fit {
+        let is_frugal = work.case.frugal.is_some();
+        let reference = match work.case.has_whole_fit || is_frugal {
             true => fitted.reference.clone(),
             false => Fit::new(&samples, FitSettings::default(), stream)?.finish(work.interrupt)?,
         };
@@ -136,10 +146,19 @@ impl Check {
                 .filter(|&component| homes[component] == Some(mode))
                 .map(|component| (mixture.components()[component].clone(), weights[component]))
                 .unzip();
-            let peak = self.modes.shapes.get(mode).filter(|peak| !spans(&draws, peak));
+            let peak = self.modes.shapes.get(mode).filter(|peak| {
+                !spans(&draws, peak) || (is_frugal && work.case.problem.own_draws.is_none())
+            });
             let (proposal, pool) = match peak {
                 Some(peak) => (Proposal::of_peak(peak), self.modes.starts[mode].clone()),
                 None if draws.is_empty() => continue,
+                None if is_frugal => {
+                    let draws = draws.thinned(MAX_POOL);
+                    (
+                        Proposal::fit(&draws, work.case.settings.warp, 1, stream, work.interrupt)?,
+                        draws,
+                    )
+                }
                 None if components.is_empty() => {
                     (Proposal::fit(&draws, false, 1, stream, work.interrupt)?, draws)
                 }
@@ -152,16 +171,16 @@ impl Check {
 
     /// Gives each patch a first mass, that of its mode by plain importance sampling.
     fn pilot(&mut self, work: Work<'_>) -> Outcome<()> {
-        const PATHS: usize = 128;
+        let count = if work.case.frugal.is_some() { 32 } else { 128 };
         let terrain = self.terrain(work);
         let paths = (0..self.sites.len()).into_par_iter().map(|patch| {
             let ends =
-                forward_count(terrain, patch, PATHS, work.case.stream.named("pilot").at(patch))?;
+                forward_count(terrain, patch, count, work.case.stream.named("pilot").at(patch))?;
             Ok(terrain.modes.assign(&ends.points)?.into_iter().zip(ends.log_weights).collect())
         });
         let mut by_mode = vec![Vec::new(); self.modes.count()];
         for (mode, log_weight) in paths.collect::<Outcome<Vec<Vec<_>>>>()?.concat() {
-            by_mode[usize::from(mode)].push(cleaned(log_weight) - (PATHS as f64).ln());
+            by_mode[usize::from(mode)].push(cleaned(log_weight) - (count as f64).ln());
         }
         // Keeping to a basin can take many evaluations at each step.
         let most_modes = if work.density.cost().operations < 4000 { MAX_CLIMBED } else { 4 };
@@ -172,7 +191,9 @@ impl Check {
             patch.log_mass = Some(log_masses[usize::from(mode)])
                 .filter(|mass| mass.is_finite())
                 .unwrap_or(log_z - 10.0);
-            let is_light = patch.log_mass < log_z + LIGHT.ln() && log_masses.len() <= most_modes;
+            let is_light = patch.log_mass < log_z + LIGHT.ln()
+                && log_masses.len() <= most_modes
+                && work.case.frugal.is_none();
             patch.basin = is_light.then_some(mode);
         }
         Ok(())

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::atlas::Patch;
+use super::atlas::{Bridge, Patch};
 use super::opening::LIGHT;
 use super::proposal::Proposal;
 use super::settings::sparse_operations;
@@ -28,39 +28,51 @@ const LAST_SURVEY: f64 = 0.5;
 const GOOD_FIT: f64 = 0.04;
 const POOR_FIT: f64 = 0.12;
 const MAX_COMPONENTS: usize = 128;
-const MAX_POOL: usize = 32_768;
+pub const MAX_POOL: usize = 32_768;
 
 impl Check {
     pub(super) fn go_round(&mut self, work: Work<'_>) -> Outcome<()> {
+        if !self.can_afford_round(work) {
+            self.phase = Phase::Closing;
+            return Ok(());
+        }
         let stream = work.case.stream.named("round").at(self.history.len());
-        let refits = self.sites.par_iter().zip(&self.atlas.patches).enumerate();
-        let refits = refits
-            .map(|(index, (site, patch))| refit(work, site, patch, stream.named("fit").at(index)));
-        self.atlas.patches = refits.collect::<Outcome<_>>()?;
-
+        self.refit(work, stream)?;
         let is_sparse = work.density.dim() > MANY_DIMENSIONS
             && self.atlas.patches.iter().all(|patch| !patch.proposal.warp.has_full_matrix());
         if is_sparse {
-            self.allowance = work.case.settings.allowance_at(sparse_operations(&**work.density));
+            self.allowance = work
+                .case
+                .settings
+                .allowance_at(sparse_operations(&**work.density))
+                .min(self.budget.unwrap_or(usize::MAX));
         }
-        let sizes = self.round_sizes(work.density.dim());
+        let is_frugal = work.case.frugal.is_some();
+        let sizes =
+            if is_frugal { self.frugal_round(work) } else { self.round_sizes(work.density.dim()) };
         self.weigh(work, &sizes, false, stream)?;
-        let planned = |(sizes, patch): (&Sizes, &Patch)| {
-            sizes.forward
-                + sizes.walk.chains * (sizes.walk.warmup + sizes.walk.kept) * (1 + patch.leaps())
+        let planned = |(sizes, patch): (&Option<Sizes>, &Patch)| {
+            let Sizes { forward, walk, .. } = (*sizes)?;
+            Some(forward + walk.chains * (walk.warmup + walk.kept) * (1 + patch.leaps()))
         };
-        let planned: usize = sizes.iter().zip(&self.atlas.patches).map(planned).sum();
+        let planned =
+            sizes.iter().zip(&self.atlas.patches).filter_map(planned).sum::<usize>().max(1);
         self.overhead_ratio =
             ((work.overhead() + work.meter.used() as f64) / planned as f64 - 1.0).max(0.0);
         let shares = self.atlas.shares();
         let mut divergence = 0.0;
-        for ((site, patch), share) in self.sites.iter_mut().zip(&mut self.atlas.patches).zip(shares)
+        for ((site, patch), (share, sizes)) in
+            self.sites.iter_mut().zip(&mut self.atlas.patches).zip(shares.into_iter().zip(sizes))
         {
             let Some(weighing) = &site.weighing else { continue };
             divergence += share * weighing.balance.divergence().min(50.0);
+            if sizes.is_none() {
+                continue;
+            }
             patch.step = weighing.walk.step;
             patch.basin = patch.basin.filter(|_| share < 10.0 * LIGHT);
             site.age += 1;
+            site.has_new_draws = true;
             site.has_strays = false;
             // Old draws stay if the new ones are few, or if a fit is poor for want of draws.
             let mut pool = weighing.walk.draws.clone();
@@ -89,15 +101,29 @@ impl Check {
             has_found_mass = self.admit(work, false)?;
         }
         let can_go_round = self.spent(work) < LAST_ROUND && self.history.len() < MAX_ROUNDS;
-        let is_settled = !has_found_mass && self.is_settled();
-        let wants_survey =
-            self.has_news && self.surveys < MAX_SURVEYS && self.spent(work) < LAST_SURVEY;
+        let is_fair = work.case.frugal.is_some_and(|frugal| self.has_fair_fits(work, frugal));
+        let is_settled = !has_found_mass && (is_fair || self.is_settled());
+        let is_due =
+            if self.is_unvouched(work) { self.can_survey_more(work) } else { self.has_news };
+        let wants_survey = is_due && self.surveys < MAX_SURVEYS && self.spent(work) < LAST_SURVEY;
         // The next survey need not wait for fits that are slow to settle.
         if wants_survey && (is_settled || self.history.len() >= 4 * self.surveys) {
             self.phase = Phase::Survey;
         } else if is_settled || !can_go_round {
             self.after_rounds();
         }
+        Ok(())
+    }
+
+    /// A patch with a bridge keeps the fit that the bridge was built on.
+    pub(super) fn refit(&mut self, work: Work<'_>, stream: Stream) -> Outcome<()> {
+        let refits = self.sites.par_iter().zip(&self.atlas.patches).enumerate();
+        let refits = refits.map(|(index, (site, patch))| match patch.bridge {
+            Bridge::Direct => refit(work, site, patch, stream.named("fit").at(index)),
+            _ => Ok(patch.clone()),
+        });
+        self.atlas.patches = refits.collect::<Outcome<_>>()?;
+        self.sites.iter_mut().for_each(|site| site.has_new_draws = false);
         Ok(())
     }
 
@@ -123,7 +149,7 @@ impl Check {
             && (now[2] < POOR_FIT || (now[2] > 0.85 * before[2] && self.history.len() > 2))
     }
 
-    fn round_sizes(&self, dim: usize) -> Vec<Sizes> {
+    fn round_sizes(&self, dim: usize) -> Vec<Option<Sizes>> {
         let leaps = self.atlas.patches.iter().zip(self.allocation());
         let each: f64 =
             leaps.map(|(patch, share)| share * (1.0 + 1.5 * (1 + patch.leaps()) as f64)).sum();
@@ -135,7 +161,7 @@ impl Check {
         let sizes = |(site, share): (&Site, f64)| {
             let draws = ((share * total) as usize).max(256);
             let warmup = if site.age == 0 { 12 } else { 8 };
-            Sizes::new(draws, WalkPlan::new(draws, warmup, if draws < 512 { 8 } else { 16 }))
+            Some(Sizes::new(draws, WalkPlan::new(draws, warmup, if draws < 512 { 8 } else { 16 })))
         };
         self.sites.iter().zip(self.allocation()).map(sizes).collect()
     }
@@ -147,10 +173,12 @@ fn refit(work: Work<'_>, site: &Site, patch: &Patch, stream: Stream) -> Outcome<
     let dim = site.pool.dim();
     let is_good =
         balance.divergence() < GOOD_FIT + 0.05 * f64::from(site.age > 0) && !balance.has_heavy_tail;
-    if (is_good && !site.has_strays)
-        || site.pool.len() < 8 * dim + 32
-        || !balance.log_mass.is_finite()
-    {
+    let stays = if work.case.frugal.is_some() {
+        site.is_fair() || !(site.has_new_draws || site.has_strays)
+    } else {
+        is_good && !site.has_strays
+    };
+    if stays || site.pool.len() < 8 * dim + 32 || !balance.log_mass.is_finite() {
         let mut patch = patch.clone();
         patch.proposal = patch.proposal.defended();
         return Ok(patch);

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::atlas::{Bridge, Patch};
 use super::bennett::{Balance, Side};
+use super::frugal::CREDIT;
 use super::paths::{backward, forward_count};
 use super::walk::{Walk, WalkPlan};
 use super::{Check, Work};
@@ -36,6 +37,8 @@ pub struct Site {
     pub pool: Arc<Points>,
     /// Whether stray particles have joined them.
     pub has_strays: bool,
+    /// Whether a round has changed them since the last fit.
+    pub has_new_draws: bool,
     /// How many rounds have weighed it.
     pub age: usize,
     pub weighing: Option<Arc<Weighing>>,
@@ -46,6 +49,8 @@ pub struct Weighing {
     pub walk: Walk,
     /// The few points of either side that the proposal covers worst.
     pub outliers: Points,
+    /// In a frugal run's last weighing: the points of both sides, whose weights sum to the mass.
+    pub samples: Option<Draws>,
 }
 
 impl Site {
@@ -80,6 +85,7 @@ impl Check {
             origin,
             pool: Arc::new(pool),
             has_strays: false,
+            has_new_draws: false,
             age: 0,
             weighing: None,
         });
@@ -92,16 +98,18 @@ impl Check {
     }
 
     /// Weighs every patch from both sides, and gives it that mass. Only if `by_mode` is the mass
-    /// divided among the modes, which can take many evaluations.
+    /// divided among the modes, which can take many evaluations. A patch without `sizes` keeps
+    /// its last weighing.
     pub(super) fn weigh(
         &mut self,
         work: Work<'_>,
-        sizes: &[Sizes],
+        sizes: &[Option<Sizes>],
         by_mode: bool,
         stream: Stream,
     ) -> Outcome<()> {
         let terrain = self.terrain(work);
-        let weigh = |(index, (site, sizes)): (usize, (&Site, &Sizes))| {
+        let weigh = |(index, (site, sizes)): (usize, (&Site, &Option<Sizes>))| {
+            let Some(sizes) = sizes else { return Ok(None) };
             let stream = stream.at(index);
             let ahead = forward_count(terrain, index, sizes.forward, stream.named("forward"))?;
             let mut seeds = site.pool.thinned(sizes.walk.chains);
@@ -115,20 +123,28 @@ impl Check {
                 true => terrain.modes.assign(points),
                 false => Ok(Vec::new()),
             };
-            let balance = Balance::new(
+            let is_last = by_mode && work.case.frugal.is_some();
+            let balance = Balance::discounted(
                 Side { log_weights: &ahead.log_weights, modes: &modes(&ahead.points, usize::MAX)? },
                 Side { log_weights: &behind, modes: &modes(&walk.draws, behind.len())? },
+                if is_last { CREDIT } else { 1.0 },
             );
             let floor = balance.log_mass + 4.0;
             let mut outliers = highest(&ahead.points, &ahead.log_weights, floor);
             outliers.extend(&highest(&walk.draws, &walk.log_weights, floor));
-            Ok(Arc::new(Weighing { balance, walk, outliers }))
+            let samples = is_last.then(|| {
+                let mut points = ahead.points;
+                points.extend(&walk.draws.select(0..behind.len()));
+                Draws { points, log_weights: balance.log_parts(&ahead.log_weights, &behind) }
+            });
+            Ok(Some(Arc::new(Weighing { balance, walk, outliers, samples })))
         };
         let weighings: Outcome<Vec<_>> =
             self.sites.par_iter().zip(sizes).enumerate().map(weigh).collect();
         for ((site, patch), weighing) in
             self.sites.iter_mut().zip(&mut self.atlas.patches).zip(weighings?)
         {
+            let Some(weighing) = weighing else { continue };
             if weighing.balance.log_mass.is_finite() {
                 patch.log_mass = weighing.balance.log_mass;
             } else {

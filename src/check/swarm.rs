@@ -16,6 +16,8 @@ use crate::mcmc::{State, evaluate_states};
 /// point far away, and the move stays exact.
 const MAX_KICK: f64 = 4.0;
 const ACCEPTANCE: f64 = 0.75;
+/// The same, without the target's gradient.
+const BLIND_ACCEPTANCE: f64 = 0.4;
 
 #[derive(Clone)]
 pub struct Spot {
@@ -228,9 +230,25 @@ impl<'a> Swarm<'a> {
     }
 
     /// One move of HMC. Each batch's step is then tuned, by `gain` times its excess of acceptance.
+    ///
+    /// Where the target has no gradient, the proposal's stands in, and each leapfrog step is a move
+    /// of its own. That is close to preconditioned Crank–Nicolson (Cotter et al., 2013).
     pub fn glide(&mut self, beta: f64, gain: f64) -> Outcome<()> {
-        // Where the target has no gradient, the proposal's stands in.
-        let pull = if self.terrain.density.cost().has_gradient { beta } else { 0.0 };
+        let leaps = self.patch.leaps();
+        if self.terrain.density.cost().has_gradient {
+            return self.fly(beta, beta, leaps, [gain, ACCEPTANCE]);
+        }
+        (0..leaps).try_for_each(|_| self.fly(beta, 0.0, 1, [gain / 2.0, BLIND_ACCEPTANCE]))
+    }
+
+    /// The target gives the share `pull` of the force.
+    fn fly(
+        &mut self,
+        beta: f64,
+        pull: f64,
+        leaps: usize,
+        [gain, acceptance]: [f64; 2],
+    ) -> Outcome<()> {
         let ease = (beta + (1.0 - beta) / self.stiffness).sqrt().recip();
         let mut flights = Vec::with_capacity(self.spots.len());
         for (nth, (spot, trial)) in self.spots.iter().zip(&mut self.trials).enumerate() {
@@ -243,7 +261,7 @@ impl<'a> Swarm<'a> {
             trial.z.copy_from_slice(&spot.z);
             flights.push((momentum, step, energy, uniforms.pack(1)));
         }
-        let leaps = self.patch.leaps();
+
         for leap in 1..=leaps {
             vectorized!(
                 for (trial, (momentum, step, ..)) in self.trials.iter_mut().zip(&flights) {
@@ -276,7 +294,7 @@ impl<'a> Swarm<'a> {
                 spot.take_where(log_ratio - uniform.ln(), trial);
                 log_ratio.exp().map(|ratio| ratio.min(1.0)).sum() / PACK as f64
             });
-            self.steps[nth] = (self.steps[nth] * (gain * (chance - ACCEPTANCE)).exp()).min(1.5);
+            self.steps[nth] = (self.steps[nth] * (gain * (chance - acceptance)).exp()).min(1.5);
         }
         Ok(())
     }

@@ -17,6 +17,8 @@ pub struct WalkPlan {
     /// Steps that are thrown away while the step size adapts, and steps that are kept.
     pub warmup: usize,
     pub kept: usize,
+    /// Every step has a jump, and one in so many has a glide too.
+    pub spacing: usize,
 }
 
 /// Draw `i` of chain `c` is number `i × chains + c`.
@@ -32,7 +34,7 @@ pub struct Walk {
 impl WalkPlan {
     /// With about so many `draws` in all.
     pub fn new(draws: usize, warmup: usize, kept: usize) -> Self {
-        Self { chains: draws.div_ceil(kept).next_multiple_of(GROUPS), warmup, kept }
+        Self { chains: draws.div_ceil(kept).next_multiple_of(GROUPS), warmup, kept, spacing: 1 }
     }
 }
 
@@ -56,7 +58,9 @@ impl Walk {
             for step in 0..plan.warmup + plan.kept {
                 swarm.jump()?;
                 let left = plan.warmup.saturating_sub(step) as f64;
-                swarm.glide(1.0, 2.0 * left / plan.warmup as f64)?;
+                if step % plan.spacing == 0 {
+                    swarm.glide(1.0, 2.0 * left / plan.warmup as f64)?;
+                }
                 for (course, spot) in courses.iter_mut().zip(&swarm.spots).filter(|_| left == 0.0) {
                     course.0.extend_from_slice(spot.position());
                     course.1.push(spot.log_ratio() + spot.log_share());

@@ -131,6 +131,10 @@ impl Output {
         });
         drop(progress);
         let run = outcome?;
+        // A frugal run may not have afforded them all.
+        if run.samples.modes.len() < rows {
+            files = self.open_files(&space.columns(), run.samples.modes.len(), None)?;
+        }
         let mut report = Report::new(&run);
         if self.scores {
             let no_interrupt = Interrupt::default();

@@ -6,8 +6,12 @@ use super::{LessonArguments, ScreenshotArguments, Shared};
 use crate::app::{self, Document, Launch, Page, Screenshot, WHOLE};
 use crate::error::Error;
 use crate::lesson::Lesson;
+use crate::saved::{SavedResult, is_saved_result};
 
 pub fn open(source: Option<&Path>, lesson: &LessonArguments, shared: &Shared) -> Result<(), Error> {
+    if let Some(file) = source.filter(|path| is_saved_result(path)) {
+        return app::open(looking_at(file, lesson, shared)?);
+    }
     if let Some(file) = source.filter(|path| path.is_file() && Lesson::is_in(path)) {
         return app::open(launch(
             None,
@@ -32,6 +36,13 @@ pub fn screenshot(arguments: &ScreenshotArguments, shared: &Shared) -> Result<()
         lesson,
     } = arguments;
     let screenshot = Screenshot::new(out.clone(), view, *size, *light, plot.clone())?;
+    if is_saved_result(&given.preset) {
+        return app::open(Launch {
+            screenshot: Some(screenshot),
+            is_still: true,
+            ..looking_at(&given.preset, lesson, shared)?
+        });
+    }
     let mut document = Document::open(&given.preset)?;
     let preset = given.load()?;
     if preset != document.preset {
@@ -76,6 +87,12 @@ pub fn handout(source: &Path, out: &Path, shared: &Shared) -> Result<(), Error> 
         launch(None, &LessonArguments { lesson: None, step: 1 }, shared)?,
         out,
     )
+}
+
+/// A damaged file is refused before any window opens.
+fn looking_at(file: &Path, lesson: &LessonArguments, shared: &Shared) -> Result<Launch, Error> {
+    SavedResult::read(file)?;
+    Ok(Launch { result: Some(file.to_owned()), ..launch(None, lesson, shared)? })
 }
 
 fn launch(

@@ -28,6 +28,9 @@ pub struct Probe<'a> {
     interrupt: &'a Interrupt,
     /// The first batch that got an answer.
     answered: OnceCell<Vec<Pack>>,
+    /// The points that it has been asked about, and the count at which climbs are to stop.
+    used: Cell<usize>,
+    limit: Cell<usize>,
     failures: Cell<usize>,
     first_failure: OnceCell<Halt>,
     /// Why the density fails even where it once answered, or has never answered at all.
@@ -42,6 +45,8 @@ impl<'a> Probe<'a> {
             circles: &[],
             interrupt,
             answered: OnceCell::new(),
+            used: Cell::new(0),
+            limit: Cell::new(usize::MAX),
             failures: Cell::new(0),
             first_failure: OnceCell::new(),
             broken: OnceCell::new(),
@@ -56,6 +61,16 @@ impl<'a> Probe<'a> {
     /// Whether to go on. Nothing that was probed can be believed until this has passed.
     pub fn check(&self) -> Outcome<()> {
         self.broken.get().map_or_else(|| self.interrupt.check(), |halt| Err(halt.clone()))
+    }
+
+    /// Lets climbs go on for so many more evaluations.
+    pub fn allow(&self, evaluations: usize) {
+        self.limit.set(self.used.get().saturating_add(evaluations));
+    }
+
+    /// What is left of those.
+    pub fn left(&self) -> usize {
+        self.limit.get().saturating_sub(self.used.get())
     }
 
     /// How many requests have failed.
@@ -79,6 +94,7 @@ impl<'a> Probe<'a> {
 
     fn ask(&self, request: Request<'_>) -> bool {
         let points = request.points;
+        self.used.set(self.used.get() + request.count);
         let scratch = &mut self.scratch.borrow_mut();
         let Err(halt) = self.density.evaluate(request, scratch) else {
             if let Some(batch) = points.get(..self.density.dim()) {

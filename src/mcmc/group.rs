@@ -14,7 +14,7 @@ use super::preconditioner::Preconditioner;
 use super::step_size::StepSize;
 use crate::density::Density;
 use crate::halt::{Halt, Outcome};
-use crate::math::lanes::{PACK, Pack};
+use crate::math::lanes::{PACK, Pack, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 
@@ -30,8 +30,11 @@ const FIRST_STEP: f64 = 1e-3;
 pub struct Group {
     chains: usize,
     batches: Vec<Walker>,
-    pub shape: Preconditioner,
+    shape: Preconditioner,
     learns_shape: bool,
+    /// For a guided walk: the Gaussian's centre, and the inverse of its `shape`.
+    guide: Option<(Vec<f64>, Preconditioner)>,
+    is_guided: bool,
     step_size: StepSize,
     /// Each batch's sizes in the present step.
     sizes: Vec<Pack>,
@@ -77,6 +80,8 @@ impl Group {
             batches: positions.batches().enumerate().map(batch).collect(),
             shape: Preconditioner::identity(dim),
             learns_shape: config.precondition,
+            guide: None,
+            is_guided: config.kernel == Kernel::Guided,
             step_size: StepSize::new(FIRST_STEP),
             sizes: Vec::new(),
             tuning_age: 0,
@@ -126,6 +131,27 @@ impl Group {
     fn evaluate_states(&mut self, density: &dyn Density, kernel: Kernel) -> Outcome<()> {
         let states = self.batches.iter_mut().map(|walker| &mut walker.state);
         evaluate_states(density, states, kernel == Kernel::Mala, &mut Vec::new())
+    }
+
+    pub fn reshape(&mut self, shape: Preconditioner, centre: &[f64]) {
+        self.guide = self.is_guided.then(|| Some((centre.to_vec(), shape.inverse()?))).flatten();
+        self.shape = shape;
+        self.steer(|walker| &mut walker.state);
+    }
+
+    /// Gives the states the guide's gradient. Any function of the position keeps the step exact.
+    fn steer(&mut self, pick: fn(&mut Walker) -> &mut State) {
+        let Some((centre, inverse)) = &self.guide else { return };
+        let mut white = vec![Pack::ZERO; centre.len()];
+        for State { position, gradient, .. } in self.batches.iter_mut().map(pick) {
+            vectorized!({
+                for ((slope, &at), &centre) in gradient.iter_mut().zip(&*position).zip(centre) {
+                    *slope = -at + centre;
+                }
+                inverse.push_forward(&mut white, gradient);
+                inverse.pull_back(gradient, &white);
+            });
+        }
     }
 
     fn log_densities(&self) -> impl Iterator<Item = f64> {
@@ -194,6 +220,7 @@ impl Group {
 
     /// Accepts or rejects the proposals, and then tunes or keeps a draw.
     fn decide(&mut self, step: usize, config: &ChainConfig) {
+        self.steer(|walker| &mut walker.proposal);
         let mut total = 0.0;
         for (index, (walker, &size)) in self.batches.iter_mut().zip(&self.sizes).enumerate() {
             let chances = walker.decide(size, &self.shape);
@@ -229,8 +256,10 @@ impl Group {
         let dim = self.window_draws.dim();
         // Draws a few steps apart, up to the window's end, and no more than an estimate needs.
         let spacing = (end / 100).max(2);
-        let wanted =
-            (8 * dim.min(super::preconditioner::MAX_DENSE_DIM / 2)).max(512).div_ceil(self.chains);
+        let each = if self.is_guided { 128 } else { 8 };
+        let wanted = (each * dim.min(super::preconditioner::MAX_DENSE_DIM / 2))
+            .max(512)
+            .div_ceil(self.chains);
         if (end - step).is_multiple_of(spacing)
             && (end - step) / spacing < wanted
             && 2 * step >= ends[0]
@@ -243,13 +272,16 @@ impl Group {
         }
         if step == end {
             let draws = std::mem::replace(&mut self.window_draws, Points::new(dim));
-            let gradients = std::mem::replace(&mut self.window_gradients, Points::new(dim));
+            let mut gradients = std::mem::replace(&mut self.window_gradients, Points::new(dim));
+            if self.is_guided {
+                gradients.packs_mut().fill(Pack::ZERO);
+            }
             if let Some(shape) =
                 (draws.len() >= 8).then(|| Preconditioner::estimate(&draws, &gradients)).flatten()
             {
                 // A curved mode is stiffer than its shape says, and its gradients show by how much.
                 let stiffness = shape.stiffness(&gradients).max(1.0);
-                self.shape = shape;
+                self.reshape(shape, &draws.moments().0);
                 self.step_size.log = -(dim as f64).ln() / 6.0 - stiffness.ln();
                 self.tuning_age = 0;
             }

@@ -17,6 +17,8 @@ choice! {
         Mala = "MALA",
         /// Random-walk Metropolis-Hastings.
         Rwmh = "Random walk",
+        /// MALA with the gradient of a Gaussian that resembles the mode, in place of the density's.
+        Guided = "Guided walk (ours)",
     }
 }
 

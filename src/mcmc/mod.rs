@@ -25,7 +25,7 @@ use serde::{Deserialize, Serialize};
 pub use self::ensemble::{Mala, Path, evaluate};
 pub use self::exchange::exchange;
 use self::group::Group;
-pub use self::import::Files;
+pub use self::import::{Files, OwnDraws};
 pub use self::kernel::{Kernel, State, Walker, evaluate_states};
 pub use self::local::LocalChains;
 pub use self::population::{Resampling, resample, reweigh, shift};
@@ -85,7 +85,7 @@ pub struct McmcSettings {
 
 impl Settings for McmcSettings {
     fn describe(&mut self, form: &mut dyn Form) {
-        let help = "MALA follows the gradient. Random walk (RWMH) is chosen where the gradient is 0 everywhere.";
+        let help = "MALA follows the gradient. Random walk (RWMH) is chosen where the gradient is 0 everywhere, and the guided walk where there is none.";
         form.optional(Field::new("kernel", "Kernel", help).choice::<Kernel>(), &mut self.kernel);
         let help = "Chains started in each mode. A stuck chain never leaves, so these counts, not the target, set MCMC's weights.";
         form.optional(
@@ -144,6 +144,7 @@ impl ChainConfig {
         let modes = starts.len();
         let kernel = match settings.kernel {
             Some(kernel) => kernel,
+            None if !density.cost().has_gradient => Kernel::Guided,
             // With no gradient MALA is a random walk anyway, so it is the safe guess.
             None => match attempt(density, || has_gradient(density, starts))? {
                 Some(false) => Kernel::Rwmh,
@@ -162,13 +163,16 @@ impl ChainConfig {
         let (thin, acceptance) = match kernel {
             Kernel::Mala => ((2.0 * (dim as f64).cbrt()).ceil() as usize, 0.6),
             Kernel::Rwmh => ((4 * dim).min(256), 0.3),
+            Kernel::Guided => ((4 + dim / 2).min(64), 0.4),
         };
         Ok(Self {
             kernel,
             leaps: 1,
             chains_per_mode,
             draws: samples.div_ceil(modes * chains_per_mode),
-            warmup: settings.warmup.unwrap_or(300 + 20 * thin),
+            warmup: settings
+                .warmup
+                .unwrap_or(300 + thin * if kernel == Kernel::Guided { 80 } else { 20 }),
             // In few dimensions steps are cheap.
             thin: settings.thin.unwrap_or(if density.cost().is_slow {
                 thin
@@ -231,7 +235,7 @@ impl Chains {
     pub fn shaped(mut self, peaks: &[Peak]) -> Self {
         for (group, peak) in self.groups.iter_mut().zip(peaks).filter(|_| self.config.precondition)
         {
-            group.shape = Preconditioner::of(&peak.widths, &peak.shape);
+            group.reshape(Preconditioner::of(&peak.widths, &peak.shape), &peak.position);
         }
         self
     }

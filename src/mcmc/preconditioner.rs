@@ -38,6 +38,18 @@ impl Preconditioner {
         Self::Dense(matrix.transpose().as_slice().to_vec(), matrix.as_slice().to_vec())
     }
 
+    pub fn inverse(&self) -> Option<Self> {
+        match self {
+            Self::Diagonal(scales) => {
+                Some(Self::Diagonal(scales.iter().map(|scale| scale.recip()).collect()))
+            }
+            Self::Dense(matrix, _) => {
+                let dim = matrix.len().isqrt();
+                DMatrix::from_row_slice(dim, dim, matrix).try_inverse().as_ref().map(Self::dense)
+            }
+        }
+    }
+
     /// output = L input
     #[inline(always)]
     pub fn push_forward(&self, output: &mut [Pack], input: &[Pack]) {

@@ -28,6 +28,9 @@ pub fn mismatch(
     samples: &ReferenceSamples,
     interrupt: &Interrupt,
 ) -> Outcome<Option<usize>> {
+    if !density.cost().has_gradient {
+        return Ok(None);
+    }
     let points = samples.points.thinned(MAX_DRAWS);
     let slopes = density.gradients(&points)?;
     if slopes.batch(0).iter().all(|pack| pack.0 == [0.0; PACK]) {

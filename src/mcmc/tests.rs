@@ -60,8 +60,8 @@ fn one_start() -> [Points; 1] {
 }
 
 #[test]
-fn both_kernels_have_the_right_moments_on_a_skewed_target_at_a_large_step() {
-    for kernel in [Kernel::Mala, Kernel::Rwmh] {
+fn all_kernels_have_the_right_moments_on_a_skewed_target_at_a_large_step() {
+    for kernel in [Kernel::Mala, Kernel::Rwmh, Kernel::Guided] {
         let settings = McmcSettings {
             kernel: Some(kernel),
             acceptance: Some(0.3),
@@ -162,4 +162,21 @@ fn chains_continue_only_on_a_similar_target() {
             && !continues("Phi4(dim: 31)")
             && !continues("TwoModes(dim: 32)")
     );
+}
+
+#[test]
+fn in_thirty_dimensions_a_guided_walk_is_worth_several_random_ones() {
+    let target = target(r#"Formula(dim: 30, log_density: "sum(i, 0, 29, 2 * x[i] - exp(x[i]))")"#);
+    let [guided, random] = [Kernel::Guided, Kernel::Rwmh].map(|kernel| {
+        let settings = McmcSettings {
+            kernel: Some(kernel),
+            samples: Some(16_384),
+            warmup: Some(2000),
+            thin: Some(20),
+            ..Default::default()
+        };
+        let chains = finished(target.density.clone(), &target.modes.starts, &settings);
+        assert_mean(chains.samples(), 0.422_784_335, |x| x[7])
+    });
+    assert!(guided > 2.0 * random, "{guided} against {random}");
 }

@@ -10,8 +10,9 @@ use crate::sampler::Sampler;
 use crate::truth::GroundTruth;
 use crate::verdict::has_fault;
 
-/// A saved run brings its check along, and the runs of a race share one.
-pub fn start(setup: &Setup, problem: &Problem) -> Outcome<Check> {
+/// A saved run brings its check along, and the runs of a race share one. The earlier stages
+/// have `spent` so many evaluations.
+pub fn start(setup: &Setup, problem: &Problem, spent: usize) -> Outcome<Check> {
     let finding = match (&setup.race, &setup.origin) {
         (Some(race), _) => Some(race.finding.clone()),
         (None, Origin::Saved(saved)) if saved.preset.check == setup.preset.check => {
@@ -20,7 +21,16 @@ pub fn start(setup: &Setup, problem: &Problem) -> Outcome<Check> {
         _ => None,
     };
     Ok(finding.map_or_else(
-        || Check::new(problem, &setup.preset.check),
+        || {
+            Check::new(
+                problem,
+                &setup.preset.check,
+                setup
+                    .preset
+                    .frugal
+                    .and_then(|own| Some(own.max_evaluations?.saturating_sub(spent))),
+            )
+        },
         |finding| Check::restored(problem, finding),
     ))
 }
@@ -43,6 +53,8 @@ pub fn case<'a>(
         has_fault: has_fault(first, &sampler.properties()),
         settings: &setup.preset.check,
         may_rescue: setup.may_rescue(),
+        frugal: setup.preset.frugal,
+        samples: setup.preset.samples,
         stream: setup.stream("check"),
     }
 }
@@ -61,10 +73,10 @@ impl Extended {
         finding: &Finding,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        if finding.added.is_empty() {
+        if finding.added.is_empty() && !problem.density.cost().is_frugal {
             return Ok(Self { problem: Arc::clone(problem), truth: Arc::clone(truth) });
         }
-        let modes = problem.modes.extended(&finding.added);
+        let modes = finding.modes(&problem.modes);
         Ok(Self {
             truth: Arc::new(GroundTruth::new(&built.target, &modes, interrupt)?),
             problem: Arc::new(Problem { modes, ..Problem::clone(problem) }),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::{FinalSamples, FittedReference, Problem, Setup};
 use crate::check::{Finding, Opinion};
@@ -42,7 +42,7 @@ pub struct Conclusion {
 }
 
 /// What is unknown is `None`.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ModeEstimate {
     /// In the user's coordinates: its peak or, for a built-in family, a point in it.
     pub location: Vec<f64>,
@@ -75,14 +75,16 @@ pub struct Grounds<'a> {
     pub samples: &'a FinalSamples,
     pub first: &'a Estimate,
     pub finding: &'a Finding,
-    /// Where the check gives the answer: the problem with the modes that it added, and its samples.
-    pub rescued: Option<(&'a Problem, &'a FinalSamples)>,
+    /// Where the check gives the answer: the problem with the modes that it added, its samples, and
+    /// how many of those share a path.
+    pub rescued: Option<(&'a Problem, &'a FinalSamples, f64)>,
 }
 
 impl Conclusion {
     pub fn new(setup: &Setup, grounds: Grounds<'_>) -> Outcome<Self> {
         let Grounds { fitted, sampler, first, finding, .. } = grounds;
-        let (problem, samples) = grounds.rescued.unwrap_or((grounds.problem, grounds.samples));
+        let (problem, samples, _) =
+            grounds.rescued.unwrap_or((grounds.problem, grounds.samples, 1.0));
         let Problem { modes, space, .. } = problem;
         let properties = sampler.properties();
         let mut samples = samples.clone();
@@ -90,15 +92,15 @@ impl Conclusion {
         estimate.raw.resize(modes.count(), 0.0);
 
         let (opinion, estimator) = best_opinion(setup, grounds);
-        let repeats = finding
-            .rescue
-            .as_ref()
-            .filter(|_| grounds.rescued.is_some())
-            .map(|rescue| rescue.mean_repeats());
+        let repeats = grounds.rescued.map(|(.., repeats)| repeats);
         if let Some(opinion) = &opinion {
             samples.rescale(opinion.log_z, &opinion.log_weights);
             let exported = Estimate::new(&samples.log_weights, &samples.modes, modes.count());
             estimate.invalid = exported.invalid;
+            // A frugal run has no other samples to speak of.
+            if setup.preset.frugal.is_some() {
+                estimate = exported.clone();
+            }
             estimate.weighted = exported.weighted.map(|exported| Weighted {
                 mode_weights: opinion.weights(),
                 stderr: opinion.stderr(),

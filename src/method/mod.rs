@@ -74,15 +74,17 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
     let round = training.resamples;
     let blocks = training.sampler.properties().blocks_at_once;
     let sampling = driver.until_done(Stage::Sampling, &mut results.sampling,
-        || Ok(Sampling::new(setup, problem, blocks, round)),
+        || Ok(Sampling::new(setup, problem, setup.first_samples(), blocks, round)),
         |sampling, hooks| sampling.advance(|stream, blocks, interrupt| training.sampler.draw(stream, blocks, interrupt), problem, hooks))?;
     let (sampler, samples) = (&*training.sampler, &sampling.samples);
     let first = driver.once(Stage::Sampling, &mut results.first_estimate,
         |_| Ok(Estimate::under(sampler.properties().weighting, &samples.log_weights, &samples.modes, problem.modes.count())))?;
 
-    let finding = driver.until_done(Stage::Check, &mut results.check,
-        || checking::start(setup, problem),
-        |check, hooks| check.advance(checking::case(setup, problem, fitted, sampler, first), &hooks.interrupt))?.finding();
+    let spent = driver.ledger.evaluations[..Stage::Check as usize].iter().map(|own| own.total).sum();
+    let check = &*driver.until_done(Stage::Check, &mut results.check,
+        || checking::start(setup, problem, spent),
+        |check, hooks| check.advance(checking::case(setup, problem, fitted, sampler, first), &hooks.interrupt))?;
+    let finding = check.finding();
     let mut grounds = Grounds { problem, fitted, sampler, samples, first, finding, rescued: None };
     let (mut problem, mut truth) = (problem, truth);
     if let Some(rescue) = finding.rescue.as_ref().filter(|_| setup.may_rescue()) {
@@ -90,11 +92,11 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
             |interrupt| Extended::new(built, problem, truth, finding, interrupt))?;
         (problem, truth) = (&extended.problem, &extended.truth);
         let atlas = driver.once(Stage::Check, &mut results.atlas,
-            |_| Ok(AtlasSampler::new(rescue.clone(), Arc::clone(&problem.density), setup.preset.samples, sampling.stream().named("atlas"))))?;
+            |_| Ok(AtlasSampler::new(rescue.clone(), Arc::clone(&problem.density), setup.preset.samples, sampling.stream().named("atlas")).or_pool(check.pool())))?;
         let rescued = driver.until_done(Stage::Check, &mut results.rescued,
-            || Ok(Sampling::new(setup, problem, None, round)),
+            || Ok(Sampling::new(setup, problem, atlas.count(), None, round)),
             |sampling, hooks| sampling.advance(|_, blocks, interrupt| atlas.draw(&problem.modes, blocks, interrupt), problem, hooks))?;
-        grounds.rescued = Some((problem, &rescued.samples));
+        grounds.rescued = Some((problem, &rescued.samples, atlas.mean_repeats()));
     }
     let conclusion = driver.once(Stage::Check, &mut results.conclusion,
         |_| Conclusion::new(setup, grounds).map(Arc::new))?;

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::Setup;
-use crate::density::{Counter, Density};
-use crate::halt::{Interrupt, Outcome};
+use crate::density::{Counter, Density, Meter};
+use crate::halt::{Halt, Interrupt, Outcome};
 use crate::io::FileStore;
+use crate::math::points::Points;
 use crate::math::random::Stream;
-use crate::mcmc::ReferenceSamples;
+use crate::mcmc::{OwnDraws, ReferenceSamples};
 use crate::modes::Modes;
 use crate::target::{
     BuildContext, Derived, DrawingHints, HeldOut, Observed, Priors, Space, Target,
@@ -25,10 +26,13 @@ impl BuiltTarget {
         let resources = &setup.resources;
         let files = FileStore::holding(&resources.attachments);
         let context = BuildContext { files: &files, permit: resources.permit.as_ref(), interrupt };
-        let target = match &resources.density {
+        let mut target = match &resources.density {
             Some(density) => density.target()?,
             None => setup.preset.target.get().build(&context)?,
         };
+        if let Some(frugal) = setup.preset.frugal {
+            target.density = frugal.mark(target.density);
+        }
         Ok(Arc::new(Self { target, files }))
     }
 }
@@ -42,6 +46,7 @@ pub struct Problem {
     pub own_draws: Option<Arc<ReferenceSamples>>,
     pub held_out: Option<Arc<HeldOut>>,
     pub priors: Option<Arc<Priors>>,
+    pub prior_draws: Option<Arc<Points>>,
     pub observed: Option<Arc<Observed>>,
     pub derived: Arc<Derived>,
     pub drawing: DrawingHints,
@@ -63,8 +68,7 @@ impl Problem {
             .draw_files()
             .map(|settings| settings.read(&target.space, files, interrupt))
             .transpose()?;
-        let modes =
-            Modes::find(target, &uncharged, draws.as_ref().map(|draws| &draws.points), interrupt)?;
+        let modes = find_modes(setup, target, &uncharged, draws.as_ref(), interrupt)?;
         // The modes say where to cut any circles.
         let mut space = modes.basins().map_or(&target.space, |basins| &basins.space).clone();
         let density = space.recut(&target.space, &target.density);
@@ -87,6 +91,7 @@ impl Problem {
             own_draws,
             held_out: target.held_out.clone(),
             priors: target.priors.clone(),
+            prior_draws: target.prior_draws.clone(),
             observed: target.observed.clone(),
             derived: Arc::clone(&target.derived),
             drawing: target.drawing.clone(),
@@ -94,4 +99,31 @@ impl Problem {
             warnings,
         }))
     }
+}
+
+/// Under a budget, it plans for a fifth of that, and gives up at three fifths.
+fn find_modes(
+    setup: &Setup,
+    target: &Target,
+    density: &Arc<dyn Density>,
+    draws: Option<&OwnDraws>,
+    interrupt: &Interrupt,
+) -> Outcome<Modes> {
+    let Some(budget) = setup.preset.frugal.and_then(|frugal| frugal.max_evaluations) else {
+        return Modes::find(target, density, draws, None, interrupt);
+    };
+    let meter = Arc::new(Meter::new(density, Some(budget / 5 * 3), None, interrupt));
+    let modes = Modes::find(
+        target,
+        &(meter.clone() as Arc<dyn Density>),
+        draws,
+        Some(budget / 5),
+        interrupt,
+    );
+    if meter.is_spent() {
+        return Err(Halt::Failed(format!(
+            "`max_evaluations` is too small: most of its {budget} went on finding the modes, and that was not enough. Raise it, or give draws"
+        )));
+    }
+    Ok(modes?.asking(density))
 }

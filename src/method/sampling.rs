@@ -79,9 +79,15 @@ pub struct Sampling {
 }
 
 impl Sampling {
-    /// For a sampler that likes to draw so many `blocks` at once, and has drawn `round` sets before.
-    pub fn new(setup: &Setup, problem: &Problem, blocks: Option<usize>, round: usize) -> Self {
-        let wanted = setup.preset.samples;
+    /// Of `wanted` samples, for a sampler that likes to draw so many `blocks` at once, and has drawn
+    /// `round` sets before.
+    pub fn new(
+        setup: &Setup,
+        problem: &Problem,
+        wanted: usize,
+        blocks: Option<usize>,
+        round: usize,
+    ) -> Self {
         let dim = problem.space.dim();
         Self {
             samples: FinalSamples {

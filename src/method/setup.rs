@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{FinishedRun, Problem};
 use crate::check::{Finding, Opinion};
 use crate::halt::{Outcome, check_memory};
+use crate::math::lanes::ROW;
 use crate::math::random::Stream;
 use crate::mcmc::{Chains, Source, SourceSpec};
 
@@ -77,9 +78,15 @@ impl Setup {
 
     /// Whether the check may improve on the sampler's answer.
     pub fn may_rescue(&self) -> bool {
-        self.preset.check.rescue
-            && self.preset.sampler.get().may_be_rescued()
-            && self.race.is_none()
+        self.preset.frugal.is_some()
+            || (self.preset.check.rescue
+                && self.preset.sampler.get().may_be_rescued()
+                && self.race.is_none())
+    }
+
+    /// How many samples the sampler itself draws. A frugal run's are only a token.
+    pub fn first_samples(&self) -> usize {
+        if self.preset.frugal.is_some() { ROW } else { self.preset.samples }
     }
 
     pub fn stream(&self, purpose: &str) -> Stream {
@@ -118,7 +125,7 @@ impl Setup {
         if let Some(chains) = chains.and_then(Source::chains) {
             preset.reference_samples = SourceSpec::Mcmc(chains.resolved());
         }
-        if let Some(fit) = fit.filter(|fit| fit.is_done()) {
+        if let Some(fit) = fit.filter(|fit| fit.is_done() && preset.frugal.is_none()) {
             preset.sampler.get_mut().resolve(fit.family(), &fit.reference());
         }
         preset

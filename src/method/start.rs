@@ -7,7 +7,7 @@ use crate::halt::Outcome;
 use crate::mcmc::{Chains, McmcSettings, Source, SourceSpec};
 use crate::metrics::ChainDiagnostics;
 use crate::modes::Modes;
-use crate::reference::{EnergyConfig, EnergyFit, Fit, Noising};
+use crate::reference::{Covariance, EnergyConfig, EnergyFit, Fit, FitSettings, Noising};
 use crate::sampler::{Initial, Inputs};
 
 pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
@@ -17,6 +17,9 @@ pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
     }
     let density = Arc::clone(&problem.density);
     let stream = setup.stream("mcmc");
+    if setup.preset.frugal.is_some() {
+        return Ok(Source::of_peaks(&problem.modes.shapes, stream));
+    }
     let continued = match &setup.origin {
         Origin::Saved(saved) => return saved.chains(&problem.space),
         Origin::Warm(warm) => {
@@ -44,6 +47,15 @@ pub fn fit(
     match &setup.origin {
         Origin::Saved(saved) => saved.fit(&problem.space, samples, stream),
         Origin::Warm(warm) if chains.is_continued() => Ok(warm.fit.continued(samples)),
+        // The check makes its own fits.
+        _ if setup.preset.frugal.is_some() => {
+            let settings = FitSettings {
+                components: Some(samples.groups),
+                covariance: Some(Covariance::Diagonal),
+                ..FitSettings::default()
+            };
+            Fit::new(samples, settings, stream)
+        }
         _ => Fit::new(samples, setup.preset.sampler.get().fit(), stream),
     }
 }
@@ -79,7 +91,7 @@ pub fn training(
         }
         _ => Initial::Fresh,
     };
-    let sampler = setup.preset.sampler.get().start(Inputs {
+    let sampler = setup.preset.sampler_in_use().start(Inputs {
         density: Arc::clone(&problem.density),
         starts: Arc::clone(&problem.modes.starts),
         samples: Arc::clone(fitted.chains.samples()),

@@ -3,6 +3,7 @@
 //! Most points are plainly one peak's, and need no evaluation. The rest follow the gradient until
 //! they are. Ours: docs/own-target.md, "Modes".
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -55,7 +56,12 @@ pub struct Basins {
     floors: Vec<f64>,
     /// The peaks' typical widths.
     scales: Vec<f64>,
+    /// With the one peak that lies in each region, if just one does.
+    regions: Option<(Regions, BTreeMap<u16, Option<usize>>)>,
 }
+
+/// Numbers the region of each point, without the density.
+pub type Regions = Arc<dyn Fn(&Points) -> Vec<u16> + Send + Sync>;
 
 impl Basins {
     /// From each start point and the peak above it.
@@ -85,6 +91,20 @@ impl Basins {
             starts.into_iter().map(owner).collect()
         });
         let owners = owners.collect();
+        Self { owners, ..Self::of_peaks(density, space, probe, peaks) }
+    }
+
+    /// With a mode for each peak.
+    pub fn of_peaks(
+        density: Arc<dyn Density>,
+        space: &Space,
+        probe: &Probe<'_>,
+        peaks: Vec<Peak>,
+    ) -> Self {
+        let owners = (0..)
+            .zip(&peaks)
+            .map(|(mode, peak)| vec![Owner { mode, start: peak.clone() }])
+            .collect();
         let typical = |axis: usize| {
             (peaks.iter().map(|peak| peak.widths[axis].ln()).sum::<f64>() / peaks.len() as f64)
                 .exp()
@@ -98,6 +118,7 @@ impl Basins {
             scales,
             peaks,
             owners,
+            regions: None,
         }
     }
 
@@ -114,6 +135,17 @@ impl Basins {
         }
         let floors = floors(&Probe::new(&*self.rolled(), &Interrupt::default()), &basins.peaks);
         Self { leads: leads(&basins.peaks), floors, ..basins }
+    }
+
+    /// As [`Modes::within`](super::Modes::within).
+    pub fn divide(&mut self, regions: Regions) {
+        let tops =
+            Points::from_rows(self.space.dim(), self.peaks.iter().map(|peak| &peak.position));
+        let mut peaks = BTreeMap::new();
+        for (peak, region) in regions(&tops).into_iter().enumerate() {
+            peaks.entry(region).and_modify(|only| *only = None).or_insert(Some(peak));
+        }
+        self.regions = Some((regions, peaks));
     }
 
     fn rolled(&self) -> Arc<dyn Density> {
@@ -156,6 +188,10 @@ impl Basins {
             return Ok(vec![(0, true); points.len()]);
         }
         let mut found = self.guess(points);
+
+        if self.density.cost().is_frugal {
+            return Ok(self.without_climbs(points, found));
+        }
         let undecided: Vec<usize> = (0..points.len()).filter(|&index| !found[index].1).collect();
         let at_once = IN_STEP.max(self.density.cost().batch_size);
         let followed: Outcome<Vec<Vec<_>>> = undecided
@@ -197,6 +233,30 @@ impl Basins {
             squares
         };
         best_of(self.peaks.iter().take(self.leads.len()).map(closeness)).map(usize::from)
+    }
+
+    /// A point whose `guesses` are not settled goes to its region's peak or, failing that, to the nearest.
+    fn without_climbs(
+        &self,
+        points: &Points,
+        mut guesses: Vec<(usize, bool)>,
+    ) -> Vec<(usize, bool)> {
+        // A ridge's Laplace approximation reaches along its tangent, far from the ridge itself.
+        let is_open = |&index: &usize| {
+            !guesses[index].1
+                || (self.peaks[guesses[index].0].is_on_ridge && !self.leads.is_empty())
+        };
+        let open: Vec<usize> = (0..points.len()).filter(is_open).collect();
+        let points = points.select(open.iter().copied());
+        let mut owners = self.regions.iter().flat_map(|(regions, peaks)| {
+            regions(&points).into_iter().map(|region| *peaks.get(&region)?)
+        });
+        for (index, nearest) in
+            open.into_iter().zip(points.batches().flat_map(|batch| self.nearest(batch)))
+        {
+            guesses[index] = (owners.next().flatten().unwrap_or(nearest), true);
+        }
+        guesses
     }
 
     /// Each point's likeliest peak, and whether that is settled.
@@ -359,7 +419,9 @@ fn leads(peaks: &[Peak]) -> Vec<Vec<f64>> {
 
 /// Where modes touch, Laplace's approximation says little of the slopes between them.
 fn floors(probe: &Probe<'_>, peaks: &[Peak]) -> Vec<f64> {
-    let is_strict = peaks.len() <= MAX_CLIMBED && probe.density.dim() <= MAX_STRICT_DIM;
+    let is_strict = peaks.len() <= MAX_CLIMBED
+        && probe.density.dim() <= MAX_STRICT_DIM
+        && !probe.density.cost().is_frugal;
     let floor = |(index, own): (usize, &Peak)| {
         let others = peaks.iter().enumerate().filter(|&(other, _)| is_strict && other != index);
         let depths =

@@ -7,11 +7,13 @@ use super::gradient_check::wrong_gradient_axis;
 use super::improper::improper;
 use super::peak::Peak;
 use super::widths::WIDEST;
-use super::{Modes, Rule, search};
+use super::{Modes, Rule, gaps, scout, search};
 use crate::density::{Density, Probe};
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::math::points::Points;
-use crate::target::{Priors, Space};
+use crate::math::random::Stream;
+use crate::mcmc::OwnDraws;
+use crate::target::{Space, Target};
 use crate::warning::{Improper, Warning};
 use crate::words::numbered;
 
@@ -23,7 +25,9 @@ const OTHER_SCALE: f64 = 3.0;
 pub struct Finder<'a> {
     density: &'a Arc<dyn Density>,
     space: &'a Space,
-    priors: Option<&'a Priors>,
+    target: &'a Target,
+    /// The budget for costly climbs.
+    evaluations: Option<usize>,
     /// Of the density as it repeats along the circles.
     probe: Probe<'a>,
     interrupt: &'a Interrupt,
@@ -34,13 +38,15 @@ impl Finder<'_> {
     pub fn with<T>(
         density: &Arc<dyn Density>,
         space: &Space,
-        priors: Option<&Priors>,
+        target: &Target,
+        evaluations: Option<usize>,
         interrupt: &Interrupt,
         work: impl FnOnce(&Finder<'_>) -> T,
     ) -> T {
         let rolled = space.rolled(Arc::clone(density));
         let probe = Probe::new(&*rolled, interrupt).on_circles(&space.circles);
-        work(&Finder { density, space, priors, probe, interrupt })
+        probe.allow(evaluations.unwrap_or(usize::MAX));
+        work(&Finder { density, space, target, evaluations, probe, interrupt })
     }
 
     /// The space, with its circles cut far from the higher of the `starts`. That follows from them
@@ -70,7 +76,7 @@ impl Finder<'_> {
         &self,
         starts: &[Vec<f64>],
         landmarks: &[Vec<f64>],
-        draws: Option<&Points>,
+        draws: Option<&OwnDraws>,
         checks_gradient: bool,
     ) -> Outcome<Modes> {
         let found = starts
@@ -84,10 +90,14 @@ impl Finder<'_> {
             (None, true) => self.above(starts)?,
             (_, false) => {
                 let density = space.recut(self.space, self.density);
-                let modes =
-                    Finder::with(&density, &space, self.priors, self.interrupt, |finder| {
-                        finder.complete(finder.above(starts)?, landmarks, checks_gradient)
-                    })?;
+                let modes = Finder::with(
+                    &density,
+                    &space,
+                    self.target,
+                    self.evaluations,
+                    self.interrupt,
+                    |finder| finder.complete(finder.above(starts)?, landmarks, checks_gradient),
+                )?;
                 let (found_starts, notes) =
                     found.map(|found| (found.found_starts, found.notes)).unwrap_or_default();
                 return Ok(Modes {
@@ -119,10 +129,15 @@ impl Finder<'_> {
         let landmarks = self.inner(landmarks);
         if let Some(basins) = modes.basins()
             && !self.density.cost().is_slow
+            && self.density.cost().has_gradient
             && self.space.dim() <= 2
         {
-            modes.other_peaks =
-                search::search(&self.probe, &basins.peaks, &landmarks, self.priors)?;
+            modes.other_peaks = search::search(
+                &self.probe,
+                &basins.peaks,
+                &landmarks,
+                self.target.priors.as_deref(),
+            )?;
         }
         modes.landmarks = landmarks;
         for peak in &modes.other_peaks {
@@ -132,7 +147,7 @@ impl Finder<'_> {
             basins.peaks.iter().max_by(|a, b| a.log_mass().total_cmp(&b.log_mass()))
         });
         modes.warnings.extend(heaviest.and_then(|peak| improper(&self.probe, self.space, peak)));
-        if checks_gradient {
+        if checks_gradient && self.density.cost().has_gradient {
             let start: Vec<f64> = modes.starts[0].point(0).collect();
             modes.warnings.extend(wrong_gradient_axis(&self.probe, &start).map(|axis| {
                 Warning::WrongGradient { coordinate: self.space.coordinates[axis].name.clone() }
@@ -143,19 +158,23 @@ impl Finder<'_> {
         Ok(modes)
     }
 
-    fn without_starts(&self, landmarks: &Points, draws: Option<&Points>) -> Outcome<Modes> {
-        let (found, how) = match draws {
-            Some(draws) => (
-                search::cluster(&self.probe, draws)?,
-                "by clustering the draws. A mode that no draw visited is not among them",
-            ),
-            None => {
-                let peaks = search::search(&self.probe, &[], landmarks, self.priors)?;
-                (
-                    peaks.into_iter().map(|peak| peak.position).collect(),
-                    "by a search, which can miss some",
-                )
+    fn without_starts(&self, landmarks: &Points, draws: Option<&OwnDraws>) -> Outcome<Modes> {
+        let is_costly = self.density.cost().has_costly_climbs();
+        let peaks = match (draws, is_costly) {
+            (Some(draws), true) => gaps::clusters(&self.probe, draws),
+            (Some(_), false) => Vec::new(),
+            (None, true) => self.scout(landmarks)?,
+            (None, false) => {
+                search::search(&self.probe, &[], landmarks, self.target.priors.as_deref())?
             }
+        };
+        let found = match draws.filter(|_| !is_costly) {
+            Some(draws) => search::cluster(&self.probe, &draws.points)?,
+            None => peaks.iter().map(|peak| peak.position.clone()).collect(),
+        };
+        let how = match draws {
+            Some(_) => "by clustering the draws. A mode that no draw visited is not among them",
+            None => "by a search, which can miss some",
         };
         self.probe.check()?;
         // They now take the course of given ones, so that a preset with them written in gives the same run.
@@ -169,7 +188,12 @@ impl Finder<'_> {
                     .to_owned(),
             ));
         }
-        let mut modes = self.above(&found_starts)?;
+        // Costly climbs are not made twice. Only a climb joins clusters across the wrap of an angle.
+        let are_measured = is_costly
+            && peaks.len() == found_starts.len()
+            && (draws.is_none() || self.space.circles.is_empty());
+        let mut modes =
+            if are_measured { self.of_peaks(peaks) } else { self.above(&found_starts)? };
         while let Some(basins) =
             modes.basins().filter(|basins| basins.peaks.len() < found_starts.len())
         {
@@ -185,6 +209,42 @@ impl Finder<'_> {
             count => format!("{count} modes were"),
         };
         Ok(Modes { found_starts, notes: vec![format!("{count} found {how}.")], ..modes })
+    }
+
+    fn scout(&self, landmarks: &Points) -> Outcome<Vec<Peak>> {
+        let Target { priors, prior_draws, .. } = self.target;
+        let own = priors.as_ref().map(|priors| priors.sample(4096, Stream::new(0).named("scout")));
+        self.probe.allow(self.probe.left().min(scout::allowance(&self.probe)));
+        let mut peaks = scout::scout(
+            &self.probe,
+            self.space,
+            landmarks,
+            own.as_ref().or(prior_draws.as_deref()),
+        )?;
+        self.probe.allow(self.evaluations.map_or(usize::MAX, |planned| planned / 4));
+        peaks.iter().try_for_each(|peak| self.check_end(peak))?;
+        // The survey finds the lightest again, and says what they hold.
+        let most = self
+            .evaluations
+            .map_or(usize::MAX, |planned| 1 + 4 * planned / Peak::weighing_cost(self.space.dim()));
+        let mut log_masses: Vec<f64> = peaks.iter().map(Peak::log_mass).collect();
+        log_masses.sort_by(|a, b| b.total_cmp(a));
+        peaks.retain(|peak| log_masses.get(most - 1).is_none_or(|&least| peak.log_mass() >= least));
+        peaks.truncate(most);
+        Ok(peaks)
+    }
+
+    /// A mode for each of some peaks that are known to be distinct.
+    fn of_peaks(&self, peaks: Vec<Peak>) -> Modes {
+        let starts = peaks
+            .iter()
+            .map(|peak| Points::from_rows(self.space.dim(), [&peak.position]))
+            .collect();
+        let basins =
+            Basins::of_peaks(Arc::clone(self.density), self.space, &self.probe, peaks.clone());
+        let modes =
+            Modes::new(numbered("mode", peaks.len()), starts, Rule::Basins(Box::new(basins)));
+        Modes { shapes: peaks, ..modes }
     }
 
     /// A mode for each start point: the basin of the peak above it.
@@ -225,7 +285,7 @@ impl Finder<'_> {
         Ok(Modes {
             warnings,
             shapes,
-            ..Modes::new(numbered("mode", starts.len()), points, Rule::Basins(basins))
+            ..Modes::new(numbered("mode", starts.len()), points, Rule::Basins(Box::new(basins)))
         })
     }
 
@@ -246,12 +306,17 @@ impl Finder<'_> {
             )));
         }
         let peak = Peak::above(&self.probe, start)?;
+        self.check_end(&peak).map(|()| peak)
+    }
+
+    /// Refuses a density on which a climb found no end.
+    fn check_end(&self, peak: &Peak) -> Outcome<()> {
         let is_endless = |&axis: &usize| {
             peak.widths[axis] >= WIDEST
                 || peak.position[axis].abs() > WIDEST
                 || (peak.log_density > 1e30 && peak.position[axis].abs() > 1e3)
         };
-        match (0..start.len()).find(is_endless) {
+        match (0..self.space.dim()).find(is_endless) {
             Some(axis) => {
                 let cause = match peak.log_density {
                     value if value > 1e30 => Improper::Grows,
@@ -270,7 +335,7 @@ impl Finder<'_> {
                     cause.advice().trim_end_matches('.')
                 )))
             }
-            None => Ok(peak),
+            None => Ok(()),
         }
     }
 }

@@ -3,6 +3,7 @@
 //! L-BFGS is from Nocedal and Wright, "Numerical Optimization" (2006). Its use to find modes is
 //! ours: docs/own-target.md, "Modes".
 
+use super::slopes::slopes as slopes_at;
 use crate::density::Probe;
 use crate::halt::Outcome;
 use crate::math::lanes::{PACK, Pack, dot_packs, replace_where};
@@ -10,8 +11,10 @@ use crate::math::lanes::{PACK, Pack, dot_packs, replace_where};
 /// Pairs that L-BFGS remembers.
 const MEMORY: usize = 8;
 const MAX_ITERATIONS: usize = 400;
-/// A climb ends once it expects to gain less than this, in nats.
-const TOLERANCE: f64 = 1e-9;
+/// A climb ends once it expects to gain less than the first, in nats, or its trust radius is below
+/// the second.
+const EXACT: [f64; 2] = [1e-9, 1e-7];
+const ROUGH: [f64; 2] = [1e-4, 1e-4];
 
 pub struct Maxima {
     pub batch: Vec<Pack>,
@@ -33,13 +36,9 @@ pub fn maximise_within(
     iterations: usize,
 ) -> Outcome<Maxima> {
     let zeros = vec![Pack::ZERO; batch.len()];
-    let evaluate = |batch: &[Pack]| {
-        let mut slopes = zeros.clone();
-        let values = probe.log_density(batch, Some(&mut slopes));
-        slopes.iter_mut().zip(scales).for_each(|(slope, &scale)| *slope *= scale);
-        (values, slopes)
-    };
-    let (mut values, mut slopes) = evaluate(&batch);
+    let (mut values, mut slopes) = slopes_at(probe, &batch, scales, [true; PACK]);
+    let is_costly = probe.density.cost().has_costly_climbs();
+    let [tolerance, least_trust] = if is_costly { ROUGH } else { EXACT };
     // Steps s, falls y of the gradient, and 1/(s·y), the newest first.
     let mut history = vec![(zeros.clone(), zeros.clone(), Pack::ZERO); MEMORY];
     let mut trust = Pack::splat(0.5);
@@ -50,10 +49,12 @@ pub fn maximise_within(
         let mut step = direction(&slopes, &history, stretch);
         let rise = dot_packs(&slopes, &step);
         let length = dot_packs(&step, &step).map(f64::sqrt);
-        converged = std::array::from_fn(|lane| rise.0[lane] < TOLERANCE || trust.0[lane] < 1e-7);
-        if (0..PACK)
-            .all(|lane| converged[lane] || !values.0[lane].is_finite() || rise.0[lane].is_nan())
-        {
+        converged =
+            std::array::from_fn(|lane| rise.0[lane] < tolerance || trust.0[lane] < least_trust);
+        let is_moving = std::array::from_fn(|lane| {
+            !converged[lane] && values.0[lane].is_finite() && !rise.0[lane].is_nan()
+        });
+        if is_moving == [false; PACK] || probe.left() == 0 {
             break;
         }
         let share = (trust / length).map(|share| share.min(1.0));
@@ -64,7 +65,7 @@ pub fn maximise_within(
             .zip(scales)
             .map(|((&from, &step), &scale)| from + step * scale)
             .collect();
-        let (new_values, new_slopes) = evaluate(&trial);
+        let (new_values, new_slopes) = slopes_at(probe, &trial, scales, is_moving);
         let agreement = ((new_values - values) / (rise * share * (-share * 0.5 + 1.0)))
             .map(|ratio| if ratio.is_finite() { ratio } else { -1.0 });
         let accepted = agreement - 0.1;

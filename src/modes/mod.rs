@@ -3,23 +3,27 @@
 mod ascent;
 mod basins;
 mod find;
+mod gaps;
 mod gradient_check;
 mod improper;
 mod maximise;
 mod peak;
+mod scout;
 mod search;
+mod slopes;
 mod symmetry;
 mod widths;
 
 use std::sync::Arc;
 
-pub use self::basins::{Basins, MAX_CLIMBED};
+pub use self::basins::{Basins, MAX_CLIMBED, Regions};
 pub use self::maximise::maximise;
 pub use self::peak::{Peak, same_peak};
 pub use self::symmetry::Symmetry;
 use crate::density::Density;
 use crate::halt::{Interrupt, Outcome};
 use crate::math::points::Points;
+use crate::mcmc::OwnDraws;
 use crate::target::{KnownModes, ModeSource, Target};
 use crate::warning::Warning;
 use crate::words::numbered;
@@ -50,18 +54,20 @@ pub struct Modes {
 #[derive(Clone)]
 enum Rule {
     Known(Arc<dyn KnownModes>),
-    Basins(Basins),
+    Basins(Box<Basins>),
 }
 
 impl Modes {
     /// `density` is the target's. The user's own `draws` say where the modes are if nothing else does.
+    /// Costly climbs keep to about so many `evaluations`.
     pub fn find(
         target: &Target,
         density: &Arc<dyn Density>,
-        draws: Option<&Points>,
+        draws: Option<&OwnDraws>,
+        evaluations: Option<usize>,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        find::Finder::with(density, &target.space, target.priors.as_deref(), interrupt, |finder| {
+        find::Finder::with(density, &target.space, target, evaluations, interrupt, |finder| {
             match &target.modes {
                 ModeSource::Known(known) => {
                     Ok(Self::new(known.names(), known.starts(), Rule::Known(Arc::clone(known))))
@@ -103,7 +109,7 @@ impl Modes {
                 .concat(),
             starts: self.starts.iter().cloned().chain(added.iter().map(start)).collect(),
             shapes: [&self.shapes, added].concat(),
-            rule: Rule::Basins(basins.extended(added)),
+            rule: Rule::Basins(Box::new(basins.extended(added))),
             other_peaks: self
                 .other_peaks
                 .iter()
@@ -118,6 +124,14 @@ impl Modes {
     pub fn asking(mut self, density: &Arc<dyn Density>) -> Self {
         if let Rule::Basins(basins) = &mut self.rule {
             basins.density = Arc::clone(density);
+        }
+        self
+    }
+
+    /// In a frugal run, the same modes, with these `regions` to settle a point in place of a climb.
+    pub fn within(mut self, regions: Regions) -> Self {
+        if let Rule::Basins(basins) = &mut self.rule {
+            basins.divide(regions);
         }
         self
     }

@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::maximise::maximise;
+use super::slopes::curvature;
 use super::widths::{WIDEST, WIDEST_TURN, widths, widths_along};
 use crate::density::Probe;
 use crate::halt::Outcome;
@@ -14,7 +15,6 @@ use crate::math::circle::{Circle, shortest};
 use crate::math::frame::Frame;
 use crate::math::gaussian::Gaussian;
 use crate::math::lanes::{PACK, Pack, lane_of, scratch_packs, splat, vectorized};
-use crate::math::points::Points;
 use crate::math::random::Stream;
 
 /// A log-density below this stands for −∞.
@@ -57,6 +57,8 @@ impl Peak {
         let mut widths = first_widths.clone();
         let mut log_density = f64::NEG_INFINITY;
         let mut is_converged = false;
+        let (nudged, least_gain) =
+            if probe.density.cost().has_costly_climbs() { (1..2, 0.02) } else { (1..PACK, 1e-6) };
         // Widths taken far from the peak may be far off, and so may a climb that used them.
         for round in 0..ROUNDS {
             // A start may sit on a saddle, where there is no slope: the other lanes are nudged off it.
@@ -66,22 +68,28 @@ impl Peak {
             for ((pack, normal), width) in
                 batch.iter_mut().zip(normals).zip(&widths).filter(|_| round > 0)
             {
-                *pack += Pack::from_fn(
-                    |lane| if lane == 0 { 0.0 } else { 0.02 * width * normal.0[lane] },
-                );
+                *pack += Pack::from_fn(|lane| {
+                    if nudged.contains(&lane) { 0.02 * width * normal.0[lane] } else { 0.0 }
+                });
             }
             let maxima = maximise(probe, batch, &widths)?;
             let lane = (1..PACK)
                 .find(|&lane| maxima.values.0[lane] > maxima.values.0[0] + 1e-3)
                 .unwrap_or(0);
             let gain = maxima.values.0[lane] - log_density;
+            // Widths that were taken at the top need not be taken again.
+            let has_stayed = round == 0
+                && least_gain > 1e-6
+                && maxima.values.0[lane] - probe.log_density_at(start) < least_gain;
             position = lane_of(&maxima.batch, lane);
             log_density = maxima.values.0[lane];
             is_converged = maxima.converged[lane];
-            if gain < 1e-6 {
+            if gain < least_gain || probe.left() == 0 {
                 break;
             }
-            widths = self::widths(probe, &position);
+            if !has_stayed {
+                widths = self::widths(probe, &position);
+            }
             if round >= 3 && gain < 1.0 {
                 break;
             }
@@ -89,6 +97,16 @@ impl Peak {
         is_converged &= is_resolved(&position, &widths);
         let top = Self { is_converged, ..Self::with_widths(probe, position, widths) };
         Ok(top.mouth(probe, start, &first_widths).unwrap_or(top))
+    }
+
+    /// Below this, even a far wider peak holds next to nothing beside one of the `highest` log-density.
+    pub fn least_height(highest: f64, dim: usize) -> f64 {
+        highest - 14.0 - 2.5 * dim as f64
+    }
+
+    /// The fewest evaluations in which a frugal run can fit and weigh one.
+    pub fn weighing_cost(dim: usize) -> usize {
+        1000 + 200 * dim
     }
 
     /// The density's shape about a point that need be no maximum.
@@ -289,28 +307,14 @@ pub fn is_resolved(point: &[f64], widths: &[f64]) -> bool {
     point.iter().zip(widths).all(|(at, width)| *width > 4.0 * f64::EPSILON * at.abs())
 }
 
-/// From differences of the gradient across half a width, and whether some axis is level. `None`
+/// From the curvature across half a width, and whether some axis is level. `None`
 /// where those do not show a peak.
 fn laplace(probe: &Probe<'_>, position: &[f64], widths: &mut [f64]) -> Option<(Gaussian, bool)> {
     let dim = position.len();
     if dim == 1 || dim > MAX_FULL_DIM {
         return None;
     }
-    let sides = (0..2 * dim).map(|side| {
-        let mut point = position.to_vec();
-        point[side / 2] += [0.5, -0.5][side % 2] * widths[side / 2];
-        point
-    });
-    let sides = Points::from_rows(dim, sides);
-    let mut slopes = sides.clone();
-    for (batch, slopes) in sides.batches().zip(slopes.batches_mut()) {
-        if !probe.log_density(batch, Some(slopes)).0.iter().all(|value| value.is_finite()) {
-            return None;
-        }
-    }
-    let curvature = DMatrix::from_fn(dim, dim, |axis, other| {
-        (slopes.get(2 * axis + 1, other) - slopes.get(2 * axis, other)) * widths[other]
-    });
+    let curvature = curvature(probe, position, widths)?;
     if !curvature.iter().all(|entry| entry.is_finite()) || curvature.diagonal().min() < 0.01 {
         return None;
     }

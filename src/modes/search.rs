@@ -29,9 +29,9 @@ const SCREENING_COST: usize = 1_000_000_000;
 /// The draws that clustering climbs from.
 const CLUSTERED: usize = 1024;
 
-struct PeakSearch<'a> {
+pub struct PeakSearch<'a> {
     probe: &'a Probe<'a>,
-    peaks: Vec<Peak>,
+    pub peaks: Vec<Peak>,
     /// For each peak, the first point that led to it.
     sources: Vec<Vec<f64>>,
     /// How many more careful climbs there may be.
@@ -39,7 +39,7 @@ struct PeakSearch<'a> {
 }
 
 impl<'a> PeakSearch<'a> {
-    fn new(probe: &'a Probe<'a>, known: &[Peak]) -> Self {
+    pub fn new(probe: &'a Probe<'a>, known: &[Peak]) -> Self {
         let sources = known.iter().map(|peak| peak.position.clone()).collect();
         Self {
             probe,
@@ -49,7 +49,7 @@ impl<'a> PeakSearch<'a> {
         }
     }
 
-    fn is_known(&self, point: &[f64], log_density: f64) -> bool {
+    pub fn is_known(&self, point: &[f64], log_density: f64) -> bool {
         // A climb can stall on a slope far below the peak that it leads to.
         let is_as_high =
             |peak: &Peak| peak.funnel_axis.is_some() || log_density < peak.log_density + 10.0;
@@ -72,7 +72,7 @@ impl<'a> PeakSearch<'a> {
     }
 
     /// Climbs with care from `point`, which `source` led to, and keeps the peak if it is new.
-    fn admit(&mut self, point: Vec<f64>, source: Option<Vec<f64>>) -> Outcome<()> {
+    pub fn admit(&mut self, point: Vec<f64>, source: Option<Vec<f64>>) -> Outcome<()> {
         let Some(patience) = self.patience.checked_sub(1) else { return Ok(()) };
         self.patience = patience;
         let mut peak = Peak::above(self.probe, &point)?;
@@ -217,7 +217,7 @@ impl<'a> PeakSearch<'a> {
     }
 
     /// Those after the first `known` that matter, in order of position or, for a model, of mass.
-    fn finish(self, known: usize, is_model: bool) -> Vec<Peak> {
+    pub fn finish(self, known: usize, is_model: bool) -> Vec<Peak> {
         let heaviest = self.peaks.iter().map(Peak::log_mass).fold(f64::NEG_INFINITY, f64::max);
         let mut found: Vec<Peak> = self.peaks.into_iter().skip(known).collect();
         found.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE);

@@ -8,8 +8,9 @@ use crate::math::points::Points;
 pub const WIDEST: f64 = 1e96;
 /// The most that a width can be of a period.
 pub const WIDEST_TURN: f64 = 0.25;
-/// The ladder of distances starts here, and goes down only if this is too far already.
-const FIRST: f64 = 1e-12;
+/// The ladder of distances starts here, and goes down only if this is too far already. The second
+/// is for where climbs are costly.
+const FIRST: [f64; 2] = [1e-12, 1e-3];
 /// The ratio of one distance to the last is 10^this. A second ladder then divides one such rung.
 const RUNG: f64 = 1.5;
 const FINE_RUNGS: usize = 16;
@@ -59,7 +60,8 @@ pub fn widths_along(
         kept
     };
     let all: Vec<usize> = (0..count).collect();
-    let mut widths = vec![FIRST; count];
+    let is_costly = probe.density.cost().has_costly_climbs();
+    let mut widths = vec![FIRST[usize::from(is_costly)]; count];
     let coarse = 10_f64.powf(RUNG);
 
     let mut bent = keep(&all, &widths, 1.0, true);
@@ -68,7 +70,10 @@ pub fn widths_along(
         bent = keep(&bent, &widths, 1.0, true);
     }
     let fine = 10_f64.powf(RUNG / FINE_RUNGS as f64);
-    for (ratio, rungs) in [(coarse, usize::MAX), (fine, FINE_RUNGS)] {
+    // Halving the rung four times reaches the same width in fewer evaluations.
+    let halvings = [8, 4, 2, 1].map(|rungs| (fine.powi(rungs), 1));
+    let ladders = if is_costly { &halvings[..] } else { &[(fine, FINE_RUNGS)] };
+    for &(ratio, rungs) in [(coarse, usize::MAX)].iter().chain(ladders) {
         let mut unbent = all.clone();
         for _ in 0..rungs {
             unbent.retain(|&direction| widths[direction] < WIDEST.min(limits[direction]));

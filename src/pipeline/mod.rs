@@ -100,7 +100,12 @@ impl Pipeline {
             .as_ref()
             .is_some_and(|training| training.sampler.properties().has_memory);
         let changes = [
-            (Stage::Target, preset.target != old.target || preset.draw_files() != old.draw_files()),
+            (
+                Stage::Target,
+                preset.target != old.target
+                    || preset.draw_files() != old.draw_files()
+                    || preset.frugal != old.frugal,
+            ),
             (
                 Stage::Mcmc,
                 preset.seed != old.seed || preset.reference_samples != old.reference_samples,
@@ -128,6 +133,7 @@ impl Pipeline {
         let old = &self.setup.preset;
         preset.seed == old.seed
             && preset.reference_samples == old.reference_samples
+            && preset.frugal.is_none()
             && preset.sampler == old.sampler
             && preset.target.variant() == old.target.variant()
             && self.results.energy.is_none()
@@ -216,11 +222,15 @@ impl Pipeline {
 
     /// Runs the stages before the MCMC. What goes wrong here is wrong with the input.
     pub fn prepare(&mut self) -> Result<Arc<Problem>, Error> {
+        self.prepare_until(&Interrupt::default())
+    }
+
+    pub fn prepare_until(&mut self, interrupt: &Interrupt) -> Result<Arc<Problem>, Error> {
         loop {
             if let Some((problem, _)) = self.results.prepared() {
                 return Ok(Arc::clone(problem));
             }
-            self.advance(&Interrupt::default()).map_err(Halt::of_input)?;
+            self.advance(interrupt).map_err(Halt::of_input)?;
         }
     }
 

@@ -1,5 +1,6 @@
 //! Presets: everything that defines a run, as a RON file.
 
+mod frugal;
 mod gallery;
 mod outline;
 mod parse;
@@ -10,6 +11,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::frugal::Frugal;
 pub use self::gallery::{BuiltIn, GALLERY};
 #[cfg(test)]
 pub use self::outline::replace;
@@ -80,6 +82,8 @@ pub struct Preset {
     pub(crate) sampler: SamplerSpec,
     #[serde(default, skip_serializing_if = "CheckSettings::is_default")]
     pub(crate) check: CheckSettings,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) frugal: Option<Frugal>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) sweep: Option<SweepSpec>,
 }
@@ -181,6 +185,12 @@ impl Preset {
         }
     }
 
+    /// A frugal run trains nothing before its check.
+    pub(crate) fn sampler_in_use(&self) -> &dyn SamplerSettings {
+        const UNTRAINED: &ReferenceIs = &ReferenceIs { components: None, covariance: None };
+        if self.frugal.is_some() { UNTRAINED } else { self.sampler.get() }
+    }
+
     pub(crate) fn program(&self) -> Option<&Program> {
         match &self.target {
             TargetSpec::Program(program) => Some(program),
@@ -199,6 +209,7 @@ impl Preset {
         ];
         parts
             .into_iter()
+            .chain(copy.frugal.as_mut().map(|frugal| ("frugal", frugal as &mut dyn Settings)))
             .chain(copy.sweep.as_mut().map(|sweep| ("sweep", sweep as &mut dyn Settings)))
             .try_for_each(|(name, part)| {
                 validate(part).map_err(|invalid| {
@@ -219,6 +230,18 @@ impl Settings for Preset {
     }
 
     fn check(&self) -> Result<(), Invalid> {
+        if self.frugal.is_some() {
+            if self.target.clone().get_mut().starts_mut().is_none() {
+                return Err(Invalid::new("frugal", "is for a Formula, a Model or a Program"));
+            }
+            let has_chains = matches!(&self.reference_samples, SourceSpec::Mcmc(own) if *own != Default::default());
+            if self.sampler != SamplerSpec::default() || has_chains {
+                return Err(Invalid::new(
+                    "frugal",
+                    "takes the place of the sampler and of the MCMC, so leave their settings out",
+                ));
+            }
+        }
         match self.version {
             VERSION => Ok(()),
             other => Err(Invalid::new(

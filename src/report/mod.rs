@@ -121,7 +121,7 @@ impl Report {
             diagnostics.mixing.iter().map(|mixing| mixing.ok()).chain(repeat(None)).take(mode_count)
         };
         Self {
-            sampler: preset.sampler.get().name().to_owned(),
+            sampler: preset.sampler_in_use().name().to_owned(),
             seed: preset.seed,
             samples: estimate.count,
             backend: sampler.backend,

@@ -18,7 +18,7 @@ pub struct Body {
     pub preset: String,
     /// The files that the preset names.
     pub attachments: Vec<(String, Vec<u8>)>,
-    /// `None` where the draws are the user's own, and so among the attachments.
+    /// `None` in a frugal run, and where the draws are the user's own, and so among the attachments.
     pub chains: Option<Chains>,
     pub fit: Fit,
     pub energy: Option<Energy>,

@@ -1,6 +1,7 @@
 //! A trained run, kept in a file and taken up again.
 
 mod format;
+mod result;
 mod write;
 
 use std::io::Read;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use self::format::{Body, Component, MAGIC};
+pub use self::result::{SavedReport, SavedResult, is_saved_result};
 pub use self::write::save;
 use crate::check::Finding;
 use crate::error::Error;
@@ -45,7 +47,9 @@ pub fn is_saved_run(path: &Path) -> bool {
     let is_marked = path.is_file()
         && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
         && start == *MAGIC;
-    is_marked || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("lrds"))
+    is_marked
+        || is_saved_result(path)
+        || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("lrds"))
 }
 
 fn corrupt(part: &str) -> Halt {
@@ -63,6 +67,9 @@ fn shifted(point: &[f64], origins: &[f64]) -> Vec<f64> {
 impl SavedRun {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let fail = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
+        if is_saved_result(path) {
+            return Err(fail("this result was saved from Python without its density, so it can only be looked at: open it in the window".to_owned()));
+        }
         let (mut body, finding) = Body::decode(
             &read_bytes(path, MAX_BYTES).map_err(|error| fail(format!("cannot read: {error}")))?,
         )

@@ -196,3 +196,31 @@ fn random_runs_come_back_bit_for_bit() {
         );
     }
 }
+
+#[test]
+fn a_result_from_python_reads_whole_or_is_refused() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/result-v1.lrds");
+    let text = std::fs::read_to_string(&path).unwrap();
+    let result = SavedResult::decode(text.as_bytes()).unwrap();
+    assert_eq!((&result.names[1][..], result.samples.modes.len()), ("b", 256));
+    assert!(
+        SavedRun::read(&path).is_err_and(|error| error.to_string().contains("without its density"))
+    );
+    for (old, new, words) in [
+        (r#""version": 1"#, r#""version": 2"#, "later LRDS Lab"),
+        (r#"["a", "b"]"#, r#"["a"]"#, "do not fit"),
+        (r#""log_weights": ["#, r#""log_weights": [0, "#, "do not fit"),
+        (r#""trust": "sound""#, r#""trust": 3"#, "corrupt"),
+    ] {
+        assert!(
+            SavedResult::decode(text.replacen(old, new, 1).as_bytes())
+                .is_err_and(|cause| cause.contains(words)),
+            "{new}"
+        );
+    }
+    assert!(
+        (0..text.len())
+            .step_by(97)
+            .all(|end| SavedResult::decode(&text.as_bytes()[..end]).is_err())
+    );
+}

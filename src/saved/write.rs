@@ -33,12 +33,14 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
     let body = Body {
         preset: run.resolved().to_ron(),
         attachments: run.built.files.contents(),
-        chains: run.problem.own_draws.is_none().then(|| format::Chains {
-            acceptance: chains.acceptance(),
-            chains_per_group: (samples.chains() / samples.groups) as u32,
-            draws: (0..samples.points.len())
-                .flat_map(|index| samples.points.point(index))
-                .collect(),
+        chains: (run.problem.own_draws.is_none() && run.setup.preset.frugal.is_none()).then(|| {
+            format::Chains {
+                acceptance: chains.acceptance(),
+                chains_per_group: (samples.chains() / samples.groups) as u32,
+                draws: (0..samples.points.len())
+                    .flat_map(|index| samples.points.point(index))
+                    .collect(),
+            }
         }),
         fit: format::Fit {
             centre: frame.centre,

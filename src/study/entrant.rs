@@ -54,7 +54,7 @@ impl Entrant {
         if own.sampler.variant() != sampler.variant()
             || variants.iter().any(|variant| variant.2 == "sampler.recipe")
         {
-            own.sampler = sampler.clone();
+            (own.sampler, own.frugal) = (sampler.clone(), None);
         }
         if !variants.is_empty() {
             let changes: Vec<(&str, &str)> =

@@ -79,7 +79,7 @@ impl RaceSettings {
     fn preset_for(&self, round: usize, sampler: SamplerSpec) -> Preset {
         let mut preset = self.preset.clone();
         preset.seed = self.seed(round);
-        preset.sampler = sampler;
+        (preset.sampler, preset.frugal) = (sampler, None);
         preset
     }
 

@@ -1,11 +1,14 @@
-//! A density written in Rust by a user of the library.
+//! A density that a user of the library hands over as code.
 
 use std::sync::Arc;
 
-use super::{MAX_BATCH, MAX_DIM, ModeSource, Space, Target};
+use serde::Deserialize;
+
+use super::{Coordinate, MAX_BATCH, MAX_DIM, ModeSource, Space, Target};
 use crate::density::{Cost, Density, Request};
 use crate::halt::{Halt, Outcome, blame_panic};
 use crate::math::lanes::{PACK, Pack};
+use crate::math::points::Points;
 
 /// A density of your own, for [`sample`](crate::sample).
 pub trait LogDensity: Send + Sync + 'static {
@@ -57,6 +60,20 @@ pub struct LibraryDensity {
     inner: Arc<dyn LogDensity>,
     dim: usize,
     batch_size: usize,
+    pub facts: Facts,
+}
+
+/// What a binding to another language can say of a density besides.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub struct Facts {
+    coordinates: Vec<Coordinate>,
+    lacks_gradient: bool,
+    /// Whether the gradient came from a compiler, and so needs no checking.
+    is_differentiated: bool,
+    prior_draws: Vec<Vec<f64>>,
+    /// As [`Cost::operations`].
+    operations: Option<usize>,
 }
 
 impl LibraryDensity {
@@ -65,6 +82,7 @@ impl LibraryDensity {
             dim: density.dim(),
             batch_size: density.batch_size().clamp(1, MAX_BATCH),
             inner: Arc::new(density),
+            facts: Facts::default(),
         }
     }
 
@@ -74,10 +92,22 @@ impl LibraryDensity {
             return Err(Halt::Failed(format!("`dim` must be from 1 to {MAX_DIM}, not {dim}")));
         }
         let starts = self.inner.starts();
-        let space =
-            Space::check(dim, &[], &starts).map_err(|invalid| Halt::Failed(invalid.to_string()))?;
+        let space = Space::check(dim, &self.facts.coordinates, &starts)
+            .map_err(|invalid| Halt::Failed(invalid.to_string()))?;
         let modes = ModeSource::Unknown { starts, landmarks: Vec::new() };
-        Ok(Target { has_user_gradient: true, ..Target::new(Arc::new(self.clone()), space, modes) })
+        let draws = self
+            .facts
+            .prior_draws
+            .iter()
+            .filter(|draw| draw.len() == dim)
+            .map(|draw| space.point_to_inner(draw));
+        let draws =
+            Points::from_rows(dim, draws.filter(|draw| draw.iter().all(|value| value.is_finite())));
+        Ok(Target {
+            has_user_gradient: !(self.facts.lacks_gradient || self.facts.is_differentiated),
+            prior_draws: (draws.len() >= PACK).then(|| Arc::new(draws)),
+            ..Target::new(Arc::new(self.clone()), space, modes)
+        })
     }
 }
 
@@ -90,7 +120,7 @@ impl Density for LibraryDensity {
         request.answer_by_rows(self.dim, self.batch_size, |points, values, gradients| {
             blame_panic("the density panicked", || {
                 self.inner
-                    .log_densities(points, values, gradients)
+                    .log_densities(points, values, gradients.filter(|_| !self.facts.lacks_gradient))
                     .map_err(|error| Halt::Failed(format!("the density failed: {error}")))
             })
         })
@@ -98,13 +128,14 @@ impl Density for LibraryDensity {
 
     fn cost(&self) -> Cost {
         // Scalar code, whose length is unknown.
-        let operations = 2000 + 200 * self.dim;
+        let operations = self.facts.operations.unwrap_or(2000 + 200 * self.dim);
         Cost {
             is_slow: false,
             batch_size: self.batch_size,
             can_fail: true,
             operations,
-            has_gradient: true,
+            has_gradient: !self.facts.lacks_gradient,
+            is_frugal: false,
         }
     }
 }

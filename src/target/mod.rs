@@ -37,7 +37,7 @@ pub use self::drawing::{DrawingHints, Portrait};
 pub use self::formula::FormulaTarget;
 pub use self::forty_modes::FortyModes;
 pub use self::funnel::Funnel;
-pub use self::library::{LibraryDensity, LogDensity};
+pub use self::library::{Facts, LibraryDensity, LogDensity};
 pub use self::logistic::{HeldOut, Logistic, Predictive};
 pub use self::many_modes::ManyModes;
 pub use self::many_well::ManyWell;
@@ -120,6 +120,8 @@ pub struct Target {
     /// A model's.
     pub priors: Option<Arc<Priors>>,
     pub observed: Option<Arc<Observed>>,
+    /// In inner coordinates, where a prior is known only by its draws.
+    pub prior_draws: Option<Arc<Points>>,
     pub derived: Arc<Derived>,
     pub drawing: DrawingHints,
     /// What a user should know of how it was built.
@@ -149,6 +151,7 @@ impl Target {
         Self {
             density,
             priors: None,
+            prior_draws: None,
             observed: None,
             derived: Arc::default(),
             warnings: Vec::new(),

@@ -23,7 +23,7 @@ fn built(spec: &TargetSpec) -> Outcome<Case> {
         permit: None,
         interrupt,
     })?;
-    let modes = Modes::find(&target, &target.density, None, interrupt)?;
+    let modes = Modes::find(&target, &target.density, None, None, interrupt)?;
     let truth = GroundTruth::new(&target, &modes, interrupt)?;
     Ok(Case {
         density: target.density,

@@ -38,7 +38,10 @@ const NEGLIGIBLE: f64 = 1e-11;
 
 /// `None` if it does not settle, too much mass lies at the grids' edges, or the density fails.
 pub fn integrate(modes: &Modes, interrupt: &Interrupt) -> Outcome<Option<Exact>> {
-    let Some(basins) = modes.basins().filter(|basins| basins.density.dim() <= 2) else {
+    let Some(basins) = modes
+        .basins()
+        .filter(|basins| basins.density.dim() <= 2 && !basins.density.cost().is_frugal)
+    else {
         return Ok(None);
     };
     let density = &*basins.density;

@@ -81,15 +81,11 @@ impl Evidence<'_> {
         if self.is_rescued {
             let events: Vec<&str> =
                 finding.events.iter().map(|event| event.text.as_str()).collect();
-            notes.insert(
-                0,
-                format!(
-                    "The first answer fell short, and the check (ours) gave this one. {}",
-                    events.join(" ")
-                )
-                .trim_end()
-                .to_owned(),
-            );
+            let opening = match problem.density.cost().is_frugal {
+                true => "A frugal run trains no sampler: the check (ours) gave this answer.",
+                false => "The first answer fell short, and the check (ours) gave this one.",
+            };
+            notes.insert(0, format!("{opening} {}", events.join(" ")).trim_end().to_owned());
             notes.extend(finding.heavy_tail.map(|axis| format!("Along {} the density falls only as a power, so means and spreads may not exist.", problem.space.coordinates[axis].name)));
             warnings.extend(finding.doubts.iter().cloned().map(Warning::Check));
             warnings.extend(
@@ -175,6 +171,11 @@ impl Evidence<'_> {
             );
         }
         let margin = visible(1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max), 4);
+        let points = percent(margin).replace('%', " points");
+        let trust = format!("Trust the reweighted mode weights: each is good to ±{points}.");
+        if self.problem.density.cost().is_frugal {
+            return trust;
+        }
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
         let best = &weighted.mode_weights;
         // The mode that these shares get most wrong, with the figures that the window shows for it.
@@ -194,8 +195,7 @@ impl Evidence<'_> {
             if self.is_rescued { "The first answer said" } else { "The raw samples still say" };
         let raw =
             worst(&self.best.raw).map_or(String::new(), |worst| format!(" {subject} {worst}."));
-        let points = percent(margin).replace('%', " points");
-        format!("Trust the reweighted mode weights: each is good to ±{points}. {mcmc}{raw}")
+        format!("{trust} {mcmc}{raw}")
     }
 }
 

@@ -40,6 +40,9 @@ pub enum Doubt {
     CheckFailed {
         cause: String,
     },
+    Rugged {
+        peaks: usize,
+    },
 }
 
 impl Doubt {
@@ -58,6 +61,7 @@ impl Doubt {
             Self::NotSurveyed => "not_surveyed",
             Self::OutOfBudget { .. } => "out_of_budget",
             Self::CheckFailed { .. } => "check_failed",
+            Self::Rugged { .. } => "rugged",
         }
     }
 
@@ -108,6 +112,9 @@ impl Doubt {
             Self::Funnel { coordinate } => format!(
                 "The density is a funnel: {coordinate} sets the width of other coordinates, and mass in its neck may be missed."
             ),
+            Self::Rugged { peaks } => format!(
+                "The density is rugged, with {peaks} peaks found so far, and the survey was too small to rule out more mass."
+            ),
             Self::NotSurveyed => "No survey looked for mass that the chains missed.".to_owned(),
             Self::OutOfBudget { unchecked } => {
                 format!("The check ran out of its budget, so {unchecked}.")
@@ -124,7 +131,9 @@ impl Doubt {
                 "Write each such coordinate as its centre plus its width times a standard normal one (the non-centred form), or raise `check.effort`."
             }
             Self::NotSurveyed => "Set `check.survey` to true.",
-            Self::OutOfBudget { .. } => "Raise or remove `check.seconds` and `check.evaluations`.",
+            Self::OutOfBudget { .. } => {
+                "Raise or remove the budget: `max_evaluations`, `check.evaluations` or `check.seconds`."
+            }
             Self::CheckFailed { .. } => {
                 "Make the density return −∞ where it cannot be computed, or set `check.survey` to false."
             }

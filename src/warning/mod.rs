@@ -13,7 +13,7 @@ use crate::math::weights::max_pareto_k;
 use crate::words::percent;
 
 /// How far a run's result can be trusted, from the most to the least.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Trust {
     /// No check found a fault.

@@ -1,18 +1,21 @@
-//! Work beside the run, each on a thread of its own: weighing another model, or reading a table.
+//! Work beside the run, each on a thread of its own: weighing another model, or reading a file.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, bounded};
 
+use super::{PairScene, pairs};
 use crate::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::io::FileStore;
 use crate::method::{Hooks, Resources, Setup};
+use crate::metrics::Summary;
 use crate::nn::Backend;
 use crate::pipeline::Pipeline;
 use crate::preset::Preset;
-use crate::saved::SavedRun;
+use crate::saved::{SavedReport, SavedResult, SavedRun};
 use crate::study::Evidence;
-use crate::target::{Model, TableOutline};
+use crate::target::{Coordinate, Model, Space, TableOutline};
 
 /// It stops when it is dropped.
 pub struct Errand<T> {
@@ -79,5 +82,45 @@ impl Errand<TableOutline> {
             },
             wake,
         )
+    }
+}
+
+/// A result that the Python package saved.
+pub struct SavedScene {
+    pub report: SavedReport,
+    pub names: Vec<String>,
+    /// `None` if no sample has any weight.
+    pub summary: Option<Summary>,
+    /// Along the first 64 coordinates.
+    pub pairs: PairScene,
+}
+
+impl Errand<SavedScene> {
+    pub fn look_at(path: PathBuf, wake: impl FnOnce() + Send + 'static) -> Self {
+        let work = move |_: &Interrupt| {
+            let SavedResult { names, report, samples } =
+                SavedResult::read(&path).map_err(|error| Halt::Failed(error.to_string()))?;
+            let coordinates: Vec<Coordinate> =
+                names.iter().map(|name| Coordinate::between(name, None, None)).collect();
+            let space = Space::new(names.len(), &coordinates);
+            let count = report.modes.len();
+            let summary = samples.kept_weights().and_then(|weights| {
+                Summary::new(
+                    &samples.first_points,
+                    &weights.normalised,
+                    &samples.modes,
+                    count,
+                    &space,
+                    true,
+                )
+            });
+            Ok(SavedScene {
+                pairs: pairs::columns(&samples, &space, count, 0..64),
+                report,
+                names,
+                summary,
+            })
+        };
+        Self::start(work, wake)
     }
 }

@@ -29,7 +29,7 @@ use std::sync::Arc;
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
 
 use self::engine::Engine;
-pub use self::errand::Errand;
+pub use self::errand::{Errand, SavedScene};
 pub use self::film::{Film, FilmFrame, FilmKind};
 pub use self::heat::{Heat, LOG_RANGE};
 pub use self::pairs::PAIRED;

@@ -1,9 +1,12 @@
 //! The scene of the pair plot.
 
+use std::ops::Range;
+
 use super::snapshot::{PairColumn, PairScene};
 use crate::export::resampled;
 use crate::math::random::Stream;
 use crate::method::{FinalSamples, Problem};
+use crate::target::Space;
 
 /// The most coordinates in one pair plot.
 pub const PAIRED: usize = 5;
@@ -12,8 +15,18 @@ const BINS: usize = 48;
 
 /// From coordinate `first` on; empty if no sample has any weight.
 pub fn scene(samples: &FinalSamples, problem: &Problem, first: usize) -> PairScene {
+    let first = first.min(problem.space.user_dim().saturating_sub(PAIRED));
+    columns(samples, &problem.space, problem.modes.count(), first..first + PAIRED)
+}
+
+/// Along those of the user's coordinates that are among the `axes`.
+pub fn columns(
+    samples: &FinalSamples,
+    space: &Space,
+    mode_count: usize,
+    axes: Range<usize>,
+) -> PairScene {
     let points = &samples.first_points;
-    let space = &problem.space;
     let Some((weights, rows)) =
         samples.kept_weights().zip(resampled(samples, DOTS.min(points.len()), Stream::new(0)))
     else {
@@ -30,7 +43,7 @@ pub fn scene(samples: &FinalSamples, problem: &Problem, first: usize) -> PairSce
         let high = sorted[sorted.len() - 1 - sorted.len() / 800];
         let margin = (0.1 * (high - low)).max(1e-9 * low.abs()).max(1e-30);
         let range = [low - margin, high + margin];
-        let mut bins = vec![vec![0.0; problem.modes.count()]; BINS];
+        let mut bins = vec![vec![0.0; mode_count]; BINS];
         for (row, share) in weights.normalised.iter().enumerate() {
             let place = (points.get(row, axis) - range[0]) / (range[1] - range[0]);
             if (0.0..1.0).contains(&place) {
@@ -39,9 +52,9 @@ pub fn scene(samples: &FinalSamples, problem: &Problem, first: usize) -> PairSce
         }
         PairColumn { name: names[axis].clone(), range, values, bins }
     };
-    let first = first.min(space.user_dim().saturating_sub(PAIRED));
+
     PairScene {
-        columns: (first..space.user_dim()).take(PAIRED).map(column).collect(),
+        columns: (axes.start..axes.end.min(space.user_dim())).map(column).collect(),
         modes: rows.iter().map(|&row| samples.modes[row]).collect(),
     }
 }

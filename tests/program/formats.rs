@@ -44,7 +44,7 @@ fn saved_runs_draw_what_they_drew() {
         .flat_map(|version| fs::read_dir(fixture(version)).unwrap())
         .map(|entry| entry.unwrap().path());
     let runs: Vec<_> = files.filter(|path| path.extension().unwrap() == "lrds").collect();
-    assert_eq!(runs.len(), 19);
+    assert_eq!(runs.len(), 21);
     for run in runs {
         parse(
             &command("sample --json --samples 64 --out .")

@@ -7,6 +7,7 @@ mod common;
 mod draws;
 mod formats;
 mod formulas;
+mod frugal;
 mod hard_densities;
 mod hard_use;
 mod library;

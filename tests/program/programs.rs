@@ -92,3 +92,16 @@ fn a_program_that_overflows_far_out_is_sampled_alike_in_any_batch_and_framing() 
         assert!(plain.0[key] == batched.0[key] && plain.0[key] == binary.0[key], "{key}");
     }
 }
+
+#[test]
+fn a_program_without_a_gradient_needs_no_start_points() {
+    if Command::new("python3").arg("--version").output().is_err() {
+        return assert!(std::env::var_os("CI").is_none(), "CI must have Python");
+    }
+    let (report, _) = run_cosh("gradient: false, batch: 4096");
+    let weights = &report["mode_weights"];
+    assert!(
+        (number(&weights["weighted"][0]) - 0.25).abs() < 4.0 * number(&weights["stderr"][0]),
+        "{report}"
+    );
+}

@@ -3,10 +3,12 @@
 
 mod pairs;
 mod portrait;
+mod saved;
 mod table;
 
 use egui::{DragValue, Ui, UiBuilder};
 
+pub use self::saved::SavedResultView;
 use self::table::ROW_HEIGHT;
 use super::canvas::Canvas;
 use super::{form, theme};
@@ -112,7 +114,12 @@ impl ResultsView {
             (0, []) => String::new(),
         };
         title(ui, "Modes by weight", &note);
-        table::modes(ui, conclusion, [names, coordinates], mode_rows);
+        table::modes(
+            ui,
+            (&conclusion.modes, conclusion.estimate.best()),
+            [names, coordinates],
+            mode_rows,
+        );
         let (names, rows): (Vec<String>, Vec<Moments>) = conclusion
             .derived
             .iter()
@@ -170,20 +177,12 @@ impl ResultsView {
             Some(rows) => table::moments(ui, "summary", &summary.names, rows, 6.5),
             None => drop(ui.weak("No sample with any weight fell in this mode.")),
         }
-        ui.horizontal(|ui| {
-            ui.label(theme::strong("Pair plot"));
-            ui.label(theme::note("resampled, by mode"));
-            if let Some(last) = summary.names.len().checked_sub(PAIRED).filter(|&last| last > 0) {
-                let label = ui.weak("From coordinate");
-                ui.add(DragValue::new(&mut self.first).range(0..=last).speed(0.1))
-                    .labelled_by(label.id);
-            }
-        });
+        pair_title(ui, &mut self.first, summary.names.len());
         if let Some(pairs) = &snapshot.scenes.pairs {
             pairs::show(
                 &mut ui.new_child(UiBuilder::new().max_rect(ui.available_rect_before_wrap())),
                 canvas,
-                pairs,
+                (&pairs.columns, &pairs.modes),
                 &target.problem.modes.names,
             );
         }
@@ -192,4 +191,16 @@ impl ResultsView {
 
 fn wait(ui: &mut Ui) {
     ui.centered_and_justified(|ui| ui.weak("Waits for final samples that have some weight"));
+}
+
+/// With a choice of the `first` coordinate, if the `count` of them is too many for one plot.
+fn pair_title(ui: &mut Ui, first: &mut usize, count: usize) {
+    ui.horizontal(|ui| {
+        ui.label(theme::strong("Pair plot"));
+        ui.label(theme::note("resampled, by mode"));
+        if let Some(last) = count.checked_sub(PAIRED).filter(|&last| last > 0) {
+            let label = ui.weak("From coordinate");
+            ui.add(DragValue::new(first).range(0..=last).speed(0.1)).labelled_by(label.id);
+        }
+    });
 }

@@ -7,13 +7,13 @@ use crate::app::canvas::Canvas;
 use crate::app::charts::{self, Origin};
 use crate::app::figure::capture;
 use crate::app::theme::{self, Colors};
-use crate::worker::{PairColumn, PairScene};
+use crate::worker::PairColumn;
 
 /// Histograms on the diagonal, and dots below it.
 pub fn show(
     ui: &mut Ui,
     canvas: &mut Canvas,
-    PairScene { columns, modes }: &PairScene,
+    (columns, modes): (&[PairColumn], &[u16]),
     names: &[String],
 ) {
     let colors = Colors::of(ui);

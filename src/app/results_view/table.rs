@@ -7,7 +7,7 @@ use crate::app::highlight;
 use crate::app::palette::Palette;
 use crate::app::theme::Colors;
 use crate::math::weights::by_weight;
-use crate::method::Conclusion;
+use crate::method::ModeEstimate;
 use crate::metrics::Moments;
 use crate::words::{brief, significant, visible};
 
@@ -92,14 +92,14 @@ pub fn moments(ui: &mut Ui, title: &str, names: &[String], rows: &[Moments], mos
 /// The modes, heaviest first, each with its peak along as many coordinates as fit.
 pub fn modes(
     ui: &mut Ui,
-    conclusion: &Conclusion,
+    (estimates, weights): (&[ModeEstimate], &[f64]),
     [names, coordinates]: [&[String]; 2],
     most: f32,
 ) {
     let colors = Colors::of(ui);
-    let weights = conclusion.estimate.best();
+
     let order = by_weight(weights);
-    let has_copies = conclusion.modes.iter().any(|own| own.copy_of.is_some());
+    let has_copies = estimates.iter().any(|own| own.copy_of.is_some());
     let room = ui.available_width()
         - 12.0
         - WIDTHS[0]
@@ -119,7 +119,7 @@ pub fn modes(
             });
             return;
         };
-        let own = &conclusion.modes[mode];
+        let own = &estimates[mode];
         let stderr = own
             .log_weight_stderr
             .map(|stderr| 100.0 * stderr * weights[mode])

@@ -210,3 +210,21 @@ fn a_clicker_leads_through_every_lesson_and_each_page_fits_a_small_screen() {
     }
     assert!(found.is_empty(), "{found:#?}");
 }
+
+#[test]
+fn a_result_from_python_is_shown_without_its_density_until_it_is_closed() {
+    let path =
+        std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/result-v1.lrds");
+    let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
+    window.set_size(SMALL.into());
+    let context = window.ctx.clone();
+    let App { files, document, .. } = window.state_mut();
+    files.open(&context, &path, document);
+    super::models::await_label(&mut window, "Trust the reweighted mode weights");
+    window.run_steps(4);
+    assert_eq!(flaws(&window), Vec::<String>::new());
+    window.get_by_label("Pair plot of the samples");
+    window.get_by_label_contains("70.");
+    click(&mut window, &["Back to the lab"]);
+    assert!(window.state().files.result.is_none());
+}

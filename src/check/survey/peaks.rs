@@ -6,7 +6,7 @@ use crate::check::atlas::Atlas;
 use crate::density::{Density, Probe};
 use crate::halt::{Interrupt, Outcome};
 use crate::math::circle::Circle;
-use crate::math::lanes::{PACK, lane_of};
+use crate::math::lanes::{PACK, Pack, lane_of};
 use crate::math::points::Points;
 use crate::modes::{Peak, maximise, same_peak};
 
@@ -87,30 +87,40 @@ impl Register {
                 self.peaks[done..].iter().flat_map(copies),
             );
             done = self.peaks.len();
-            self.climb(searcher, &starts, &heaviest.widths, || true)?;
+            self.climb(searcher, &starts, &heaviest.widths, || usize::MAX)?;
         }
         Ok(())
     }
 
     /// Climbs from `starts` in units of `scales`, and enters the new peaks, the highest first, for
-    /// as long as `may_go_on`.
+    /// as long as some evaluations are `left`.
     pub fn climb(
         &mut self,
         searcher: Searcher<'_>,
         starts: &Points,
         scales: &[f64],
-        may_go_on: impl Fn() -> bool,
+        left: impl Fn() -> usize,
     ) -> Outcome<()> {
-        let climbs = starts.packs().par_chunks(starts.dim()).map(|batch| {
-            let maxima = maximise(&self.probe(searcher), batch.to_vec(), scales)?;
+        let is_costly = searcher.density.cost().has_costly_climbs();
+        // Costly climbs are cut short where they must be, and leave a third for measuring the peaks.
+        let each =
+            if is_costly { left() / 3 * 2 / starts.batch_count().max(1) } else { usize::MAX };
+        let climbs = starts.packs().par_chunks(starts.dim()).enumerate().map(|(index, batch)| {
+            let probe = self.probe(searcher);
+            probe.allow(each);
+            // A spare lane that repeats the first one costs nothing.
+            let is_real = starts.batch_mask(index);
+            let batch = batch.iter().map(|&pack| {
+                if is_costly { is_real.choose(pack, Pack::splat(pack.0[0])) } else { pack }
+            });
+            let maxima = maximise(&probe, batch.collect(), scales)?;
             Ok((0..PACK)
                 .map(|lane| (maxima.values.0[lane], lane_of(&maxima.batch, lane)))
                 .collect())
         });
         let mut tops: Vec<(f64, Vec<f64>)> = climbs.collect::<Outcome<Vec<Vec<_>>>>()?.concat();
         tops.truncate(starts.len());
-        // Lower than this, even a far wider peak holds next to nothing.
-        let floor = self.heaviest().log_density - 14.0 - 2.5 * starts.dim() as f64;
+        let floor = Peak::least_height(self.heaviest().log_density, starts.dim());
         tops.retain(|(value, _)| value.is_finite() && *value > floor);
         tops.sort_by(|a, b| b.0.total_cmp(&a.0));
         let covers = searcher
@@ -119,12 +129,16 @@ impl Register {
 
         let probe = self.probe(searcher);
         for ((value, top), cover) in tops.into_iter().zip(covers) {
+            if is_costly && left() == 0 {
+                break;
+            }
             let mut known = same_peak(&probe, &self.peaks, &top, value);
             if known.is_none()
                 && value - cover > UNCOVERED
                 && self.peaks.len() < MAX_PEAKS
-                && may_go_on()
+                && left() > 0
             {
+                probe.allow(if is_costly { left() } else { usize::MAX });
                 let peak = Peak::above(&probe, &top)?;
                 known = same_peak(&probe, &self.peaks, &peak.position, peak.log_density);
                 if known.is_none() && peak.is_converged && peak.log_mass().is_finite() {

@@ -29,6 +29,14 @@ pub enum Marginal {
 }
 
 impl Marginal {
+    /// With the quartiles of some draws.
+    pub fn like(draws: &Points, axis: usize) -> Self {
+        let mut values: Vec<f64> = (0..draws.len()).map(|row| draws.get(row, axis)).collect();
+        values.sort_by(f64::total_cmp);
+        let [low, centre, high] = [1, 2, 3].map(|quarter| values[quarter * values.len() / 4]);
+        Self::Cloud { centre, scale: ((high - low) / 1.633).max(1e-12) }
+    }
+
     #[inline(always)]
     fn log_density(self, values: Pack) -> Pack {
         match self {

@@ -24,7 +24,7 @@ use super::stein;
 use crate::density::Density;
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::io::FileStore;
-use crate::math::points::Points;
+use crate::math::points::{Points, spread_indices};
 use crate::modes::Modes;
 use crate::settings::{Field, Form, Invalid, Settings};
 use crate::target::Space;
@@ -36,6 +36,8 @@ const MAX_BYTES: usize = 512 << 20;
 const MAX_DRAWS: usize = 1 << 17;
 const MAX_NUMBERS: usize = 1 << 23;
 const MIN_DRAWS: usize = 16;
+/// The draws at which a frugal run tries the density.
+const FRUGAL_DRAWS: usize = 64;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -116,7 +118,7 @@ impl Settings for Files {
 /// Draws as read, in inner coordinates. One beyond a bound is not finite.
 pub struct OwnDraws {
     pub points: Points,
-    chains: Vec<u32>,
+    pub chains: Vec<u32>,
     /// The columns' names; empty if the files have none.
     pub names: Vec<String>,
     pub notes: Vec<String>,
@@ -145,10 +147,16 @@ impl OwnDraws {
         modes: &Modes,
         interrupt: &Interrupt,
     ) -> Outcome<(ReferenceSamples, Vec<Warning>)> {
-        let values = density.log_densities(&self.points)?;
         let count = self.points.len();
+        let is_frugal = density.cost().is_frugal;
+        let tried: Vec<usize> =
+            spread_indices(count, if is_frugal { FRUGAL_DRAWS } else { count }).collect();
+        let values = density.log_densities(&self.points.select(tried.iter().copied()))?;
+        // A draw that was not tried counts as inside, unless every one that was tried is outside.
+        let mut is_inside = vec![values.iter().any(|value| value.is_finite()); count];
+        tried.into_iter().zip(values).for_each(|(row, value)| is_inside[row] = value.is_finite());
         let rows: Vec<usize> = (0..count)
-            .filter(|&row| values[row].is_finite() && self.points.point(row).all(f64::is_finite))
+            .filter(|&row| is_inside[row] && self.points.point(row).all(f64::is_finite))
             .collect();
         if rows.len() < MIN_DRAWS {
             let cause = if count < MIN_DRAWS {
@@ -182,7 +190,7 @@ impl OwnDraws {
             self.points.select(origins.iter().map(|origin| origin.row as usize)),
             origins,
         );
-        if let Some(axis) = stein::mismatch(density, &samples, interrupt)? {
+        if !is_frugal && let Some(axis) = stein::mismatch(density, &samples, interrupt)? {
             warnings
                 .push(Warning::DrawsMismatch { coordinate: space.coordinates[axis].name.clone() });
         }

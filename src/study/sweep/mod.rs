@@ -107,6 +107,7 @@ impl Sweep {
             .flat_map(|value| entrants.iter().map(move |entrant| (value, entrant)))
         {
             let mut preset = plan.preset.clone();
+            preset.frugal.take_if(|_| preset.sampler != entrant.sampler);
             preset.sampler = entrant.sampler.clone();
             preset.description = format!("{} at {} = {value}", entrant.label, plan.path);
             preset

@@ -80,7 +80,7 @@ impl Settings for Program {
             &mut self.dim,
             default.dim,
         );
-        let help = "Whether the program can give the gradient. Without it, the chains are random walks, and start points are needed.";
+        let help = "Whether the program can give the gradient. Without it, a run takes several times as many evaluations.";
         form.edit(
             Field::new("gradient", "Gives gradients", help),
             &mut self.gradient,
@@ -114,12 +114,6 @@ impl Settings for Program {
     }
 
     fn check(&self) -> Result<(), Invalid> {
-        if !self.gradient && self.starts.is_empty() {
-            return Err(Invalid::new(
-                "starts",
-                "must hold a point in each mode: finding them needs the gradient",
-            ));
-        }
         Space::check(self.dim, &self.coordinates, &self.starts).map(drop)
     }
 }
@@ -202,6 +196,7 @@ impl Density for ProgramDensity {
             can_fail: true,
             operations: OPERATIONS,
             has_gradient: self.program.gradient,
+            is_frugal: false,
         }
     }
 

@@ -1,10 +1,10 @@
-//! The density as the check sees it: counted, and cut off once a budget is spent.
+//! A density that is counted, and cut off once a budget is spent.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Instant;
 
-use crate::density::{Cost, Counter, Density, Request};
+use super::{Cost, Counter, Density, Request};
 use crate::halt::{Halt, Interrupt, Outcome};
 use crate::math::lanes::Pack;
 
