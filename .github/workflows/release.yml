@@ -1,4 +1,4 @@
-# Builds the binaries for a tag such as v0.1.0, and attaches them to a draft release.
+# Builds the binaries and the Python wheels for a tag such as v0.1.0, and attaches them to a draft release.
 name: release
 
 on:
@@ -38,9 +38,36 @@ jobs:
           name: ${{ matrix.name }}
           path: "*.tar.gz"
 
+  wheels:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: PyO3/maturin-action@v1
+        with:
+          args: --release --manifest-path python/Cargo.toml --out wheels
+          manylinux: auto
+          rust-toolchain: "1.95"
+      - run: pip install wheels/*.whl && python python/examples/numpy_density.py
+        env:
+          PYTHONUTF8: "1"
+      - uses: actions/upload-artifact@v4
+        with:
+          name: wheel-${{ matrix.os }}
+          path: wheels/*.whl
+
   publish:
     if: github.ref_type == 'tag'
-    needs: build
+    needs: [build, wheels]
     runs-on: ubuntu-22.04
     permissions:
       contents: write
@@ -48,7 +75,7 @@ jobs:
       - uses: actions/download-artifact@v4
         with:
           merge-multiple: true
-      - run: gh release create "$GITHUB_REF_NAME" --draft --generate-notes ./*.tar.gz
+      - run: gh release create "$GITHUB_REF_NAME" --draft --generate-notes ./*.tar.gz ./*.whl
         env:
           GH_TOKEN: ${{ github.token }}
           GH_REPO: ${{ github.repository }}

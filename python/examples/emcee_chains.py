@@ -1,14 +1,15 @@
-"""emcee's walkers stay in the modes where they start. The lab weighs those modes from their draws."""
+"""emcee's walkers stay in the modes where they start. The lab weighs those from their draws."""
 
 import emcee
-import lrds_lab
 import numpy as np
 from numpy.typing import NDArray
+
+import lrds_lab
 
 
 def log_density(x: NDArray[np.float64]) -> NDArray[np.float64]:
     left, right = (-0.5 * np.sum((x - centre) ** 2, axis=1) for centre in (-10, 10))
-    return np.logaddexp(np.log(0.9) + left, np.log(0.1) + right)
+    return np.asarray(np.logaddexp(np.log(0.9) + left, np.log(0.1) + right))
 
 
 rng = np.random.default_rng(0)

@@ -1,10 +1,11 @@
 """A measurement of a square leaves its root's sign open, and only the prior favours one."""
 
-import lrds_lab
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpy.typing import NDArray
+
+import lrds_lab
 
 
 def model(y: NDArray[np.float64]) -> None:

@@ -92,11 +92,12 @@ def sample(
     if dim is None and (listed := names if ends is None else ends) is not None:
         dim = len(listed)
     dim = None if dim is None else whole(dim, "dim", 1, _arguments.MAX_DIM)
-    arrays = [
-        None if starts is None else _arguments.start_points(starts, dim),
-        None if draws is None else _arguments.draw_points(draws, dim),
-    ]
-    dim = dim or next((array.shape[-1] for array in arrays if array is not None), None)
+    starts = None if starts is None else _arguments.start_points(starts, dim)
+    draws = None if draws is None else _arguments.draw_points(draws, dim)
+    dim = dim or next((array.shape[-1] for array in (starts, draws) if array is not None), None)
+    for name, array in (("starts", starts), ("draws", draws)):
+        if array is not None and array.shape[-1] != dim:
+            raise ValueError(f"`{name}` must have {dim} coordinates, not {array.shape[-1]}")
     if dim is None:
         raise TypeError("`sample` needs `dim`, the number of coordinates")
     facts = {
@@ -104,7 +105,7 @@ def sample(
         "lacks_gradient": gradient is None,
     }
     least = LEAST_PIECE if vectorized or pool else 1
-    return solve(function, facts, options, *arrays, least_piece=least)._announced()
+    return solve(function, facts, options, starts, draws, least)._announced()
 
 
 def run(

@@ -4,10 +4,11 @@ import threading
 import traceback
 from contextlib import closing
 
-import lrds_lab
 import numpy as np
 import pytest
 from densities import Counted, two_modes
+
+import lrds_lab
 
 
 class Broken(Exception):

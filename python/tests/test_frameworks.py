@@ -4,10 +4,11 @@ import math
 import runpy
 from pathlib import Path
 
-import lrds_lab
 import numpy as np
 import pytest
 from densities import assert_right
+
+import lrds_lab
 
 pytestmark = pytest.mark.frameworks
 

@@ -2,11 +2,12 @@ import pickle
 import time
 from pathlib import Path
 
-import lrds_lab
 import matplotlib
 import numpy as np
 import pytest
 from densities import two_modes
+
+import lrds_lab
 
 
 @pytest.fixture(scope="module")

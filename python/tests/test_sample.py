@@ -4,10 +4,11 @@ import runpy
 import threading
 from pathlib import Path
 
-import lrds_lab
 import numpy as np
 import pytest
 from densities import LOG_TAU, Counted, assert_right, two_modes, two_modes_gradient
+
+import lrds_lab
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
