@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use super::atlas::{Bridge, Patch};
 use super::bennett::Balance;
-use super::round::MAX_ROUNDS;
 use super::site::{Origin, Site, Sizes};
 use super::walk::{Walk, WalkPlan};
-use super::{Check, Opinion, Phase, Rescue, Work};
+use super::{Case, Check, Opinion, Phase, Rescue, Work};
 use crate::halt::Outcome;
 use crate::math::mixing::mixing;
 use crate::math::points::{Points, spread_indices};
@@ -27,6 +26,9 @@ const CONVINCING: f64 = 400.0;
 const MAX_R_HAT: f64 = 1.2;
 /// Doubts send the check round again, unless it has used this share of its allowance.
 const LAST_RETRY: f64 = 0.45;
+/// How many times its allowance a model gets if doubts remain, unless this share of its mass is left.
+const EXTENSION: usize = 3;
+const HOPELESS: f64 = 0.25;
 /// In nats: the divergence of a funnel that its warp has straightened.
 const STRAIGHT: f64 = 0.08;
 /// The error in log Z, or in a weight, that makes a fault worth a warning.
@@ -50,8 +52,15 @@ impl Check {
         if !doubts.is_empty()
             && self.spent(work) < LAST_RETRY
             && self.can_afford_round(work)
-            && (1..MAX_ROUNDS - 2).contains(&self.history.len())
+            && (1..self.max_rounds() - 2).contains(&self.history.len())
         {
+            self.retry();
+            return Ok(());
+        }
+        let is_in_doubt = !doubts.is_empty() || self.mass_left() > Doubt::MASS_WORTH_A_WARNING;
+        if is_in_doubt && self.may_extend(work) {
+            (self.is_extended, self.strays_taken) = (true, 0);
+            self.allowance = self.allowance.max(self.used + work.meter.used()) * EXTENSION;
             self.retry();
             return Ok(());
         }
@@ -103,6 +112,21 @@ impl Check {
         self.finding.rescue =
             case.may_rescue.then(|| Rescue { atlas: self.atlas.clone(), repeats });
         Ok(())
+    }
+
+    /// A model is run for its evidence, so doubts that more work may clear get that work, once.
+    fn may_extend(&self, work: Work<'_>) -> bool {
+        let Case { problem, settings, frugal, may_rescue, .. } = work.case;
+        let is_unhurried = frugal.is_none()
+            && settings.effort >= 1.0
+            && settings.seconds.is_none()
+            && settings.evaluations.is_none();
+        problem.priors.is_some()
+            && may_rescue
+            && is_unhurried
+            && !self.is_extended
+            && !self.history.is_empty()
+            && self.mass_left() < HOPELESS
     }
 
     /// Goes round again, from the draws of a last weighing that raised doubts.

@@ -104,6 +104,8 @@ pub struct Check {
     /// Whether the first answer stands, unless more mass turns up.
     is_first_good: bool,
     is_done: bool,
+    /// Whether the allowance has been raised, which happens once at most.
+    is_extended: bool,
     /// Evaluations planned, and made.
     allowance: usize,
     used: usize,
@@ -157,6 +159,7 @@ impl Check {
             finding: Finding::default(),
             is_first_good: false,
             is_done: false,
+            is_extended: false,
             allowance: settings
                 .allowance(&*problem.density)
                 .min(budget.unwrap_or(usize::MAX))

@@ -15,7 +15,7 @@ use super::{Check, Phase, Work};
 use crate::halt::Outcome;
 use crate::math::random::Stream;
 
-pub const MAX_ROUNDS: usize = 16;
+const MAX_ROUNDS: usize = 16;
 const MAX_SURVEYS: usize = 5;
 /// The shares of the allowance for one round, and after which no round begins, no patch is added
 /// and no survey begins.
@@ -95,12 +95,14 @@ impl Check {
             return Ok(());
         }
         let mut has_found_mass = false;
-        if self.surveys > 0 && self.spent(work) < LAST_PATCH && self.history.len() + 2 < MAX_ROUNDS
+        if self.surveys > 0
+            && self.spent(work) < LAST_PATCH
+            && self.history.len() + 2 < self.max_rounds()
         {
             self.climb_from_outliers(work)?;
             has_found_mass = self.admit(work, false)?;
         }
-        let can_go_round = self.spent(work) < LAST_ROUND && self.history.len() < MAX_ROUNDS;
+        let can_go_round = self.spent(work) < LAST_ROUND && self.history.len() < self.max_rounds();
         let is_fair = work.case.frugal.is_some_and(|frugal| self.has_fair_fits(work, frugal));
         let is_settled = !has_found_mass && (is_fair || self.is_settled());
         let is_due =
@@ -113,6 +115,10 @@ impl Check {
             self.after_rounds();
         }
         Ok(())
+    }
+
+    pub(super) fn max_rounds(&self) -> usize {
+        MAX_ROUNDS * if self.is_extended { 2 } else { 1 }
     }
 
     /// A patch with a bridge keeps the fit that the bridge was built on.

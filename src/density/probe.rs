@@ -9,6 +9,8 @@ use crate::math::circle::Circle;
 use crate::math::lanes::Pack;
 use crate::math::points::Points;
 
+const MAX_SPLITS: usize = 24;
+
 /// What `work` gives, or `None` if `density` fails during it.
 pub fn attempt<T>(density: &dyn Density, work: impl FnOnce() -> Outcome<T>) -> Outcome<Option<T>> {
     match work() {
@@ -131,7 +133,11 @@ impl<'a> Probe<'a> {
         let count = points.len();
         let mut values = vec![Pack::ZERO; points.batch_count()];
         let request = Request { count, ..Request::new(points.packs(), &mut values, None) };
-        if self.evaluate(request) || count <= 1 || self.check().is_err() {
+        // Each failure may start a program again, and costly climbs ask about many far points.
+        let may_split = |probe: &Self| {
+            !probe.density.cost().has_costly_climbs() || probe.failures() < MAX_SPLITS
+        };
+        if self.evaluate(request) || count <= 1 || !may_split(self) || self.check().is_err() {
             return bytemuck::cast_slice(&values)[..count].to_vec();
         }
         [0..count / 2, count / 2..count]

@@ -18,7 +18,7 @@ use crate::target::Space;
 /// The spreads of an unbounded coordinate, since nothing says what its units are: the usual ones,
 /// and those that are tried if the density is 0 at all of those.
 const SPREADS: [&[f64]; 2] =
-    [&[1.0, 3.0, 10.0, 0.3, 30.0, 3.0, 10.0, 100.0], &[1e-3, 0.03, 1e3, 1e4]];
+    [&[0.3, 1.0, 3.0, 3.0, 10.0, 10.0, 30.0, 100.0], &[1e-3, 0.03, 1e3, 1e4]];
 /// The largest spread of a coordinate's logarithm.
 const LOG_SPREAD: f64 = 4.0;
 const MAX_CLOUD: usize = 4096;
@@ -116,13 +116,14 @@ fn by_turns(order: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-/// Uniform between two bounds, and otherwise normal about 0, with each of the `spreads` by turns.
+/// Uniform between two bounds, and otherwise normal about 0, with each of the `spreads` in a stretch of
+/// its own, in case the density fails at the widest.
 fn cloud(space: &Space, count: usize, spreads: &[f64], stream: Stream) -> Points {
     let mut rng = stream.lanes();
     let mut points = Points::new(space.dim());
     let mut batch = vec![Pack::ZERO; space.dim()];
-    let spread = Pack::from_fn(|lane| spreads[lane % spreads.len()]);
-    for _ in 0..count / PACK {
+    for first in (0..count / PACK * PACK).step_by(PACK) {
+        let spread = Pack::from_fn(|lane| spreads[(first + lane) * spreads.len() / count]);
         rng.fill_normal_packs(&mut batch);
         for (pack, own) in batch.iter_mut().zip(&space.coordinates) {
             *pack = match own.interval() {

@@ -83,7 +83,10 @@ fn by_differences(probe: &Probe<'_>, points: &[Vec<f64>], scales: &[f64]) -> Vec
         };
         (values[dim], (0..dim).map(slope).collect())
     };
-    points.iter().zip(probe.log_densities(&tried).chunks(dim + 1)).map(answer).collect()
+    let mut values = vec![Pack::ZERO; tried.batch_count()];
+    probe
+        .evaluate(Request { count: tried.len(), ..Request::new(tried.packs(), &mut values, None) });
+    points.iter().zip(bytemuck::cast_slice(&values).chunks(dim + 1)).map(answer).collect()
 }
 
 /// Minus the Hessian of the log-density, across half of each width. `None` where the support ends

@@ -93,6 +93,8 @@ pub(crate) struct McmcReport {
     pub(crate) r_hat: Vec<Option<f64>>,
     pub(crate) ess: Vec<Option<f64>>,
     pub(crate) crossings: usize,
+    /// If not, the reference samples are only draws of the peaks' Laplace approximations.
+    pub(crate) has_run: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -169,6 +171,7 @@ impl Report {
                 r_hat: mixing().map(|mixing| Some(mixing?.r_hat)).collect(),
                 ess: mixing().map(|mixing| Some(mixing?.ess)).collect(),
                 crossings: diagnostics.crossings,
+                has_run: preset.frugal.is_none() || problem.own_draws.is_some(),
             },
             reference: ReferenceReport {
                 components: family.components,

@@ -97,6 +97,7 @@ impl Report {
             ("MCMC", &self.mcmc.mode_weights, None),
             ("raw", &weights.raw, Some(&weights.raw_stderr)),
         ];
+        columns.drain(..usize::from(!self.mcmc.has_run));
         let heading = if self.weights_exact { "reweighted" } else { "reweighted (approx.)" };
         columns.extend(
             weights
@@ -285,18 +286,20 @@ impl fmt::Display for Report {
         }
         let r_hat = mcmc.r_hat.iter().flatten().copied().reduce(f64::max);
         let ess = mcmc.ess.iter().flatten().copied().reduce(f64::min);
-        writeln!(
-            out,
-            "MCMC        {}{} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
-            if mcmc.acceptance.is_empty() {
-                String::new()
-            } else {
-                format!("{} accepted, ", percent(mean(&mcmc.acceptance)))
-            },
-            mcmc.crossings,
-            show(r_hat, 2),
-            show(ess, 0)
-        )?;
+        if mcmc.has_run {
+            writeln!(
+                out,
+                "MCMC        {}{} crossings; within a mode, R̂ ≤ {} and ESS ≥ {}",
+                if mcmc.acceptance.is_empty() {
+                    String::new()
+                } else {
+                    format!("{} accepted, ", percent(mean(&mcmc.acceptance)))
+                },
+                mcmc.crossings,
+                show(r_hat, 2),
+                show(ess, 0)
+            )?;
+        }
         self.notes.iter().try_for_each(|note| writeln!(out, "note        {note}"))?;
         writeln!(out, "\n{}", self.verdict)?;
         self.warnings
