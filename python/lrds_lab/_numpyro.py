@@ -25,7 +25,8 @@ def from_numpyro(model: Callable[..., Any], *args: Any, **kwargs: Any) -> Result
 
     own = Options.__annotations__.keys() - inspect.signature(model).parameters.keys()
     options = cast(Options, {key: kwargs.pop(key) for key in own & kwargs.keys()})
-    with (getattr(jax, "enable_x64", None) or jax.experimental.enable_x64)():
+    # JAX 0.8 moved it.
+    with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True):
         return solve_numpyro(lambda: model(*args, **kwargs), options)._announced()
 
 

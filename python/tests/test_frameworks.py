@@ -34,7 +34,7 @@ def assert_conjugate(result):
 def test_the_numpyro_example_meets_quadrature():
     from scipy import stats
 
-    result = runpy.run_path(Path(__file__).parents[1] / "examples/numpyro_model.py")["result"]
+    result = runpy.run_path(str(Path(__file__).parents[1] / "examples/numpyro_model.py"))["result"]
     step = 0.004
     root, noise = np.ogrid[-4:4:step, step:5:step]
     density = stats.norm.pdf(root, 1, 2) * stats.halfnorm.pdf(noise) * step**2

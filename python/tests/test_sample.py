@@ -14,7 +14,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def test_the_first_example_is_right_and_its_samples_agree():
-    result = runpy.run_path(EXAMPLES / "numpy_density.py")["result"]
+    result = runpy.run_path(str(EXAMPLES / "numpy_density.py"))["result"]
     assert_right(result)
     assert (result.trust, result.warnings, result.samples.shape) == ("sound", [], (16_384, 2))
     assert np.log(np.mean(np.exp(result.log_weights))) == pytest.approx(result.log_z)
@@ -24,7 +24,7 @@ def test_the_first_example_is_right_and_its_samples_agree():
 
 
 def test_stuck_emcee_chains_are_weighed():
-    example = runpy.run_path(EXAMPLES / "emcee_chains.py")
+    example = runpy.run_path(str(EXAMPLES / "emcee_chains.py"))
     assert np.mean(example["draws"][..., 0] < 0) == pytest.approx(0.5, abs=0.1)
     assert_right(example["result"], 2.5 * LOG_TAU, [0.9, 0.1])
     assert example["result"].evaluations < 40_000
