@@ -1,9 +1,10 @@
 //! Runs the lab on threads of its own, while the calling thread answers its calls of the density.
 
+// crossbeam's channels yield before they block, which on a busy machine costs milliseconds a call.
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
 use bytemuck::{cast_slice, pod_collect_to_vec};
-use crossbeam_channel::{RecvTimeoutError, Sender, bounded, unbounded};
 use lrds_lab::binding::{self, Remote};
 use lrds_lab::{Error, LogDensity, Samples};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
@@ -56,7 +57,7 @@ impl LogDensity for Relay {
         values: &mut [f64],
         gradients: Option<&mut [f64]>,
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-        let (reply, answer) = bounded(1);
+        let (reply, answer) = channel();
         self.outbox.send(Message::Evaluate {
             points: points.to_vec(),
             wants_gradient: gradients.is_some(),
@@ -94,7 +95,7 @@ fn run<'py>(
     draws: Option<&[u8]>,
     show: Bound<'py, PyAny>,
 ) -> PyResult<(String, Vec<String>, Numbers<'py>, Numbers<'py>, Vec<usize>)> {
-    let (outbox, inbox) = unbounded();
+    let (outbox, mut inbox) = channel();
     let (evaluate, relay) = density
         .map(|(evaluate, dim, starts)| (evaluate, Relay { dim, starts, outbox: outbox.clone() }))
         .unzip();
@@ -107,7 +108,8 @@ fn run<'py>(
 
     let mut shown = Instant::now();
     let outcome = loop {
-        match (py.detach(|| inbox.recv_timeout(TICK)), &evaluate) {
+        let inbox = &mut inbox;
+        match (py.detach(move || inbox.recv_timeout(TICK)), &evaluate) {
             (Ok(Message::Evaluate { points, wants_gradient, reply }), Some(evaluate)) => {
                 let answer = evaluate.call1((numbers(py, &points), wants_gradient))?;
                 drop(reply.send(pod_collect_to_vec(answer.cast::<PyBytes>()?.as_bytes())));
