@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::atlas::{Bridge, Patch};
 use super::bennett::Balance;
+use super::frugal::WIDENING;
 use super::site::{Origin, Site, Sizes};
 use super::walk::{Walk, WalkPlan};
 use super::{Case, Check, Opinion, Phase, Rescue, Work};
@@ -65,7 +66,8 @@ impl Check {
             return Ok(());
         }
         self.is_done = true;
-        let Some(opinion) = self.opinion() else {
+        let widening = if case.frugal.is_some() { WIDENING } else { 1.0 };
+        let Some(opinion) = self.opinion().map(|opinion| opinion.widened(widening)) else {
             self.finding
                 .doubts
                 .push(Doubt::CheckFailed { cause: "no path had any weight".to_owned() });

@@ -32,6 +32,9 @@ const THOROUGH: usize = 12;
 const CLIMBS_PER_PEAK: usize = 24;
 /// What a backward path of the last weighing counts for. Its chain is short, and so misses the tails.
 pub const CREDIT: f64 = 0.2;
+/// So small a weighing seldom meets its largest weights, and its scatter understates its errors by
+/// about this factor: docs/accuracy.md, "Frugal runs".
+pub const WIDENING: f64 = 1.15;
 /// The variance of a weighing, for each forward path: the least that is assumed, and that over a bridge.
 const LEAST_VARIANCE: f64 = 0.05;
 const BRIDGED_VARIANCE: f64 = 0.6;

@@ -75,6 +75,13 @@ impl Opinion {
         })
     }
 
+    /// With every standard error so many times as large.
+    pub fn widened(mut self, factor: f64) -> Self {
+        self.log_z_stderr *= factor;
+        self.log_weight_stderr.iter_mut().for_each(|stderr| *stderr *= factor);
+        self
+    }
+
     pub fn weights(&self) -> Vec<f64> {
         self.log_weights.iter().map(|value| value.exp()).collect()
     }

@@ -130,6 +130,7 @@ impl Doubt {
             Self::Funnel { .. } => {
                 "Write each such coordinate as its centre plus its width times a standard normal one (the non-centred form), or raise `check.effort`."
             }
+            Self::Rugged { .. } => "Raise `max_evaluations`, if it is set, or else `check.effort`.",
             Self::NotSurveyed => "Set `check.survey` to true.",
             Self::OutOfBudget { .. } => {
                 "Raise or remove the budget: `max_evaluations`, `check.evaluations` or `check.seconds`."
