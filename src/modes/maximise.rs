@@ -36,6 +36,7 @@ pub fn maximise_within(
     iterations: usize,
 ) -> Outcome<Maxima> {
     let zeros = vec![Pack::ZERO; batch.len()];
+    let failures = probe.failures();
     let (mut values, mut slopes) = slopes_at(probe, &batch, scales, [true; PACK]);
     let is_costly = probe.density.cost().has_costly_climbs();
     let [tolerance, least_trust] = if is_costly { ROUGH } else { EXACT };
@@ -54,7 +55,9 @@ pub fn maximise_within(
         let is_moving = std::array::from_fn(|lane| {
             !converged[lane] && values.0[lane].is_finite() && !rise.0[lane].is_nan()
         });
-        if is_moving == [false; PACK] || probe.left() == 0 {
+        // Each failure may start a program again.
+        let has_failed = is_costly && probe.failures() > failures + 1;
+        if is_moving == [false; PACK] || probe.left() == 0 || has_failed {
             break;
         }
         let share = (trust / length).map(|share| share.min(1.0));
