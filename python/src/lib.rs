@@ -81,6 +81,7 @@ impl Drop for StopOnDrop {
 }
 
 type Numbers<'py> = Bound<'py, PyByteArray>;
+type Output<'py> = (String, Vec<String>, Numbers<'py>, Numbers<'py>, Vec<usize>);
 
 fn numbers<'py>(py: Python<'py>, values: &[f64]) -> Numbers<'py> {
     PyByteArray::new(py, cast_slice(values))
@@ -94,7 +95,7 @@ fn run<'py>(
     density: Option<(Bound<'py, PyAny>, usize, Vec<Vec<f64>>)>,
     draws: Option<&[u8]>,
     show: Bound<'py, PyAny>,
-) -> PyResult<(String, Vec<String>, Numbers<'py>, Numbers<'py>, Vec<usize>)> {
+) -> PyResult<Output<'py>> {
     let (outbox, mut inbox) = channel();
     let (evaluate, relay) = density
         .map(|(evaluate, dim, starts)| (evaluate, Relay { dim, starts, outbox: outbox.clone() }))

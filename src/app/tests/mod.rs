@@ -276,6 +276,10 @@ fn every_built_in_draws_in_every_view_at_any_zoom() {
                 ("reference_samples.samples", "2048"),
             ])
             .unwrap();
+        // A model's full check takes up to a minute.
+        if matches!(preset.target, crate::target::TargetSpec::Model(_)) {
+            preset.set(&[("check.effort", "0.05")]).unwrap();
+        }
         let has_energy = preset
             .set(&[
                 ("sampler.energy.classifier_updates", "2"),
