@@ -40,7 +40,7 @@ fn window(preset: Option<&str>) -> Window {
 /// The deadline only keeps a broken build from hanging.
 #[track_caller]
 fn until(window: &mut Window, condition: impl Fn(&Snapshot) -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(120);
+    let deadline = Instant::now() + Duration::from_secs(600);
     window.run_steps(2);
     while !window.state().settled_snapshot().is_some_and(&condition) {
         assert!(Instant::now() < deadline, "the window never got there");

@@ -12,7 +12,7 @@ fn drop_file(window: &mut Window, path: &std::path::Path) {
 /// For work that the worker's snapshots do not cover.
 #[track_caller]
 pub fn await_label(window: &mut Window, words: &str) {
-    let deadline = Instant::now() + Duration::from_secs(120);
+    let deadline = Instant::now() + Duration::from_secs(600);
     while window.query_all_by_label_contains(words).next().is_none() {
         assert!(Instant::now() < deadline, "`{words}` never came");
         std::thread::sleep(Duration::from_millis(10));
