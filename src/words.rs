@@ -39,6 +39,11 @@ pub fn significant(value: f64, digits: usize) -> f64 {
     format!("{value:.0$e}", digits - 1).parse().unwrap_or(value) + 0.0
 }
 
+/// What a search leaves of an exact 0, on a peak of this width, becomes 0.
+pub fn snap_to_zero(value: f64, width: f64) -> f64 {
+    if value.abs() < 1e-4 * width.abs() { 0.0 } else { value }
+}
+
 /// An error bar raised to the last of the decimals shown, since ±0.000 would claim an exact answer.
 pub fn visible(error: f64, decimals: i32) -> f64 {
     if error > 0.0 { error.max(10_f64.powi(-decimals)) } else { error }

@@ -219,14 +219,11 @@ impl Check {
         let space = &work.case.problem.space;
         if let Some(first) = admitted.first() {
             let share = percent(-(known - self.atlas.log_z()).exp_m1());
+            let place = space.spell_within(&first.position, &first.widths);
             let text = match admitted.len() {
-                1 => format!(
-                    "Found a peak at {}, with about {share} of the mass.",
-                    space.spell(&first.position)
-                ),
+                1 => format!("Found a peak at {place}, with about {share} of the mass."),
                 count => format!(
-                    "Found {count} peaks with about {share} of the mass, the heaviest at {}.",
-                    space.spell(&first.position)
+                    "Found {count} peaks with about {share} of the mass, the heaviest at {place}."
                 ),
             };
             let places = admitted.iter().map(|peak| peak.position.clone()).collect();

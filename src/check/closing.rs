@@ -274,7 +274,8 @@ impl Check {
         match site.origin {
             Origin::Mode(mode) => self.modes.names[usize::from(mode)].clone(),
             Origin::Peak(index) | Origin::Copy(index) => {
-                format!("the mode at {}", space.spell(&self.register.peaks[index].position))
+                let peak = &self.register.peaks[index];
+                format!("the mode at {}", space.spell_within(&peak.position, &peak.widths))
             }
             Origin::Particles { .. } => {
                 format!("the mass about {}", space.spell(&site.pool.point(0).collect::<Vec<f64>>()))

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::math::circle::shortest;
 use crate::math::points::Points;
 use crate::target::Space;
-use crate::words::{brief, significant};
+use crate::words::{brief, significant, snap_to_zero};
 
 const LEVELS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 0.975];
 /// Past this many modes times coordinates, only the overall figures are given.
@@ -137,12 +137,9 @@ impl Summary {
     }
 
     /// Where a mode lies along one axis, with the digits that tell it from the other modes.
-    /// What a search leaves of an exact 0 is shown as 0.
     pub fn spell_location(&self, mode: usize, axis: usize, value: f64) -> String {
         let own = self.modes.get(mode).and_then(|own| Some(own.as_ref()?.get(axis)?.sd));
-        if own.is_some_and(|sd| value.abs() < 1e-6 * sd) {
-            return "0".to_owned();
-        }
+        let value = snap_to_zero(value, own.unwrap_or(0.0));
         let spread = self.overall.get(axis).map_or(value, |overall| overall.sd);
         let digits = ((value / spread).abs().log10() + 3.0) as usize;
         brief(significant(value, digits.clamp(4, 17)))

@@ -9,7 +9,7 @@ use crate::math::lanes::{Pack, splat, vectorized};
 use crate::math::points::Points;
 use crate::math::random::Stream;
 use crate::settings::Invalid;
-use crate::words::{brief, significant};
+use crate::words::{brief, significant, snap_to_zero};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Space {
@@ -290,8 +290,16 @@ impl Space {
 
     /// A point in inner coordinates, for a message.
     pub fn spell(&self, inner: &[f64]) -> String {
-        let shown =
-            self.point_to_user(inner).into_iter().take(4).map(|value| brief(significant(value, 5)));
+        self.spell_within(inner, &vec![0.0; inner.len()])
+    }
+
+    /// The same for the top of a peak of these `widths`.
+    pub fn spell_within(&self, inner: &[f64], widths: &[f64]) -> String {
+        let beside: Vec<f64> = inner.iter().zip(widths).map(|(at, width)| at + width).collect();
+        let pairs = self.point_to_user(inner).into_iter().zip(self.point_to_user(&beside));
+        let shown = pairs
+            .take(4)
+            .map(|(value, beside)| brief(significant(snap_to_zero(value, beside - value), 5)));
         format!(
             "({}{})",
             shown.collect::<Vec<String>>().join(", "),

@@ -35,11 +35,8 @@ impl Evidence<'_> {
         let space = &self.problem.space;
         let heaviest = self.finding.added.first()?;
         let weight: f64 = self.finding.opinion.as_ref()?.weights()[self.mcmc.len()..].iter().sum();
-        let tidy = |(&at, width): (&f64, &f64)| if at.abs() < 1e-4 * width { 0.0 } else { at };
         (weight > Doubt::MASS_WORTH_A_WARNING).then(|| Warning::MissedMode {
-            place: space.spell(
-                &heaviest.position.iter().zip(&heaviest.widths).map(tidy).collect::<Vec<f64>>(),
-            ),
+            place: space.spell_within(&heaviest.position, &heaviest.widths),
             places: self
                 .finding
                 .added

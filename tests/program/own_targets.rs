@@ -75,6 +75,17 @@ fn what_cannot_be_trusted_is_warned_of() {
 }
 
 #[test]
+fn a_peak_on_an_axis_is_placed_at_0_whatever_its_units() {
+    for (y, place) in [("y", "(8, 0)"), ("(1e9 * y - 3)", "(8, 3e-9)")] {
+        let target = format!(
+            r#"Formula(log_density: "logsumexp(-x^2 - {y}^2, -(x - 8)^2 - {y}^2 + 0.3 * (x - 8) * {y})", starts: [[0, 0]])"#
+        );
+        let notes = report_on(&target, "--samples 2048")["notes"].to_string();
+        assert!(notes.contains(&format!("Found a peak at {place}")), "{notes}");
+    }
+}
+
+#[test]
 fn bounded_coordinates_come_back_in_the_users_terms() {
     // A Gamma(3) and a Beta(2, 3).
     let target = r#"Formula(log_density: "2 * log(rate) - rate + log(p) + 2 * log(1 - p)", coordinates: [(name: "rate", min: 0), (name: "p", min: 0, max: 1)])"#;
