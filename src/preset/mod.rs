@@ -189,6 +189,11 @@ impl Preset {
         }
     }
 
+    /// A frugal run has only those that it is given.
+    pub(crate) fn has_chains(&self) -> bool {
+        self.frugal.is_none() || self.draw_files().is_some()
+    }
+
     /// A frugal run trains nothing before its check.
     pub(crate) fn sampler_in_use(&self) -> &dyn SamplerSettings {
         const UNTRAINED: &ReferenceIs = &ReferenceIs { components: None, covariance: None };

@@ -187,7 +187,7 @@ impl Report {
                     })
                     .collect(),
                 crossings: diagnostics.crossings,
-                has_run: preset.frugal.is_none() || problem.own_draws.is_some(),
+                has_run: preset.has_chains(),
             },
             reference: ReferenceReport {
                 components: family.components,

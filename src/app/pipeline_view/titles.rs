@@ -16,6 +16,9 @@ pub fn of(pane: Pane, board: &Board<'_>) -> (&'static str, String) {
             "The target",
             or(scenes.target_heat.as_ref().map(|heat| heat.caption), "the density to sample"),
         ),
+        Pane::Chains if !snapshot.resolved.has_chains() => {
+            ("Laplace draws", "from a Gaussian at each peak")
+        }
         Pane::Chains => {
             let is_stuck = scenes.chains.as_ref().is_some_and(|chains| {
                 chains

@@ -82,9 +82,14 @@ fn series(Shown { snapshot, reveals, .. }: Shown<'_>) -> Vec<Series<'_>> {
     let is_approximate = sampler.is_some_and(|sampler| sampler.approximate);
     let label = snapshot.resolved.sampler.label();
     let name = if label.contains("LRDS") { "LRDS" } else { "Sampler" };
+    let (source, help) = if snapshot.resolved.has_chains() {
+        ("MCMC", "The share of the chains' draws in each mode.")
+    } else {
+        ("Laplace draws", "The share of the first draws in each mode. They are not an estimate.")
+    };
     let mcmc = Series {
-        name: "MCMC".to_owned(),
-        help: "The share of the chains' draws in each mode.",
+        name: source.to_owned(),
+        help,
         weights: snapshot
             .scenes
             .chains
