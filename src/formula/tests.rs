@@ -251,7 +251,8 @@ fn an_error_points_at_its_cause() {
     let (unnamed, parameters) = (["x0", "x1"].map(str::to_owned), BTreeMap::new());
     let scope = Scope::numbered(&unnamed, &parameters);
     let one_based = Formula::parse("-x[1]^2").unwrap().compile(scope, &[false; 2]);
-    assert!(one_based.err().unwrap().message.contains("count from 0, and x0 is unused"));
+    let fault = one_based.err().unwrap();
+    assert!(fault.span == (0..7) && fault.message.contains("count from 0, and x0 is unused"));
     assert_eq!(
         compile("x +\n  é?", 1).err().unwrap().located("x +\n  é?"),
         "`?` means nothing here (at its line 2, column 4)"

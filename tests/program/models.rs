@@ -372,6 +372,8 @@ fn calibrate(
         // Chance passes this once in a thousand times.
         assert!(statistic < 1.95, "{name}");
     }
+    // Warning of every run would be no calibration.
+    assert!(10 * sound >= 8 * RUNS, "{sound}");
 }
 
 fn normal(mean: f64, sd: f64, rng: &mut Xoshiro256PlusPlus) -> f64 {
@@ -379,7 +381,7 @@ fn normal(mean: f64, sd: f64, rng: &mut Xoshiro256PlusPlus) -> f64 {
 }
 
 #[test]
-#[ignore = "takes about four minutes"]
+#[ignore = "takes about a quarter of an hour"]
 fn a_wave_with_aliases_is_calibrated() {
     let model = r#"coordinates: [(name: "period", prior: LogUniform(1, 10)), (name: "k", prior: Rayleigh(1.5)), (name: "phase", prior: Uniform(0, 6.283185307179586), periodic: true)],
         log_likelihood: "normal_lpdf(y, k * sin(2 * pi * t / period + phase), 1)""#;
@@ -399,7 +401,7 @@ fn a_wave_with_aliases_is_calibrated() {
 }
 
 #[test]
-#[ignore = "takes about two minutes"]
+#[ignore = "takes about three minutes"]
 fn an_ordered_mixture_of_counts_is_calibrated() {
     let model = r#"coordinates: [(name: "rate", size: 2, prior: Gamma(2, 0.25), ordered: true), (name: "w", prior: Dirichlet([2, 2]))],
         log_likelihood: "log_mix(w, poisson_lpmf(n, rate))""#;
