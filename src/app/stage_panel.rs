@@ -52,6 +52,11 @@ pub fn show(
                 ui.data(|data| data.get_temp(id)).unwrap_or(has_details || index == 0);
             is_open ^= header(ui, index + 1, name, stages, snapshot, is_open, has_details);
             ui.data_mut(|data| data.insert_temp(id, is_open));
+            let line = match index {
+                1 if !panel.resolved.has_chains() => "A frugal run draws at each peak instead.",
+                3 if panel.resolved.frugal.is_some() => "A frugal run trains none.",
+                _ => line,
+            };
             // Findings come and go above a control, which must keep its focus meanwhile.
             ui.scope_builder(egui::UiBuilder::new().scope_id(id.with("body")), |ui| match index {
                 _ if !is_open => drop(ui.label(theme::note(line))),

@@ -117,3 +117,15 @@ fn a_program_waits_for_consent() {
     type_into(&mut window, Role::TextInput, "Command", "touch other");
     until(&mut window, has_failed("has not been started"));
 }
+
+#[test]
+fn a_frugal_run_claims_no_chains_and_no_training() {
+    let mut window = window(Some(
+        r#"(target: Formula(log_density: "-(x^2 - 4)^2 - y^2"), frugal: (), samples: 1024)"#,
+    ));
+    finish(&mut window);
+    click(&mut window, &["Details"]);
+    window.get_by_label("A frugal run draws at each peak instead.");
+    window.get_by_label("A frugal run trains none.");
+    assert!(window.query_by_label("Chains explore each mode.").is_none());
+}
