@@ -15,6 +15,14 @@ pub fn command(arguments: &str) -> Command {
     command
 }
 
+/// Lets a hang-up reach the runs started from now on, even under `nohup`: a child inherits an
+/// ignored signal, but not a handler.
+#[cfg(unix)]
+pub fn let_hang_ups_through() {
+    let heard = std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false));
+    signal_hook::flag::register(signal_hook::consts::SIGHUP, heard).expect("SIGHUP can be caught");
+}
+
 pub fn parse(output: &Output) -> Value {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).expect("the report is JSON")

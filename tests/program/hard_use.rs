@@ -7,7 +7,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use crate::common::{command, failure, parse};
+use crate::common::{command, failure, let_hang_ups_through, parse};
 
 const QUICK: &str = "run two-modes target.dim=2 sampler=ReferenceIs()";
 
@@ -35,6 +35,7 @@ fn with_old_results() -> tempfile::TempDir {
 fn a_signal_in_mid_write_leaves_the_old_files_and_only_a_kill_leaves_more() {
     let folder = with_old_results();
     let old = contents(folder.path());
+    let_hang_ups_through();
     for signal in [1, 2, 15, 9] {
         let mut run = command(&format!("{QUICK} --samples 16000000 --out . --save run.lrds"))
             .current_dir(folder.path())

@@ -79,6 +79,7 @@ fn a_later_run_removes_only_what_an_earlier_one_wrote() {
 fn a_program_and_its_children_end_with_the_run() {
     use std::io::Read;
     use std::process::Command;
+    crate::common::let_hang_ups_through();
     for signal in [None, Some("TERM"), Some("HUP")] {
         let timeout = if signal.is_some() { 60.0 } else { 0.5 };
         let script = "exec 3> alive; (sleep 20; echo survived >&3) & echo started >&3; wait";
