@@ -148,7 +148,7 @@ fn narration(snapshot: &Snapshot) -> &'static str {
             "MCMC chains start in every mode. Unless they cross, each mode keeps the share that it started with, whatever it truly weighs."
         }
         Some(Stage::Reference) => {
-            "A reference is fitted to the chains' draws. It gets the modes' shapes right, and inherits their weights."
+            "A reference is fitted to the draws. It gets the modes' shapes right, and inherits their weights."
         }
         Some(Stage::Energy) => {
             "A network tilts the mixture, at every noise level, until it takes the shape of the draws. The Energy view shows it beside the mixture."

@@ -41,10 +41,17 @@ pub fn of(pane: Pane, board: &Board<'_>) -> (&'static str, String) {
         Pane::Fit if scenes.energy.is_some() => {
             ("The reference", "an energy, fitted to the chains")
         }
-        Pane::Fit => (
-            "The reference",
-            or(scenes.fit.as_ref().map(|fit| fit.heat.caption), "fitted to the chains"),
-        ),
+        Pane::Fit => {
+            let source = if snapshot.resolved.has_chains() {
+                "fitted to the chains"
+            } else {
+                "fitted to those draws"
+            };
+            ("The reference", or(scenes.fit.as_ref().map(|fit| fit.heat.caption), source))
+        }
+        Pane::Sampler if snapshot.resolved.frugal.is_some() => {
+            return ("The samples", sampler_caption(board));
+        }
         Pane::Sampler => return (snapshot.resolved.sampler.label(), sampler_caption(board)),
         Pane::Profiles => ("Field profiles", "φ at each site"),
         Pane::Middle if reveals.has(Reveal::Raw) => ("Middle site", "sampler (filled) and MCMC"),

@@ -124,6 +124,9 @@ fn a_frugal_run_claims_no_chains_and_no_training() {
         r#"(target: Formula(log_density: "-(x^2 - 4)^2 - y^2"), frugal: (), samples: 1024)"#,
     ));
     finish(&mut window);
+    for label in ["fitted to those draws", "The samples", "Sampler, raw"] {
+        window.get_by_label(label);
+    }
     click(&mut window, &["Details"]);
     window.get_by_label("A frugal run draws at each peak instead.");
     window.get_by_label("A frugal run trains none.");
