@@ -80,8 +80,7 @@ fn series(Shown { snapshot, reveals, .. }: Shown<'_>) -> Vec<Series<'_>> {
     let sampler = snapshot.scenes.sampler.as_deref();
     let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
     let is_approximate = sampler.is_some_and(|sampler| sampler.approximate);
-    let preset = &snapshot.resolved;
-    let is_lrds = preset.frugal.is_none() && preset.sampler.label().contains("LRDS");
+    let is_lrds = snapshot.resolved.sampler_in_use().recipe().is_some();
     let name = if is_lrds { "LRDS" } else { "Sampler" };
     let (source, help) = if snapshot.resolved.has_chains() {
         ("MCMC", "The share of the chains' draws in each mode.")
