@@ -1,4 +1,5 @@
 import _thread
+import signal
 import sqlite3
 import threading
 import traceback
@@ -36,7 +37,15 @@ def test_an_exception_comes_back_as_itself(count, vectorized):
     assert traceback.extract_tb(error.__traceback__)[-1].name == "fails"
 
 
-def test_an_interrupt_from_another_thread_stops_a_run_of_hours():
+@pytest.fixture
+def interrupts():
+    """A background job starts with SIGINT ignored, and then `interrupt_main` does nothing."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_from_another_thread_stops_a_run_of_hours(interrupts):
     # The timer can run only if the lock is released while the lab computes.
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
