@@ -4,7 +4,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use lrds_lab::Backend;
-use lrds_lab::probe::{self, Run};
+use lrds_lab::bench::{self, Run};
 
 use crate::measure::{Result, interleaved, preset, row, seconds};
 use crate::training::trainer;
@@ -25,9 +25,9 @@ pub fn traffic() -> Result<()> {
     for (recipe, changes) in [("Fast", "sampler.stop_early=false"), ("Paper", PAPER)] {
         for backend in [Backend::Wgpu, Backend::Gpu] {
             let (mut run, adapter) = warmed_up(changes, backend)?;
-            let before = probe::traffic();
+            let before = bench::traffic();
             run.advance()?;
-            let after = probe::traffic();
+            let after = bench::traffic();
             let [launches, sent, read] = [0, 1, 2].map(|kind| after[kind] - before[kind]);
             let mut measured = format!("{sent} bytes sent, {read} read");
             if backend == Backend::Gpu {
@@ -57,7 +57,7 @@ fn pytorch() -> Option<f64> {
 }
 
 pub fn goals() -> Result<()> {
-    if !probe::has_graphics_card() {
+    if !bench::has_graphics_card() {
         return Err("the `gpu` group needs a graphics card".into());
     }
     let (_, adapter) = warmed_up(PAPER, Backend::Gpu)?;

@@ -1,7 +1,7 @@
 //! A typed formula against the same density in vectorised Rust.
 
 use lrds_lab::Preset;
-use lrds_lab::probe::evaluations;
+use lrds_lab::bench::evaluations;
 
 use crate::measure::{Result, interleaved, row, seconds};
 

@@ -68,7 +68,7 @@ pub fn peak() -> f64 {
         }
     }
     let start = Instant::now();
-    let lanes = lrds_lab::probe::instruction_set().dispatch(Chains);
+    let lanes = lrds_lab::bench::instruction_set().dispatch(Chains);
     (2 * ROUNDS * lanes) as f64 / start.elapsed().as_secs_f64() / 1e9
 }
 

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use lrds_lab::Preset;
-use lrds_lab::probe::{Evaluator, line_by_hand, mixture_by_hand};
+use lrds_lab::bench::{Evaluator, line_by_hand, mixture_by_hand};
 
 use crate::measure::{Result, interleaved, row, seconds};
 

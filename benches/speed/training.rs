@@ -1,7 +1,7 @@
 //! The speed of one training update.
 
 use lrds_lab::Backend;
-use lrds_lab::probe::Run;
+use lrds_lab::bench::Run;
 
 use crate::measure::{Result, interleaved, peak, pool, preset, row, seconds};
 

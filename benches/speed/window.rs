@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use lrds_lab::Backend;
-use lrds_lab::probe::Window;
+use lrds_lab::bench::Window;
 
 use crate::measure::{Result, interleaved, median, pool, preset, row, seconds};
 

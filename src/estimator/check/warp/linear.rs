@@ -1,0 +1,143 @@
+//! A warp's first step: from a standard normal to any Gaussian.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::sparse::Sparse;
+use crate::ground::math::gaussian::{Gaussian, rotate};
+use crate::ground::math::lanes::Pack;
+use crate::ground::math::points::Points;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "Stored", try_from = "Stored")]
+pub struct Linear {
+    /// Before the sparse map, if there is one. It is then diagonal.
+    shape: Gaussian,
+    sparse: Option<Sparse>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tilt {
+    None,
+    Sparse,
+    Full,
+}
+
+/// A mean, variances and a tilt. Without the last kind of tilt, a saved run holds the same bytes
+/// for it as for a [`Gaussian`].
+#[derive(Serialize, Deserialize)]
+struct Stored(Vec<f64>, Vec<f64>, StoredTilt);
+
+#[derive(Serialize, Deserialize)]
+enum StoredTilt {
+    None,
+    Axes(Vec<f64>),
+    Sparse(Sparse),
+}
+
+impl From<Linear> for Stored {
+    fn from(Linear { shape, sparse }: Linear) -> Self {
+        let axes = shape.rotation().map(|rotation| StoredTilt::Axes(rotation.to_axes.clone()));
+        let tilt = sparse.map(StoredTilt::Sparse).or(axes).unwrap_or(StoredTilt::None);
+        Self(shape.mean().to_vec(), shape.variances().to_vec(), tilt)
+    }
+}
+
+impl TryFrom<Stored> for Linear {
+    type Error = &'static str;
+
+    fn try_from(Stored(mean, variances, tilt): Stored) -> Result<Self, Self::Error> {
+        let dim = mean.len();
+        match tilt {
+            _ if variances.len() != dim => None,
+            StoredTilt::None => Some(Gaussian::diagonal(mean, variances).into()),
+            StoredTilt::Axes(axes) => (axes.len() == dim * dim).then(|| {
+                Gaussian::rotated(mean, variances, &DMatrix::from_vec(dim, dim, axes)).into()
+            }),
+            StoredTilt::Sparse(sparse) => sparse
+                .fits(dim)
+                .then(|| Self { shape: Gaussian::diagonal(mean, variances), sparse: Some(sparse) }),
+        }
+        .ok_or("a Gaussian's parts differ in size")
+    }
+}
+
+impl From<Gaussian> for Linear {
+    fn from(shape: Gaussian) -> Self {
+        Self { shape, sparse: None }
+    }
+}
+
+impl Linear {
+    pub fn fit(points: &Points, tilt: Tilt) -> Self {
+        let (mean, variances) = points.moments();
+        if tilt == Tilt::None || !variances.iter().all(|variance| variance.is_normal()) {
+            return Gaussian::diagonal(
+                mean,
+                variances.into_iter().map(|variance| variance.max(1e-30)).collect(),
+            )
+            .into();
+        }
+        let centred = points.centred();
+        let covariance = &centred * centred.transpose() / points.len() as f64;
+        if tilt == Tilt::Full {
+            return Gaussian::full(mean, covariance).into();
+        }
+        let (sparse, variances) = Sparse::fit(&covariance);
+        let mut own: Vec<Pack> = mean.into_iter().map(Pack::splat).collect();
+        sparse.undo(&mut own);
+        Self {
+            shape: Gaussian::diagonal(own.iter().map(|pack| pack.0[0]).collect(), variances),
+            sparse: Some(sparse),
+        }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.shape.dim()
+    }
+
+    /// Whether it costs d² operations.
+    pub fn is_full(&self) -> bool {
+        self.shape.rotation().is_some()
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        self.shape.variances().iter().map(|variance| 0.5 * variance.ln()).sum()
+    }
+
+    /// It overwrites `z`.
+    #[inline(always)]
+    pub fn apply(&self, z: &mut [Pack], x: &mut [Pack]) {
+        self.shape.transform(z, x);
+        if let Some(sparse) = &self.sparse {
+            sparse.apply(x);
+        }
+    }
+
+    /// It overwrites `x` and `spare`.
+    #[inline(always)]
+    pub fn undo(&self, x: &mut [Pack], z: &mut [Pack], spare: &mut [Pack]) {
+        if let Some(sparse) = &self.sparse {
+            sparse.undo(x);
+        }
+        self.shape.log_density(x, z, spare);
+        for (z, variance) in z.iter_mut().zip(self.shape.variances()) {
+            *z *= variance.sqrt().recip();
+        }
+    }
+
+    /// From a `gradient` in x, which it overwrites, to the `force` in z.
+    #[inline(always)]
+    pub fn pull_back(&self, gradient: &mut [Pack], force: &mut [Pack]) {
+        if let Some(sparse) = &self.sparse {
+            sparse.pull_back(gradient);
+        }
+        match self.shape.rotation() {
+            None => force.copy_from_slice(gradient),
+            Some(rotation) => rotate(force, &rotation.to_axes, gradient),
+        }
+        for (force, variance) in force.iter_mut().zip(self.shape.variances()) {
+            *force *= variance.sqrt();
+        }
+    }
+}

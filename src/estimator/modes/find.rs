@@ -1,0 +1,341 @@
+//! Working out the modes of a density that comes with none.
+
+use std::sync::Arc;
+
+use super::basins::{Basins, Owner};
+use super::gradient_check::wrong_gradient_axis;
+use super::improper::improper;
+use super::peak::Peak;
+use super::widths::WIDEST;
+use super::{Modes, Rule, gaps, scout, search};
+use crate::ground::density::{Density, Probe};
+use crate::ground::halt::{Halt, Interrupt, Outcome};
+use crate::ground::math::points::Points;
+use crate::ground::math::random::Stream;
+use crate::ground::warning::{Improper, Warning};
+use crate::ground::words::numbered;
+use crate::problems::draws::OwnDraws;
+use crate::problems::target::{Space, Target};
+
+/// Start points on one peak stand for modes of their own if some width differs by this factor, as
+/// on a spike and the slab under it.
+const OTHER_SCALE: f64 = 3.0;
+
+/// Start points and landmarks come in the user's coordinates.
+pub struct Finder<'a> {
+    density: &'a Arc<dyn Density>,
+    space: &'a Space,
+    target: &'a Target,
+    /// The budget for costly climbs.
+    evaluations: Option<usize>,
+    /// Of the density as it repeats along the circles.
+    probe: Probe<'a>,
+    interrupt: &'a Interrupt,
+}
+
+impl Finder<'_> {
+    /// What `work` does with a finder. `density` is unrolled along the space's circles.
+    pub fn with<T>(
+        density: &Arc<dyn Density>,
+        space: &Space,
+        target: &Target,
+        evaluations: Option<usize>,
+        interrupt: &Interrupt,
+        work: impl FnOnce(&Finder<'_>) -> T,
+    ) -> T {
+        let rolled = space.rolled(Arc::clone(density));
+        let probe = Probe::new(&*rolled, interrupt).on_circles(&space.circles);
+        probe.allow(evaluations.unwrap_or(usize::MAX));
+        work(&Finder { density, space, target, evaluations, probe, interrupt })
+    }
+
+    /// The space, with its circles cut far from the higher of the `starts`. That follows from them
+    /// alone, so a saved run finds its own cuts again.
+    fn recut(&self, starts: &[Vec<f64>]) -> Space {
+        let mut space = self.space.clone();
+        if !space.circles.is_empty() {
+            let starts = Points::from_rows(
+                space.dim(),
+                starts.iter().map(|start| space.point_to_inner(start)),
+            );
+            let heights = self.probe.log_densities(&starts);
+            let highest = heights.iter().copied().fold(f64::MIN, f64::max);
+            for circle in &mut space.circles {
+                let angle = |(index, height): (usize, &f64)| {
+                    (starts.get(index, circle.axis), (height - highest).max(-8.0).exp())
+                };
+                *circle = circle
+                    .cut_away_from(&heights.iter().enumerate().map(angle).collect::<Vec<_>>());
+            }
+        }
+        space
+    }
+
+    /// With no `starts`, the modes come from the user's draws or, failing those, from a search.
+    pub fn explore(
+        &self,
+        starts: &[Vec<f64>],
+        landmarks: &[Vec<f64>],
+        draws: Option<&OwnDraws>,
+        checks_gradient: bool,
+    ) -> Outcome<Modes> {
+        let found = starts
+            .is_empty()
+            .then(|| self.without_starts(&self.inner(landmarks), draws))
+            .transpose()?;
+        let starts = found.as_ref().map_or(starts, |found| &found.found_starts);
+        let space = self.recut(starts);
+        let modes = match (&found, space == *self.space) {
+            (Some(found), true) => found.clone(),
+            (None, true) => self.above(starts)?,
+            (_, false) => {
+                let density = space.recut(self.space, self.density);
+                let modes = Finder::with(
+                    &density,
+                    &space,
+                    self.target,
+                    self.evaluations,
+                    self.interrupt,
+                    |finder| finder.complete(finder.above(starts)?, landmarks, checks_gradient),
+                )?;
+                let (found_starts, notes) =
+                    found.map(|found| (found.found_starts, found.notes)).unwrap_or_default();
+                return Ok(Modes {
+                    found_starts,
+                    notes: [notes, modes.notes.clone()].concat(),
+                    ..modes
+                });
+            }
+        };
+        self.complete(modes, landmarks, checks_gradient)
+    }
+
+    /// Those of the `points` that lie within the bounds.
+    fn inner(&self, points: &[Vec<f64>]) -> Points {
+        let points = points.iter().map(|point| self.space.point_to_inner(point));
+        Points::from_rows(
+            self.space.dim(),
+            points.filter(|point| point.iter().all(|value| value.is_finite())),
+        )
+    }
+
+    /// Adds other peaks, and what is wrong with the density.
+    fn complete(
+        &self,
+        mut modes: Modes,
+        landmarks: &[Vec<f64>],
+        checks_gradient: bool,
+    ) -> Outcome<Modes> {
+        let landmarks = self.inner(landmarks);
+        if let Some(basins) = modes.basins()
+            && !self.density.cost().is_slow
+            && self.density.cost().has_gradient
+            && self.space.dim() <= 2
+        {
+            modes.other_peaks = search::search(
+                &self.probe,
+                &basins.peaks,
+                &landmarks,
+                self.target.priors.as_deref(),
+            )?;
+        }
+        modes.landmarks = landmarks;
+        for peak in &modes.other_peaks {
+            modes.landmarks.push(peak.position.iter().copied());
+        }
+        let heaviest = modes.basins().and_then(|basins| {
+            basins.peaks.iter().max_by(|a, b| a.log_mass().total_cmp(&b.log_mass()))
+        });
+        modes.warnings.extend(heaviest.and_then(|peak| improper(&self.probe, self.space, peak)));
+        if checks_gradient && self.density.cost().has_gradient {
+            let start: Vec<f64> = modes.starts[0].point(0).collect();
+            modes.warnings.extend(wrong_gradient_axis(&self.probe, &start).map(|axis| {
+                Warning::WrongGradient { coordinate: self.space.coordinates[axis].name.clone() }
+            }));
+        }
+        self.probe.check()?;
+        modes.notes.extend(self.probe.first_failure().map(|cause| format!("Some points that were probed for the modes' places and widths could not be evaluated, so a mode near them would be missed: {cause}")));
+        Ok(modes)
+    }
+
+    fn without_starts(&self, landmarks: &Points, draws: Option<&OwnDraws>) -> Outcome<Modes> {
+        let is_costly = self.density.cost().has_costly_climbs();
+        let peaks = match (draws, is_costly) {
+            (Some(draws), true) => gaps::clusters(&self.probe, draws),
+            (Some(_), false) => Vec::new(),
+            (None, true) => self.scout(landmarks)?,
+            (None, false) => {
+                search::search(&self.probe, &[], landmarks, self.target.priors.as_deref())?
+            }
+        };
+        let found = match draws.filter(|_| !is_costly) {
+            Some(draws) => search::cluster(&self.probe, &draws.points)?,
+            None => peaks.iter().map(|peak| peak.position.clone()).collect(),
+        };
+        let how = match draws {
+            Some(_) => "by clustering the draws. A mode that no draw visited is not among them",
+            None => "by a search, which can miss some",
+        };
+        self.probe.check()?;
+        // They now take the course of given ones, so that a preset with them written in gives the same run.
+        let mut found_starts: Vec<Vec<f64>> =
+            found.iter().map(|point| self.space.point_to_user(point)).collect();
+        found_starts
+            .retain(|start| self.space.point_to_inner(start).iter().all(|value| value.is_finite()));
+        if found_starts.is_empty() {
+            return Err(Halt::Failed(
+                "no point was found where the density is positive: give a start point in each mode"
+                    .to_owned(),
+            ));
+        }
+        // Costly climbs are not made twice. Only a climb joins clusters across the wrap of an angle.
+        let are_measured = is_costly
+            && peaks.len() == found_starts.len()
+            && (draws.is_none() || self.space.circles.is_empty());
+        let mut modes =
+            if are_measured { self.of_peaks(peaks) } else { self.above(&found_starts)? };
+        while let Some(basins) =
+            modes.basins().filter(|basins| basins.peaks.len() < found_starts.len())
+        {
+            found_starts = basins
+                .owners
+                .iter()
+                .map(|owners| found_starts[usize::from(owners[0].mode)].clone())
+                .collect();
+            modes = self.above(&found_starts)?;
+        }
+        let count = match found_starts.len() {
+            1 => "One mode was".to_owned(),
+            count => format!("{count} modes were"),
+        };
+        Ok(Modes { found_starts, notes: vec![format!("{count} found {how}.")], ..modes })
+    }
+
+    fn scout(&self, landmarks: &Points) -> Outcome<Vec<Peak>> {
+        let Target { priors, prior_draws, .. } = self.target;
+        let own = priors.as_ref().map(|priors| priors.sample(4096, Stream::new(0).named("scout")));
+        self.probe.allow(self.probe.left().min(scout::allowance(&self.probe)));
+        let mut peaks = scout::scout(
+            &self.probe,
+            self.space,
+            landmarks,
+            own.as_ref().or(prior_draws.as_deref()),
+        )?;
+        self.probe.allow(self.evaluations.map_or(usize::MAX, |planned| planned / 4));
+        peaks.iter().try_for_each(|peak| self.check_end(peak))?;
+        // The survey finds the lightest again, and says what they hold.
+        let most = self
+            .evaluations
+            .map_or(usize::MAX, |planned| 1 + 4 * planned / Peak::weighing_cost(self.space.dim()));
+        let mut log_masses: Vec<f64> = peaks.iter().map(Peak::log_mass).collect();
+        log_masses.sort_by(|a, b| b.total_cmp(a));
+        peaks.retain(|peak| log_masses.get(most - 1).is_none_or(|&least| peak.log_mass() >= least));
+        peaks.truncate(most);
+        Ok(peaks)
+    }
+
+    /// A mode for each of some peaks that are known to be distinct.
+    fn of_peaks(&self, peaks: Vec<Peak>) -> Modes {
+        let starts = peaks
+            .iter()
+            .map(|peak| Points::from_rows(self.space.dim(), [&peak.position]))
+            .collect();
+        let basins =
+            Basins::of_peaks(Arc::clone(self.density), self.space, &self.probe, peaks.clone());
+        let modes =
+            Modes::new(numbered("mode", peaks.len()), starts, Rule::Basins(Box::new(basins)));
+        Modes { shapes: peaks, ..modes }
+    }
+
+    /// A mode for each start point: the basin of the peak above it.
+    pub fn above(&self, starts: &[Vec<f64>]) -> Outcome<Modes> {
+        let mut ascents = Vec::new();
+        for (index, start) in starts.iter().enumerate() {
+            let start = self.space.point_to_inner(start);
+            let peak = self.peak_above(index, &start)?;
+            ascents.push((start, peak));
+        }
+        let chain_start = |(start, peak): &(Vec<f64>, Peak)| match search::better_start(
+            &self.probe,
+            start.clone(),
+            peak.position.clone(),
+        ) {
+            point if point == peak.position => peak.clone(),
+            point => Peak { funnel_axis: peak.funnel_axis, ..Peak::at(&self.probe, point) },
+        };
+        let mut shapes: Vec<Peak> = ascents.iter().map(chain_start).collect();
+        let basins = Basins::new(Arc::clone(self.density), self.space, &self.probe, ascents);
+        self.probe.check()?;
+        let mut warnings = Vec::new();
+        for owners in basins.owners.iter().filter(|owners| owners.len() > 1) {
+            let [first, second] = [&owners[0], &owners[1]];
+            let mut pairs = first.start.widths.iter().zip(&second.start.widths);
+            if pairs.any(|(a, b)| (a / b).max(b / a) > OTHER_SCALE) {
+                for Owner { mode, start } in owners {
+                    shapes[usize::from(*mode)] = start.clone();
+                }
+            } else if warnings.len() < 3 {
+                warnings.push(Warning::SharedPeak { starts: [first.mode, second.mode] });
+            }
+        }
+        let points = shapes
+            .iter()
+            .map(|shape| Points::from_rows(self.space.dim(), [&shape.position]))
+            .collect();
+        Ok(Modes {
+            warnings,
+            shapes,
+            ..Modes::new(numbered("mode", starts.len()), points, Rule::Basins(Box::new(basins)))
+        })
+    }
+
+    fn peak_above(&self, index: usize, start: &[f64]) -> Outcome<Peak> {
+        // The chains must start here, so this is no probe.
+        let value = self.density.log_densities(&Points::from_rows(start.len(), [start]))?[0];
+        if !value.is_finite() {
+            let what = if value < 0.0 {
+                "0"
+            } else if value > 0.0 {
+                "infinite"
+            } else {
+                "NaN"
+            };
+            return Err(Halt::Failed(format!(
+                "the density is {what} at start point {index}, {}",
+                self.space.spell(start)
+            )));
+        }
+        let peak = Peak::above(&self.probe, start)?;
+        self.check_end(&peak).map(|()| peak)
+    }
+
+    /// Refuses a density on which a climb found no end.
+    fn check_end(&self, peak: &Peak) -> Outcome<()> {
+        let is_endless = |&axis: &usize| {
+            peak.widths[axis] >= WIDEST
+                || peak.position[axis].abs() > WIDEST
+                || (peak.log_density > 1e30 && peak.position[axis].abs() > 1e3)
+        };
+        match (0..self.space.dim()).find(is_endless) {
+            Some(axis) => {
+                let cause = match peak.log_density {
+                    value if value > 1e30 => Improper::Grows,
+                    value
+                        if value.abs() < 1e-6
+                            && peak.widths.iter().all(|&width| width >= WIDEST) =>
+                    {
+                        Improper::NoLog
+                    }
+                    _ if self.space.coordinates[axis].is_bounded() => Improper::UnboundedScale,
+                    _ => Improper::FlatDirection,
+                };
+                Err(Halt::Failed(format!(
+                    "the density does not fall off along {}, so it has no finite integral. {}",
+                    self.space.coordinates[axis].name,
+                    cause.advice().trim_end_matches('.')
+                )))
+            }
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Probes: evaluations at points of the lab's own choosing, where no sampler need ever go. A
+//! user's code may fail there and still be sampled well, so a probe's failure never ends a run.
+
+use std::cell::{Cell, OnceCell, RefCell};
+
+use super::{Density, Request};
+use crate::ground::halt::{Halt, Interrupt, Outcome};
+use crate::ground::math::circle::Circle;
+use crate::ground::math::lanes::Pack;
+use crate::ground::math::points::Points;
+
+const MAX_SPLITS: usize = 24;
+
+/// What `work` gives, or `None` if `density` fails during it.
+pub fn attempt<T>(density: &dyn Density, work: impl FnOnce() -> Outcome<T>) -> Outcome<Option<T>> {
+    match work() {
+        Err(Halt::Failed(_)) => {
+            density.recover();
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}
+
+/// A density for a long series of probes: where a request fails, all its answers are NaN.
+pub struct Probe<'a> {
+    pub density: &'a dyn Density,
+    /// Along which the density repeats.
+    pub circles: &'a [Circle],
+    interrupt: &'a Interrupt,
+    /// The first batch that got an answer.
+    answered: OnceCell<Vec<Pack>>,
+    /// The points that it has been asked about, and the count at which climbs are to stop.
+    used: Cell<usize>,
+    limit: Cell<usize>,
+    failures: Cell<usize>,
+    first_failure: OnceCell<Halt>,
+    /// Why the density fails even where it once answered, or has never answered at all.
+    broken: OnceCell<Halt>,
+    scratch: RefCell<Vec<Pack>>,
+}
+
+impl<'a> Probe<'a> {
+    pub fn new(density: &'a dyn Density, interrupt: &'a Interrupt) -> Self {
+        Self {
+            density,
+            circles: &[],
+            interrupt,
+            answered: OnceCell::new(),
+            used: Cell::new(0),
+            limit: Cell::new(usize::MAX),
+            failures: Cell::new(0),
+            first_failure: OnceCell::new(),
+            broken: OnceCell::new(),
+            scratch: RefCell::default(),
+        }
+    }
+
+    pub fn on_circles(self, circles: &'a [Circle]) -> Self {
+        Self { circles, ..self }
+    }
+
+    /// Whether to go on. Nothing that was probed can be believed until this has passed.
+    pub fn check(&self) -> Outcome<()> {
+        self.broken.get().map_or_else(|| self.interrupt.check(), |halt| Err(halt.clone()))
+    }
+
+    /// Lets climbs go on for so many more evaluations.
+    pub fn allow(&self, evaluations: usize) {
+        self.limit.set(self.used.get().saturating_add(evaluations));
+    }
+
+    /// What is left of those.
+    pub fn left(&self) -> usize {
+        self.limit.get().saturating_sub(self.used.get())
+    }
+
+    /// How many requests have failed.
+    pub fn failures(&self) -> usize {
+        self.failures.get()
+    }
+
+    pub fn first_failure(&self) -> Option<&Halt> {
+        self.first_failure.get()
+    }
+
+    /// Returns whether the density answered.
+    pub fn evaluate(&self, mut request: Request<'_>) -> bool {
+        let is_answered = self.broken.get().is_none() && self.ask(request.reborrow());
+        if !is_answered {
+            request.values.fill(Pack::splat(f64::NAN));
+            request.gradients.unwrap_or_default().fill(Pack::splat(f64::NAN));
+        }
+        is_answered
+    }
+
+    fn ask(&self, request: Request<'_>) -> bool {
+        let points = request.points;
+        self.used.set(self.used.get() + request.count);
+        let scratch = &mut self.scratch.borrow_mut();
+        let Err(halt) = self.density.evaluate(request, scratch) else {
+            if let Some(batch) = points.get(..self.density.dim()) {
+                self.answered.get_or_init(|| batch.to_vec());
+            }
+            return true;
+        };
+        self.failures.set(self.failures.get() + 1);
+        self.first_failure.get_or_init(|| halt.clone());
+        self.density.recover();
+        let retried = self.answered.get().map_or(Err(halt), |points| {
+            let request = Request { count: 1, points, values: &mut [Pack::ZERO], gradients: None };
+            self.density.evaluate(request, scratch)
+        });
+        if let Err(halt) = retried {
+            self.broken.get_or_init(|| halt);
+        }
+        false
+    }
+
+    /// At one batch.
+    pub fn log_density(&self, batch: &[Pack], gradient: Option<&mut [Pack]>) -> Pack {
+        let mut value = [Pack::ZERO];
+        self.evaluate(Request::new(batch, &mut value, gradient));
+        value[0]
+    }
+
+    pub fn log_density_at(&self, point: &[f64]) -> f64 {
+        self.log_densities(&Points::from_rows(point.len(), [point]))[0]
+    }
+
+    /// After a failure the points are tried in halves, so that only those at fault are NaN.
+    pub fn log_densities(&self, points: &Points) -> Vec<f64> {
+        let count = points.len();
+        let mut values = vec![Pack::ZERO; points.batch_count()];
+        let request = Request { count, ..Request::new(points.packs(), &mut values, None) };
+        // Each failure may start a program again, and costly climbs ask about many far points.
+        let may_split = |probe: &Self| {
+            !probe.density.cost().has_costly_climbs() || probe.failures() < MAX_SPLITS
+        };
+        if self.evaluate(request) || count <= 1 || !may_split(self) || self.check().is_err() {
+            return bytemuck::cast_slice(&values)[..count].to_vec();
+        }
+        [0..count / 2, count / 2..count]
+            .map(|half| self.log_densities(&points.select(half)))
+            .concat()
+    }
+}

@@ -1,0 +1,269 @@
+//! Reasons for caution. Each has a stable code, its facts and its advice.
+
+mod doubt;
+mod fallback;
+
+use std::fmt;
+
+use serde::Serialize;
+
+pub use self::doubt::Doubt;
+pub use self::fallback::Fallback;
+use crate::ground::math::weights::max_pareto_k;
+use crate::ground::words::percent;
+
+/// How far a run's result can be trusted, from the most to the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Trust {
+    /// No check found a fault.
+    Sound,
+    /// The result is of use, with some reservation.
+    Qualified,
+    /// The result may be far off.
+    Unsound,
+}
+
+/// The likely reason why a density has no finite integral.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Improper {
+    FlatDirection,
+    UnboundedScale,
+    Grows,
+    NoLog,
+}
+
+impl Improper {
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::FlatDirection => "It has a flat direction: give that a prior, or bounds.",
+            Self::UnboundedScale => {
+                "That is usual for a scale with a prior like 1/s: give it a proper prior, or bounds away from its limit."
+            }
+            Self::Grows => {
+                "It grows without limit: check the signs and the highest powers, or give bounds."
+            }
+            Self::NoLog => {
+                "It tends to 0 far away, as a density does: was it typed without its `log`?"
+            }
+        }
+    }
+}
+
+/// Modes and coordinates are given by name.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Warning {
+    NoWeight,
+    LostModes {
+        modes: Vec<String>,
+    },
+    Disagreement {
+        mode: String,
+        own: f64,
+        second_opinion: f64,
+    },
+    LogZDisagreement {
+        own: f64,
+        second_opinion: f64,
+    },
+    UnweightedDisagreement {
+        total_variation: f64,
+    },
+    FewPopulations {
+        effective: f64,
+    },
+    HighParetoK {
+        pareto_k: f64,
+        samples: usize,
+    },
+    LowEss {
+        ess: f64,
+    },
+    LowModeEss {
+        mode: String,
+        ess: f64,
+    },
+    FewSamples,
+    ModeWithoutDraws {
+        mode: String,
+    },
+    /// `place` spells the first and heaviest of `places`, and `weight` is their sum.
+    MissedMode {
+        place: String,
+        places: Vec<Vec<f64>>,
+        weight: f64,
+        has_own_draws: bool,
+    },
+    InvalidWeights {
+        invalid: usize,
+        samples: usize,
+    },
+    ApproximateWeights {
+        reason: &'static str,
+    },
+    Unchecked,
+    /// The check could not weigh the target well enough to judge the sampler.
+    Unconfirmed,
+    Check(Doubt),
+    UnclearModes {
+        share: f64,
+    },
+    Improper {
+        coordinate: String,
+        cause: Improper,
+    },
+    HeavyTails {
+        coordinate: String,
+    },
+    SharedPeak {
+        starts: [u16; 2],
+    },
+    WrongGradient {
+        coordinate: String,
+    },
+    /// At this `share` of the prior's draws.
+    UndefinedLikelihood {
+        place: String,
+        share: String,
+    },
+    DrawsOutsideSupport {
+        fraction: f64,
+    },
+    DrawsMismatch {
+        coordinate: String,
+    },
+    BackendFallback(Fallback),
+}
+
+impl Warning {
+    /// Its name among a report's `warning_codes`. Users' scripts rely on these.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::NoWeight => "no_weight",
+            Self::LostModes { .. } => "lost_modes",
+            Self::Disagreement { .. } | Self::LogZDisagreement { .. } => "disagreement",
+            Self::UnweightedDisagreement { .. } => "unweighted_disagreement",
+            Self::FewPopulations { .. } => "few_populations",
+            Self::HighParetoK { .. } => "high_pareto_k",
+            Self::LowEss { .. } | Self::LowModeEss { .. } => "low_ess",
+            Self::FewSamples => "few_samples",
+            Self::ModeWithoutDraws { .. } => "mode_without_draws",
+            Self::MissedMode { .. } => "missed_mode",
+            Self::InvalidWeights { .. } => "invalid_weights",
+            Self::ApproximateWeights { .. } => "approximate_weights",
+            Self::Unchecked => "unchecked",
+            Self::Unconfirmed => "unconfirmed",
+            Self::UnclearModes { .. } => "unclear_modes",
+            Self::Check(doubt) => doubt.code(),
+            Self::Improper { .. } => "improper",
+            Self::HeavyTails { .. } => "heavy_tails",
+            Self::SharedPeak { .. } => "shared_peak",
+            Self::WrongGradient { .. } => "wrong_gradient",
+            Self::UndefinedLikelihood { .. } => "undefined_likelihood",
+            Self::DrawsOutsideSupport { .. } => "draws_outside_support",
+            Self::DrawsMismatch { .. } => "draws_mismatch",
+            Self::BackendFallback(_) => "backend_fallback",
+        }
+    }
+
+    /// The most trust that it leaves.
+    pub fn trust(&self) -> Trust {
+        match self {
+            Self::NoWeight
+            | Self::LostModes { .. }
+            | Self::Disagreement { .. }
+            | Self::UnweightedDisagreement { .. }
+            | Self::FewPopulations { .. }
+            | Self::HighParetoK { .. }
+            | Self::LowEss { .. }
+            | Self::FewSamples
+            | Self::ModeWithoutDraws { .. }
+            | Self::LogZDisagreement { .. }
+            | Self::LowModeEss { .. }
+            | Self::Improper { .. }
+            | Self::MissedMode { .. } => Trust::Unsound,
+            Self::Check(doubt) => doubt.trust(),
+            Self::UnclearModes { share } if *share > 0.1 => Trust::Unsound,
+            Self::InvalidWeights { .. }
+            | Self::ApproximateWeights { .. }
+            | Self::Unchecked
+            | Self::Unconfirmed
+            | Self::UnclearModes { .. }
+            | Self::HeavyTails { .. }
+            | Self::SharedPeak { .. }
+            | Self::WrongGradient { .. }
+            | Self::UndefinedLikelihood { .. }
+            | Self::DrawsOutsideSupport { .. }
+            | Self::DrawsMismatch { .. }
+            | Self::BackendFallback(_) => Trust::Qualified,
+        }
+    }
+
+    /// What was found.
+    pub fn facts(&self) -> String {
+        match self {
+            Self::NoWeight => "No sample has any weight: all fell where the density is 0 or NaN.".to_owned(),
+            Self::LostModes { modes } => {
+                let more = if modes.len() > 3 { format!(" and {} more", modes.len() - 3) } else { String::new() };
+                format!("The sampler lost {}{more}: MCMC found mass there, but next to no sample did.", modes[..modes.len().min(3)].join(", "))
+            }
+            Self::Disagreement { mode, own, second_opinion } => format!("The sampler gives {mode} a weight of {}, but weighing it from both sides gives {}.", percent(*own), percent(*second_opinion)),
+            Self::LogZDisagreement { own, second_opinion } => format!("The sampler gives log Z = {own:.3}, but weighing each mode from both sides gives {second_opinion:.3}."),
+            Self::UnweightedDisagreement { total_variation } => format!("Its shares of the modes are {} from those that weighing each from both sides gives.", percent(*total_variation)),
+            Self::FewPopulations { effective } => format!("The error bars rest on only {effective:.1} effective populations."),
+            Self::HighParetoK { pareto_k, samples } => format!("Pareto k̂ is {pareto_k:.2}, above {:.2}: a few samples carry too much weight, so the error bars may be too small.", max_pareto_k(*samples)),
+            Self::LowModeEss { mode, ess } => format!("In {mode}, the effective sample size is only {} of the samples.", percent(*ess)),
+            Self::LowEss { ess } => format!("The effective sample size is only {} of the samples.", percent(*ess)),
+            Self::FewSamples => "Fewer than 100 effective samples are too few for error bars.".to_owned(),
+            Self::ModeWithoutDraws { mode } => format!("None of the draws is in {mode}, and LRDS cannot weigh a mode that it was never shown."),
+            Self::MissedMode { place, places, weight, .. } if places.len() > 1 => format!("{} modes were never shown to the sampler, and hold about {} of the mass. The heaviest is at {place}.", places.len(), percent(*weight)),
+            Self::MissedMode { place, weight, .. } => format!("A mode at {place} was never shown to the sampler, and holds about {} of the mass.", percent(*weight)),
+            Self::Unconfirmed => "The check could not weigh this density well enough to confirm the sampler's answer.".to_owned(),
+            Self::Check(doubt) => doubt.facts(),
+            Self::UnclearModes { share } => format!("From {} of the mass no ascent reached a peak, so it was given to the nearest mode. That may shift the weights, though not log Z or the samples.", percent(*share)),
+            Self::Improper { coordinate, .. } => format!("The density does not fall off along {coordinate}, as far as it can be computed, so it seems to have no finite integral."),
+            Self::InvalidWeights { invalid, samples } => format!("{invalid} of {samples} samples have a NaN or infinite weight, and count as 0."),
+            Self::ApproximateWeights { reason } => format!("The reweighted figures are approximate: {reason}."),
+            Self::Unchecked => "This sampler gives no weights, so there are no error bars and no log Z, and no fitted mixture is good enough to check it.".to_owned(),
+            Self::HeavyTails { coordinate } => format!("The density has heavy tails: along {coordinate} it falls only as a power, which no mixture of Gaussians does. The error bars and the spreads may be too small."),
+            Self::SharedPeak { starts: [first, second] } => format!("Start points {first} and {second} lead to the same peak, so they divide its basin by distance."),
+            Self::WrongGradient { coordinate } => format!("The gradient does not match the density's own slope along {coordinate}. The search for modes and the assignment of samples to them rely on it."),
+            Self::UndefinedLikelihood { place, share } => format!("The likelihood is NaN at {share} of the prior's draws, as in {place}. It counts as 0 there, which lowers the evidence."),
+            Self::DrawsOutsideSupport { fraction } => format!("The draws do not look like draws from this density: at {} of them it is 0 or NaN. Those are left out.", percent(*fraction)),
+            Self::DrawsMismatch { coordinate } => format!("The draws do not look like draws from this density: their place or spread along {coordinate} does not fit its gradient."),
+            Self::BackendFallback(fallback) => fallback.facts(),
+        }
+    }
+
+    /// What to do about it.
+    pub fn advice(&self) -> &'static str {
+        match self {
+            Self::Check(doubt) => doubt.advice(),
+            Self::Improper { cause, .. } => cause.advice(),
+            Self::Unconfirmed => "Raise `check.effort`.",
+            Self::FewPopulations { .. } | Self::FewSamples => "Raise `samples`.",
+            Self::MissedMode { has_own_draws: false, .. } => {
+                "Add a start point there, in `target.starts`."
+            }
+            Self::SharedPeak { .. } => "Remove one from `target.starts`.",
+            Self::InvalidWeights { .. } => {
+                "Check the density where they fall, or give bounds in `target.coordinates`."
+            }
+            Self::UnclearModes { .. } => "Sum the samples' weights over regions of your own.",
+            Self::WrongGradient { .. } => "Correct the gradient.",
+            Self::UndefinedLikelihood { .. } => "Choose priors that keep to where it is defined.",
+            Self::DrawsOutsideSupport { .. } | Self::DrawsMismatch { .. } => {
+                "Check `reference_samples`: the columns, their order and their scale."
+            }
+            Self::BackendFallback(fallback) => fallback.advice(),
+            // The rest are faults of a sampler's own answer, whose remedy is a rescue.
+            _ => "The default `sampler`, with `check.rescue` on, mends this.",
+        }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} {}", self.facts(), self.advice())
+    }
+}

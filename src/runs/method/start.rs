@@ -1,0 +1,112 @@
+//! How each stage that learns begins: from cold, from a run on a nearby target, or from a saved run.
+
+use std::sync::Arc;
+
+use super::{FittedReference, Origin, Problem, Setup, Training};
+use crate::estimator::modes::Modes;
+use crate::ground::halt::Outcome;
+use crate::methods::gmm::{Covariance, Fit, FitSettings};
+use crate::samplers::chains::{ChainDiagnostics, Chains, McmcSettings, Source, SourceSpec};
+use crate::samplers::reference::{EnergyConfig, EnergyFit, Noising};
+use crate::samplers::sampler::{Initial, Inputs};
+
+pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
+    setup.check_memory(problem.space.dim())?;
+    if let Some(draws) = &problem.own_draws {
+        return Ok(Source::Given(Arc::clone(draws), Vec::new()));
+    }
+    let density = Arc::clone(&problem.density);
+    let stream = setup.stream("mcmc");
+    if setup.preset.frugal.is_some() {
+        return Ok(Source::of_peaks(&problem.modes.shapes, stream));
+    }
+    let continued = match &setup.origin {
+        Origin::Saved(saved) => return saved.chains(&problem.space),
+        Origin::Warm(warm) => {
+            warm.chains.continued(Arc::clone(&density), problem.modes.count(), stream)?
+        }
+        Origin::Cold => None,
+    };
+    let settings = match &setup.preset.reference_samples {
+        SourceSpec::Mcmc(settings) => settings,
+        SourceSpec::Files(_) => &McmcSettings::default(),
+    };
+    let Modes { starts, shapes, .. } = &problem.modes;
+    let fresh = || Ok(Chains::new(density, starts, settings, stream)?.shaped(shapes));
+    continued.map_or_else(fresh, Ok).map(Source::Running)
+}
+
+pub fn fit(
+    setup: &Setup,
+    problem: &Problem,
+    chains: &Source,
+    diagnostics: &ChainDiagnostics,
+) -> Outcome<Fit> {
+    let samples = &diagnostics.by_mode(chains.samples());
+    let stream = setup.model_stream("fit");
+    match &setup.origin {
+        Origin::Saved(saved) => saved.fit(&problem.space, samples, stream),
+        Origin::Warm(warm) if chains.is_continued() => Ok(warm.fit.continued(samples)),
+        // The check makes its own fits.
+        _ if setup.preset.frugal.is_some() => {
+            let settings = FitSettings {
+                components: Some(samples.groups),
+                covariance: Some(Covariance::Diagonal),
+                ..FitSettings::default()
+            };
+            Fit::new(samples, settings, stream)
+        }
+        _ => Fit::new(samples, setup.preset.sampler.get().fit(), stream),
+    }
+}
+
+pub fn energy(
+    setup: &Setup,
+    fitted: FittedReference<'_>,
+    (config, noising): (EnergyConfig, Noising),
+) -> Outcome<EnergyFit> {
+    let mut fit = EnergyFit::new(
+        fitted.chains.samples(),
+        fitted.reference,
+        noising,
+        config,
+        setup.model_stream("energy"),
+        setup.backend,
+    )?;
+    if let Origin::Saved(saved) = &setup.origin {
+        saved.restore_energy(&mut fit)?;
+    }
+    Ok(fit)
+}
+
+pub fn training(
+    setup: &Setup,
+    problem: &Problem,
+    fitted: FittedReference<'_>,
+    energy: Option<&EnergyFit>,
+) -> Outcome<Training> {
+    let initial = match &setup.origin {
+        Origin::Saved(saved) => saved.initial(),
+        Origin::Warm(warm) if fitted.chains.is_continued() => {
+            warm.parameters.clone().map_or(Initial::Fresh, Initial::Warm)
+        }
+        _ => Initial::Fresh,
+    };
+    let sampler = setup.preset.sampler_in_use().start(Inputs {
+        density: Arc::clone(&problem.density),
+        starts: Arc::clone(&problem.modes.starts),
+        samples: Arc::clone(fitted.chains.samples()),
+        reference: fitted.reference.clone(),
+        energy: energy.map(|fit| Arc::clone(fit.energy())),
+        initial,
+        stream: setup.model_stream("sampler"),
+        chain_stream: setup.stream("sampler"),
+        backend: setup.backend,
+        energy_fallback: energy.and_then(|fit| fit.placement().fallback.clone()),
+    })?;
+    let mut training = Training::new(sampler);
+    if let Origin::Saved(saved) = &setup.origin {
+        training.curve.points = saved.curve(&*training.sampler, problem.modes.count())?;
+    }
+    Ok(training)
+}

@@ -1,0 +1,158 @@
+//! A sweep on the disk: `job-N.ron` for each job, and beside it `job-N.json` once it has run.
+//!
+//! Jobs are known by their contents, so a folder can serve a sweep that has grown, or two at once.
+//! It holds a copy of each file that they read, and no absolute path, so it can be moved.
+
+use std::collections::HashMap;
+use std::path::{Component, Path, PathBuf, absolute};
+
+use serde_json::Value;
+
+use super::job::{JobData, JobReport};
+use crate::ground::halt::{Halt, Outcome};
+use crate::ground::io::{
+    AtomicFile, digest, make_folder, path_to_text, text_to_path, write_atomically,
+};
+use crate::problems::draws::paramnames_beside;
+use crate::runs::preset::Preset;
+
+pub struct Folder {
+    path: PathBuf,
+    /// Each job's N.
+    jobs: Vec<(u32, JobReport)>,
+}
+
+/// Every `job-N.*` in a folder, with its N, in order.
+fn numbered_files(folder: &Path) -> Outcome<Vec<(u32, PathBuf)>> {
+    let entries = std::fs::read_dir(folder)
+        .map_err(|error| Halt::Failed(format!("{}: cannot read: {error}", folder.display())))?;
+    let numbered = |file: PathBuf| {
+        let number: u32 = file.file_stem()?.to_str()?.strip_prefix("job-")?.parse().ok()?;
+        (number < 1 << 30).then_some((number, file))
+    };
+    let mut files: Vec<_> = entries.flatten().filter_map(|entry| numbered(entry.path())).collect();
+    files.sort();
+    Ok(files)
+}
+
+fn preset_file(folder: &Path, number: u32) -> PathBuf {
+    folder.join(format!("job-{number}.ron"))
+}
+
+/// The jobs' presets in a folder, each with its N, in order.
+pub fn job_files(folder: &Path) -> Outcome<Vec<(u32, PathBuf)>> {
+    let mut files = numbered_files(folder)?;
+    files.retain(|(number, file)| *file == preset_file(folder, *number));
+    Ok(files)
+}
+
+/// The text by which a job is known, and whether its file marks it as one.
+fn identity(preset: Preset, folder: &Path) -> (String, bool) {
+    let mut preset = preset.relative_to(folder);
+    let is_job = std::mem::take(&mut preset.is_job);
+    (preset.to_ron(), is_job)
+}
+
+impl Folder {
+    /// Writes the jobs that are not there yet: so many `seeds` for each of the `presets`.
+    pub fn fill(
+        path: &Path,
+        presets: &[Preset],
+        seeds: usize,
+        data: &mut JobData,
+    ) -> Outcome<Self> {
+        make_folder(path)?;
+        let whole = absolute(path).unwrap_or_default();
+        let read =
+            |number: u32| Some(identity(Preset::read(&preset_file(path, number)).ok()?, &whole));
+        let mut next = numbered_files(path)?.last().map_or(0, |(number, _)| number + 1);
+        let entry = |number: u32| read(number).map(|(text, is_job)| (text, (number, is_job)));
+        let mut known: HashMap<String, (u32, bool)> =
+            job_files(path)?.into_iter().filter_map(|(number, _)| entry(number)).collect();
+        let mut jobs = Vec::new();
+        for preset in presets {
+            let digest = data.digest(preset);
+            let mut portable = portable(preset, &whole, data)?;
+            for seed in (0..seeds).map(|offset| preset.seed.wrapping_add(offset as u64)) {
+                portable.seed = seed;
+                let text = identity(anchored(&portable, &whole), &whole).0;
+                // Another sweep may take a number first, perhaps for this very job.
+                while !known.contains_key(&text) {
+                    let mut file = AtomicFile::create(&preset_file(path, next))?;
+                    file.write(portable.to_ron().as_bytes())?;
+                    match file.commit_if_new()? {
+                        true => known.extend([(text.clone(), (next, true))]),
+                        false => known.extend(entry(next)),
+                    }
+                    next += 1;
+                }
+                let (number, is_job) = known[&text];
+                let is_lenient = !is_job && !preset.has_outside_input();
+                jobs.push((number, JobReport { digest: digest.clone(), seed, is_lenient }));
+            }
+        }
+        Ok(Self { path: path.to_owned(), jobs })
+    }
+
+    pub fn preset_path(&self, job: usize) -> PathBuf {
+        preset_file(&self.path, self.jobs[job].0)
+    }
+
+    pub fn read(&self, job: usize) -> Option<Value> {
+        self.jobs[job].1.read(&self.preset_path(job).with_extension("json"))
+    }
+
+    pub fn write(&self, job: usize, report: &Value) -> Outcome<()> {
+        let text = self.jobs[job].1.signed(report.clone());
+        write_atomically(&self.preset_path(job).with_extension("json"), text.as_bytes())
+    }
+}
+
+fn anchored(preset: &Preset, folder: &Path) -> Preset {
+    let mut preset = preset.clone();
+    preset.anchor(folder);
+    preset
+}
+
+/// The preset as a job of the `folder`, into which this copies its files.
+fn portable(preset: &Preset, folder: &Path, data: &JobData) -> Outcome<Preset> {
+    let mut portable = preset.clone();
+    portable.is_job = true;
+    for path in portable.paths() {
+        let companions = [path.clone()].into_iter().chain(paramnames_beside(path));
+        let files: Vec<_> =
+            companions.filter_map(|own| data.contents.iter().find(|file| file.0 == own)).collect();
+        let source = text_to_path(path);
+        if files.first().is_none_or(|file| file.0 != *path) {
+            *path = path_to_text(&way(folder, &source));
+            continue;
+        }
+        let digests = files.iter().filter_map(|file| data.digests.get(&text_to_path(&file.0)));
+        let home =
+            format!("data/{}", &digest(digests.cloned().collect::<String>().as_bytes())[..16]);
+        make_folder(&folder.join(&home))?;
+        let name = |path: &str| {
+            path_to_text(Path::new(text_to_path(path).file_name().unwrap_or_default()))
+        };
+        for (path, bytes) in files {
+            let copy = folder.join(&home).join(text_to_path(&name(path)));
+            if !copy.exists() {
+                write_atomically(&copy, bytes)?;
+            }
+        }
+        *path = format!("{home}/{}", name(path));
+    }
+    Ok(portable)
+}
+
+/// The relative path from one folder to a place, if they have a root in common.
+fn way(from: &Path, to: &Path) -> PathBuf {
+    let [from, to] = [from, to].map(|path| path.canonicalize().unwrap_or_else(|_| path.to_owned()));
+    match from.components().zip(to.components()).take_while(|(a, b)| a == b).count() {
+        0 => to,
+        shared => {
+            let up = from.components().skip(shared).map(|_| Component::ParentDir);
+            [Component::CurDir].into_iter().chain(up).chain(to.components().skip(shared)).collect()
+        }
+    }
+}
