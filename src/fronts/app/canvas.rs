@@ -5,7 +5,7 @@ use egui_plot::{AxisHints, PlotBounds, PlotTransform};
 
 use super::charts;
 use super::figure::capture;
-use super::pen::{Pen, Textures};
+use super::plot_painter::{PlotPainter, Textures};
 use super::theme::Colors;
 use crate::fronts::worker::{Axes, Bounds, Plane, View, Window, has_own_units};
 use crate::runs::method::Problem;
@@ -108,8 +108,13 @@ impl Canvas {
         )
     }
 
-    /// Draws the axes in all the room that `ui` has, and returns a pen for the inside.
-    pub fn plot<'a>(&'a mut self, ui: &mut Ui, name: &'static str, plane: &Plane) -> Pen<'a> {
+    /// Draws the axes in all the room that `ui` has, and returns a painter for the inside.
+    pub fn plot<'a>(
+        &'a mut self,
+        ui: &mut Ui,
+        name: &'static str,
+        plane: &Plane,
+    ) -> PlotPainter<'a> {
         self.plot_with(ui, name, plane, |_, _| false)
     }
 
@@ -119,13 +124,13 @@ impl Canvas {
         ui: &mut Ui,
         name: &'static str,
         plane: &Plane,
-        tool: impl FnOnce(&Pen<'_>, &egui::Response) -> bool,
-    ) -> Pen<'a> {
+        tool: impl FnOnce(&PlotPainter<'_>, &egui::Response) -> bool,
+    ) -> PlotPainter<'a> {
         if self.home.replace(plane.home) != Some(plane.home) {
             self.reset_view();
         }
         let label = |mark: egui_plot::GridMark, range: &std::ops::RangeInclusive<f64>| {
-            charts::Origin::of([*range.start(), *range.end()]).tick(mark.value)
+            charts::TickOffset::of([*range.start(), *range.end()]).tick(mark.value)
         };
         let [x_axis, y_axis] = [
             (AxisHints::new_x(), 30.0),
@@ -147,8 +152,10 @@ impl Canvas {
             });
         let frame = *shown.transform.frame();
         let response = shown.response.accessible_name(name);
-        let is_taken =
-            tool(&self.textures.pen(ui, name, shown.transform, plane.labels.clone()), &response);
+        let is_taken = tool(
+            &self.textures.painter(ui, name, shown.transform, plane.labels.clone()),
+            &response,
+        );
         capture::offer(name, &response, !is_taken);
         if !is_taken {
             self.steer(ui, &response, plane.home, visible);
@@ -174,7 +181,7 @@ impl Canvas {
         {
             self.window = Some((visible, pixels));
         }
-        self.textures.pen(ui, name, shown.transform, plane.labels.clone())
+        self.textures.painter(ui, name, shown.transform, plane.labels.clone())
     }
 
     /// A small plot in `rect`, with no axes, under the same camera.
@@ -184,7 +191,7 @@ impl Canvas {
         rect: Rect,
         name: &str,
         plane: &Plane,
-    ) -> Pen<'a> {
+    ) -> PlotPainter<'a> {
         let colors = Colors::of(ui);
         let visible = self.visible(plane, rect.size());
         let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG).accessible_name(name);
@@ -199,7 +206,7 @@ impl Canvas {
         );
         let transform =
             PlotTransform::new(rect, PlotBounds::from_min_max(visible.min, visible.max), false);
-        self.textures.pen(ui, "Race plots", transform, Default::default())
+        self.textures.painter(ui, "Race plots", transform, Default::default())
     }
 
     /// Drag to pan, scroll or pinch to zoom about the pointer, double-click to go home. With the

@@ -68,13 +68,13 @@ pub fn number(value: f64) -> String {
 
 /// What an axis's ticks are counted from: 0, unless they would share many leading digits.
 #[derive(Clone, Copy)]
-pub struct Origin {
+pub struct TickOffset {
     value: f64,
     /// Ticks are multiples of this, which is far finer than their spacing.
     unit: f64,
 }
 
-impl Origin {
+impl TickOffset {
     pub fn of([low, high]: [f64; 2]) -> Self {
         let decade = 10.0_f64.powf((high - low).log10().ceil());
         let is_far = low.abs().min(high.abs()) > 2000.0 * (high - low);
@@ -240,14 +240,14 @@ pub fn swatch(ui: &mut Ui, swatch: Swatch) {
 
 #[cfg(test)]
 mod tests {
-    use super::Origin;
+    use super::TickOffset;
 
     #[test]
     fn ticks_far_from_zero_are_counted_from_a_round_origin() {
-        let epoch = Origin::of([1_126_259_462.405, 1_126_259_462.435]);
+        let epoch = TickOffset::of([1_126_259_462.405, 1_126_259_462.435]);
         assert_eq!([epoch.label("t"), epoch.tick(1_126_259_462.41)], ["t − 1126259462.4", "0.01"]);
-        assert_eq!(Origin::of([-50_001.0, -49_999.0]).label("x"), "x + 50000");
-        let tiny = Origin::of([1e-12, 6e-12]);
+        assert_eq!(TickOffset::of([-50_001.0, -49_999.0]).label("x"), "x + 50000");
+        let tiny = TickOffset::of([1e-12, 6e-12]);
         assert_eq!([tiny.label("x"), tiny.tick(2e-12)], ["x", "2e−12"]);
     }
 }

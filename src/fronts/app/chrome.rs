@@ -1,4 +1,4 @@
-//! Presenting, and the sheet of shortcuts.
+//! Presenting, and the list of shortcuts.
 
 use egui::{Context, Id, Modal, ViewportCommand};
 

@@ -4,8 +4,8 @@ use egui::{Stroke, Ui, UiBuilder};
 
 use super::charts::{self, Swatch};
 use super::palette::{Palette, Ramp};
-use super::pen::Pen;
-use super::pipeline_view::{Board, Style};
+use super::pipeline_view::{PaneContext, Style};
+use super::plot_painter::PlotPainter;
 use super::theme::Colors;
 use crate::fronts::lesson::{Pane, Reveal};
 use crate::fronts::worker::PathScene;
@@ -45,7 +45,9 @@ impl DiffusionView {
         &mut self,
         ui: &mut Ui,
         pane: Pane,
-        Board { canvas, snapshot, target, playhead, style, reveals, .. }: &mut Board<'_>,
+        PaneContext { canvas, snapshot, target, playhead, style, reveals, .. }: &mut PaneContext<
+            '_,
+        >,
     ) {
         let scenes = &snapshot.scenes;
         let palette = Palette::of(ui);
@@ -65,35 +67,35 @@ impl DiffusionView {
         let (plot_area, control_area) =
             ui.available_rect_before_wrap().split_top_bottom_at_y(bottom);
         let name = if is_forward { "Noising plot" } else { "Diffusion plot" };
-        let mut pen = canvas.plot(
+        let mut painter = canvas.plot(
             &mut ui.new_child(UiBuilder::new().max_rect(plot_area)),
             name,
             &target.plane,
         );
         let paths = if is_forward { &scenes.noising } else { &scenes.paths };
-        scenes.flow.iter().for_each(|flow| pen.heat(&flow.heat, Ramp::Muted));
-        paths
-            .iter()
-            .for_each(|paths| particles(&pen, paths, playhead.noise_time(), shown[0], is_forward));
-        pen.name_modes(&target.problem.modes.names);
+        scenes.flow.iter().for_each(|flow| painter.heat(&flow.heat, Ramp::Muted));
+        paths.iter().for_each(|paths| {
+            particles(&painter, paths, playhead.noise_time(), shown[0], is_forward)
+        });
+        painter.name_modes(&target.problem.modes.names);
         if let Some(flow) = &scenes.flow {
             for (index, vectors, width) in
                 [(1, &flow.score, 1.0), (3, &flow.exact, 3.2), (2, &flow.learned, 1.6)]
             {
                 if shown[index] && !vectors.is_empty() {
-                    pen.amend(|_, legend| {
+                    painter.amend(|_, legend| {
                         legend.push((Swatch::Line(inks[index]), SWITCHES[index].0.to_lowercase()))
                     });
-                    pen.arrows(&flow.origins, vectors, 30.0, Stroke::new(width, inks[index]));
+                    painter.arrows(&flow.origins, vectors, 30.0, Stroke::new(width, inks[index]));
                 }
             }
-            pen.color_bar(&flow.heat, Ramp::Muted, *style == Style::Detailed);
+            painter.color_bar(&flow.heat, Ramp::Muted, *style == Style::Detailed);
         }
-        pen.name_axes();
+        painter.name_axes();
         if paths.is_none() {
             let has_none = snapshot.view.as_ref().is_some_and(|view| view.time.is_some())
                 && scenes.sampler.is_some();
-            pen.wait_for(if has_none {
+            painter.wait_for(if has_none {
                 "This sampler has no diffusion"
             } else {
                 "Waits for the sampler"
@@ -130,7 +132,13 @@ impl DiffusionView {
 }
 
 /// At a `time` from 0, pure noise, to 1, the samples.
-fn particles(pen: &Pen<'_>, paths: &PathScene, time: f64, has_trails: bool, is_forward: bool) {
+fn particles(
+    painter: &PlotPainter<'_>,
+    paths: &PathScene,
+    time: f64,
+    has_trails: bool,
+    is_forward: bool,
+) {
     let steps = (paths.levels.len() - 1) as f64;
     let at = |path: usize, level: f64| {
         let before = paths.levels[level.floor() as usize][path];
@@ -138,7 +146,7 @@ fn particles(pen: &Pen<'_>, paths: &PathScene, time: f64, has_trails: bool, is_f
         [0, 1].map(|axis| before[axis] + level.fract() * (after[axis] - before[axis]))
     };
     let now = time * steps;
-    let color = |path: usize| pen.palette.mode(paths.modes[path].into());
+    let color = |path: usize| painter.palette.mode(paths.modes[path].into());
     let length = (TRAIL_LENGTH * steps).max(1.0);
     let [first, last] =
         if is_forward { [now, (now + length).min(steps)] } else { [(now - length).max(0.0), now] };
@@ -146,10 +154,10 @@ fn particles(pen: &Pen<'_>, paths: &PathScene, time: f64, has_trails: bool, is_f
         let corners = (first.ceil() as usize..=last.floor() as usize)
             .map(|level| level as f64)
             .filter(|&level| first < level && level < last);
-        pen.line(
+        painter.line(
             [first].into_iter().chain(corners).chain([last]).map(|level| at(path, level)),
             Stroke::new(1.0, color(path).gamma_multiply(0.3)),
         );
     }
-    pen.dots((0..paths.modes.len()).map(|path| (at(path, now), color(path))), 3.0);
+    painter.dots((0..paths.modes.len()).map(|path| (at(path, now), color(path))), 3.0);
 }

@@ -6,7 +6,7 @@ use egui::{Button, Context, Id, Modal};
 
 use super::inputs::{Input, whole};
 use super::theme::{self, Colors};
-use crate::fronts::worker::Errand;
+use crate::fronts::worker::BackgroundTask;
 use crate::problems::target::{Model, TableOutline, TargetSpec};
 use crate::runs::preset::Preset;
 use crate::samplers::chains::SourceSpec;
@@ -15,7 +15,7 @@ pub struct DroppedTable {
     path: PathBuf,
     /// Tables that were dropped with it, which can only be further chains.
     pub others: Vec<PathBuf>,
-    reading: Errand<TableOutline>,
+    reading: BackgroundTask<TableOutline>,
     /// A first model of it, or why there is none; `None` while it is read.
     model: Option<Result<Model, String>>,
 }
@@ -26,7 +26,7 @@ impl DroppedTable {
         Self {
             path: path.to_owned(),
             others: Vec::new(),
-            reading: Errand::outline(whole(path), move || context.request_repaint()),
+            reading: BackgroundTask::outline(whole(path), move || context.request_repaint()),
             model: None,
         }
     }

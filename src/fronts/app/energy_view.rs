@@ -6,10 +6,10 @@ use egui_plot::AxisHints;
 
 use super::figure::Scale;
 use super::palette::Ramp;
-use super::pen::Pen;
-use super::pipeline_view::{Board, Style};
+use super::pipeline_view::{PaneContext, Style};
+use super::plot_painter::PlotPainter;
 use super::theme::Colors;
-use super::{charts, panes, sheet};
+use super::{chart_builder, charts, panes};
 use crate::fronts::lesson::Pane;
 use crate::fronts::worker::{EnergyScene, Snapshot};
 use crate::ground::words::percent;
@@ -42,8 +42,8 @@ pub fn title(pane: Pane, snapshot: &Snapshot) -> (&'static str, String) {
 pub fn plot<'a>(
     ui: &mut Ui,
     pane: Pane,
-    Board { canvas, snapshot, target, style, .. }: &'a mut Board<'_>,
-) -> Pen<'a> {
+    PaneContext { canvas, snapshot, target, style, .. }: &'a mut PaneContext<'_>,
+) -> PlotPainter<'a> {
     let level = snapshot.scenes.level.as_deref();
     let (name, heat) = match pane {
         Pane::Gmm => ("Mixture plot", level.map(|level| &level.mixture)),
@@ -53,27 +53,27 @@ pub fn plot<'a>(
             level.and_then(|level| level.data.as_ref()).or(snapshot.scenes.target_heat.as_ref()),
         ),
     };
-    let mut pen = canvas.plot(ui, name, &target.plane);
+    let mut painter = canvas.plot(ui, name, &target.plane);
     // On a linear scale, only the densest mode would show from the back of a room.
-    pen.is_logarithmic |= *style == Style::Lesson;
+    painter.is_logarithmic |= *style == Style::Lesson;
     match heat {
         Some(heat) => {
-            pen.heat(heat, Ramp::Vivid);
-            pen.color_bar(heat, Ramp::Vivid, *style == Style::Detailed);
+            painter.heat(heat, Ramp::Vivid);
+            painter.color_bar(heat, Ramp::Vivid, *style == Style::Detailed);
         }
         None if snapshot.resolved.sampler.get().energy(None).is_some() => {
-            pen.wait_for("Waits for the mixture")
+            painter.wait_for("Waits for the mixture")
         }
-        None => pen.wait_for("Only EBM-LRDS has an energy"),
+        None => painter.wait_for("Only EBM-LRDS has an energy"),
     }
-    pen.name_axes();
-    pen
+    painter.name_axes();
+    painter
 }
 
 impl EnergyView {
-    pub fn show(&mut self, ui: &mut Ui, board: &mut Board<'_>) {
-        let snapshot = board.snapshot;
-        let mut cells = panes::grid(ui, ui.available_rect_before_wrap(), 4, &board.target.plane);
+    pub fn show(&mut self, ui: &mut Ui, context: &mut PaneContext<'_>) {
+        let snapshot = context.snapshot;
+        let mut cells = panes::grid(ui, ui.available_rect_before_wrap(), 4, &context.target.plane);
         for (pane, slot) in [(Pane::Target, 0), (Pane::Gmm, 2), (Pane::Ebm, 3)] {
             let ui = &mut cells[slot];
             let (title, caption) = title(pane, snapshot);
@@ -89,11 +89,12 @@ impl EnergyView {
             };
             panes::title(ui, title, &caption, buttons)
                 .on_hover_text("KL is the divergence from the law of the reference samples: the error in the modes' shapes, in nats.");
-            let pen = plot(ui, pane, board);
+            let painter = plot(ui, pane, context);
             if let Some(level) =
                 snapshot.scenes.level.as_ref().filter(|_| pane == Pane::Ebm && self.shows_negatives)
             {
-                pen.dots(level.negatives.iter().map(|&point| (point, pen.colors.text)), 1.8);
+                painter
+                    .dots(level.negatives.iter().map(|&point| (point, painter.colors.text)), 1.8);
             }
         }
         health(&mut cells[1], snapshot.scenes.energy.as_deref());
@@ -125,14 +126,14 @@ fn health(ui: &mut Ui, energy: Option<&EnergyScene>) {
         .include_x(10.0)
         .include_y(0.0)
         .include_y(0.02);
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Energy gap",
         [("update", Scale::Plain), ("gap", Scale::Plain)],
-        |sheet| {
-            sheet.level(0.0, colors.weak);
-            sheet.line(
+        |chart| {
+            chart.level(0.0, colors.weak);
+            chart.line(
                 "gap",
                 history.iter().map(|health| [health.update as f64, health.gap]).collect(),
                 stroke,
@@ -152,13 +153,13 @@ fn health(ui: &mut Ui, energy: Option<&EnergyScene>) {
         .custom_x_axes(vec![charts::axis(ui, AxisHints::new_x(), 34.0)])
         .include_y(0.0)
         .include_y(1.0);
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Swap rate",
         [("level", Scale::Plain), ("swap rate", Scale::Percent)],
-        |sheet| {
-            sheet.line(
+        |chart| {
+            chart.line(
                 "swap rate",
                 (0..).zip(swaps).map(|(level, &rate)| [f64::from(level), rate]).collect(),
                 stroke,

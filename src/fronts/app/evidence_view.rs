@@ -11,8 +11,8 @@ use super::document::Document;
 use super::figure::Scale;
 use super::files::{Files, PathUse};
 use super::theme::{self, Colors};
-use super::{charts, form, sheet, verdict_bar};
-use crate::fronts::worker::Errand;
+use super::{chart_builder, charts, form, verdict_bar};
+use crate::fronts::worker::BackgroundTask;
 use crate::ground::words::percent;
 use crate::problems::target::TargetSpec;
 use crate::runs::preset::{BuiltIn, Preset};
@@ -25,7 +25,7 @@ struct Entry {
     saved: Option<Arc<SavedRun>>,
     /// `None` until it has been weighed.
     outcome: Option<Result<Evidence, String>>,
-    errand: Option<Errand<Evidence>>,
+    task: Option<BackgroundTask<Evidence>>,
 }
 
 #[derive(Default)]
@@ -83,13 +83,7 @@ impl EvidenceView {
                 .take(MAX_MODELS + 1)
                 .find(|name| self.entries.iter().all(|entry| entry.name != *name))
                 .unwrap_or_default();
-            self.entries.push(Entry {
-                name,
-                preset,
-                saved,
-                outcome: evidence.map(Ok),
-                errand: None,
-            });
+            self.entries.push(Entry { name, preset, saved, outcome: evidence.map(Ok), task: None });
         }
     }
 
@@ -110,9 +104,9 @@ impl EvidenceView {
         entry.outcome = match present.filter(|_| entry.preset == *preset) {
             Some(present) => Some(Ok(present.clone())),
             None => entry
-                .errand
+                .task
                 .get_or_insert_with(|| {
-                    Errand::weigh(
+                    BackgroundTask::weigh(
                         entry.preset.clone(),
                         entry.saved.clone(),
                         self.threads,
@@ -122,7 +116,7 @@ impl EvidenceView {
                 .take(),
         };
         if entry.outcome.is_some() {
-            (entry.errand, entry.saved) = (None, None);
+            (entry.task, entry.saved) = (None, None);
             context.request_repaint();
         }
     }
@@ -146,7 +140,7 @@ impl EvidenceView {
                 .then(|| (None, own_name.as_str(), present.ok_or("the present run is under way…"))),
         );
         rows.extend(self.entries.iter().enumerate().map(|(index, entry)| {
-            let waiting = if entry.errand.is_some() { "being weighed…" } else { "waiting…" };
+            let waiting = if entry.task.is_some() { "being weighed…" } else { "waiting…" };
             (
                 Some(index),
                 entry.name.as_str(),
@@ -314,13 +308,13 @@ fn chart(ui: &mut Ui, factors: &BayesFactors) {
         .show_grid([false, true])
         .height(ui.available_height().clamp(120.0, 320.0));
     let scale = Scale::Named((0..).map(f64::from).zip(names.iter().cloned()).collect());
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Evidence",
         [("model", scale), ("probability", Scale::Percent)],
-        |sheet| {
-            sheet
+        |chart| {
+            chart
                 .plot
                 .set_plot_bounds(PlotBounds::from_min_max([-0.7, 0.0], [count as f64 - 0.3, 1.1]));
             let mut bars = Vec::new();
@@ -335,9 +329,9 @@ fn chart(ui: &mut Ui, factors: &BayesFactors) {
                         .stroke(Stroke::NONE)
                         .name(&own.evidence.name),
                 );
-                sheet.label([index as f64, probability], percent(probability), colors.text);
+                chart.label([index as f64, probability], percent(probability), colors.text);
             }
-            sheet.bars(bars);
+            chart.bars(bars);
         },
     );
 }

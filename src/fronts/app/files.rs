@@ -13,7 +13,7 @@ use super::inputs::Input;
 use super::results_view::SavedResultView;
 use super::session::Session;
 use crate::fronts::lesson::Lesson;
-use crate::fronts::worker::{Command, Export, FilmKind, Receipt};
+use crate::fronts::worker::{Command, Export, ExportOutcome, FilmKind};
 use crate::ground::halt::{Halt, Outcome, catch_panic};
 use crate::ground::io::write_atomically;
 use crate::problems::target::TargetSpec;
@@ -63,9 +63,9 @@ pub enum Intent {
 pub struct Files {
     pub recent: Vec<PathBuf>,
     /// What last became of a file, until dismissed.
-    pub message: Option<Receipt>,
-    /// The worker's latest receipt, which has been shown.
-    receipt: Option<Arc<Receipt>>,
+    pub message: Option<ExportOutcome>,
+    /// The worker's latest export_outcome, which has been shown.
+    export_outcome: Option<Arc<ExportOutcome>>,
     dialog: Option<(PathDialog, PathUse)>,
     /// What waits for unsaved changes to be saved or given up.
     waiting: Option<Intent>,
@@ -78,7 +78,7 @@ pub struct Files {
     pub result: Option<SavedResultView>,
     table: Option<DroppedTable>,
     /// For what becomes of renderings.
-    rendered: (Sender<Receipt>, Receiver<Receipt>),
+    rendered: (Sender<ExportOutcome>, Receiver<ExportOutcome>),
 }
 
 impl Files {
@@ -86,7 +86,7 @@ impl Files {
         Self {
             recent,
             message: None,
-            receipt: None,
+            export_outcome: None,
             dialog: None,
             waiting: None,
             loaded: false,
@@ -275,12 +275,12 @@ impl Files {
 
     /// Draws whichever question is open, and acts on its answer.
     pub fn show(&mut self, context: &Context, document: &mut Document, session: &mut Session) {
-        let latest = session.snapshot().and_then(|snapshot| snapshot.receipt.clone());
-        if let Some(receipt) = latest
-            .filter(|latest| !self.receipt.as_ref().is_some_and(|shown| Arc::ptr_eq(shown, latest)))
-        {
-            self.message = Some((*receipt).clone());
-            self.receipt = Some(receipt);
+        let latest = session.snapshot().and_then(|snapshot| snapshot.export_outcome.clone());
+        if let Some(export_outcome) = latest.filter(|latest| {
+            !self.export_outcome.as_ref().is_some_and(|shown| Arc::ptr_eq(shown, latest))
+        }) {
+            self.message = Some((*export_outcome).clone());
+            self.export_outcome = Some(export_outcome);
         }
         self.message = self.rendered.1.try_recv().ok().or(self.message.take());
         self.table.take_if(|table| !table.show(context, &mut document.preset));

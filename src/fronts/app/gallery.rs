@@ -6,7 +6,7 @@ use crossbeam_channel::{Receiver, unbounded};
 use egui::{Align, Context, Id, Layout, Modal, Rect, Sense, Ui, UiBuilder, Vec2, vec2};
 use egui_plot::{PlotBounds, PlotTransform};
 
-use super::pen::Textures;
+use super::plot_painter::Textures;
 use super::theme::{self, Colors};
 use crate::fronts::worker::{Sketch, thumbnail};
 use crate::runs::preset::BuiltIn;
@@ -204,7 +204,7 @@ impl Gallery {
                 PlotBounds::from_min_max(bounds.min, bounds.max),
                 false,
             );
-            textures.pen(ui, "Thumbnail", transform, Default::default()).sketch(sketch, true);
+            textures.painter(ui, "Thumbnail", transform, Default::default()).sketch(sketch, true);
         }
         let ui = &mut ui.new_child(
             UiBuilder::new()

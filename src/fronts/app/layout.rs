@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::learn_view::Page;
 use super::pin::Pin;
-use super::pipeline_view::{Board, PipelineView, Style};
+use super::pipeline_view::{PaneContext, PipelineView, Style};
 use super::playhead::Clock;
 use super::{App, panes, results_panel, stage_panel, theme, toolbar, transport, verdict_bar};
 use crate::fronts::lesson::{Pane, Part, Reveals};
@@ -393,7 +393,7 @@ impl App {
         if let Some(target) = &pin.snapshot.scenes.target {
             pin.canvas.textures.log_scale = self.canvas.textures.log_scale;
             let (canvas, snapshot, playhead) = (&mut pin.canvas, &*pin.snapshot, &self.playhead);
-            let board = &mut Board {
+            let context = &mut PaneContext {
                 canvas,
                 snapshot,
                 target,
@@ -403,7 +403,7 @@ impl App {
                 reveals,
                 watched: None,
             };
-            pin.view.show(&mut above, &shown, board);
+            pin.view.show(&mut above, &shown, context);
         }
         self.pictures(&mut below);
     }
@@ -443,7 +443,7 @@ impl App {
         }
         let editing = (self.tab == Tab::Pipeline)
             .then_some((&mut self.editor, &mut self.document.preset.target));
-        let board = &mut Board {
+        let context = &mut PaneContext {
             canvas: &mut self.canvas,
             snapshot,
             target,
@@ -453,6 +453,6 @@ impl App {
             reveals,
             watched,
         };
-        self.pipeline_view.show(ui, &shown, board);
+        self.pipeline_view.show(ui, &shown, context);
     }
 }

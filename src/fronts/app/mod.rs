@@ -2,6 +2,7 @@
 //! the newest snapshot.
 
 mod canvas;
+mod chart_builder;
 mod charts;
 mod chrome;
 mod compare_view;
@@ -27,15 +28,14 @@ mod layout;
 mod learn_view;
 mod palette;
 mod panes;
-mod pen;
 mod pin;
 mod pipeline_view;
 mod playhead;
+mod plot_painter;
 mod results_panel;
 mod results_view;
 mod screenshot;
 mod session;
-mod sheet;
 mod stage_panel;
 mod sweep_view;
 mod theme;

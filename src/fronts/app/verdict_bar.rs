@@ -6,7 +6,7 @@ use super::Tab;
 use super::session::Session;
 use super::theme::{self, Colors};
 use crate::fronts::lesson::{Reveal, Reveals};
-use crate::fronts::worker::{Receipt, Snapshot, State};
+use crate::fronts::worker::{ExportOutcome, Snapshot, State};
 use crate::ground::warning::{Trust, Warning};
 use crate::runs::method::Stage;
 use crate::runs::preset::Preset;
@@ -14,7 +14,7 @@ use crate::runs::preset::Preset;
 const UNCHECKED: &str = "This first answer is not yet checked.";
 
 /// Whether there is anything to say. A lesson may hold the verdict back, but never a failure.
-pub fn is_needed(session: &Session, reveals: Reveals, message: &Option<Receipt>) -> bool {
+pub fn is_needed(session: &Session, reveals: Reveals, message: &Option<ExportOutcome>) -> bool {
     reveals.has(Reveal::Verdict)
         || message.is_some()
         || session.invalid.is_some()
@@ -28,15 +28,15 @@ pub fn show(
     preset: &mut Preset,
     tab: Tab,
     reveals: Reveals,
-    message: &mut Option<Receipt>,
+    message: &mut Option<ExportOutcome>,
 ) {
     let colors = Colors::of(ui);
-    if let Some(receipt) = message.clone() {
+    if let Some(export_outcome) = message.clone() {
         ui.horizontal(|ui| {
             if ui.button("Dismiss").clicked() {
                 *message = None;
             }
-            match receipt {
+            match export_outcome {
                 Ok(text) => line(ui, "✔", &text, colors.good),
                 Err(text) => line(ui, "✖", &text, colors.bad),
             }

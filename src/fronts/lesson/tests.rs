@@ -3,7 +3,7 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::*;
-use crate::fronts::worker::{CHAINS_PER_MODE, Walk};
+use crate::fronts::worker::{CHAINS_PER_MODE, RecordedChains};
 use crate::ground::halt::Interrupt;
 use crate::ground::math::weights::total_variation;
 use crate::methods::nn::Backend;
@@ -27,7 +27,7 @@ fn walk(preset: &Preset, counts: &[usize]) -> Value {
     let mut pipeline = pipeline(preset.clone());
     let problem = pipeline.prepare().unwrap();
     let truth = pipeline.results().truth.as_ref().unwrap();
-    let walk = Walk::new(&problem, counts, preset.seed, &no_interrupt).unwrap();
+    let walk = RecordedChains::new(&problem, counts, preset.seed, &no_interrupt).unwrap();
     let crossings = walk.modes.windows(2).filter(|pair| pair[0][0] != pair[1][0]).count();
     json!({"walk": {"crossings": crossings, "shares": crate::methods::metrics::mode_fractions(walk.modes.last().unwrap(), 2), "truth": truth.weights()}})
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::heat::{Grid, Heat};
+use super::heat::{Grid, HeatMap};
 use super::plane::{Plane, Window};
 use super::snapshot::{EnergyScene, LevelScene};
 use crate::ground::halt::{Interrupt, Outcome};
@@ -26,7 +26,7 @@ pub fn tilted_heat(
     grid: Grid<'_>,
     log_top: Option<f64>,
     interrupt: &Interrupt,
-) -> Outcome<Heat> {
+) -> Outcome<HeatMap> {
     let draws = mixture.sample(
         (SAMPLED_NUMBERS / plane.dim()).min(if plane.dim() == 2 { 2048 } else { 16_384 }),
         Stream::new(0).named("tilted"),
@@ -35,7 +35,7 @@ pub fn tilted_heat(
     let (normalised_weights, log_z) =
         weights.map_or((Vec::new(), 0.0), |weights| (weights.normalised, weights.log_mean));
     if plane.dim() != 2 {
-        return Ok(Heat {
+        return Ok(HeatMap {
             caption: "from reweighted draws",
             ..grid.coarser(2).histogram(plane.project(&draws).into_iter().zip(normalised_weights))
         });
@@ -90,7 +90,7 @@ pub fn scene(
 pub fn level(
     fit: &EnergyFit,
     level: usize,
-    finished: Option<Arc<Heat>>,
+    finished: Option<Arc<HeatMap>>,
     plane: &Plane,
     window: Window,
     interrupt: &Interrupt,

@@ -9,14 +9,14 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 use super::film::Film;
 use super::frames;
 use super::race::LiveRace;
-use super::shelf::{Run, Shelf};
-use super::snapshot::{Receipt, Snapshot, State, View};
+use super::run_cache::{Run, RunCache};
+use super::snapshot::{ExportOutcome, Snapshot, State, View};
 use super::sweep::LiveSweep;
 use super::{Command, Export, Job};
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::ground::io::write_atomically;
 use crate::runs::export::write_samples;
-use crate::runs::method::{Origin, Stage};
+use crate::runs::method::{Stage, Start};
 
 use crate::ground::warning::Warning;
 use crate::runs::report::Report;
@@ -30,7 +30,7 @@ const WORK_PER_PREVIEW: u32 = 12;
 pub struct Engine {
     /// The run that the window shows.
     live: Run,
-    shelf: Shelf,
+    run_cache: RunCache,
     race: Option<LiveRace>,
     sweep: LiveSweep,
     interrupt: Interrupt,
@@ -42,7 +42,7 @@ pub struct Engine {
     /// The stage after which to pause.
     last_stage: Option<Stage>,
     failure: Option<String>,
-    receipt: Option<Arc<Receipt>>,
+    export_outcome: Option<Arc<ExportOutcome>>,
     /// Whether the last snapshot is out of date.
     changed: bool,
     next_snapshot: Instant,
@@ -56,9 +56,9 @@ impl Engine {
         live.pipeline.open(job.preset, saved);
         Self {
             live,
-            shelf: Shelf::default(),
+            run_cache: RunCache::default(),
             last_stage: None,
-            receipt: None,
+            export_outcome: None,
             race: None,
             sweep: LiveSweep::default(),
             interrupt,
@@ -78,7 +78,7 @@ impl Engine {
         loop {
             let received = match (self.has_work(), self.changed) {
                 (true, _) => commands.recv_deadline(self.next_piece),
-                (false, changed) if changed || self.shelf.pending() > 0 => {
+                (false, changed) if changed || self.run_cache.pending() > 0 => {
                     commands.recv_timeout(Duration::ZERO)
                 }
                 (false, _) => commands.recv().map_err(RecvTimeoutError::from),
@@ -97,10 +97,10 @@ impl Engine {
                     publish(self.snapshot());
                 }
                 self.advance();
-            } else if !self.has_work() && !self.changed && self.shelf.pending() > 0 {
-                let pending = self.shelf.pending();
-                self.shelf.advance(&self.interrupt);
-                self.changed = self.shelf.pending() < pending;
+            } else if !self.has_work() && !self.changed && self.run_cache.pending() > 0 {
+                let pending = self.run_cache.pending();
+                self.run_cache.advance(&self.interrupt);
+                self.changed = self.run_cache.pending() < pending;
             }
             if self.changed && (!self.has_work() || Instant::now() >= self.next_snapshot) {
                 self.refresh();
@@ -174,7 +174,7 @@ impl Engine {
                     publish(self.snapshot());
                 }
             }
-            Command::Prepare(wanted) => self.shelf.plan(wanted),
+            Command::Prepare(wanted) => self.run_cache.plan(wanted),
             Command::NextStage => {
                 self.paused = false;
                 self.next_piece = Instant::now();
@@ -186,7 +186,7 @@ impl Engine {
             }
             Command::Export(what, path) => {
                 let outcome = catch_panic(|| self.export(what, &path));
-                self.receipt = Some(Arc::new(outcome.map_err(|halt| halt.to_string())));
+                self.export_outcome = Some(Arc::new(outcome.map_err(|halt| halt.to_string())));
             }
             Command::Look(view) => self.live.view = view,
             Command::Run => self.paused = false,
@@ -247,14 +247,14 @@ impl Engine {
         let Run { pipeline, frames, is_altered, .. } = &mut self.live;
         frames::follow(frames, pipeline.results().training.as_ref());
         *is_altered &= pipeline.results().training.is_some()
-            || matches!(pipeline.setup().origin, Origin::Saved(_));
+            || matches!(pipeline.setup().start, Start::Saved(_));
     }
 
     /// Goes back to a finished run of these settings, or on from the stages that they leave alone.
     fn configure(&mut self, job: Job) {
         let view = self.live.view.clone();
         let is_new = !self.live.is_of(&job) && !view.holds_plane;
-        let next = is_new.then(|| self.shelf.take(&job, job.warm)).flatten().or_else(|| {
+        let next = is_new.then(|| self.run_cache.take(&job, job.warm)).flatten().or_else(|| {
             let live = Some(&self.live).filter(|live| is_new && live.is_worth_keeping())?;
             let pipeline = live.pipeline.successor(&job.preset, job.backend, job.warm)?;
             Some(Run {
@@ -264,7 +264,7 @@ impl Engine {
             })
         });
         if let Some(next) = next {
-            self.shelf.put(std::mem::replace(&mut self.live, Run { view, ..next }));
+            self.run_cache.put(std::mem::replace(&mut self.live, Run { view, ..next }));
         }
         self.live.pipeline.resources_mut().permit = job.permit;
         self.live.pipeline.configure(job.preset, job.backend, job.warm);
@@ -272,8 +272,8 @@ impl Engine {
 
     fn open(&mut self, job: Job, saved: Option<Arc<SavedRun>>) {
         let fresh = Run { is_altered: saved.is_some(), ..Run::new(&job, View::default()) };
-        self.shelf.put(std::mem::replace(&mut self.live, fresh));
-        match saved.is_none().then(|| self.shelf.take(&job, false)).flatten() {
+        self.run_cache.put(std::mem::replace(&mut self.live, fresh));
+        match saved.is_none().then(|| self.run_cache.take(&job, false)).flatten() {
             Some(known) => self.live = known,
             None => self.live.pipeline.open(job.preset, saved),
         }
@@ -409,7 +409,7 @@ impl Engine {
             racing: self.racing().filter(|_| is_comparing),
             sweeping: self.sweep.progress(),
             frames: self.live.frames.len(),
-            ahead: self.shelf.pending(),
+            ahead: self.run_cache.pending(),
             seconds: pipeline.ledger().seconds,
             evaluations: pipeline.ledger().evaluations,
             resolved: pipeline.resolved(),
@@ -417,7 +417,7 @@ impl Engine {
             scenes: self.live.scene_cache.scenes(),
 
             conclusion: results.conclusion.clone(),
-            receipt: self.receipt.clone(),
+            export_outcome: self.export_outcome.clone(),
 
             notice: placement.fallback.map(|cause| Warning::BackendFallback(cause).to_string()),
             adapter: placement.adapter,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::frames::Frame;
-use super::heat::Heat;
+use super::heat::HeatMap;
 use super::plane::Bounds;
 use super::snapshot::{Dot, Scenes, TargetScene};
 use super::{flow, scene};
@@ -34,7 +34,7 @@ pub struct Film {
 
 pub struct FilmFrame {
     pub caption: String,
-    pub heat: Option<Arc<Heat>>,
+    pub heat: Option<Arc<HeatMap>>,
     pub cloud: Vec<Dot>,
     pub mode_weights: Vec<f64>,
 }

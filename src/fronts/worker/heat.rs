@@ -16,7 +16,7 @@ pub const LOG_RANGE: f64 = 4.0;
 /// The most cells on a side.
 const MAX_CELLS: usize = 560;
 
-pub struct Heat {
+pub struct HeatMap {
     pub bounds: Bounds,
     /// Columns and rows; row 0 is the top.
     pub size: [usize; 2],
@@ -31,7 +31,7 @@ pub struct Heat {
     pub contours: Vec<Vec<[f64; 2]>>,
 }
 
-impl Heat {
+impl HeatMap {
     /// With the curves about the densest regions, which hold this `share` of the mass in view.
     pub fn with_contours(self, share: f64) -> Self {
         let mut masses = [0.0; 256];
@@ -91,7 +91,7 @@ impl<'a> Grid<'a> {
         log_top: Option<f64>,
         interrupt: &Interrupt,
         log_density: impl Fn(&Points) -> Outcome<Vec<f64>> + Sync,
-    ) -> Outcome<Heat> {
+    ) -> Outcome<HeatMap> {
         let [columns, rows] = self.size;
         // Along each axis, the cells' inner places and their log-stretches. Outside the bounds, those are 0 and ∞.
         let units = &self.plane.units;
@@ -136,7 +136,7 @@ impl<'a> Grid<'a> {
         Reference { frame, mixture }: &Reference,
         log_top: Option<f64>,
         interrupt: &Interrupt,
-    ) -> Outcome<Heat> {
+    ) -> Outcome<HeatMap> {
         let [across, up] = [0, 1].map(|axis| {
             let share =
                 self.bounds.size()[axis] / self.size[axis] as f64 / self.plane.home.size()[axis];
@@ -148,7 +148,7 @@ impl<'a> Grid<'a> {
     }
 
     /// A smoothed histogram of points whose weights sum to 1.
-    pub fn histogram(self, points: impl Iterator<Item = ([f64; 2], f64)>) -> Heat {
+    pub fn histogram(self, points: impl Iterator<Item = ([f64; 2], f64)>) -> HeatMap {
         let [columns, rows] = self.size;
         let size = self.bounds.size();
         let mut masses = vec![0.0; columns * rows];
@@ -183,7 +183,7 @@ impl<'a> Grid<'a> {
         )
     }
 
-    fn quantise(self, values: &[Pack], log_top: Option<f64>) -> Heat {
+    fn quantise(self, values: &[Pack], log_top: Option<f64>) -> HeatMap {
         let own = values.iter().flat_map(|pack| pack.0).fold(f64::MIN, f64::max);
         let log_top = log_top.filter(|top| (own..own + 1.5).contains(top)).unwrap_or(own);
         let mut linear = Vec::new();
@@ -197,7 +197,7 @@ impl<'a> Grid<'a> {
                     .map(|level| level as u8),
             );
         });
-        Heat {
+        HeatMap {
             bounds: self.bounds,
             size: self.size,
             log_top,

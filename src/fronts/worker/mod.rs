@@ -1,9 +1,9 @@
 //! The background thread. The window sends it commands and draws its newest snapshot.
 
+mod background_task;
 mod diagnostics;
 mod energy;
 mod engine;
-mod errand;
 mod film;
 mod flow;
 mod frames;
@@ -14,9 +14,9 @@ mod plane;
 mod portrait;
 mod race;
 mod results;
+mod run_cache;
 mod scene;
 mod scene_cache;
-mod shelf;
 mod snapshot;
 mod sweep;
 mod thumbnail;
@@ -28,10 +28,10 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
 
+pub use self::background_task::{BackgroundTask, SavedScene};
 use self::engine::Engine;
-pub use self::errand::{Errand, SavedScene};
 pub use self::film::{Film, FilmFrame, FilmKind};
-pub use self::heat::{Heat, LOG_RANGE};
+pub use self::heat::{HeatMap, LOG_RANGE};
 pub use self::pairs::PAIRED;
 pub use self::plane::{Axes, Bounds, Plane, Window, has_own_units};
 pub use self::portrait::{Ink, Shape, Sketch, has_portrait};
@@ -39,7 +39,7 @@ pub use self::scene_cache::level_at;
 pub use self::snapshot::*;
 pub use self::thumbnail::thumbnail;
 #[cfg(test)]
-pub use self::walk::Walk;
+pub use self::walk::RecordedChains;
 pub use self::walk::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE, WALK_STEPS};
 use crate::ground::error::Error;
 use crate::ground::halt::{Interrupt, Outcome};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::frames::{Frame, FrameState};
-use super::heat::{Grid, Heat};
+use super::heat::{Grid, HeatMap};
 use super::marks::anchors;
 use super::plane::{Plane, Window};
 use super::snapshot::{
@@ -40,7 +40,7 @@ pub fn target_heat(
     target: &TargetScene,
     window: Window,
     interrupt: &Interrupt,
-) -> Outcome<Heat> {
+) -> Outcome<HeatMap> {
     // Far out, a histogram of draws has too few of them for a curve.
     let is_exact = target.plane.dim() <= 2 || target.truth.mixture().is_some();
     let share = if is_exact { 0.98 } else { 0.85 };
@@ -52,7 +52,7 @@ fn target_density(
     TargetScene { problem, truth, plane, .. }: &TargetScene,
     window: Window,
     interrupt: &Interrupt,
-) -> Outcome<Heat> {
+) -> Outcome<HeatMap> {
     let density = &*problem.density;
     if let Some(mixture) = truth.mixture() {
         let heat = Grid::new(window, plane).mixture(
@@ -60,7 +60,10 @@ fn target_density(
             None,
             interrupt,
         )?;
-        return Ok(Heat { caption: if plane.dim() > 2 { "exact marginal" } else { "" }, ..heat });
+        return Ok(HeatMap {
+            caption: if plane.dim() > 2 { "exact marginal" } else { "" },
+            ..heat
+        });
     }
     let Some((chains, diagnostics)) =
         results.chains.as_ref().zip(results.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
@@ -91,7 +94,7 @@ fn target_density(
     let heat = Grid::new(window, plane).coarser(2).histogram(
         plane.project(points).into_iter().zip(diagnostics.modes.iter().copied().map(weight)),
     );
-    Ok(Heat {
+    Ok(HeatMap {
         caption: if truth.exact.is_some() {
             "from reweighted draws"
         } else {
@@ -220,7 +223,7 @@ pub fn fit(
     };
     let is_inner = plane.units.are_inner();
     Ok(FitScene {
-        heat: Arc::new(Heat {
+        heat: Arc::new(HeatMap {
             caption: if plane.dim() > 2 { "exact marginal" } else { "" },
             ..heat
         }),

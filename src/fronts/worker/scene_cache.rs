@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::sync::Arc;
 
 use super::frames::Frame;
-use super::heat::Heat;
+use super::heat::HeatMap;
 use super::plane::{Axes, Plane, Window, pilot};
 use super::portrait::Sketch;
 use super::race::LiveRace;
@@ -14,7 +14,7 @@ use super::snapshot::{
     View, WalkScene,
 };
 use super::sweep::LiveSweep;
-use super::walk::Walk;
+use super::walk::RecordedChains;
 use super::{diagnostics, energy, flow, marks, pairs, scene};
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::runs::method::{Stage, Training, kl_estimator};
@@ -76,7 +76,7 @@ pub struct SceneCache {
     target: Option<Arc<TargetScene>>,
     /// The axes of the target scene's plane.
     axes: Option<Axes>,
-    target_heat: Cached<Heat>,
+    target_heat: Cached<HeatMap>,
     chains: Cached<ChainScene>,
     fit: Cached<FitScene>,
     sampler: Cached<SamplerScene>,
@@ -156,7 +156,7 @@ impl SceneCache {
         self.walk.update(
             (pipeline.revision(Stage::Target), None, digest((seed, &view.walk))),
             view.walk.as_ref(),
-            |counts| Walk::new(&target.problem, counts, seed, interrupt)?.scene(&target),
+            |counts| RecordedChains::new(&target.problem, counts, seed, interrupt)?.scene(&target),
         )?;
         let revision = race.map_or(0, |race| race.revision);
         self.race.update((revision, None, 0), race, |race| race.scene(&target))?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::heat::Heat;
+use super::heat::HeatMap;
 use super::plane::{Axes, Plane, Window};
 use super::portrait::Sketch;
 use crate::ground::density::Evaluations;
@@ -66,7 +66,7 @@ pub enum State {
 }
 
 /// What was written to a file, or why it was not.
-pub type Receipt = Result<String, String>;
+pub type ExportOutcome = Result<String, String>;
 
 /// Everything known about a run at one moment.
 pub struct Snapshot {
@@ -95,13 +95,13 @@ pub struct Snapshot {
     /// The graphics adapter that is computing.
     pub adapter: Option<String>,
     /// For the latest export.
-    pub receipt: Option<Arc<Receipt>>,
+    pub export_outcome: Option<Arc<ExportOutcome>>,
 }
 
 #[derive(Clone, Default)]
 pub struct Scenes {
     pub target: Option<Arc<TargetScene>>,
-    pub target_heat: Option<Arc<Heat>>,
+    pub target_heat: Option<Arc<HeatMap>>,
     pub chains: Option<Arc<ChainScene>>,
     pub fit: Option<Arc<FitScene>>,
     pub energy: Option<Arc<EnergyScene>>,
@@ -182,7 +182,7 @@ impl Ellipse {
 }
 
 pub struct FitScene {
-    pub heat: Arc<Heat>,
+    pub heat: Arc<HeatMap>,
     /// Each component's outline at two standard deviations.
     pub ellipses: Vec<Ellipse>,
     /// In their place, where an axis has bounds and bends them.
@@ -196,7 +196,7 @@ pub struct FitScene {
 
 pub struct EnergyScene {
     /// The density without noise.
-    pub heat: Arc<Heat>,
+    pub heat: Arc<HeatMap>,
     pub errors: FitErrors,
     pub history: Vec<EnergyDiagnostics>,
     /// Between each level and the next; empty unless replica exchange is running.
@@ -209,9 +209,9 @@ pub struct EnergyScene {
 /// One noise level of the energy.
 pub struct LevelScene {
     /// The reference samples, noised; `None` without noise.
-    pub data: Option<Arc<Heat>>,
-    pub mixture: Arc<Heat>,
-    pub tilted: Arc<Heat>,
+    pub data: Option<Arc<HeatMap>>,
+    pub mixture: Arc<HeatMap>,
+    pub tilted: Arc<HeatMap>,
     pub negatives: Vec<[f64; 2]>,
 }
 
@@ -269,7 +269,7 @@ pub struct PathScene {
 
 /// The reference and the fields at one level of the diffusion.
 pub struct FlowScene {
-    pub heat: Arc<Heat>,
+    pub heat: Arc<HeatMap>,
     pub origins: Vec<[f64; 2]>,
     /// A vector for each origin, scaled so that a long one has length 1. The two guidances
     /// share a scale, and `exact` is empty unless the target is a mixture.

@@ -16,7 +16,7 @@ const TUNING_STEPS: usize = 120;
 pub const WALK_STEPS: usize = 600;
 const ACCEPTANCE: f64 = 0.6;
 
-pub struct Walk {
+pub struct RecordedChains {
     /// For each step, every chain's position and mode.
     positions: Vec<Points>,
     pub modes: Vec<Vec<u16>>,
@@ -24,7 +24,7 @@ pub struct Walk {
     proposals: Points,
 }
 
-impl Walk {
+impl RecordedChains {
     /// With `counts` chains started in each mode.
     pub fn new(
         problem: &Problem,

@@ -2,8 +2,8 @@
 
 use super::axes::{self, Axes};
 use super::columns::{Chosen, Wishes};
+use super::draw_file::{Cells, DrawFile};
 use super::header::{Header, Heading, short_list};
-use super::sheet::{Cells, Sheet};
 use crate::ground::halt::{Halt, Outcome};
 use crate::ground::io::{Array, Member};
 
@@ -20,7 +20,7 @@ const STAN_COLUMNS: [&str; 7] = [
 ];
 
 /// A file of one array.
-pub fn single(path: &str, array: Array, wishes: &Wishes<'_>) -> Outcome<Sheet> {
+pub fn single(path: &str, array: Array, wishes: &Wishes<'_>) -> Outcome<DrawFile> {
     let dim = wishes.space.user_dim();
     let fail = |cause: &str| Halt::Failed(format!("{path}: {cause}"));
     if array.values.is_empty() {
@@ -58,7 +58,7 @@ pub fn single(path: &str, array: Array, wishes: &Wishes<'_>) -> Outcome<Sheet> {
     };
     let header = Header::new(path, (0..width).map(heading).collect(), true);
     let chosen = wishes.choose(&header)?;
-    Ok(sheet(path, header, chosen, vec![(String::new(), array)], &lead, wishes))
+    Ok(file(path, header, chosen, vec![(String::new(), array)], &lead, wishes))
 }
 
 /// Whether the first columns hold what NUTS reports: a probability, a step size and three counts.
@@ -73,7 +73,7 @@ fn is_stan(values: &[f64], width: usize) -> bool {
 }
 
 /// A file of named arrays.
-pub fn named(path: &str, members: Vec<Member>, wishes: &Wishes<'_>) -> Outcome<Sheet> {
+pub fn named(path: &str, members: Vec<Member>, wishes: &Wishes<'_>) -> Outcome<DrawFile> {
     let contents = short_list(members.iter().map(describe));
     let explain = |halt: Halt| match halt {
         Halt::Failed(cause) => Halt::Failed(format!("{cause}. Its arrays are: {contents}")),
@@ -110,13 +110,11 @@ pub fn named(path: &str, members: Vec<Member>, wishes: &Wishes<'_>) -> Outcome<S
     unused.extend(
         others.into_iter().map(|(name, array)| describe(&Member { name, array: Ok(array) })),
     );
-    let mut sheet = sheet(path, header, chosen, arrays, &lead, wishes);
+    let mut file = file(path, header, chosen, arrays, &lead, wishes);
     if !unused.is_empty() {
-        sheet
-            .notes
-            .push(format!("These arrays were left out: {}.", short_list(unused.into_iter())));
+        file.notes.push(format!("These arrays were left out: {}.", short_list(unused.into_iter())));
     }
-    Ok(sheet)
+    Ok(file)
 }
 
 fn describe(Member { name, array }: &Member) -> String {
@@ -188,14 +186,14 @@ fn element_name(name: &str, shape: &[usize], mut offset: usize) -> String {
 }
 
 /// From arrays that all start with the axes `lead`.
-fn sheet(
+fn file(
     path: &str,
     header: Header,
     chosen: Chosen,
     arrays: Vec<(String, Array)>,
     lead: &[usize],
     wishes: &Wishes<'_>,
-) -> Sheet {
+) -> DrawFile {
     let mut columns = Vec::new();
     for (index, (_, array)) in arrays.iter().enumerate() {
         let stride = width(array, lead).unwrap_or_default();
@@ -219,7 +217,7 @@ fn sheet(
         cells.axes = axes;
         notes.push(note);
     }
-    Sheet { header, chosen, cells: Box::new(cells), warm_up: 0, notes }
+    DrawFile { header, chosen, cells: Box::new(cells), warm_up: 0, notes }
 }
 
 struct Column {

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::axes::count_of_chains;
 use super::columns::Wishes;
-use super::sheet::Sheet;
+use super::draw_file::DrawFile;
 use super::{
     Files, MAX_BYTES, MAX_DRAWS, MAX_NUMBERS, OwnDraws, arrays, bounds, hdf5, tables, weights,
 };
@@ -57,24 +57,24 @@ impl<'a> Reader<'a> {
     }
 
     pub fn read(&mut self, path: &str) -> Outcome<()> {
-        let mut sheet = self.open(path)?;
-        let rows = sheet.cells.row_count();
+        let mut file = self.open(path)?;
+        let rows = file.cells.row_count();
         if rows == 0 {
-            return Err(sheet.header.fault("it has no draws"));
+            return Err(file.header.fault("it has no draws"));
         }
         let numbers = (self.points.len() + rows) * self.space.user_dim();
         check_memory(24.0 * numbers as f64, "the draws", "thin them")?;
         if self.points.is_empty() {
             let names =
-                sheet.chosen.coordinates.iter().map(|&column| &sheet.header.columns[column].name);
+                file.chosen.coordinates.iter().map(|&column| &file.header.columns[column].name);
             self.names = names.filter(|name| !name.is_empty()).cloned().collect();
         }
-        let repeats = weights::repeats(&mut sheet)?;
-        self.take(&sheet, &repeats)?;
+        let repeats = weights::repeats(&mut file)?;
+        self.take(&file, &repeats)?;
         self.row_count += rows;
-        self.warm_up_rows += sheet.warm_up;
-        let unused = unused_columns(&sheet);
-        for note in sheet.notes.into_iter().chain(unused) {
+        self.warm_up_rows += file.warm_up;
+        let unused = unused_columns(&file);
+        for note in file.notes.into_iter().chain(unused) {
             if !self.notes.contains(&note) {
                 self.notes.push(note);
             }
@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn open(&self, path: &str) -> Outcome<Sheet> {
+    fn open(&self, path: &str) -> Outcome<DrawFile> {
         let bytes = (self.store.read(path, MAX_BYTES))
             .map_err(|halt| hdf5::refusal_on_disk(path).unwrap_or(halt))?;
         let wishes = Wishes { settings: self.settings, space: self.space, earlier: &self.names };
@@ -100,7 +100,7 @@ impl<'a> Reader<'a> {
 
     fn take(
         &mut self,
-        Sheet { cells, chosen, .. }: &Sheet,
+        DrawFile { cells, chosen, .. }: &DrawFile,
         repeats: &[(usize, usize)],
     ) -> Outcome<()> {
         let mut chains: HashMap<(usize, String), usize> = HashMap::new();
@@ -173,7 +173,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn unused_columns(Sheet { header, chosen, .. }: &Sheet) -> Option<String> {
+fn unused_columns(DrawFile { header, chosen, .. }: &DrawFile) -> Option<String> {
     let others = [chosen.chain, chosen.weights.map(|weights| weights.index)].into_iter().flatten();
     let used: HashSet<usize> = chosen.coordinates.iter().copied().chain(others).collect();
     let unused = header.list((0..header.columns.len()).filter(|index| !used.contains(index)));

@@ -1,8 +1,8 @@
 //! Draws in a table of text.
 
 use super::columns::Wishes;
+use super::draw_file::{Cells, DrawFile};
 use super::header::{Header, Heading, arviz_name};
-use super::sheet::{Cells, Sheet};
 use super::{headerless, stan};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::io::{Cell, FileStore, Table};
@@ -13,7 +13,7 @@ pub fn read(
     wishes: &Wishes<'_>,
     store: &FileStore,
     interrupt: &Interrupt,
-) -> Outcome<Sheet> {
+) -> Outcome<DrawFile> {
     let mut notes = Vec::new();
     let mut table = Table::read(path, bytes, interrupt).or_else(|halt| {
         let table = without_last_line(path, bytes, interrupt).ok_or(halt)?;
@@ -50,7 +50,7 @@ pub fn read(
         rows.retain(|&row| !is_padding(row));
         notes.push("Rows that hold no draw of the posterior were left out.".to_owned());
     }
-    Ok(Sheet { header, chosen, cells: Box::new(TableCells { table, rows }), warm_up, notes })
+    Ok(DrawFile { header, chosen, cells: Box::new(TableCells { table, rows }), warm_up, notes })
 }
 
 /// Stan's table, if it ends in an unfinished line and reads without that.

@@ -4,7 +4,7 @@ use rand::seq::SliceRandom;
 
 use super::MIN_DRAWS;
 use super::columns::WeightColumn;
-use super::sheet::Sheet;
+use super::draw_file::DrawFile;
 use crate::ground::halt::Outcome;
 use crate::ground::math::random::Stream;
 use crate::ground::math::weights::Weights;
@@ -17,44 +17,44 @@ const SORTED: f64 = 0.75;
 const MIN_CHANGES: f64 = 64.0;
 const OPT_OUT: &str = "`reference_samples.weights: \"none\"` ignores them";
 
-/// The rows to take, in order, each with how many draws it stands for. Adds to the sheet's notes.
-pub fn repeats(sheet: &mut Sheet) -> Outcome<Vec<(usize, usize)>> {
-    let count = sheet.cells.row_count();
+/// The rows to take, in order, each with how many draws it stands for. Adds to the file's notes.
+pub fn repeats(file: &mut DrawFile) -> Outcome<Vec<(usize, usize)>> {
+    let count = file.cells.row_count();
     let mut repeats = vec![1; count];
     let mut is_resampled = false;
-    if let Some(column) = sheet.chosen.weights {
-        let weights = read(sheet, column)?;
-        let title = sheet.header.columns[column.index].title();
+    if let Some(column) = file.chosen.weights {
+        let weights = read(file, column)?;
+        let title = file.header.columns[column.index].title();
         let use_made = if !column.is_log && are_counts(&weights) {
             repeats = weights.iter().map(|&weight| weight as usize).collect();
             format!("were used as counts of repeats; {OPT_OUT}")
         } else if weights.iter().all(|&weight| weight == weights[0]) {
             "are all equal".to_owned()
         } else {
-            repeats = resampled(sheet, &weights, &title)?;
+            repeats = resampled(file, &weights, &title)?;
             is_resampled = true;
             format!("were used to resample the draws, to their effective number; {OPT_OUT}")
         };
         let kind = if column.is_log { "log-weights" } else { "weights" };
-        sheet.notes.push(format!("The {kind} in {title} {use_made}."));
+        file.notes.push(format!("The {kind} in {title} {use_made}."));
     }
     let mut rows: Vec<(usize, usize)> =
         repeats.into_iter().enumerate().filter(|&(_, repeats)| repeats > 0).collect();
     // A nested sampler's rows rise in likelihood, which R̂ would take for a chain that drifts.
-    let is_nested = match sheet.chosen.likelihood {
-        Some(column) => is_sorted((0..count).map(|row| sheet.cells.value(row, column))),
-        None => is_resampled && sheet.chosen.chain.is_none() && sheet.cells.part(count - 1) == 0,
+    let is_nested = match file.chosen.likelihood {
+        Some(column) => is_sorted((0..count).map(|row| file.cells.value(row, column))),
+        None => is_resampled && file.chosen.chain.is_none() && file.cells.part(count - 1) == 0,
     };
     if is_nested {
         rows.shuffle(&mut Stream::new(0).named("draws").scalar());
-        sheet.notes.push("The rows were shuffled, since they may be in order of likelihood, as a nested sampler's are, and not of time.".to_owned());
+        file.notes.push("The rows were shuffled, since they may be in order of likelihood, as a nested sampler's are, and not of time.".to_owned());
     }
     Ok(rows)
 }
 
 /// Weights that are not negative, and not all 0.
-fn read(sheet: &Sheet, WeightColumn { index, is_log }: WeightColumn) -> Outcome<Vec<f64>> {
-    let cells = &sheet.cells;
+fn read(file: &DrawFile, WeightColumn { index, is_log }: WeightColumn) -> Outcome<Vec<f64>> {
+    let cells = &file.cells;
     let cell = |row: usize| {
         match cells.value(row, index) {
         f64::NEG_INFINITY if is_log => Ok(f64::NEG_INFINITY),
@@ -70,8 +70,8 @@ fn read(sheet: &Sheet, WeightColumn { index, is_log }: WeightColumn) -> Outcome<
     let weights =
         if is_log { Weights::new(&values).map(|own| own.normalised) } else { Some(values) };
     weights.filter(|weights| weights.iter().any(|&weight| weight > 0.0)).ok_or_else(|| {
-        let title = sheet.header.columns[index].title();
-        sheet.header.fault(&format!("the weights in {title} are all 0; {OPT_OUT}"))
+        let title = file.header.columns[index].title();
+        file.header.fault(&format!("the weights in {title} are all 0; {OPT_OUT}"))
     })
 }
 
@@ -82,13 +82,13 @@ fn are_counts(weights: &[f64]) -> bool {
 
 /// Systematic resampling to the effective sample size. More would only add copies, which a fit
 /// would take for evidence.
-fn resampled(sheet: &Sheet, weights: &[f64], title: &str) -> Outcome<Vec<usize>> {
+fn resampled(file: &DrawFile, weights: &[f64], title: &str) -> Outcome<Vec<usize>> {
     let largest = weights.iter().copied().fold(0.0, f64::max);
     let scaled = || weights.iter().map(|weight| weight / largest);
     let total: f64 = scaled().sum();
     let effective = (total * total / scaled().map(|weight| weight * weight).sum::<f64>()).round();
     if effective < MIN_DRAWS as f64 && weights.len() >= MIN_DRAWS {
-        return Err(sheet.header.fault(&format!(
+        return Err(file.header.fault(&format!(
             "the weights in {title} are so uneven that its {} draws are worth {effective}, and a fit needs at least {MIN_DRAWS}; {OPT_OUT}",
             weights.len()
         )));

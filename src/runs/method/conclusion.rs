@@ -14,7 +14,7 @@ use crate::ground::math::weights::{Weights, total_variation};
 use crate::methods::gmm::Reference;
 use crate::methods::metrics::{Estimate, Moments, Sample, Summary, Weighted, Weighting};
 use crate::problems::target::Predictive;
-use crate::runs::verdict::{Evidence, Verdict};
+use crate::runs::verdict::{Verdict, VerdictInputs};
 use crate::samplers::sampler::{Inspect, Sampler};
 
 /// Draws behind a mixture's own mode weights.
@@ -116,7 +116,7 @@ impl Conclusion {
         let unclear = modes
             .basins()
             .map(|basins| basins.unclear_share(&samples.first_points.select(typical)));
-        let (verdict, mut notes) = Evidence {
+        let (verdict, mut notes) = VerdictInputs {
             unclear_share: unclear.transpose()?.unwrap_or(0.0),
             space,
             modes,

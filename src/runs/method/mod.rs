@@ -25,7 +25,7 @@ pub use self::driver::{Driver, Hooks, Ledger, Position};
 pub use self::fit_errors::kl_estimator;
 pub use self::problem::{BuiltTarget, Problem};
 pub use self::sampling::{FinalSamples, Sampling};
-pub use self::setup::{Origin, RaceOpinion, Resources, Setup, WarmStart};
+pub use self::setup::{RaceOpinion, Resources, Setup, Start, WarmStart};
 pub use self::stage::Stage;
 pub use self::training::Training;
 use crate::estimator::check::{AtlasSampler, Check, Finding};

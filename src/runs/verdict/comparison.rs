@@ -1,7 +1,7 @@
 //! A sampler's own answer against the check's. A sampler that has lost a mode can have healthy
 //! weights, so it needs this second opinion.
 
-use super::{CLOSE, Evidence};
+use super::{CLOSE, VerdictInputs};
 use crate::estimator::check::Opinion;
 use crate::ground::math::weights::total_variation;
 use crate::ground::warning::{Doubt, Warning};
@@ -13,7 +13,7 @@ const LOG_Z_GAP: f64 = 0.03;
 const HEAVY: f64 = 0.01;
 const MIN_MODE_ESS: f64 = 0.02;
 
-impl Evidence<'_> {
+impl VerdictInputs<'_> {
     fn opinion(&self) -> Option<&Opinion> {
         self.finding.opinion.as_ref().filter(|_| self.finding.is_reliable)
     }

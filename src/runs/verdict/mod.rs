@@ -21,7 +21,7 @@ use crate::samplers::sampler::Properties;
 const CLOSE: f64 = 0.02;
 
 /// What a verdict rests on.
-pub struct Evidence<'a> {
+pub struct VerdictInputs<'a> {
     pub space: &'a Space,
     pub modes: &'a Modes,
     /// Those raised in building the target, finding its modes and reading the user's draws.
@@ -71,7 +71,7 @@ impl Verdict {
     }
 }
 
-impl Evidence<'_> {
+impl VerdictInputs<'_> {
     /// The verdict, and notes on what no longer bears on it.
     pub fn judge(&self) -> (Verdict, Vec<String>) {
         let Self { space, finding, .. } = self;

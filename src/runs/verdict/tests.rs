@@ -20,7 +20,7 @@ fn judged(first: &Estimate, mode_ess: [f64; 2], weight: f64, log_z: f64) -> Verd
         log_weight_stderr: vec![1e-3; 2],
         ess: vec![1.0; 2],
     };
-    let evidence = Evidence {
+    let inputs = VerdictInputs {
         space: &problem.space,
         modes: &problem.modes,
         warnings: &problem.warnings,
@@ -35,7 +35,7 @@ fn judged(first: &Estimate, mode_ess: [f64; 2], weight: f64, log_z: f64) -> Verd
         is_rescued: false,
         unclear_share: 0.0,
     };
-    evidence.judge().0
+    inputs.judge().0
 }
 
 /// Against a check that gives mode 0 this weight, and agrees on log Z.

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::bridge::{BASE, Bridge};
+use super::geometric_path::{BASE, GeometricPath};
 use super::populations::{self, PILOTS, Population};
 use super::{RivalRecipe, rival_settings, shared_settings};
 use crate::ground::halt::{Interrupt, Outcome, check_memory};
@@ -65,11 +65,11 @@ impl Annealing {
         let config = self.config();
         let size = config.particles.next_multiple_of(ROW);
         check_memory(512.0 * (size * inputs.density.dim()) as f64, "the particles", "use fewer")?;
-        let (bridge, mala) = Bridge::new(inputs, config.levels, config.tuned_path)?;
+        let (path, mala) = GeometricPath::new(inputs, config.levels, config.tuned_path)?;
         let resampling =
             if config.systematic { Resampling::Systematic } else { Resampling::Multinomial };
         let annealing = AnnealingRun {
-            bridge,
+            path,
             size,
             moves: config.moves,
             resampling: weighs.then_some(resampling),
@@ -86,7 +86,7 @@ impl Annealing {
 }
 
 struct AnnealingRun {
-    bridge: Bridge,
+    path: GeometricPath,
     size: usize,
     moves: usize,
     /// `None` for annealed Langevin.
@@ -101,23 +101,23 @@ impl AnnealingRun {
         stream: Stream,
         interrupt: &Interrupt,
     ) -> Outcome<Population> {
-        let bridge = &self.bridge;
+        let path = &self.path;
         let mut walkers =
-            bridge.walkers(std::iter::repeat_n(0, self.size / PACK), stream, interrupt)?;
+            path.walkers(std::iter::repeat_n(0, self.size / PACK), stream, interrupt)?;
         let mut log_z = 0.0;
-        for level in 1..bridge.levels() {
+        for level in 1..path.levels() {
             if let Some(resampling) = self.resampling {
-                log_z += reweigh(bridge, &mut walkers, level, resampling, interrupt)?;
+                log_z += reweigh(path, &mut walkers, level, resampling, interrupt)?;
             } else {
-                shift(bridge, &mut walkers, level, interrupt)?;
+                shift(path, &mut walkers, level, interrupt)?;
             }
             if level == 1 && self.resampling.is_none() {
-                bridge.rescue(&mut walkers, stream, interrupt)?;
+                path.rescue(&mut walkers, stream, interrupt)?;
             }
-            (0..moves).try_for_each(|_| mala.step(bridge, &mut walkers, interrupt))?;
+            (0..moves).try_for_each(|_| mala.step(path, &mut walkers, interrupt))?;
         }
-        let mut points = Points::with_capacity(bridge.dim(), self.size);
-        walkers.iter().for_each(|walker| bridge.keep(walker, &mut points));
+        let mut points = Points::with_capacity(path.dim(), self.size);
+        walkers.iter().for_each(|walker| path.keep(walker, &mut points));
         Ok((points, log_z))
     }
 }
@@ -171,8 +171,8 @@ impl Sampler for Annealer {
     }
 
     fn properties(&self) -> Properties {
-        let AnnealingRun { bridge, size, moves, resampling } = &self.annealing;
-        let cost = size * bridge.levels() * moves * (bridge.dim() + 8);
+        let AnnealingRun { path, size, moves, resampling } = &self.annealing;
+        let cost = size * path.levels() * moves * (path.dim() + 8);
         let weighting = resampling.map_or(Weighting::None, |_| Weighting::Populations(*size));
         Properties {
             blocks_at_once: Some(populations::blocks_at_once(*size, cost)),

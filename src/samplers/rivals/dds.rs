@@ -5,7 +5,7 @@
 //! Gaussian reference. Its σ is from Appendix I.2.
 
 use super::shared_settings;
-use super::variational::{Centre, Linear, Origin, Setup, Step, Variational};
+use super::variational::{Centre, InitialLaw, Linear, Setup, Step, Variational};
 use crate::ground::halt::Outcome;
 use crate::methods::gmm::{Family, Reference};
 use crate::samplers::sampler::{Inputs, Sampler, SamplerSettings};
@@ -29,11 +29,11 @@ impl SamplerSettings for Dds {
     }
 
     fn resolve(&mut self, _family: Family, reference: &Reference) {
-        self.0.pin(self.0.config(reference, Centre::Origin));
+        self.0.pin(self.0.config(reference, Centre::InitialLaw));
     }
 
     fn start(&self, inputs: Inputs) -> Outcome<Box<dyn Sampler>> {
-        self.0.start(inputs, Centre::Origin, dynamics)
+        self.0.start(inputs, Centre::InitialLaw, dynamics)
     }
 }
 
@@ -57,7 +57,7 @@ pub(super) fn dynamics(setup: &Setup) -> Linear {
     };
     let node = |k: usize| setup.node(-(-scale * fractions[k..].iter().sum::<f64>()).exp_m1());
     Linear {
-        origin: Origin::Stationary,
+        initial_law: InitialLaw::Stationary,
         steps: fractions.iter().map(step).collect(),
         nodes: (0..count).map(node).collect(),
     }

@@ -5,7 +5,7 @@
 //! that the backward kernel keeps the factor a_k^d that is missing there.
 
 use super::shared_settings;
-use super::variational::{Centre, Linear, Origin, Setup, Step, Variational};
+use super::variational::{Centre, InitialLaw, Linear, Setup, Step, Variational};
 use crate::ground::halt::Outcome;
 use crate::ground::math::noising::{Coefficients, NoiseGrid, Scheme};
 use crate::methods::gmm::{Family, Reference};
@@ -26,11 +26,11 @@ impl SamplerSettings for Dis {
     }
 
     fn resolve(&mut self, _family: Family, reference: &Reference) {
-        self.0.pin(self.0.config(reference, Centre::Origin));
+        self.0.pin(self.0.config(reference, Centre::InitialLaw));
     }
 
     fn start(&self, inputs: Inputs) -> Outcome<Box<dyn Sampler>> {
-        self.0.start(inputs, Centre::Origin, dynamics)
+        self.0.start(inputs, Centre::InitialLaw, dynamics)
     }
 }
 
@@ -47,7 +47,7 @@ pub(super) fn dynamics(setup: &Setup) -> Linear {
         Step { growth, drift, deviation, noising: [growth.recip(), deviation / growth] }
     };
     Linear {
-        origin: Origin::Prior,
+        initial_law: InitialLaw::Prior,
         steps: (0..count).map(step).collect(),
         nodes: (0..count).map(|k| setup.node(1.0 - grid.preserved_signal(k).powi(2))).collect(),
     }

@@ -2,11 +2,11 @@
 //! start points and the reference samples.
 
 mod annealed;
-mod bridge;
 mod cmcd;
 mod dds;
 mod descent;
 mod dis;
+mod geometric_path;
 mod idem;
 mod local;
 mod markov;

@@ -5,7 +5,7 @@
 //! a Gaussian reference. Its σ is from Appendix I.2.
 
 use super::shared_settings;
-use super::variational::{Centre, Linear, Origin, Setup, Step, Variational};
+use super::variational::{Centre, InitialLaw, Linear, Setup, Step, Variational};
 use crate::ground::halt::Outcome;
 use crate::methods::gmm::{Family, Reference};
 use crate::samplers::sampler::{Inputs, Sampler, SamplerSettings};
@@ -25,11 +25,11 @@ impl SamplerSettings for Pis {
     }
 
     fn resolve(&mut self, _family: Family, reference: &Reference) {
-        self.0.pin(self.0.config(reference, Centre::Origin));
+        self.0.pin(self.0.config(reference, Centre::InitialLaw));
     }
 
     fn start(&self, inputs: Inputs) -> Outcome<Box<dyn Sampler>> {
-        self.0.start(inputs, Centre::Origin, dynamics)
+        self.0.start(inputs, Centre::InitialLaw, dynamics)
     }
 }
 
@@ -51,7 +51,7 @@ pub(super) fn dynamics(setup: &Setup) -> Linear {
         }
     };
     Linear {
-        origin: Origin::Point,
+        initial_law: InitialLaw::Point,
         steps: left.windows(2).map(step).collect(),
         nodes: left[..count].iter().map(|&left| setup.node(left)).collect(),
     }

@@ -6,7 +6,7 @@
 
 use rayon::prelude::*;
 
-use super::bridge::{BASE, Bridge};
+use super::geometric_path::{BASE, GeometricPath};
 use super::markov::{ChainPlan, Ensemble, Markov};
 use super::{RivalRecipe, rival_settings};
 use crate::ground::halt::{Interrupt, Outcome, check_memory};
@@ -88,21 +88,21 @@ impl SamplerSettings for ReplicaExchange {
             "the chains",
             "use fewer chains or levels",
         )?;
-        let (bridge, mala) = Bridge::new(&inputs, config.levels, config.tuned_path)?;
+        let (path, mala) = GeometricPath::new(&inputs, config.levels, config.tuned_path)?;
         let ladder = |index: usize| {
             let stream = inputs.chain_stream.at(index);
-            let mut walkers = bridge.walkers(0..bridge.levels(), stream, &no_interrupt)?;
-            bridge.rescue(&mut walkers, stream, &no_interrupt)?;
+            let mut walkers = path.walkers(0..path.levels(), stream, &no_interrupt)?;
+            path.rescue(&mut walkers, stream, &no_interrupt)?;
             Ok((walkers, mala.clone()))
         };
         let ladders = (0..chains / PACK).map(ladder).collect::<Outcome<_>>()?;
         let plan = ChainPlan { dim, chains, step_cost, warmup: config.warmup, thin: config.thin };
-        Ok(Markov::start(Ladders { bridge, config, ladders, steps_done: 0 }, plan))
+        Ok(Markov::start(Ladders { path, config, ladders, steps_done: 0 }, plan))
     }
 }
 
 struct Ladders {
-    bridge: Bridge,
+    path: GeometricPath,
     config: ExchangeConfig,
     /// Each has sixteen chains at every level, and its own step sizes.
     ladders: Vec<(Vec<Walker>, Mala)>,
@@ -111,23 +111,23 @@ struct Ladders {
 
 impl Ensemble for Ladders {
     fn run(&mut self, draws: usize, thin: usize) -> Outcome<Vec<Points>> {
-        let bridge = &self.bridge;
+        let path = &self.path;
         let config = self.config;
         let first = self.steps_done;
         let no_interrupt = Interrupt::default();
         self.steps_done += draws * thin;
         let run = |(walkers, mala): &mut (Vec<Walker>, Mala)| {
-            let mut points = Points::new(bridge.dim());
-            let mut rates = vec![0.0; bridge.levels()];
+            let mut points = Points::new(path.dim());
+            let mut rates = vec![0.0; path.levels()];
             for step in first + 1..=first + draws * thin {
                 if step.is_multiple_of(config.swap_every) {
-                    exchange(bridge, walkers, step / config.swap_every, &mut rates, &no_interrupt)?;
+                    exchange(path, walkers, step / config.swap_every, &mut rates, &no_interrupt)?;
                 } else {
                     mala.gain = if step < config.warmup { (step as f64).powf(-0.4) } else { 0.0 };
-                    mala.step(bridge, walkers, &no_interrupt)?;
+                    mala.step(path, walkers, &no_interrupt)?;
                 }
                 if (step - first).is_multiple_of(thin) {
-                    bridge.keep(&walkers[config.levels], &mut points);
+                    path.keep(&walkers[config.levels], &mut points);
                 }
             }
             Ok(points)

@@ -54,10 +54,10 @@ pub fn show(
 
         let (frame, strip) = frame.split_top_bottom_at_y(frame.bottom() - STRIP_HEIGHT);
         share_strip(ui, strip, &lane.mode_weights, &race.truth);
-        let pen = canvas.thumbnail(ui, frame, &format!("{} plot", row.label), plane);
-        pen.amend(|panel, _| panel.title.clone_from(&row.label));
+        let painter = canvas.thumbnail(ui, frame, &format!("{} plot", row.label), plane);
+        painter.amend(|panel, _| panel.title.clone_from(&row.label));
         let shade = |mode: u16| palette.mode(mode.into()).gamma_multiply(0.5);
-        pen.dots(
+        painter.dots(
             lane.cloud.iter().map(|&(point, mode)| (point, shade(mode))),
             (frame.height() / 110.0).clamp(1.1, 2.0),
         );

@@ -7,7 +7,7 @@ use crate::fronts::app::charts::{self, Swatch};
 use crate::fronts::app::figure::Scale;
 
 use crate::fronts::app::theme::{self, Colors};
-use crate::fronts::app::{panes, sheet};
+use crate::fronts::app::{chart_builder, panes};
 use crate::fronts::worker::RaceScene;
 use crate::methods::metrics::WeightFault;
 use crate::runs::report::Budget;
@@ -87,11 +87,11 @@ impl Scoreboard {
             (if is_time { "seconds" } else { "target evaluations" }, Scale::Log),
             ("raw error", Scale::LogPercent),
         ];
-        sheet::show(ui, plot, "Error curves", axes, |sheet| {
+        chart_builder::show(ui, plot, "Error curves", axes, |chart| {
             for (index, lane) in race.lanes.iter().enumerate() {
                 let is_faint = self.hovered.is_some_and(|hovered| hovered != index);
                 let color = greys[index].gamma_multiply(if is_faint { 0.15 } else { 1.0 });
-                sheet.key(
+                chart.key(
                     Swatch::Line(color),
                     &format!("{}  {}", charts::letter(index), race.table.rows[index].label),
                 );
@@ -102,13 +102,13 @@ impl Scoreboard {
                             [spent.max(1e-3).log10(), error.max(LEAST_ERROR).log10()]
                         })
                         .collect();
-                    sheet.dots(Vec::from_iter(points.last().copied()), color, 3.0);
+                    chart.dots(Vec::from_iter(points.last().copied()), color, 3.0);
                     points
                         .last()
                         .into_iter()
                         .filter(|_| seed == 0)
-                        .for_each(|&end| sheet.label(end, charts::letter(index), color));
-                    sheet.line("", points, egui::Stroke::new(1.3, color));
+                        .for_each(|&end| chart.label(end, charts::letter(index), color));
+                    chart.line("", points, egui::Stroke::new(1.3, color));
                 }
             }
         });

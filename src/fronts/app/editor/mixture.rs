@@ -3,7 +3,7 @@
 use egui::{Pos2, Response, Stroke};
 
 use super::{HIT_RADIUS, pointed_at, tidy};
-use crate::fronts::app::pen::Pen;
+use crate::fronts::app::plot_painter::PlotPainter;
 use crate::problems::target::{Component, Covariance, MAX_MODES, UserMixture};
 
 /// A new component's standard deviation, and the least of any, in pixels.
@@ -12,7 +12,7 @@ const LEAST_SIZE: f64 = 1.5;
 
 /// A component, and its centre (0) or an end of its first (1, 3) or second (2, 4) axis.
 #[derive(Clone, Copy)]
-pub struct Grip {
+pub struct DragHandle {
     component: usize,
     handle: usize,
     /// As it was when picked up, since the axes swap names when it passes through a circle.
@@ -67,18 +67,18 @@ impl Ellipse {
 }
 
 /// The handle at a position or, failing that, the centre of the smallest component around it.
-fn grip_at(pen: &Pen<'_>, position: Pos2, mixture: &UserMixture) -> Option<Grip> {
+fn grip_at(painter: &PlotPainter<'_>, position: Pos2, mixture: &UserMixture) -> Option<DragHandle> {
     let shapes = || mixture.components.iter().map(Ellipse::of).enumerate();
     let handles = shapes().flat_map(|(component, shape)| {
         shape.handles().into_iter().enumerate().map(move |(handle, point)| {
-            (pen.place(point).distance(position), Grip { component, handle, shape })
+            (painter.place(point).distance(position), DragHandle { component, handle, shape })
         })
     });
     let nearest = handles
         .filter(|(distance, _)| *distance < HIT_RADIUS)
         .min_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, grip)| grip);
-    let point = pen.point_at(position);
+        .map(|(_, dragged)| dragged);
+    let point = painter.point_at(position);
     let is_inside = |(_, shape): &(usize, Ellipse)| {
         let (sin, cos) = shape.angle.sin_cos();
         let [x, y] = [0, 1].map(|axis| point[axis] - shape.centre[axis]);
@@ -89,30 +89,30 @@ fn grip_at(pen: &Pen<'_>, position: Pos2, mixture: &UserMixture) -> Option<Grip>
         shapes()
             .filter(is_inside)
             .min_by(|a, b| a.1.deviations[1].total_cmp(&b.1.deviations[1]))
-            .map(|(component, shape)| Grip { component, handle: 0, shape })
+            .map(|(component, shape)| DragHandle { component, handle: 0, shape })
     })
 }
 
 pub fn apply(
-    pen: &Pen<'_>,
+    painter: &PlotPainter<'_>,
     response: &Response,
     mixture: &mut UserMixture,
-    held: &mut Option<Grip>,
+    held: &mut Option<DragHandle>,
 ) -> bool {
     let (origin, scroll) =
         response.ctx.input(|input| (input.pointer.press_origin(), input.smooth_scroll_delta().y));
     if response.drag_started() {
-        *held = origin.and_then(|origin| grip_at(pen, origin, mixture));
+        *held = origin.and_then(|origin| grip_at(painter, origin, mixture));
     }
-    held.take_if(|grip| !response.dragged() || grip.component >= mixture.components.len());
+    held.take_if(|dragged| !response.dragged() || dragged.component >= mixture.components.len());
     let Some(position) = response.interact_pointer_pos().or(response.hover_pos()) else {
         return false;
     };
-    let (point, pixel) = pointed_at(pen, position);
-    if let Some((Grip { component, handle, mut shape }, origin)) = held.zip(origin) {
+    let (point, pixel) = pointed_at(painter, position);
+    if let Some((DragHandle { component, handle, mut shape }, origin)) = held.zip(origin) {
         let component = &mut mixture.components[component];
         if handle == 0 {
-            let from = pen.point_at(origin);
+            let from = painter.point_at(origin);
             component.mean = [0, 1]
                 .map(|axis| tidy(shape.centre[axis] + point[axis] - from[axis], pixel[axis]))
                 .into();
@@ -125,12 +125,12 @@ pub fn apply(
         return true;
     }
     let count = mixture.components.len();
-    match grip_at(pen, position, mixture) {
-        Some(grip) if response.secondary_clicked() && count > 1 => {
-            drop(mixture.components.remove(grip.component))
+    match grip_at(painter, position, mixture) {
+        Some(dragged) if response.secondary_clicked() && count > 1 => {
+            drop(mixture.components.remove(dragged.component))
         }
-        Some(grip) if scroll != 0.0 => {
-            let weight = &mut mixture.components[grip.component].weight;
+        Some(dragged) if scroll != 0.0 => {
+            let weight = &mut mixture.components[dragged.component].weight;
             let scaled = (*weight * (f64::from(scroll) / 300.0).exp()).clamp(1e-12, 1e12);
             *weight = tidy(scaled, 1e-3 * scaled);
         }
@@ -149,18 +149,23 @@ pub fn apply(
     true
 }
 
-pub fn draw(pen: &Pen<'_>, pointer: Option<Pos2>, mixture: &UserMixture) {
-    let hovered =
-        pointer.and_then(|pointer| grip_at(pen, pointer, mixture)).map(|grip| grip.component);
+pub fn draw(painter: &PlotPainter<'_>, pointer: Option<Pos2>, mixture: &UserMixture) {
+    let hovered = pointer
+        .and_then(|pointer| grip_at(painter, pointer, mixture))
+        .map(|dragged| dragged.component);
     for (index, shape) in mixture.components.iter().map(Ellipse::of).enumerate() {
-        let color = pen.palette.mode(index);
+        let color = painter.palette.mode(index);
         let is_hovered = hovered == Some(index);
         let axes =
             [0.0, 0.25].map(|turns| [0, 1].map(|axis| shape.rim(turns)[axis] - shape.centre[axis]));
         let outline = crate::fronts::worker::Ellipse { centre: shape.centre, axes };
-        pen.ellipse(outline, Stroke::new(if is_hovered { 2.0 } else { 1.2 }, color));
+        painter.ellipse(outline, Stroke::new(if is_hovered { 2.0 } else { 1.2 }, color));
         for (handle, point) in shape.handles().into_iter().enumerate() {
-            pen.handle(point, if handle == 0 { 5.0 } else { 3.5 } + f32::from(is_hovered), color);
+            painter.handle(
+                point,
+                if handle == 0 { 5.0 } else { 3.5 } + f32::from(is_hovered),
+                color,
+            );
         }
     }
 }

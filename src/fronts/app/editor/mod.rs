@@ -12,12 +12,12 @@ mod text;
 use egui::{Pos2, Response, Ui};
 
 use self::formula::FormulaEditor;
-use self::mixture::Grip;
+use self::mixture::DragHandle;
 use self::model::ModelEditor;
 use self::paint::Brush;
 pub use self::sources::draws;
 use super::files::Files;
-use super::pen::Pen;
+use super::plot_painter::PlotPainter;
 use super::theme;
 use crate::fronts::worker::TargetScene;
 use crate::problems::target::{Program, TargetSpec};
@@ -31,7 +31,7 @@ pub struct Editor {
     mode: (bool, &'static str),
     formula: FormulaEditor,
     model: ModelEditor,
-    grip: Option<Grip>,
+    dragged: Option<DragHandle>,
     brush: Brush,
     starts_fault: Option<String>,
 }
@@ -123,36 +123,38 @@ impl Editor {
     /// Lets the pointer change the target. Returns whether the camera should ignore it.
     pub fn use_tool(
         &mut self,
-        pen: &Pen<'_>,
+        painter: &PlotPainter<'_>,
         response: &Response,
         spec: &mut TargetSpec,
         scene: &TargetScene,
     ) -> bool {
         match spec {
-            TargetSpec::Paint(paint) => self.brush.apply(pen, response, paint),
-            TargetSpec::Mixture(target) => mixture::apply(pen, response, target, &mut self.grip),
+            TargetSpec::Paint(paint) => self.brush.apply(painter, response, paint),
+            TargetSpec::Mixture(target) => {
+                mixture::apply(painter, response, target, &mut self.dragged)
+            }
             other => other
                 .get_mut()
                 .starts_mut()
-                .is_some_and(|given| starts::apply(pen, response, given, scene)),
+                .is_some_and(|given| starts::apply(painter, response, given, scene)),
         }
     }
 
     pub fn draw_tool(
         &self,
-        pen: &Pen<'_>,
+        painter: &PlotPainter<'_>,
         pointer: Option<Pos2>,
         spec: &mut TargetSpec,
         scene: &TargetScene,
     ) {
         match spec {
-            TargetSpec::Paint(paint) => self.brush.draw(pen, pointer, paint),
-            TargetSpec::Mixture(target) => mixture::draw(pen, pointer, target),
+            TargetSpec::Paint(paint) => self.brush.draw(painter, pointer, paint),
+            TargetSpec::Mixture(target) => mixture::draw(painter, pointer, target),
             other => other
                 .get_mut()
                 .starts_mut()
                 .into_iter()
-                .for_each(|given| starts::draw(pen, given, scene)),
+                .for_each(|given| starts::draw(painter, given, scene)),
         }
     }
 }
@@ -164,9 +166,9 @@ fn tidy(value: f64, pixel: f64) -> f64 {
 }
 
 /// The point under a position, and the size of a pixel along each axis.
-fn pointed_at(pen: &Pen<'_>, position: Pos2) -> ([f64; 2], [f64; 2]) {
-    let point = pen.point_at(position);
-    let next = pen.point_at(position + egui::vec2(1.0, -1.0));
+fn pointed_at(painter: &PlotPainter<'_>, position: Pos2) -> ([f64; 2], [f64; 2]) {
+    let point = painter.point_at(position);
+    let next = painter.point_at(position + egui::vec2(1.0, -1.0));
     let pixel = [0, 1].map(|axis| next[axis] - point[axis]);
     ([0, 1].map(|axis| tidy(point[axis], pixel[axis])), pixel)
 }

@@ -8,7 +8,7 @@ use super::text::{Rules, complain, derived, field, functions, sliders};
 use crate::fronts::app::files::Files;
 use crate::fronts::app::inputs::Input;
 use crate::fronts::app::{form, theme};
-use crate::fronts::worker::{Errand, TargetScene};
+use crate::fronts::worker::{BackgroundTask, TargetScene};
 use crate::ground::words::brief;
 use crate::problems::formula::{Fault, constant};
 use crate::problems::target::{MAX_DIM, Model, Prior, TableOutline, Variable};
@@ -28,7 +28,7 @@ const MAX_SHOWN: usize = 48;
 pub struct ModelEditor {
     /// The table whose columns were last asked for.
     path: String,
-    reading: Option<Errand<TableOutline>>,
+    reading: Option<BackgroundTask<TableOutline>>,
     columns: Option<Vec<String>>,
     /// The model last checked, with its likelihood's fault.
     checked: Option<(Model, Option<Fault>)>,
@@ -39,11 +39,12 @@ impl ModelEditor {
     fn follow_table(&mut self, ui: &Ui, path: &str, scene: Option<&TargetScene>) {
         if self.path != path {
             let context = ui.ctx().clone();
-            let reading = (!path.is_empty())
-                .then(|| Errand::outline(path.to_owned(), move || context.request_repaint()));
+            let reading = (!path.is_empty()).then(|| {
+                BackgroundTask::outline(path.to_owned(), move || context.request_repaint())
+            });
             *self = Self { path: path.to_owned(), reading, ..Self::default() };
         }
-        if let Some(outcome) = self.reading.as_ref().and_then(Errand::take) {
+        if let Some(outcome) = self.reading.as_ref().and_then(BackgroundTask::take) {
             let of_run = || Some(scene?.problem.observed.as_ref()?.names.clone());
             self.columns = outcome.ok().map(|outline| outline.names).or_else(of_run);
             (self.reading, self.checked) = (None, None);

@@ -4,7 +4,7 @@ use egui::{Pos2, Response, Slider, Stroke, Ui};
 
 use super::pointed_at;
 use crate::fronts::app::form;
-use crate::fronts::app::pen::Pen;
+use crate::fronts::app::plot_painter::PlotPainter;
 use crate::problems::target::{BrushStroke, Paint};
 
 pub struct Brush {
@@ -36,7 +36,12 @@ impl Brush {
         });
     }
 
-    pub fn apply(&mut self, pen: &Pen<'_>, response: &Response, paint: &mut Paint) -> bool {
+    pub fn apply(
+        &mut self,
+        painter: &PlotPainter<'_>,
+        response: &Response,
+        paint: &mut Paint,
+    ) -> bool {
         let (is_pressed, is_shifted) =
             response.ctx.input(|input| (input.pointer.primary_down(), input.modifiers.shift));
         let is_held = response.is_pointer_button_down_on() && is_pressed;
@@ -53,7 +58,7 @@ impl Brush {
                 height: f64::from(self.is_eraser == is_shifted),
             });
         }
-        let [x, y] = pointed_at(pen, position).0;
+        let [x, y] = pointed_at(painter, position).0;
         if let Some(stroke) = paint.strokes.last_mut().filter(|stroke| {
             stroke
                 .points
@@ -65,15 +70,20 @@ impl Brush {
         true
     }
 
-    pub fn draw(&self, pen: &Pen<'_>, pointer: Option<Pos2>, paint: &Paint) {
-        pen.outline(
+    pub fn draw(&self, painter: &PlotPainter<'_>, pointer: Option<Pos2>, paint: &Paint) {
+        painter.outline(
             &[[-4.0, -4.0], [4.0, -4.0], [4.0, 4.0], [-4.0, 4.0]],
-            Stroke::new(1.0, pen.colors.weak.gamma_multiply(0.6)),
+            Stroke::new(1.0, painter.colors.weak.gamma_multiply(0.6)),
         );
         // The density follows a moment later.
         if let Some(stroke) = paint.strokes.last().filter(|_| self.is_down) {
-            pen.line(stroke.points.iter().map(|&(x, y)| [x, y]), Stroke::new(2.0, pen.colors.text));
+            painter.line(
+                stroke.points.iter().map(|&(x, y)| [x, y]),
+                Stroke::new(2.0, painter.colors.text),
+            );
         }
-        pointer.into_iter().for_each(|pointer| pen.ring(pen.point_at(pointer), self.radius));
+        pointer
+            .into_iter()
+            .for_each(|pointer| painter.ring(painter.point_at(pointer), self.radius));
     }
 }

@@ -4,7 +4,7 @@ use egui::{CollapsingHeader, Response, TextEdit, Ui};
 
 use super::{HIT_RADIUS, pointed_at};
 use crate::fronts::app::form;
-use crate::fronts::app::pen::Pen;
+use crate::fronts::app::plot_painter::PlotPainter;
 use crate::fronts::app::theme::{self, Colors};
 use crate::fronts::worker::TargetScene;
 use crate::ground::words::{brief, significant};
@@ -158,7 +158,7 @@ fn placed<'a>(
 }
 
 pub fn apply(
-    pen: &Pen<'_>,
+    painter: &PlotPainter<'_>,
     response: &Response,
     given: &mut Vec<Vec<f64>>,
     scene: &TargetScene,
@@ -166,14 +166,14 @@ pub fn apply(
     let Some(position) = response.interact_pointer_pos().filter(|_| response.clicked()) else {
         return false;
     };
-    let is_hit = |place: [f64; 2]| pen.place(place).distance(position) < HIT_RADIUS;
+    let is_hit = |place: [f64; 2]| painter.place(place).distance(position) < HIT_RADIUS;
     let mut kept: Vec<Vec<f64>> = placed(given, scene)
         .filter(|(_, place)| !is_hit(*place))
         .map(|(point, _)| point.clone())
         .collect();
     if !placed(given, scene).any(|(_, place)| is_hit(place)) {
         let space = &scene.problem.space;
-        let point = pointed_at(pen, position).0[..space.dim()].to_vec();
+        let point = pointed_at(painter, position).0[..space.dim()].to_vec();
         kept.extend(
             Some(point).filter(|point| space.point_to_inner(point).iter().all(|at| at.is_finite())),
         );
@@ -182,8 +182,8 @@ pub fn apply(
     true
 }
 
-pub fn draw(pen: &Pen<'_>, given: &[Vec<f64>], scene: &TargetScene) {
+pub fn draw(painter: &PlotPainter<'_>, given: &[Vec<f64>], scene: &TargetScene) {
     for (mode, (_, place)) in placed(given, scene).enumerate() {
-        pen.handle(place, 5.5, pen.palette.mode(mode));
+        painter.handle(place, 5.5, painter.palette.mode(mode));
     }
 }

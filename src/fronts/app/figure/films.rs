@@ -9,7 +9,7 @@ use super::raster::{cannot_draw, rasterise};
 use super::{Axis, Figure, Mark, Panel, Scale};
 use crate::fronts::app::charts::{self, Swatch};
 use crate::fronts::app::palette::{Palette, Ramp};
-use crate::fronts::app::pen::{colored, mode_legend};
+use crate::fronts::app::plot_painter::{colored, mode_legend};
 use crate::fronts::worker::{Dot, Film, FilmFrame, FilmKind};
 use crate::ground::halt::Outcome;
 

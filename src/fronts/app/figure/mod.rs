@@ -98,14 +98,14 @@ impl Axis {
             Scale::Percent => charts::percentage(value),
             Scale::Log => charts::two_digits(10.0_f64.powf(value)),
             Scale::LogPercent => charts::two_digits(10.0_f64.powf(value + 2.0)) + "%",
-            _ => charts::Origin::of(self.range).tick(value),
+            _ => charts::TickOffset::of(self.range).tick(value),
         }
     }
 
     /// Its label, with what its ticks are counted from.
     pub fn title(&self) -> String {
         match self.scale {
-            Scale::Plain => charts::Origin::of(self.range).label(&self.label),
+            Scale::Plain => charts::TickOffset::of(self.range).label(&self.label),
             _ => self.label.clone(),
         }
     }

@@ -5,7 +5,7 @@ use egui::{Stroke, Ui};
 use crate::fronts::app::figure::Scale;
 use crate::fronts::app::palette::Palette;
 use crate::fronts::app::theme::{self, Colors};
-use crate::fronts::app::{charts, sheet};
+use crate::fronts::app::{chart_builder, charts};
 use crate::fronts::worker::{ChainScene, TargetScene};
 use crate::ground::words::percent;
 
@@ -13,23 +13,29 @@ pub fn traces(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {
     let palette = Palette::of(ui);
     let label = &target.plane.labels[0];
     let home = target.plane.home;
-    let origin = charts::Origin::of([home.min[0], home.max[0]]);
+    let origin = charts::TickOffset::of([home.min[0], home.max[0]]);
     let plot = charts::fixed(ui, "traces", move |value| origin.tick(value)).custom_x_axes(vec![
         charts::axis(ui, egui_plot::AxisHints::new_x(), 34.0)
             .label(theme::note(format!("{} against the draw", origin.label(label)))),
     ]);
-    sheet::show(ui, plot, "Traces", [("draw", Scale::Plain), (label, Scale::Plain)], |sheet| {
-        for (chain, course) in &chains.traces {
-            sheet.line(
-                &format!("chain {chain}"),
-                course.clone(),
-                Stroke::new(
-                    1.0,
-                    palette.chain(*chain, chains.start_modes[*chain]).gamma_multiply(0.8),
-                ),
-            );
-        }
-    });
+    chart_builder::show(
+        ui,
+        plot,
+        "Traces",
+        [("draw", Scale::Plain), (label, Scale::Plain)],
+        |chart| {
+            for (chain, course) in &chains.traces {
+                chart.line(
+                    &format!("chain {chain}"),
+                    course.clone(),
+                    Stroke::new(
+                        1.0,
+                        palette.chain(*chain, chains.start_modes[*chain]).gamma_multiply(0.8),
+                    ),
+                );
+            }
+        },
+    );
 }
 
 pub fn table(ui: &mut Ui, chains: &ChainScene, target: &TargetScene) {

@@ -5,11 +5,11 @@ use std::f64::consts::LN_10;
 use egui::{Color32, Stroke, Ui, UiBuilder, vec2};
 use egui_plot::{AxisHints, Bar, GridInput, GridMark, Plot};
 
-use super::Board;
-use crate::fronts::app::charts::{self, Origin, Swatch};
+use super::PaneContext;
+use crate::fronts::app::chart_builder::{self, ChartBuilder};
+use crate::fronts::app::charts::{self, Swatch, TickOffset};
 use crate::fronts::app::figure::Scale;
 use crate::fronts::app::palette::Palette;
-use crate::fronts::app::sheet::{self, Sheet};
 use crate::fronts::app::theme::Colors;
 use crate::fronts::lesson::Reveal;
 use crate::fronts::worker::{Comparison, Scenes, Snapshot, TargetScene};
@@ -46,15 +46,15 @@ fn x_axis<'a>(ui: &Ui, plot: Plot<'a>, spell: impl Fn(f64) -> String + 'a) -> Pl
 }
 
 /// The legend of the figure, which the screen gets below the plot.
-fn keys(sheet: &mut Sheet<'_, '_>, legend: &[(Swatch, &str)]) {
-    legend.iter().for_each(|(swatch, name)| sheet.key(*swatch, name));
+fn keys(chart: &mut ChartBuilder<'_, '_>, legend: &[(Swatch, &str)]) {
+    legend.iter().for_each(|(swatch, name)| chart.key(*swatch, name));
 }
 
 fn wait(ui: &mut Ui, text: &str) {
     ui.centered_and_justified(|ui| ui.weak(text));
 }
 
-pub fn misfit(ui: &mut Ui, Board { canvas, snapshot, target, .. }: &mut Board<'_>) {
+pub fn misfit(ui: &mut Ui, PaneContext { canvas, snapshot, target, .. }: &mut PaneContext<'_>) {
     let palette = Palette::of(ui);
     let legend = [
         (Swatch::Fill(palette.misfit(-1.0)), "too much mass"),
@@ -63,22 +63,22 @@ pub fn misfit(ui: &mut Ui, Board { canvas, snapshot, target, .. }: &mut Board<'_
     let area = ui.available_rect_before_wrap();
     let (above, below) = area.split_top_bottom_at_y(area.bottom() - LEGEND_HEIGHT + 1.0);
     charts::legend(&mut ui.new_child(UiBuilder::new().max_rect(below)), &legend);
-    let pen = canvas.plot(
+    let painter = canvas.plot(
         &mut ui.new_child(UiBuilder::new().max_rect(above)),
         "Misfit plot",
         &target.plane,
     );
     let Some(scene) = &snapshot.scenes.misfit else {
-        return pen.wait_for("Waits for the reference");
+        return painter.wait_for("Waits for the reference");
     };
 
     let dot = |draw: &Comparison| {
         let excess = (draw.target - draw.reference) / FULL_MISFIT.ln();
         (draw.place, palette.misfit(if excess.is_nan() { -1.0 } else { excess }))
     };
-    scene.draws.iter().for_each(|draws| pen.dots(draws.iter().map(dot), pen.dot_radius()));
-    pen.amend(|_, keys| keys.extend(legend.map(|(swatch, name)| (swatch, name.to_owned()))));
-    pen.name_axes();
+    scene.draws.iter().for_each(|draws| painter.dots(draws.iter().map(dot), painter.dot_radius()));
+    painter.amend(|_, keys| keys.extend(legend.map(|(swatch, name)| (swatch, name.to_owned()))));
+    painter.name_axes();
 }
 
 /// log γ against the reference. A wrong weight shifts a mode off the line, and a wrong shape scatters it.
@@ -97,9 +97,9 @@ pub fn densities(ui: &mut Ui, scenes: &Scenes) {
         )
     });
     let axes = [("the reference's density", Scale::Log), ("the target's density", Scale::Log)];
-    sheet::show(ui, plot, "Target against reference", axes, |sheet| {
-        sheet.plot.set_plot_bounds_x(low..=high);
-        sheet.plot.set_plot_bounds_y(low..=high);
+    chart_builder::show(ui, plot, "Target against reference", axes, |chart| {
+        chart.plot.set_plot_bounds_x(low..=high);
+        chart.plot.set_plot_bounds_y(low..=high);
         let mut draws: Vec<&Comparison> = scene
             .draws
             .iter()
@@ -109,13 +109,13 @@ pub fn densities(ui: &mut Ui, scenes: &Scenes) {
             .collect();
         draws.sort_by_key(|draw| draw.mode);
         for own in draws.chunk_by(|a, b| a.mode == b.mode) {
-            sheet.dots(
+            chart.dots(
                 own.iter().copied().map(powers).collect(),
                 palette.mode(own[0].mode.into()).gamma_multiply(0.5),
                 1.4,
             );
         }
-        sheet.dashes(vec![[low; 2], [high; 2]], Stroke::new(1.0, weak));
+        chart.dashes(vec![[low; 2], [high; 2]], Stroke::new(1.0, weak));
     });
     charts::legend(ui, &[(Swatch::Dashes(weak), "target (up) = reference (across)")]);
 }
@@ -156,7 +156,7 @@ pub fn importance(ui: &mut Ui, snapshot: &Snapshot) {
     let plot = x_axis(ui, plot, |power| {
         charts::number(crate::ground::words::significant(10.0_f64.powf(power), 3))
     });
-    sheet::show(ui, plot, "Importance weights", axes, |sheet| {
+    chart_builder::show(ui, plot, "Importance weights", axes, |chart| {
         let width = scene.histogram[1][0] - scene.histogram[0][0];
         let bar = |&[power, count]: &[f64; 2]| {
             let name = format!(
@@ -169,15 +169,15 @@ pub fn importance(ui: &mut Ui, snapshot: &Snapshot) {
                 .stroke(Stroke::NONE)
                 .name(name)
         };
-        sheet.bars(scene.histogram.iter().filter(|bin| bin[1] > 0.0).map(bar).collect());
+        chart.bars(scene.histogram.iter().filter(|bin| bin[1] > 0.0).map(bar).collect());
         if let Some((curve, _)) = &tail {
             let points = curve
                 .iter()
                 .map(|&[power, count]| [power, count.log10() - FLOOR])
                 .filter(|point| point[1] > 0.0);
-            sheet.line("", points.collect(), Stroke::new(2.0, colors.text));
+            chart.line("", points.collect(), Stroke::new(2.0, colors.text));
         }
-        keys(sheet, &legend);
+        keys(chart, &legend);
     });
     charts::legend(ui, &legend);
 }
@@ -187,7 +187,7 @@ pub fn tails(ui: &mut Ui, scenes: &Scenes, target: &TargetScene) {
     let palette = Palette::of(ui);
     let [truth, fit] = &scene.tails;
     let range = [truth[0][0], truth[truth.len() - 1][0]];
-    let origin = Origin::of(range);
+    let origin = TickOffset::of(range);
     let across = format!("along {}", origin.label(&target.plane.labels[0]));
     let legend = [
         (Swatch::Line(palette.target()), "target"),
@@ -201,29 +201,29 @@ pub fn tails(ui: &mut Ui, scenes: &Scenes, target: &TargetScene) {
         .reduce(f64::max)
         .unwrap_or(0.0);
     let plot = x_axis(ui, log_plot(ui, "tails", 1.0), move |value| origin.tick(value));
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Tails",
         [(&target.plane.labels[0], Scale::Plain), ("density", Scale::Log)],
-        |sheet| {
-            sheet.plot.set_plot_bounds_x(range[0]..=range[1]);
-            sheet.plot.set_plot_bounds_y(top - DECADES..=top + 0.4);
+        |chart| {
+            chart.plot.set_plot_bounds_x(range[0]..=range[1]);
+            chart.plot.set_plot_bounds_y(top - DECADES..=top + 0.4);
             for (curve, name, color, width) in [
                 (truth, "target", palette.target(), 3.0),
                 (fit, "reference", palette.reference(), 1.8),
             ] {
                 let points = curve.iter().map(|&[at, power]| [at, power.max(top - 2.0 * DECADES)]);
-                sheet.line(name, points.collect(), Stroke::new(width, color));
+                chart.line(name, points.collect(), Stroke::new(width, color));
             }
-            keys(sheet, &legend);
+            keys(chart, &legend);
         },
     );
     charts::legend(ui, &[legend[0], legend[1], (Swatch::Line(Color32::TRANSPARENT), &across)]);
 }
 
 /// For the mode under the pointer, or else the first.
-pub fn sides(ui: &mut Ui, Board { snapshot, target, reveals, .. }: &Board<'_>) {
+pub fn sides(ui: &mut Ui, PaneContext { snapshot, target, reveals, .. }: &PaneContext<'_>) {
     let palette = Palette::of(ui);
     let all = snapshot.scenes.misfit.as_ref().map_or(&[][..], |scene| &scene.sides);
     let Some(sides) = all.iter().find(|sides| Some(sides.mode) == palette.lit).or(all.first())
@@ -249,13 +249,13 @@ pub fn sides(ui: &mut Ui, Board { snapshot, target, reveals, .. }: &Board<'_>) {
         }
     });
     let name = &target.names[sides.mode];
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Both sides",
         [(&format!("the weight of {name}, by one draw"), Scale::LogPercent), ("", Scale::Plain)],
-        |sheet| {
-            sheet.plot.set_plot_bounds_y(0.0..=1.2 * top);
+        |chart| {
+            chart.plot.set_plot_bounds_y(0.0..=1.2 * top);
             for (bins, (color, _)) in sides.histograms.iter().zip(series) {
                 let width = bins[1][0] - bins[0][0];
                 let bar = |&[power, density]: &[f64; 2]| {
@@ -264,27 +264,27 @@ pub fn sides(ui: &mut Ui, Board { snapshot, target, reveals, .. }: &Board<'_>) {
                         .fill(color.gamma_multiply(0.25))
                         .stroke(Stroke::NONE)
                 };
-                sheet.bars(bins.iter().map(bar).collect());
+                chart.bars(bins.iter().map(bar).collect());
                 let corners = bins.iter().flat_map(|&[power, density]| {
                     [-0.5, 0.5].map(|side| [power + side * width, density])
                 });
-                sheet.line("", corners.collect(), Stroke::new(2.0, *color));
+                chart.line("", corners.collect(), Stroke::new(2.0, *color));
             }
             if let Some(power) =
                 sides.estimate.filter(|power| power.is_finite() && reveals.has(Reveal::Reweighted))
             {
-                sheet.line(
+                chart.line(
                     "",
                     vec![[power, 0.0], [power, 1.08 * top]],
                     Stroke::new(2.0, palette.mode(sides.mode)),
                 );
-                sheet.label(
+                chart.label(
                     [power, 1.08 * top],
                     format!("{name}: {}", charts::weight(10.0_f64.powf(power))),
                     palette.mode(sides.mode),
                 );
             }
-            keys(sheet, &legend);
+            keys(chart, &legend);
         },
     );
     charts::legend(ui, &legend);

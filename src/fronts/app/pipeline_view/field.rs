@@ -3,10 +3,10 @@
 use egui::{Stroke, Ui, vec2};
 use egui_plot::Bar;
 
+use crate::fronts::app::chart_builder;
 use crate::fronts::app::charts::{self, Swatch};
 use crate::fronts::app::figure::Scale;
 use crate::fronts::app::palette::Palette;
-use crate::fronts::app::sheet;
 use crate::fronts::app::theme::Colors;
 use crate::fronts::lesson::{Reveal, Reveals};
 use crate::fronts::worker::{FieldScene, Scenes};
@@ -27,14 +27,14 @@ pub fn profiles(ui: &mut Ui, scenes: &Scenes) {
         .include_y(-1.3)
         .include_y(1.3)
         .set_margin_fraction(vec2(0.01, 0.02));
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Field profiles",
         [("site", Scale::Plain), ("φ", Scale::Plain)],
-        |sheet| {
+        |chart| {
             for (mode, profile) in sampler.or(chains).iter().flat_map(|field| &field.profiles) {
-                sheet.line(
+                chart.line(
                     "",
                     profile.clone(),
                     Stroke::new(1.0, palette.mode(usize::from(*mode)).gamma_multiply(0.45)),
@@ -52,12 +52,12 @@ pub fn middle_site(ui: &mut Ui, scenes: &Scenes, reveals: Reveals) {
         .include_y(0.0)
         .include_y(1.0)
         .set_margin_fraction(vec2(0.01, 0.04));
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Middle site",
         [("φ at the middle site", Scale::Plain), ("density", Scale::Plain)],
-        |sheet| {
+        |chart| {
             let sampler = sampler.filter(|_| reveals.has(Reveal::Raw));
             if let Some(field) = sampler.or(chains) {
                 let width = field.middle[1][0] - field.middle[0][0];
@@ -67,15 +67,15 @@ pub fn middle_site(ui: &mut Ui, scenes: &Scenes, reveals: Reveals) {
                         .fill(palette.mode(usize::from(value > 0.0)).gamma_multiply(0.8))
                         .stroke(Stroke::NONE)
                 };
-                sheet.bars(field.middle.iter().map(bar).collect());
-                sheet.key(
+                chart.bars(field.middle.iter().map(bar).collect());
+                chart.key(
                     Swatch::Fill(colors.weak),
                     if sampler.is_some() { "sampler" } else { "MCMC" },
                 );
             }
             if let Some(field) = chains.filter(|_| sampler.is_some()) {
-                sheet.line("MCMC", field.middle.clone(), Stroke::new(1.2, colors.text));
-                sheet.key(Swatch::Line(colors.text), "MCMC");
+                chart.line("MCMC", field.middle.clone(), Stroke::new(1.2, colors.text));
+                chart.key(Swatch::Line(colors.text), "MCMC");
             }
         },
     );

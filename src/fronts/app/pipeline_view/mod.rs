@@ -42,7 +42,7 @@ pub enum Style {
 }
 
 /// What the panes draw, and what they may change.
-pub struct Board<'a> {
+pub struct PaneContext<'a> {
     pub canvas: &'a mut Canvas,
     pub snapshot: &'a Snapshot,
     pub target: &'a TargetScene,
@@ -93,29 +93,29 @@ impl PipelineView {
         }
     }
 
-    pub fn show(&mut self, ui: &mut Ui, all: &[Pane], board: &mut Board<'_>) {
+    pub fn show(&mut self, ui: &mut Ui, all: &[Pane], context: &mut PaneContext<'_>) {
         if all.contains(&Pane::Energy) {
-            return self.body(ui, Pane::Energy, board);
+            return self.body(ui, Pane::Energy, context);
         }
         let area = ui.available_rect_before_wrap();
         self.enlarged = self.enlarged.filter(|pane| all.contains(pane));
         let shown = self.enlarged.map_or(all.to_vec(), |pane| vec![pane]);
         let cells = match shown[..] {
             [Pane::Walk | Pane::Diffusion | Pane::Noising, _] => panes::main_and_side(ui, area),
-            _ => panes::grid(ui, area, shown.len(), &board.target.plane),
+            _ => panes::grid(ui, area, shown.len(), &context.target.plane),
         };
         for (&pane, mut ui) in shown.iter().zip(cells) {
-            let is_watched = board.watched == Some(pane);
+            let is_watched = context.watched == Some(pane);
             if is_watched && shown.len() > 1 {
                 panes::frame(&ui, ui.max_rect().expand(3.0));
             }
-            self.header(&mut ui, pane, all.len() > 1, board);
+            self.header(&mut ui, pane, all.len() > 1, context);
             let inset =
                 if matches!(pane, Pane::Weights | Pane::Curves | Pane::Tally) { 6.0 } else { 0.0 };
             let rest = ui.available_rect_before_wrap().shrink2(egui::vec2(inset, 0.0));
-            self.body(&mut ui.new_child(UiBuilder::new().max_rect(rest)), pane, board);
-            if board.style != Style::Lesson
-                && board.watched.is_some_and(|other| other != pane && all.contains(&other))
+            self.body(&mut ui.new_child(UiBuilder::new().max_rect(rest)), pane, context);
+            if context.style != Style::Lesson
+                && context.watched.is_some_and(|other| other != pane && all.contains(&other))
             {
                 ui.painter().rect_filled(
                     ui.max_rect(),
@@ -126,13 +126,13 @@ impl PipelineView {
         }
     }
 
-    fn header(&mut self, ui: &mut Ui, pane: Pane, has_others: bool, board: &mut Board<'_>) {
-        let (title, caption) = titles::of(pane, board);
-        let number = match board.style {
+    fn header(&mut self, ui: &mut Ui, pane: Pane, has_others: bool, context: &mut PaneContext<'_>) {
+        let (title, caption) = titles::of(pane, context);
+        let number = match context.style {
             Style::Plain if (pane as usize) < 4 => format!("{}  ", pane as usize + 1),
             _ => String::new(),
         };
-        let Board { target, editing, style, .. } = board;
+        let PaneContext { target, editing, style, .. } = context;
         if *style != Style::Detailed {
             self.chain_display = ChainDisplay::Draws;
         }
@@ -171,8 +171,8 @@ impl PipelineView {
         });
     }
 
-    fn body(&mut self, ui: &mut Ui, pane: Pane, board: &mut Board<'_>) {
-        let Board { snapshot, target, reveals, .. } = *board;
+    fn body(&mut self, ui: &mut Ui, pane: Pane, context: &mut PaneContext<'_>) {
+        let PaneContext { snapshot, target, reveals, .. } = *context;
         let scenes = &snapshot.scenes;
         let shown = Shown { snapshot, target, reveals, pinned: None };
         match (pane, self.chain_display, &scenes.chains) {
@@ -181,7 +181,7 @@ impl PipelineView {
             }
             (Pane::Chains, ChainDisplay::Table, Some(chains)) => chains::table(ui, chains, target),
             (Pane::Target | Pane::Chains | Pane::Fit | Pane::Sampler, ..) => {
-                plane::show(ui, pane, board)
+                plane::show(ui, pane, context)
             }
             (Pane::Profiles, ..) => field::profiles(ui, scenes),
             (Pane::Middle, ..) => field::middle_site(ui, scenes, reveals),
@@ -198,16 +198,16 @@ impl PipelineView {
                 }
             }
             (Pane::Curves, ..) => results_panel::training(ui, ui.available_height(), shown),
-            (Pane::Walk, ..) => self.walk.plot(ui, board, self.shows_all_chains),
-            (Pane::Tally, ..) => self.walk.tally(ui, board),
-            (Pane::Diffusion | Pane::Noising, ..) => self.diffusion.show(ui, pane, board),
-            (Pane::Energy, ..) => self.energy.show(ui, board),
-            (Pane::Gmm | Pane::Ebm, ..) => drop(energy_view::plot(ui, pane, board)),
-            (Pane::Misfit, ..) => diagnostics::misfit(ui, board),
+            (Pane::Walk, ..) => self.walk.plot(ui, context, self.shows_all_chains),
+            (Pane::Tally, ..) => self.walk.tally(ui, context),
+            (Pane::Diffusion | Pane::Noising, ..) => self.diffusion.show(ui, pane, context),
+            (Pane::Energy, ..) => self.energy.show(ui, context),
+            (Pane::Gmm | Pane::Ebm, ..) => drop(energy_view::plot(ui, pane, context)),
+            (Pane::Misfit, ..) => diagnostics::misfit(ui, context),
             (Pane::Densities, ..) => diagnostics::densities(ui, scenes),
             (Pane::Importance, ..) => diagnostics::importance(ui, snapshot),
             (Pane::Tails, ..) => diagnostics::tails(ui, scenes, target),
-            (Pane::Sides, ..) => diagnostics::sides(ui, board),
+            (Pane::Sides, ..) => diagnostics::sides(ui, context),
         }
     }
 }

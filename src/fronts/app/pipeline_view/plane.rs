@@ -2,10 +2,10 @@
 
 use egui::{Pos2, Stroke, Ui};
 
-use super::{Board, Style};
+use super::{PaneContext, Style};
 use crate::fronts::app::highlight;
 use crate::fronts::app::palette::Ramp;
-use crate::fronts::app::pen::Pen;
+use crate::fronts::app::plot_painter::PlotPainter;
 use crate::fronts::lesson::{Pane, Reveal, Reveals};
 use crate::fronts::worker::{Anchors, Scenes, TargetScene};
 
@@ -18,7 +18,7 @@ const HIT_RADIUS: f32 = 14.0;
 pub fn show(
     ui: &mut Ui,
     pane: Pane,
-    Board { canvas, snapshot, target, editing, style, reveals, .. }: &mut Board<'_>,
+    PaneContext { canvas, snapshot, target, editing, style, reveals, .. }: &mut PaneContext<'_>,
 ) {
     let scenes = &snapshot.scenes;
     let mut tool = editing.as_mut().and_then(|(editor, spec)| {
@@ -27,23 +27,23 @@ pub fn show(
     });
     let mut pointer = None;
     let name = if *style == Style::Pinned { PINNED_PLOTS } else { PLOTS }[pane as usize];
-    let mut pen = canvas.plot_with(ui, name, &target.plane, |pen, response| {
+    let mut painter = canvas.plot_with(ui, name, &target.plane, |painter, response| {
         pointer = response.hover_pos();
-        tool.as_mut().is_some_and(|(editor, spec)| editor.use_tool(pen, response, spec, target))
+        tool.as_mut().is_some_and(|(editor, spec)| editor.use_tool(painter, response, spec, target))
     });
-    let awaited = draw(&mut pen, pane, scenes, *style == Style::Detailed);
-    pen.name_axes();
+    let awaited = draw(&mut painter, pane, scenes, *style == Style::Detailed);
+    painter.name_axes();
     if pane == Pane::Chains && reveals.has(Reveal::Verdict) {
-        mark_missed_mass(&pen, scenes);
+        mark_missed_mass(&painter, scenes);
     }
     let labelled = weights(pane, scenes, target, *reveals)
-        .and_then(|weights| pen.weights(&anchors(pane, scenes, target), weights, pointer));
+        .and_then(|weights| painter.weights(&anchors(pane, scenes, target), weights, pointer));
     if let Some((editor, spec)) = tool {
-        return editor.draw_tool(&pen, pointer, spec, target);
+        return editor.draw_tool(&painter, pointer, spec, target);
     }
-    awaited.into_iter().for_each(|text| pen.wait_for(text));
+    awaited.into_iter().for_each(|text| painter.wait_for(text));
     if let Some(mode) = labelled
-        .or_else(|| mode_at(&pen, pointer?, pane, scenes))
+        .or_else(|| mode_at(&painter, pointer?, pane, scenes))
         .filter(|_| target.names.len() > 1)
     {
         highlight::light(ui.ctx(), mode);
@@ -52,15 +52,15 @@ pub fn show(
 
 /// Returns what is awaited, if there is nothing to draw yet.
 fn draw(
-    pen: &mut Pen<'_>,
+    painter: &mut PlotPainter<'_>,
     pane: Pane,
     scenes: &Scenes,
     has_color_bar: bool,
 ) -> Option<&'static str> {
-    let palette = pen.palette;
-    let radius = pen.dot_radius();
+    let palette = painter.palette;
+    let radius = painter.dot_radius();
     if let (Pane::Chains | Pane::Sampler, Some(target)) = (pane, &scenes.target) {
-        pen.name_modes(&target.problem.modes.names);
+        painter.name_modes(&target.problem.modes.names);
     }
     let heat = match pane {
         Pane::Target => scenes.target_heat.as_ref(),
@@ -72,34 +72,42 @@ fn draw(
         _ => None,
     };
     if let Some(heat) = heat {
-        pen.heat(heat, Ramp::Vivid);
-        pen.color_bar(heat, Ramp::Vivid, has_color_bar);
+        painter.heat(heat, Ramp::Vivid);
+        painter.color_bar(heat, Ramp::Vivid, has_color_bar);
     }
-    scenes.target_heat.iter().filter(|_| pane != Pane::Target).for_each(|heat| pen.contours(heat));
+    scenes
+        .target_heat
+        .iter()
+        .filter(|_| pane != Pane::Target)
+        .for_each(|heat| painter.contours(heat));
     match (pane, scenes) {
         (Pane::Chains, Scenes { chains: Some(chains), .. }) => {
             let shade = |(chain, &mode): (usize, &u16)| {
                 palette.chain(chain, mode).gamma_multiply(opacity(6000))
             };
             let shades: Vec<_> = chains.start_modes.iter().enumerate().map(shade).collect();
-            pen.dots(chains.cloud.iter().map(|&(point, chain)| (point, shades[chain])), radius);
+            painter.dots(chains.cloud.iter().map(|&(point, chain)| (point, shades[chain])), radius);
             if chains.diagnostics.is_none() {
-                pen.dots(chains.heads.iter().map(|&point| (point, pen.colors.text)), 2.8);
+                painter.dots(chains.heads.iter().map(|&point| (point, painter.colors.text)), 2.8);
             }
         }
         (Pane::Fit, Scenes { fit: Some(fit), energy: None, .. }) => {
             let color = palette.reference().gamma_multiply(
                 if fit.ellipses.len() + fit.outlines.len() > 20 { 0.5 } else { 1.0 },
             );
-            fit.ellipses.iter().for_each(|&ellipse| pen.ellipse(ellipse, Stroke::new(1.2, color)));
-            fit.outlines.iter().for_each(|outline| pen.outline(outline, Stroke::new(1.2, color)));
+            fit.ellipses
+                .iter()
+                .for_each(|&ellipse| painter.ellipse(ellipse, Stroke::new(1.2, color)));
+            fit.outlines
+                .iter()
+                .for_each(|outline| painter.outline(outline, Stroke::new(1.2, color)));
         }
         (Pane::Sampler, Scenes { sampler: Some(sampler), .. }) => {
             let shade =
                 |mode: usize| palette.mode(mode).gamma_multiply(opacity(sampler.cloud.len()));
             let shades: Vec<_> = (0..sampler.estimate.raw.len()).map(shade).collect();
             let radius = if sampler.cloud.len() < 2000 { 1.25 * radius } else { radius };
-            pen.dots(
+            painter.dots(
                 sampler.cloud.iter().map(|&(point, mode)| (point, shades[usize::from(mode)])),
                 radius,
             );
@@ -116,7 +124,7 @@ fn draw(
             chains.cloud.iter().zip(&chains.modes).filter(|(_, mode)| usize::from(**mode) == lit);
         let dots: Vec<_> =
             own.map(|((point, _), _)| (*point, palette.mode(lit).gamma_multiply(0.3))).collect();
-        pen.dots(dots.into_iter(), radius);
+        painter.dots(dots.into_iter(), radius);
     }
     None
 }
@@ -159,7 +167,7 @@ fn anchors(pane: Pane, scenes: &Scenes, target: &TargetScene) -> Anchors {
 }
 
 /// The mode of the nearest dot.
-fn mode_at(pen: &Pen<'_>, pointer: Pos2, pane: Pane, scenes: &Scenes) -> Option<usize> {
+fn mode_at(painter: &PlotPainter<'_>, pointer: Pos2, pane: Pane, scenes: &Scenes) -> Option<usize> {
     let chains = scenes.chains.iter().filter(|_| pane != Pane::Sampler);
     let draws = chains.flat_map(|chains| {
         chains.cloud.iter().zip(&chains.modes).map(|(dot, &mode)| (dot.0, mode))
@@ -170,7 +178,7 @@ fn mode_at(pen: &Pen<'_>, pointer: Pos2, pane: Pane, scenes: &Scenes) -> Option<
         .filter(|_| pane != Pane::Chains)
         .flat_map(|sampler| sampler.cloud.iter().copied());
     let distances =
-        draws.chain(samples).map(|(point, mode)| (pen.place(point).distance(pointer), mode));
+        draws.chain(samples).map(|(point, mode)| (painter.place(point).distance(pointer), mode));
     distances
         .filter(|(distance, _)| *distance < HIT_RADIUS)
         .min_by(|a, b| a.0.total_cmp(&b.0))
@@ -178,15 +186,15 @@ fn mode_at(pen: &Pen<'_>, pointer: Pos2, pane: Pane, scenes: &Scenes) -> Option<
 }
 
 /// A ring at each place where the check found mass that the chains had missed.
-fn mark_missed_mass(pen: &Pen<'_>, scenes: &Scenes) {
+fn mark_missed_mass(painter: &PlotPainter<'_>, scenes: &Scenes) {
     let Some(check) = scenes.check.as_ref().filter(|check| !check.places.is_empty()) else {
         return;
     };
     let radius = if check.places.len() > 12 { 3.5 } else { 8.0 };
-    for (color, radius) in [(pen.colors.text, radius), (pen.colors.plot, radius - 2.2)] {
-        pen.dots(check.places.iter().map(|&place| (place, color)), radius);
+    for (color, radius) in [(painter.colors.text, radius), (painter.colors.plot, radius - 2.2)] {
+        painter.dots(check.places.iter().map(|&place| (place, color)), radius);
     }
-    pen.remark("○ mass that the chains missed", pen.colors.text);
+    painter.remark("○ mass that the chains missed", painter.colors.text);
 }
 
 /// Crowded dots are fainter, so that a heavier mode looks heavier.

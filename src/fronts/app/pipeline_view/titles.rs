@@ -1,12 +1,12 @@
 //! What each pane is called, and what its caption says of it.
 
-use super::{Board, Style};
+use super::{PaneContext, Style};
 use crate::fronts::app::energy_view;
 use crate::fronts::lesson::{Pane, Reveal};
 use crate::runs::method::Stage;
 
-pub fn of(pane: Pane, board: &Board<'_>) -> (&'static str, String) {
-    let Board { snapshot, reveals, .. } = board;
+pub fn of(pane: Pane, context: &PaneContext<'_>) -> (&'static str, String) {
+    let PaneContext { snapshot, reveals, .. } = context;
     let scenes = &snapshot.scenes;
     let or = |caption: Option<&'static str>, plain: &'static str| {
         caption.filter(|caption| !caption.is_empty()).unwrap_or(plain)
@@ -28,7 +28,7 @@ pub fn of(pane: Pane, board: &Board<'_>) -> (&'static str, String) {
             });
             let title =
                 if snapshot.resolved.draw_files().is_some() { "Your draws" } else { "MCMC" };
-            let is_stuck = is_stuck && board.target.problem.modes.count() > 1;
+            let is_stuck = is_stuck && context.target.problem.modes.count() > 1;
             (
                 title,
                 if is_stuck {
@@ -50,9 +50,9 @@ pub fn of(pane: Pane, board: &Board<'_>) -> (&'static str, String) {
             ("The reference", or(scenes.fit.as_ref().map(|fit| fit.heat.caption), source))
         }
         Pane::Sampler if snapshot.resolved.frugal.is_some() => {
-            return ("The samples", sampler_caption(board));
+            return ("The samples", sampler_caption(context));
         }
-        Pane::Sampler => return (snapshot.resolved.sampler.label(), sampler_caption(board)),
+        Pane::Sampler => return (snapshot.resolved.sampler.label(), sampler_caption(context)),
         Pane::Profiles => ("Field profiles", "φ at each site"),
         Pane::Middle if reveals.has(Reveal::Raw) => ("Middle site", "sampler (filled) and MCMC"),
         Pane::Middle => ("Middle site", "in the chains' draws"),
@@ -83,7 +83,7 @@ pub fn of(pane: Pane, board: &Board<'_>) -> (&'static str, String) {
     (title, caption.to_owned())
 }
 
-fn sampler_caption(Board { snapshot, style, reveals, .. }: &Board<'_>) -> String {
+fn sampler_caption(PaneContext { snapshot, style, reveals, .. }: &PaneContext<'_>) -> String {
     let Some(sampler) = &snapshot.scenes.sampler else { return String::new() };
     let caption = match &sampler.estimate.weighted {
         _ if sampler.moment.is_some() => "earlier in training",

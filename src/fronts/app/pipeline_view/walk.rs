@@ -3,12 +3,12 @@
 use egui::{DragValue, Stroke, Ui, UiBuilder};
 use egui_plot::{AxisHints, Bar, GridMark};
 
-use super::Board;
+use super::PaneContext;
+use crate::fronts::app::chart_builder;
 use crate::fronts::app::charts::{self, Swatch};
 use crate::fronts::app::figure::Scale;
 use crate::fronts::app::palette::{Palette, Ramp};
 use crate::fronts::app::playhead::Playhead;
-use crate::fronts::app::sheet;
 use crate::fronts::app::theme::Colors;
 use crate::fronts::lesson::Reveal;
 use crate::fronts::worker::{CHAINS_PER_MODE, MAX_CHAINS_PER_MODE, WalkScene};
@@ -42,55 +42,61 @@ fn profile(ui: &mut Ui, walk: &WalkScene, range: [f64; 2], chain: f64) {
     let plot = charts::fixed(ui, "profile", charts::number)
         .show_axes([false, true])
         .show_grid([false, true]);
-    sheet::show(ui, plot, "Valley", [("x", Scale::Plain), ("log γ", Scale::Plain)], |sheet| {
-        sheet.plot.set_plot_bounds_x(range[0]..=range[1]);
-        sheet.plot.set_plot_bounds_y(depth..=-0.2 * depth);
-        let points: Vec<[f64; 2]> =
-            walk.profile.iter().map(|&[at, height]| [at, height.max(2.0 * depth)]).collect();
-        sheet.band(
-            &points.iter().map(|&[at, height]| [at, 2.0 * depth, height]).collect::<Vec<_>>(),
-            color.gamma_multiply(0.2),
-        );
-        let nearest = points
-            .iter()
-            .copied()
-            .min_by(|a, b| (a[0] - chain).abs().total_cmp(&(b[0] - chain).abs()));
-        sheet.line("", points, Stroke::new(2.0, color));
-        sheet.dots(Vec::from_iter(nearest), colors.text, 6.0);
-        sheet.label(
-            [f64::midpoint(range[0], range[1]), 0.0],
-            "log γ, seen from the side".to_owned(),
-            color,
-        );
-    });
+    chart_builder::show(
+        ui,
+        plot,
+        "Valley",
+        [("x", Scale::Plain), ("log γ", Scale::Plain)],
+        |chart| {
+            chart.plot.set_plot_bounds_x(range[0]..=range[1]);
+            chart.plot.set_plot_bounds_y(depth..=-0.2 * depth);
+            let points: Vec<[f64; 2]> =
+                walk.profile.iter().map(|&[at, height]| [at, height.max(2.0 * depth)]).collect();
+            chart.band(
+                &points.iter().map(|&[at, height]| [at, 2.0 * depth, height]).collect::<Vec<_>>(),
+                color.gamma_multiply(0.2),
+            );
+            let nearest = points
+                .iter()
+                .copied()
+                .min_by(|a, b| (a[0] - chain).abs().total_cmp(&(b[0] - chain).abs()));
+            chart.line("", points, Stroke::new(2.0, color));
+            chart.dots(Vec::from_iter(nearest), colors.text, 6.0);
+            chart.label(
+                [f64::midpoint(range[0], range[1]), 0.0],
+                "log γ, seen from the side".to_owned(),
+                color,
+            );
+        },
+    );
 }
 
 impl WalkView {
     pub fn plot(
         &self,
         ui: &mut Ui,
-        Board { canvas, snapshot, target, playhead, .. }: &mut Board<'_>,
+        PaneContext { canvas, snapshot, target, playhead, .. }: &mut PaneContext<'_>,
         shows_all: bool,
     ) {
         let scenes = &snapshot.scenes;
         let area = ui.available_rect_before_wrap();
         let (above, below) = area.split_top_bottom_at_fraction(if shows_all { 1.0 } else { 0.66 });
-        let mut pen = canvas.plot(
+        let mut painter = canvas.plot(
             &mut ui.new_child(UiBuilder::new().max_rect(above)),
             "Walk plot",
             &target.plane,
         );
-        pen.is_logarithmic = true;
+        painter.is_logarithmic = true;
         if let Some(heat) = &scenes.target_heat {
-            pen.heat(heat, Ramp::Muted);
-            pen.contours(heat);
+            painter.heat(heat, Ramp::Muted);
+            painter.contours(heat);
         }
-        pen.name_axes();
+        painter.name_axes();
         let Some(walk) = scenes.walk.as_deref().filter(|walk| !walk.proposals.is_empty()) else {
-            return pen.wait_for("Waits for the chains");
+            return painter.wait_for("Waits for the chains");
         };
         let (step, phase) = moment(walk, playhead);
-        let colors = pen.colors;
+        let colors = painter.colors;
         // First the proposal is shown, then its fate, and then the chains move.
         let at = |chain: usize| {
             let [from, to] = [step, step + 1].map(|step| walk.positions[step][chain]);
@@ -99,11 +105,11 @@ impl WalkView {
         };
         let is_accepted = |step: usize| walk.positions[step + 1][0] != walk.positions[step][0];
         let past = step.saturating_sub(TRAIL)..step;
-        pen.line(
+        painter.line(
             past.clone().chain([step]).map(|step| walk.positions[step][0]),
             Stroke::new(1.0, colors.text.gamma_multiply(0.35)),
         );
-        pen.dots(
+        painter.dots(
             past.map(|step| {
                 (
                     walk.proposals[step],
@@ -113,9 +119,9 @@ impl WalkView {
             3.0,
         );
         if shows_all {
-            pen.dots(
+            painter.dots(
                 (1..walk.modes[step].len())
-                    .map(|chain| (at(chain), pen.palette.mode(walk.modes[0][chain].into()))),
+                    .map(|chain| (at(chain), painter.palette.mode(walk.modes[0][chain].into()))),
                 5.0,
             );
         }
@@ -124,17 +130,17 @@ impl WalkView {
             (false, true) => ("✔ accepted", colors.good),
             (false, false) => ("✖ refused", colors.bad),
         };
-        pen.line(
+        painter.line(
             [walk.positions[step][0], walk.proposals[step]].into_iter(),
             Stroke::new(2.0, color),
         );
-        pen.dots([(walk.proposals[step], color)].into_iter(), 6.0);
-        pen.dots([(at(0), colors.text)].into_iter(), 8.0);
+        painter.dots([(walk.proposals[step], color)].into_iter(), 6.0);
+        painter.dots([(at(0), colors.text)].into_iter(), 8.0);
         let crossings =
             walk.modes[..=step].windows(2).filter(|pair| pair[0][0] != pair[1][0]).count();
-        pen.remark(&format!("{crossings} crossings so far:  {fate}"), color);
-        let range =
-            [pen.frame().left_top(), pen.frame().right_top()].map(|corner| pen.point_at(corner)[0]);
+        painter.remark(&format!("{crossings} crossings so far:  {fate}"), color);
+        let range = [painter.frame().left_top(), painter.frame().right_top()]
+            .map(|corner| painter.point_at(corner)[0]);
         if !shows_all {
             profile(&mut ui.new_child(UiBuilder::new().max_rect(below)), walk, range, at(0)[0]);
         }
@@ -143,7 +149,7 @@ impl WalkView {
     pub fn tally(
         &mut self,
         ui: &mut Ui,
-        Board { snapshot, target, playhead, reveals, .. }: &Board<'_>,
+        PaneContext { snapshot, target, playhead, reveals, .. }: &PaneContext<'_>,
     ) {
         let colors = Colors::of(ui);
         let palette = Palette::of(ui);
@@ -171,15 +177,15 @@ impl WalkView {
                     .collect()
             })
             .show_grid([false, true]);
-        sheet::show(
+        chart_builder::show(
             ui,
             plot,
             "Chains in each mode",
             [("mode", charts::numbered(names.len())), ("share of the chains", Scale::Percent)],
-            |sheet| {
-                sheet.plot.set_plot_bounds_y(0.0..=1.02);
-                sheet.plot.set_plot_bounds_x(-0.6..=names.len() as f64 - 0.4);
-                sheet.bars(
+            |chart| {
+                chart.plot.set_plot_bounds_y(0.0..=1.02);
+                chart.plot.set_plot_bounds_x(-0.6..=names.len() as f64 - 0.4);
+                chart.bars(
                     now.iter()
                         .enumerate()
                         .map(|(mode, &share)| {
@@ -191,17 +197,17 @@ impl WalkView {
                         .collect(),
                 );
                 for (mode, &weight) in truth.iter().enumerate() {
-                    sheet.line(
+                    chart.line(
                         "",
                         vec![[mode as f64 - 0.42, weight], [mode as f64 + 0.42, weight]],
                         Stroke::new(2.0, colors.text),
                     );
                 }
                 for (mode, &share) in now.iter().enumerate() {
-                    sheet.label([mode as f64, share], charts::weight(share), palette.mode(mode));
+                    chart.label([mode as f64, share], charts::weight(share), palette.mode(mode));
                 }
                 if !truth.is_empty() {
-                    sheet.key(Swatch::Line(colors.text), "truth");
+                    chart.key(Swatch::Line(colors.text), "truth");
                 }
             },
         );

@@ -9,7 +9,7 @@ use crate::fronts::app::figure::Scale;
 use crate::fronts::app::form::finding;
 use crate::fronts::app::palette::Palette;
 use crate::fronts::app::theme::Colors;
-use crate::fronts::app::{highlight, sheet};
+use crate::fronts::app::{chart_builder, highlight};
 use crate::fronts::lesson::Reveal;
 use crate::fronts::worker::Snapshot;
 use crate::ground::math::weights::total_variation;
@@ -216,16 +216,16 @@ fn bars(
             });
         target.names[mode].clone() + &lines.collect::<String>()
     };
-    let shown = sheet::show(ui, plot, "Mode weights", axes, |sheet| {
+    let shown = chart_builder::show(ui, plot, "Mode weights", axes, |chart| {
         // In steps, so that the scale does not shiver with the estimates.
         let step = 0.25 * truth.iter().copied().reduce(f64::max).unwrap_or(1.5 / count as f64);
         let headroom = f64::from(height / (height - 20.0_f32.max(0.07 * height)).max(30.0));
         let linear =
             (((all().fold(0.0, f64::max) / step - 0.2).ceil() + 0.3) * step).min(1.02) * headroom;
-        sheet
+        chart
             .plot
             .set_plot_bounds_y(0.0..=decades.map_or(linear, |decades| 1.02 * headroom * decades));
-        sheet.plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
+        chart.plot.set_plot_bounds_x(-0.55..=count as f64 - 0.45);
         for (slot, own) in series.iter().enumerate() {
             let Some(weights) = own.weights else { continue };
             let bar = |(mode, &weight): (usize, &f64)| {
@@ -240,8 +240,8 @@ fn bars(
                     .fill(fill)
                     .stroke(Stroke::new(1.5, outline))
             };
-            sheet.bars(weights.iter().enumerate().map(bar).collect());
-            sheet.key((own.swatch)(colors.weak), &own.name);
+            chart.bars(weights.iter().enumerate().map(bar).collect());
+            chart.key((own.swatch)(colors.weak), &own.name);
             for (mode, (&weight, stderr)) in weights
                 .iter()
                 .zip(own.stderr)
@@ -250,7 +250,7 @@ fn bars(
             {
                 let ends = [-1.96, 1.96]
                     .map(|multiple| [place(mode, slot), height_of(weight + multiple * stderr)]);
-                sheet.line("", ends.to_vec(), Stroke::new(1.5, colors.text));
+                chart.line("", ends.to_vec(), Stroke::new(1.5, colors.text));
             }
         }
         // The last estimate has its figures written out, where they fit.
@@ -282,7 +282,7 @@ fn bars(
                     place(mode, slot).min(mode as f64 + 0.5 - 22.0 / f64::from(pitch)),
                     near.fold(height_of(top), f64::max),
                 ];
-                sheet.label(at, charts::weight(weight), palette.mode(mode));
+                chart.label(at, charts::weight(weight), palette.mode(mode));
             }
         }
         let across = |mode: usize, weight: f64| {
@@ -293,25 +293,25 @@ fn bars(
             if is_missed {
                 let color = palette.mode(mode);
                 let [left, right] = [across(mode, weight)[0], across(mode, weight)[1]];
-                sheet.dashes(
+                chart.dashes(
                     vec![[left[0], 0.0], left, right, [right[0], 0.0]],
                     Stroke::new(1.5, color),
                 );
-                sheet.label([mode as f64, left[1]], charts::weight(weight), color);
+                chart.label([mode as f64, left[1]], charts::weight(weight), color);
             }
-            sheet.line("", across(mode, weight), Stroke::new(1.5, colors.text));
+            chart.line("", across(mode, weight), Stroke::new(1.5, colors.text));
             let is_apart = last
                 .and_then(|(_, weights)| weights.get(mode))
                 .is_some_and(|own| (own - weight).abs() > 0.1);
             if is_apart && pitch > 260.0 && decades.is_none() {
-                sheet.label([mode as f64 - 0.3, weight], charts::weight(weight), colors.text);
+                chart.label([mode as f64 - 0.3, weight], charts::weight(weight), colors.text);
             }
         }
         if !truth.is_empty() {
-            sheet.key(Swatch::Line(colors.text), "truth");
+            chart.key(Swatch::Line(colors.text), "truth");
         }
         for (mode, &weight) in pinned.iter().enumerate().take(count) {
-            sheet.dashes(across(mode, weight), Stroke::new(2.0, colors.weak));
+            chart.dashes(across(mode, weight), Stroke::new(2.0, colors.weak));
         }
     });
     let hovered = shown

@@ -1,10 +1,10 @@
 //! The curves of training.
 
 use super::Shown;
+use crate::fronts::app::chart_builder;
 use crate::fronts::app::charts::{self, Swatch};
 use crate::fronts::app::figure::Scale;
 use crate::fronts::app::palette::Palette;
-use crate::fronts::app::sheet;
 use crate::fronts::app::theme::{self, Colors};
 use crate::fronts::lesson::Reveal;
 use crate::fronts::worker::TargetScene;
@@ -58,29 +58,29 @@ fn weight_curves(
         .include_y(0.0)
         .set_margin_fraction(vec2(0.03, 0.06));
     let weak = Colors::of(ui).weak;
-    sheet::show(
+    chart_builder::show(
         ui,
         plot,
         "Raw weights over training",
         [("update", Scale::Plain), ("share of the paths", Scale::Percent)],
-        |sheet| {
+        |chart| {
             for (mode, name) in target.problem.modes.names.iter().enumerate().take(MAX_CURVES) {
                 target
                     .weights
                     .get(mode)
                     .filter(|_| reveals.has(Reveal::Truth))
                     .into_iter()
-                    .for_each(|&truth| sheet.level(truth, palette.mode(mode).gamma_multiply(0.7)));
-                sheet.line(
+                    .for_each(|&truth| chart.level(truth, palette.mode(mode).gamma_multiply(0.7)));
+                chart.line(
                     name,
                     points(curve, |point| point.estimate.raw.get(mode).copied()),
                     Stroke::new(1.6, palette.mode(mode)),
                 );
-                sheet.key(Swatch::Line(palette.mode(mode)), name);
+                chart.key(Swatch::Line(palette.mode(mode)), name);
                 if let Some(earlier) = pinned.and_then(|pinned| pinned.scenes.sampler.as_ref()) {
                     let course =
                         points(&earlier.curve, |point| point.estimate.raw.get(mode).copied());
-                    sheet.line(
+                    chart.line(
                         &format!("{name}, pinned"),
                         course,
                         Stroke::new(1.0, palette.mode(mode).gamma_multiply(0.45)),
@@ -88,10 +88,10 @@ fn weight_curves(
                 }
             }
             if target.truth.exact.is_some() && reveals.has(Reveal::Truth) {
-                sheet.key(Swatch::Dashes(weak), "truth");
+                chart.key(Swatch::Dashes(weak), "truth");
             }
             moment.into_iter().for_each(|update| {
-                sheet.plot.vline(egui_plot::VLine::new("", update as f64).color(weak))
+                chart.plot.vline(egui_plot::VLine::new("", update as f64).color(weak))
             });
         },
     );
@@ -151,9 +151,9 @@ fn small_curves(
                 ("update", Scale::Plain),
                 (name, if name == "Loss" { Scale::Log } else { Scale::Plain }),
             ];
-            let shown = sheet::show(ui, plot, name, axes, |sheet| {
-                goal.into_iter().for_each(|goal| sheet.level(goal, colors.weak));
-                sheet.line(name, points, Stroke::new(1.3, colors.text));
+            let shown = chart_builder::show(ui, plot, name, axes, |chart| {
+                goal.into_iter().for_each(|goal| chart.level(goal, colors.weak));
+                chart.line(name, points, Stroke::new(1.3, colors.text));
             });
             shown.response.on_hover_text(help);
         }

@@ -4,7 +4,7 @@ use egui::{Align2, FontId, Rect, Stroke, StrokeKind, Ui, vec2};
 use egui_plot::{GridInput, PlotBounds, PlotTransform};
 
 use crate::fronts::app::canvas::Canvas;
-use crate::fronts::app::charts::{self, Origin};
+use crate::fronts::app::charts::{self, TickOffset};
 use crate::fronts::app::figure::capture;
 use crate::fronts::app::theme::{self, Colors};
 use crate::fronts::worker::PairColumn;
@@ -46,24 +46,25 @@ pub fn show(
             PlotBounds::from_min_max([across.range[0], heights[0]], [across.range[1], heights[1]]);
         let labels = [(row + 1 == count, across), (column == 0 && row > 0, up)]
             .map(|(is_outer, axis)| if is_outer { axis.name.clone() } else { String::new() });
-        let pen = canvas.textures.pen(
+        let painter = canvas.textures.painter(
             ui,
             "Pair plot",
             PlotTransform::new(rect, bounds, false),
             labels.clone(),
         );
-        pen.amend(|panel, _| panel.title.clear());
-        pen.name_modes(names);
+        painter.amend(|panel, _| panel.title.clear());
+        painter.name_modes(names);
         if row == column {
-            pen.boxes(stacks(across).map(|(corners, mode)| (corners, pen.palette.mode(mode))));
+            painter
+                .boxes(stacks(across).map(|(corners, mode)| (corners, painter.palette.mode(mode))));
         } else {
             let dot = |index: usize| {
                 (
                     [across.values[index], up.values[index]],
-                    pen.palette.mode(modes[index].into()).gamma_multiply(0.5),
+                    painter.palette.mode(modes[index].into()).gamma_multiply(0.5),
                 )
             };
-            pen.dots((0..modes.len()).map(dot), if count > 3 { 1.3 } else { 1.8 });
+            painter.dots((0..modes.len()).map(dot), if count > 3 { 1.3 } else { 1.8 });
         }
         let text = |position: egui::Pos2, anchor: Align2, text: String| {
             ui.painter().text(
@@ -89,15 +90,15 @@ pub fn show(
         if row + 1 == count {
             for tick in ticks(across.range, rect.width() / 42.0) {
                 text(
-                    egui::pos2(pen.place([tick, 0.0]).x, rect.bottom() + 2.0),
+                    egui::pos2(painter.place([tick, 0.0]).x, rect.bottom() + 2.0),
                     Align2::CENTER_TOP,
-                    Origin::of(across.range).tick(tick),
+                    TickOffset::of(across.range).tick(tick),
                 );
             }
             ui.painter().text(
                 rect.center_bottom() + vec2(0.0, 16.0),
                 Align2::CENTER_TOP,
-                Origin::of(across.range).label(&labels[0]),
+                TickOffset::of(across.range).label(&labels[0]),
                 FontId::proportional(12.0),
                 colors.text,
             );
@@ -105,13 +106,13 @@ pub fn show(
         if column == 0 && row > 0 {
             for tick in ticks(up.range, rect.height() / 24.0) {
                 text(
-                    egui::pos2(rect.left() - 4.0, pen.place([0.0, tick]).y),
+                    egui::pos2(rect.left() - 4.0, painter.place([0.0, tick]).y),
                     Align2::RIGHT_CENTER,
-                    Origin::of(up.range).tick(tick),
+                    TickOffset::of(up.range).tick(tick),
                 );
             }
             let name = ui.painter().layout_no_wrap(
-                Origin::of(up.range).label(&labels[1]),
+                TickOffset::of(up.range).label(&labels[1]),
                 FontId::proportional(12.0),
                 colors.text,
             );

@@ -4,7 +4,7 @@ use egui::{Sense, Ui, Vec2};
 use egui_plot::{AxisHints, PlotBounds, PlotTransform};
 
 use crate::fronts::app::canvas::Canvas;
-use crate::fronts::app::charts::{self, Origin};
+use crate::fronts::app::charts::{self, TickOffset};
 use crate::fronts::app::figure::capture;
 use crate::fronts::app::theme::{self, Colors};
 use crate::fronts::worker::{Bounds, Sketch};
@@ -65,7 +65,7 @@ pub fn show(
 ) {
     let (response, transform) = if sketch.labels.is_some() {
         let tick = |mark: egui_plot::GridMark, range: &std::ops::RangeInclusive<f64>| {
-            Origin::of([*range.start(), *range.end()]).tick(mark.value)
+            TickOffset::of([*range.start(), *range.end()]).tick(mark.value)
         };
         let across = charts::axis(ui, AxisHints::new_x(), 34.0).formatter(tick);
         let up = charts::axis(ui, AxisHints::new_y().min_thickness(30.0), 13.0).formatter(tick);
@@ -93,15 +93,16 @@ pub fn show(
         )
     };
     capture::offer(NAME, &response.accessible_name(NAME), true);
-    let pen = canvas.textures.pen(ui, NAME, transform, sketch.labels.clone().unwrap_or_default());
-    pen.amend(|panel, _| {
+    let painter =
+        canvas.textures.painter(ui, NAME, transform, sketch.labels.clone().unwrap_or_default());
+    painter.amend(|panel, _| {
         panel.title.clone_from(&sketch.title);
         panel.keeps_aspect = sketch.keeps_aspect;
     });
-    pen.name_modes(names);
-    pen.sketch(sketch, false);
+    painter.name_modes(names);
+    painter.sketch(sketch, false);
     if sketch.labels.is_some() {
-        pen.name_axes();
+        painter.name_axes();
     }
 }
 

@@ -11,13 +11,13 @@ use crate::fronts::app::canvas::Canvas;
 use crate::fronts::app::layout::frame;
 use crate::fronts::app::theme::{self, Colors};
 use crate::fronts::app::verdict_bar::{line, mark};
-use crate::fronts::worker::{Errand, PAIRED, SavedScene};
+use crate::fronts::worker::{BackgroundTask, PAIRED, SavedScene};
 use crate::ground::warning::Trust;
 use crate::ground::words::visible;
 
 pub struct SavedResultView {
     name: String,
-    reading: Errand<SavedScene>,
+    reading: BackgroundTask<SavedScene>,
     /// `None` while it is read.
     scene: Option<Result<SavedScene, String>>,
     /// The pair plot's first coordinate.
@@ -29,7 +29,7 @@ impl SavedResultView {
         let context = context.clone();
         Self {
             name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
-            reading: Errand::look_at(path.to_owned(), move || context.request_repaint()),
+            reading: BackgroundTask::look_at(path.to_owned(), move || context.request_repaint()),
             scene: None,
             first: 0,
         }

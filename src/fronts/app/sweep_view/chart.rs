@@ -3,10 +3,10 @@
 use egui::{Button, Stroke, Ui, vec2};
 use egui_plot::{AxisHints, GridMark, PlotPoint};
 
+use crate::fronts::app::chart_builder;
 use crate::fronts::app::charts::{self, Swatch};
 use crate::fronts::app::figure::Scale;
 use crate::fronts::app::palette::Palette;
-use crate::fronts::app::sheet;
 use crate::fronts::app::theme::{self, Colors};
 use crate::runs::study::{Cell, Curves, Series};
 
@@ -94,7 +94,7 @@ pub fn show(
         (setting, Scale::Named(ticks.clone())),
         (curves.measure.label(), if is_share { Scale::Percent } else { Scale::Plain }),
     ];
-    let shown = sheet::show(ui, plot, "Sweep", axes, |sheet| {
+    let shown = chart_builder::show(ui, plot, "Sweep", axes, |chart| {
         for (index, series) in curves.samplers.iter().enumerate() {
             let edges = |&index: &usize| {
                 series.cells[index].and_then(|Cell { mean, spread }| {
@@ -105,24 +105,24 @@ pub fn show(
                     ])
                 })
             };
-            sheet.band(
+            chart.band(
                 &order.iter().filter_map(edges).collect::<Vec<[f64; 3]>>(),
                 greys[index].gamma_multiply(0.12),
             );
-            sheet.line("", points(series), Stroke::new(2.0, greys[index]));
-            sheet.dots(points(series), greys[index], 4.0);
+            chart.line("", points(series), Stroke::new(2.0, greys[index]));
+            chart.dots(points(series), greys[index], 4.0);
             points(series)
                 .last()
                 .into_iter()
                 .filter(|_| greys.len() > 1)
-                .for_each(|&end| sheet.label(end, charts::letter(index), greys[index]));
+                .for_each(|&end| chart.label(end, charts::letter(index), greys[index]));
         }
         for (index, series) in curves.references.iter().enumerate() {
-            sheet.dashes(points(series), Stroke::new(1.4, shade(index)));
+            chart.dashes(points(series), Stroke::new(1.4, shade(index)));
         }
         for (row, (swatch, series)) in keys.iter().enumerate() {
             let letter = if row < greys.len() { charts::letter(row) + "  " } else { String::new() };
-            sheet.key(*swatch, &(letter + &series.label));
+            chart.key(*swatch, &(letter + &series.label));
         }
     });
     let cells = (0..values.len())

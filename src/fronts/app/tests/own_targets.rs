@@ -50,7 +50,7 @@ fn a_formula_is_typed_mended_slid_saved_and_reopened() {
     let raw = snapshot(&window).conclusion.as_ref().unwrap().estimate.raw.clone();
     click(&mut window, &["Export ▾", "The trained run…"]);
     give_path(&mut window, &path);
-    until(&mut window, |snapshot| snapshot.receipt.is_some());
+    until(&mut window, |snapshot| snapshot.export_outcome.is_some());
     window.get_by_label_contains("Saved the run to");
     click(&mut window, &["File ▾", "Open a typed path…"]);
     give_path(&mut window, &path);

@@ -21,7 +21,7 @@ pub struct Step {
 
 /// Where paths start, and what the uncontrolled chain stands for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Origin {
+pub enum InitialLaw {
     /// From 0; uncontrolled, they end in N(0, I).
     Point,
     /// From N(0, I), which the uncontrolled chain keeps.
@@ -32,7 +32,7 @@ pub enum Origin {
 }
 
 pub struct Linear {
-    pub origin: Origin,
+    pub initial_law: InitialLaw,
     pub steps: Vec<Step>,
     pub nodes: Vec<Node>,
 }
@@ -48,9 +48,9 @@ impl Dynamics for Linear {
         workspace: &mut Workspace,
         mut rng: Option<&mut LaneRng>,
     ) -> Outcome<Row> {
-        match (&mut rng, self.origin) {
+        match (&mut rng, self.initial_law) {
             (None, _) => {}
-            (Some(_), Origin::Point) => workspace.states[0].fill(Row::ZERO),
+            (Some(_), InitialLaw::Point) => workspace.states[0].fill(Row::ZERO),
             (Some(rng), _) => rng.fill_normal(&mut workspace.states[0]),
         }
         let mut log_weight = Row::ZERO;
@@ -64,7 +64,7 @@ impl Dynamics for Linear {
             let next = &mut later[0];
             let control = &mut workspace.controls[k];
             let noise = &mut workspace.noises[k];
-            if self.origin == Origin::Prior {
+            if self.initial_law == InitialLaw::Prior {
                 add_scaled(control, state, -1.0);
                 log_weight += (state.len() as f64 * step.growth.ln()) as f32;
             }
@@ -79,7 +79,7 @@ impl Dynamics for Linear {
                 log_weight -= control * (control * (0.5 * root * root) + noise[i] * root);
             });
         }
-        let known = if self.origin == Origin::Prior { 0 } else { self.steps.len() };
+        let known = if self.initial_law == InitialLaw::Prior { 0 } else { self.steps.len() };
         Ok(log_weight - standard_log_density(&workspace.states[known]))
     }
 
@@ -108,7 +108,7 @@ impl Dynamics for Linear {
         _own: &mut [f32],
     ) -> Outcome<()> {
         let last = self.steps.len();
-        let is_prior = self.origin == Origin::Prior;
+        let is_prior = self.initial_law == InitialLaw::Prior;
         let mut adjoint = Vec::new();
         if let LossGradient::Pathwise(share) = loss_gradient {
             workspace.score(context, last)?;

@@ -9,7 +9,7 @@ mod linear;
 mod trainer;
 
 pub use self::control::{Context, Node, Workspace};
-pub use self::linear::{Linear, Origin, Step};
+pub use self::linear::{InitialLaw, Linear, Step};
 use self::trainer::Trainer;
 use super::stiffness::Stiffness;
 use super::{RivalRecipe, rival_settings};
@@ -139,7 +139,7 @@ impl Setup {
 /// What sets CMCD's defaults apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Centre {
-    Origin,
+    InitialLaw,
     Mean,
 }
 
@@ -147,7 +147,7 @@ impl Variational {
     pub fn config(&self, reference: &Reference, centre: Centre) -> VariationalConfig {
         // σ_π² = (|m|² + Σ Γ²)/d, the σ of least KL from the samples' Gaussian.
         let Frame { centre: mean, scale } = &reference.frame;
-        let offsets = mean.iter().filter(|_| centre == Centre::Origin);
+        let offsets = mean.iter().filter(|_| centre == Centre::InitialLaw);
         let sigma = (offsets.chain(scale).map(|value| value * value).sum::<f64>()
             / scale.len() as f64)
             .sqrt();
@@ -156,7 +156,7 @@ impl Variational {
             sigma,
             standardise: self.sigma.is_none()
                 && scale.iter().any(|spread| sigma > OFF_CENTRE * spread),
-            target_informed: centre == Centre::Origin,
+            target_informed: centre == Centre::InitialLaw,
             scale_to_samples: true,
             steps: 100,
             updates: 600,
@@ -200,13 +200,13 @@ impl Variational {
     ) -> Outcome<Trainer<D>> {
         let mut config = self.config(&inputs.reference, centre);
         let mut frame = inputs.reference.frame.clone();
-        config.target_informed &= centre == Centre::Origin;
+        config.target_informed &= centre == Centre::InitialLaw;
         if !config.standardise {
             frame.scale.fill(config.sigma);
             frame
                 .centre
                 .iter_mut()
-                .filter(|_| centre == Centre::Origin)
+                .filter(|_| centre == Centre::InitialLaw)
                 .for_each(|mean| *mean = 0.0);
         }
         let setup = Setup { config, stiffness: Stiffness::measure(&inputs, &frame)? };

@@ -84,9 +84,10 @@ fn check_gradients<D: Dynamics>(centre: Centre, dynamics: fn(&Setup) -> D) {
             let slopes = above.iter().zip(below).map(|(above, below)| [(above - below) / 4e-3]);
             let (mean, variance) = Points::from_rows(1, slopes).moments();
             // The Monte Carlo error is that of the term of mean 0, which only CMCD keeps; 1% is for differences in `f32`.
-            let tolerance =
-                f64::from(centre == Centre::Origin) * 4.0 * (variance[0] / blocks as f64).sqrt()
-                    + 0.01 * mean[0];
+            let tolerance = f64::from(centre == Centre::InitialLaw)
+                * 4.0
+                * (variance[0] / blocks as f64).sqrt()
+                + 0.01 * mean[0];
             assert!(
                 (mean[0] - f64::from(length)).abs() < tolerance && tolerance < 0.25 * mean[0],
                 "{loss:?} {section:?}: {mean:?} ± {tolerance} against {length}"
@@ -98,7 +99,7 @@ fn check_gradients<D: Dynamics>(centre: Centre, dynamics: fn(&Setup) -> D) {
 #[test]
 fn gradients_match_finite_differences() {
     for dynamics in [pis::dynamics, dds::dynamics, dis::dynamics] {
-        check_gradients(Centre::Origin, dynamics);
+        check_gradients(Centre::InitialLaw, dynamics);
     }
     check_gradients(Centre::Mean, cmcd::dynamics);
 }
@@ -109,7 +110,7 @@ fn weights_on_the_targets_own_paths_have_a_mean_inverse_of_one_over_z() {
     let options = Variational { steps: Some(32), updates: Some(300), ..Default::default() };
     let given = inputs(CLOSE_MODES, &pis::Pis::default());
     let linear = [pis::dynamics, dds::dynamics, dis::dynamics]
-        .map(|dynamics| options.start(given.clone(), Centre::Origin, dynamics));
+        .map(|dynamics| options.start(given.clone(), Centre::InitialLaw, dynamics));
     for sampler in linear.into_iter().chain([options.start(given, Centre::Mean, cmcd::dynamics)]) {
         let mut sampler = sampler.unwrap();
         (0..300).for_each(|_| drop(sampler.advance(&Default::default()).unwrap()));

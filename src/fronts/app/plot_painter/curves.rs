@@ -2,17 +2,17 @@
 
 use egui::{Rect, Stroke};
 
-use super::Pen;
+use super::PlotPainter;
 use crate::fronts::app::charts::Swatch;
-use crate::fronts::worker::{Ellipse, Heat};
+use crate::fronts::worker::{Ellipse, HeatMap};
 
 /// How far a chord may stray from its arc, in points.
 const TOLERANCE: f32 = 0.15;
 const FIRST_ARCS: u8 = 8;
 
-impl Pen<'_> {
+impl PlotPainter<'_> {
     /// The target's level curves, to lie under samples and fits.
-    pub fn contours(&self, heat: &Heat) {
+    pub fn contours(&self, heat: &HeatMap) {
         let color = self.palette.target().gamma_multiply(0.75);
         heat.contours
             .iter()

@@ -18,12 +18,12 @@ use crate::runs::saved::{SavedReport, SavedResult, SavedRun};
 use crate::runs::study::Evidence;
 
 /// It stops when it is dropped.
-pub struct Errand<T> {
+pub struct BackgroundTask<T> {
     outcome: Receiver<Outcome<T>>,
     interrupt: Interrupt,
 }
 
-impl<T: Send + 'static> Errand<T> {
+impl<T: Send + 'static> BackgroundTask<T> {
     fn start(
         work: impl FnOnce(&Interrupt) -> Outcome<T> + Send + 'static,
         wake: impl FnOnce() + Send + 'static,
@@ -44,13 +44,13 @@ impl<T: Send + 'static> Errand<T> {
     }
 }
 
-impl<T> Drop for Errand<T> {
+impl<T> Drop for BackgroundTask<T> {
     fn drop(&mut self) {
         self.interrupt.raise();
     }
 }
 
-impl Errand<Evidence> {
+impl BackgroundTask<Evidence> {
     /// Runs a preset, or takes up its saved run. It starts no program.
     pub fn weigh(
         preset: Preset,
@@ -74,7 +74,7 @@ impl Errand<Evidence> {
     }
 }
 
-impl Errand<TableOutline> {
+impl BackgroundTask<TableOutline> {
     pub fn outline(path: String, wake: impl FnOnce() + Send + 'static) -> Self {
         Self::start(
             move |interrupt| {
@@ -95,7 +95,7 @@ pub struct SavedScene {
     pub pairs: PairScene,
 }
 
-impl Errand<SavedScene> {
+impl BackgroundTask<SavedScene> {
     pub fn look_at(path: PathBuf, wake: impl FnOnce() + Send + 'static) -> Self {
         let work = move |_: &Interrupt| {
             let SavedResult { names, report, samples } =

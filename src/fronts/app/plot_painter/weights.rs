@@ -2,7 +2,7 @@
 
 use egui::{Align2, Pos2, Rect, vec2};
 
-use super::Pen;
+use super::PlotPainter;
 use crate::fronts::app::figure::Mark;
 use crate::fronts::app::{charts, theme};
 use crate::ground::math::weights::running_totals;
@@ -10,7 +10,7 @@ use crate::ground::math::weights::running_totals;
 /// With more modes than this, only the one under the pointer gets a label.
 const MAX_LABELS: usize = 16;
 
-impl Pen<'_> {
+impl PlotPainter<'_> {
     /// A label over each mode, whose size grows with its weight, and a strip along the bottom that
     /// the modes share. Returns the mode whose label or part of the strip is under `pointer`.
     pub fn weights(

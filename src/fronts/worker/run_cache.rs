@@ -100,7 +100,7 @@ impl Run {
 }
 
 #[derive(Default)]
-pub struct Shelf {
+pub struct RunCache {
     /// The oldest first.
     finished: VecDeque<Run>,
     /// The most wanted first.
@@ -109,7 +109,7 @@ pub struct Shelf {
     planned_bytes: usize,
 }
 
-impl Shelf {
+impl RunCache {
     /// Keeps a run, if it is finished and its preset gives it.
     pub fn put(&mut self, mut run: Run) {
         if !run.is_worth_keeping() {

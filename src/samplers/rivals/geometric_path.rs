@@ -30,7 +30,7 @@ pub const BASE: FitSettings = FitSettings {
     distortion: Distortion::NONE,
 };
 
-pub struct Bridge {
+pub struct GeometricPath {
     density: Arc<dyn Density>,
     frame: Frame,
     base: Gaussian,
@@ -42,7 +42,7 @@ pub struct Bridge {
     known: Points,
 }
 
-impl Bridge {
+impl GeometricPath {
     /// With `steps` steps in β, and step sizes to start from. If `tuned`, the stiffest precision
     /// grows by the same factor at each step, and proposals are shaped to each level; if not, β
     /// is even and proposals are round, as in the paper.
@@ -164,7 +164,7 @@ pub struct Scratch {
     density: Vec<Pack>,
 }
 
-impl Path for Bridge {
+impl Path for GeometricPath {
     type Scratch = Scratch;
 
     const IS_SHARED: bool = false;

@@ -2,13 +2,13 @@
 
 use egui::{Align2, Color32, Stroke, vec2};
 
-use super::Pen;
+use super::PlotPainter;
 use crate::fronts::app::figure::Mark;
 use crate::fronts::app::palette::{Palette, Ramp};
 use crate::fronts::app::{charts, theme};
 use crate::fronts::worker::{Ink, Shape, Sketch};
 
-impl Pen<'_> {
+impl PlotPainter<'_> {
     /// A thumbnail has small marks, and no labels.
     pub fn sketch(&self, sketch: &Sketch, is_thumbnail: bool) {
         let scale =

@@ -24,7 +24,7 @@ pub trait Cells {
 }
 
 /// One file of draws.
-pub struct Sheet {
+pub struct DrawFile {
     pub header: Header,
     pub chosen: Chosen,
     pub cells: Box<dyn Cells>,

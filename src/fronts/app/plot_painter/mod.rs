@@ -18,19 +18,19 @@ use super::charts::{self, Swatch};
 use super::figure::{Axis, ColorBar, Mark, Panel, Scale, capture};
 use super::palette::{Palette, Ramp};
 use super::theme::{self, Colors};
-use crate::fronts::worker::{Heat, LOG_RANGE};
+use crate::fronts::worker::{HeatMap, LOG_RANGE};
 
 const UNIT: Rect = Rect { min: Pos2::ZERO, max: pos2(1.0, 1.0) };
 
 /// A heat map's texture, with what it was coloured from.
 struct Colored {
-    heat: Arc<Heat>,
+    heat: Arc<HeatMap>,
     /// Whether it is for the dark theme, and for the log scale; and its ramp.
     style: (bool, bool, Ramp),
     texture: TextureHandle,
 }
 
-/// What pens keep from frame to frame.
+/// What painters keep from frame to frame.
 pub struct Textures {
     pub log_scale: bool,
     /// By the name of their plot.
@@ -53,13 +53,13 @@ impl Textures {
         Self { log_scale, heats: HashMap::new(), dot }
     }
 
-    pub fn pen(
+    pub fn painter(
         &mut self,
         ui: &Ui,
         name: &'static str,
         transform: PlotTransform,
         labels: [String; 2],
-    ) -> Pen<'_> {
+    ) -> PlotPainter<'_> {
         let bounds = transform.bounds();
         let axis = |index: usize| Axis {
             label: labels[index].clone(),
@@ -74,7 +74,7 @@ impl Textures {
             marks: Vec::new(),
             color_bar: None,
         };
-        Pen {
+        PlotPainter {
             copy: RefCell::new(capture::is_catching(ui.ctx(), name).then(|| (panel(), Vec::new()))),
             painter: ui.painter_at(transform.frame().shrink(1.0)),
             transform,
@@ -91,7 +91,7 @@ impl Textures {
 
 type Legend = Vec<(Swatch, String)>;
 
-pub struct Pen<'a> {
+pub struct PlotPainter<'a> {
     /// What it has drawn, if this plot is being exported.
     copy: RefCell<Option<(Panel, Legend)>>,
     painter: Painter,
@@ -108,7 +108,7 @@ pub struct Pen<'a> {
 }
 
 /// A heat map in a scale of colours.
-pub fn colored(heat: &Heat, scale: &[Color32; 256], is_logarithmic: bool) -> Mark {
+pub fn colored(heat: &HeatMap, scale: &[Color32; 256], is_logarithmic: bool) -> Mark {
     Mark::Image {
         corners: [heat.bounds.min, heat.bounds.max],
         size: heat.size,
@@ -116,7 +116,7 @@ pub fn colored(heat: &Heat, scale: &[Color32; 256], is_logarithmic: bool) -> Mar
     }
 }
 
-fn pixels(heat: &Heat, scale: &[Color32; 256], is_logarithmic: bool) -> Vec<Color32> {
+fn pixels(heat: &HeatMap, scale: &[Color32; 256], is_logarithmic: bool) -> Vec<Color32> {
     if is_logarithmic { &heat.logarithmic } else { &heat.linear }
         .iter()
         .map(|&level| scale[usize::from(level)])
@@ -133,7 +133,7 @@ pub fn mode_legend(palette: Palette, names: &[String]) -> Legend {
         .collect()
 }
 
-impl Drop for Pen<'_> {
+impl Drop for PlotPainter<'_> {
     fn drop(&mut self) {
         if let Some((panel, legend)) = self.copy.take().filter(|(panel, _)| !panel.marks.is_empty())
         {
@@ -142,7 +142,7 @@ impl Drop for Pen<'_> {
     }
 }
 
-impl Pen<'_> {
+impl PlotPainter<'_> {
     /// Changes the figure, if this plot is being exported.
     pub fn amend(&self, change: impl FnOnce(&mut Panel, &mut Legend)) {
         self.copy
@@ -207,7 +207,7 @@ impl Pen<'_> {
         position.clamp(pos2(-1e7, -1e7), pos2(1e7, 1e7))
     }
 
-    pub fn heat(&mut self, heat: &Arc<Heat>, ramp: Ramp) {
+    pub fn heat(&mut self, heat: &Arc<HeatMap>, ramp: Ramp) {
         let style = (self.palette.is_dark, self.is_logarithmic, ramp);
         let scale = self.palette.density(ramp);
         let rect = Rect::from_two_pos(self.place(heat.bounds.min), self.place(heat.bounds.max));
@@ -228,7 +228,7 @@ impl Pen<'_> {
     }
 
     /// The key to [`Self::heat`]. A figure has it even if the screen does not.
-    pub fn color_bar(&self, heat: &Heat, ramp: Ramp, is_on_screen: bool) {
+    pub fn color_bar(&self, heat: &HeatMap, ramp: Ramp, is_on_screen: bool) {
         let top = heat.log_top.exp();
         let bottom = if self.is_logarithmic { top * 10.0_f64.powf(-LOG_RANGE) } else { 0.0 };
         if is_on_screen {

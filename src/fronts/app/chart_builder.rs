@@ -14,7 +14,7 @@ use crate::ground::words::significant;
 /// What a figure says along each axis.
 pub type Axes<'a> = [(&'a str, Scale); 2];
 
-pub struct Sheet<'a, 'plot> {
+pub struct ChartBuilder<'a, 'plot> {
     pub plot: &'a mut PlotUi<'plot>,
     background: Color32,
     /// Kept only while the chart is being exported.
@@ -86,7 +86,7 @@ pub fn show(
     plot: Plot<'_>,
     title: &str,
     axes: Axes<'_>,
-    draw: impl FnOnce(&mut Sheet<'_, '_>),
+    draw: impl FnOnce(&mut ChartBuilder<'_, '_>),
 ) -> PlotResponse<()> {
     let name = format!("{title} chart");
     let background = Colors::of(ui).plot;
@@ -94,17 +94,17 @@ pub fn show(
     let mut legend = Vec::new();
     let mut notes = Notes::default();
     let mut shown = plot.show(ui, |plot| {
-        let mut sheet = Sheet {
+        let mut chart = ChartBuilder {
             plot,
             background,
             marks: marks.take(),
             legend: Vec::new(),
             notes: Notes::default(),
         };
-        draw(&mut sheet);
-        marks = sheet.marks;
-        legend = sheet.legend;
-        notes = sheet.notes;
+        draw(&mut chart);
+        marks = chart.marks;
+        legend = chart.legend;
+        notes = chart.notes;
     });
     shown.response = shown.response.accessible_name(&name);
     capture::offer(&name, &shown.response, true);
@@ -144,7 +144,7 @@ pub fn show(
     shown
 }
 
-impl Sheet<'_, '_> {
+impl ChartBuilder<'_, '_> {
     fn record(&mut self, mark: impl FnOnce() -> Mark) {
         if let Some(marks) = &mut self.marks {
             marks.push(mark());
