@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::proposal::Proposal;
 use crate::estimator::modes::{Modes, Regions};
@@ -22,12 +21,12 @@ use crate::ground::math::weights::log_sum_exp;
 const MAX_UNBOXED: usize = 16;
 pub const MAX_LEVELS: usize = 4096;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Atlas {
     pub patches: Vec<Patch>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Patch {
     pub proposal: Proposal,
     pub log_mass: f64,
@@ -38,11 +37,11 @@ pub struct Patch {
     pub step: f64,
     pub bridge: Bridge,
     /// For each coordinate, the ends of its box.
-    extent: Vec<[f64; 2]>,
+    pub extent: Vec<[f64; 2]>,
 }
 
 /// The way from a patch's proposal to the target.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Bridge {
     Direct,
     Annealed { levels: usize },

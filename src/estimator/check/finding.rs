@@ -1,13 +1,11 @@
-//! What a check found. A saved run holds these types, so their fields are part of its format.
-
-use serde::{Deserialize, Serialize};
+//! What a check found.
 
 use super::atlas::{Atlas, Bridge};
 use super::opinion::Opinion;
 use crate::estimator::modes::{Modes, Peak};
 use crate::ground::warning::Doubt;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Finding {
     /// On the target's modes, and then those of `added`.
     pub opinion: Option<Opinion>,
@@ -25,7 +23,7 @@ pub struct Finding {
     pub notes: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Event {
     pub text: String,
     /// In inner coordinates.
@@ -39,11 +37,11 @@ impl Event {
 }
 
 /// What the final samples are drawn from.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Rescue {
-    pub(super) atlas: Atlas,
+    pub atlas: Atlas,
     /// The samples that each annealed path gives.
-    pub(super) repeats: usize,
+    pub repeats: usize,
 }
 
 impl Finding {

@@ -32,13 +32,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use self::atlas::{Atlas, Terrain};
+use self::atlas::Terrain;
+pub use self::atlas::{Atlas, Bridge, Patch};
 pub use self::draw::AtlasSampler;
-pub use self::finding::{Finding, Rescue};
+pub use self::finding::{Event, Finding, Rescue};
 pub use self::opinion::Opinion;
+pub use self::proposal::Proposal;
 pub use self::settings::{BridgeKind, CheckSettings};
 use self::site::Site;
 use self::survey::{Register, Survey};
+pub use self::warp::{Curve, Linear, Link, Sparse, Warp};
 use crate::estimator::modes::Modes;
 use crate::ground::density::{Density, Meter};
 use crate::ground::halt::{Halt, Interrupt, Outcome};

@@ -1,14 +1,12 @@
 //! The modes' weights and log Z, put together from the patches' masses.
 
-use serde::{Deserialize, Serialize};
-
 use super::atlas::Atlas;
 use super::bennett::{Balance, Influences};
 use crate::ground::math::weights::log_sum_exp;
 use crate::methods::metrics::Weighted;
 
 /// Each list has an entry for each mode.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Opinion {
     pub log_z: f64,
     pub log_z_stderr: f64,

@@ -5,8 +5,6 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::warp::Warp;
 use crate::estimator::modes::Peak;
 use crate::ground::halt::{Interrupt, Outcome};
@@ -25,7 +23,7 @@ const DEFENCES: [(f64, f64); 2] = [(0.04, 1.5), (0.01, 5.0)];
 /// Above this, a mixture's components are diagonal in the warped coordinates.
 const MAX_FULL_DIM: usize = 24;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {
     pub warp: Warp,
     /// The fit, in the warp's coordinates. It decides which patch a point belongs to.

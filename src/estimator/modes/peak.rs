@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
 
 use super::maximise::maximise;
 use super::slopes::curvature;
@@ -31,7 +30,7 @@ const FUNNEL_LOSS: f64 = 3.0;
 const FUNNEL_SHRINKAGE: f64 = 10.0;
 
 /// A local maximum, or where a climb towards one gave up.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Peak {
     pub position: Vec<f64>,
     pub log_density: f64,
@@ -45,7 +44,6 @@ pub struct Peak {
     /// If it stands in for the neck of a funnel, the coordinate that sets the others' widths.
     pub funnel_axis: Option<usize>,
     /// Along these, distances from it are taken the short way round.
-    #[serde(skip)]
     pub circles: Vec<Circle>,
 }
 

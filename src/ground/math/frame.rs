@@ -5,7 +5,7 @@ use super::mixture::Mixture;
 use super::points::Points;
 
 /// The map x = centre + scale ⊙ z from standardised to target coordinates.
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
     pub centre: Vec<f64>,
     pub scale: Vec<f64>,

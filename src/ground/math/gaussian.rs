@@ -3,7 +3,6 @@
 use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
 
 use super::lanes::{Pack, Row, dot_rows, vectorized};
 use super::matmul::{Lanes, multiply};
@@ -18,39 +17,13 @@ pub struct Rotation<T> {
 }
 
 /// N(mean, U diag(variances) Uᵀ), with U = I where there is no rotation.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(into = "Stored", try_from = "Stored")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Gaussian {
     mean: Vec<f64>,
     variances: Vec<f64>,
     rotation: Option<Rotation<f64>>,
     precisions: Vec<f64>,
     log_peak: f64,
-}
-
-/// A Gaussian in a saved run: its mean, its variances, and any principal axes one after another.
-#[derive(Serialize, Deserialize)]
-struct Stored(Vec<f64>, Vec<f64>, Option<Vec<f64>>);
-
-impl From<Gaussian> for Stored {
-    fn from(Gaussian { mean, variances, rotation, .. }: Gaussian) -> Self {
-        Self(mean, variances, rotation.map(|rotation| rotation.to_axes))
-    }
-}
-
-impl TryFrom<Stored> for Gaussian {
-    type Error = &'static str;
-
-    fn try_from(Stored(mean, variances, axes): Stored) -> Result<Self, Self::Error> {
-        let dim = mean.len();
-        match axes {
-            None if variances.len() == dim => Ok(Self::diagonal(mean, variances)),
-            Some(axes) if variances.len() == dim && axes.len() == dim * dim => {
-                Ok(Self::rotated(mean, variances, &DMatrix::from_vec(dim, dim, axes)))
-            }
-            _ => Err("a Gaussian's parts differ in size"),
-        }
-    }
 }
 
 impl Gaussian {

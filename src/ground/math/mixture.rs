@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
 
 use super::gaussian::{Gaussian, dot};
 use super::lanes::{Pack, scratch_packs, vectorized};
@@ -12,34 +11,11 @@ use super::random::{LaneRng, Stream};
 use super::weights::{locate, log_sum_exp, running_totals};
 
 /// A normalised mixture. Copies share their components.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(into = "Stored", try_from = "Stored")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Mixture {
     components: Arc<[Gaussian]>,
     log_weights: Vec<f64>,
     cumulative: Vec<f64>,
-}
-
-/// A mixture in a saved run: each component with its log-weight.
-#[derive(Serialize, Deserialize)]
-struct Stored(Vec<(Gaussian, f64)>);
-
-impl From<Mixture> for Stored {
-    fn from(mixture: Mixture) -> Self {
-        Self(mixture.components.iter().cloned().zip(mixture.log_weights).collect())
-    }
-}
-
-impl TryFrom<Stored> for Mixture {
-    type Error = &'static str;
-
-    fn try_from(Stored(parts): Stored) -> Result<Self, Self::Error> {
-        let (components, log_weights): (Vec<Gaussian>, _) = parts.into_iter().unzip();
-        if components.chunk_by(|a, b| a.dim() == b.dim()).count() != 1 {
-            return Err("a mixture's components differ in size");
-        }
-        Ok(Self::from_log_weights(components.into(), log_weights))
-    }
 }
 
 impl Mixture {

@@ -1,12 +1,10 @@
 //! What a check can say against its own answer.
 
-use serde::{Deserialize, Serialize};
-
 use super::Trust;
 use crate::ground::words::percent;
 
-/// A saved run holds these by their order, so new ones go last. A `place` names a mode.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// A `place` names a mode.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Doubt {
     PoorOverlap {
         place: String,

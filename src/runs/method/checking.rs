@@ -15,7 +15,7 @@ use crate::samplers::sampler::Sampler;
 pub fn start(setup: &Setup, problem: &Problem, spent: usize) -> Outcome<Check> {
     let finding = match (&setup.race, &setup.start) {
         (Some(race), _) => Some(race.finding.clone()),
-        (None, Start::Saved(saved)) if saved.preset.check == setup.preset.check => {
+        (None, Start::Saved(saved)) if saved.preset().check == setup.preset.check => {
             saved.finding(problem)?
         }
         _ => None,

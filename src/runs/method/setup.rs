@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{FinishedRun, Problem};
+use super::{FinishedRun, Problem, Restore};
 use crate::estimator::check::{Finding, Opinion};
 use crate::ground::halt::{Outcome, check_memory};
 use crate::ground::math::lanes::ROW;
@@ -13,7 +13,6 @@ use crate::methods::gmm::Fit;
 use crate::methods::nn::Backend;
 use crate::problems::target::{LibraryDensity, Program};
 use crate::runs::preset::Preset;
-use crate::runs::saved::SavedRun;
 
 pub struct Setup {
     /// It must be valid.
@@ -60,7 +59,7 @@ pub enum Start {
     #[default]
     Cold,
     Warm(Box<WarmStart>),
-    Saved(Arc<SavedRun>),
+    Saved(Arc<dyn Restore>),
 }
 
 /// What a run on a nearby target had learnt. It serves only if the chains can go on from there.
@@ -97,7 +96,7 @@ impl Setup {
     /// random waves are not), so a saved one keeps its own seed, whichever it is sampled with.
     pub fn model_stream(&self, purpose: &str) -> Stream {
         match &self.start {
-            Start::Saved(saved) => Stream::new(saved.preset.seed).named(purpose),
+            Start::Saved(saved) => Stream::new(saved.preset().seed).named(purpose),
             _ => self.stream(purpose),
         }
     }

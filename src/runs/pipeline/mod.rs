@@ -7,8 +7,8 @@ use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::methods::nn::Backend;
 use crate::runs::method::{
-    self, Driver, FinishedRun, Hooks, Ledger, Position, Problem, Resources, Results, Setup, Stage,
-    Start, WarmStart,
+    self, Driver, FinishedRun, Hooks, Ledger, Position, Problem, Resources, Restore, Results,
+    Setup, Stage, Start, WarmStart,
 };
 use crate::runs::preset::Preset;
 use crate::runs::saved::SavedRun;
@@ -54,7 +54,7 @@ impl Pipeline {
         self.setup.preset = preset;
         self.setup.resources.attachments =
             saved.as_ref().map(|saved| saved.attachments()).unwrap_or_default();
-        self.setup.start = saved.map_or(Start::Cold, Start::Saved);
+        self.setup.start = saved.map_or(Start::Cold, |saved| Start::Saved(saved));
     }
 
     /// Switches to other settings. With `warm`, a change of the target alone starts from what has

@@ -1,17 +1,18 @@
 //! A trained run, kept in a file and taken up again.
 
 mod format;
+mod read_finding;
 mod result;
 mod upgrade;
 mod write;
+mod write_finding;
 
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
-
-use self::format::{Body, Component, MAGIC};
+use self::format::MAGIC;
+use self::format::v1::{self, Body};
 pub use self::result::{SavedReport, SavedResult, is_saved_result};
 pub use self::write::save;
 use crate::estimator::check::Finding;
@@ -19,15 +20,13 @@ use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Outcome};
 use crate::ground::io::read_bytes;
 use crate::ground::math::frame::Frame;
-use crate::ground::math::gaussian::Gaussian;
-use crate::ground::math::mixture::Mixture;
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
 use crate::methods::gmm::{Covariance, Fit, Reference};
 use crate::methods::mcmc::ReferenceSamples;
 use crate::methods::metrics::{Estimate, Weighted};
 use crate::problems::target::{Coordinate, Space};
-use crate::runs::method::{CurvePoint, Problem};
+use crate::runs::method::{CurvePoint, Problem, Restore};
 use crate::runs::preset::Preset;
 use crate::samplers::chains::Source;
 use crate::samplers::reference::{EnergyDiagnostics, EnergyFit};
@@ -77,6 +76,10 @@ impl SavedRun {
             &read_bytes(path, MAX_BYTES).map_err(|error| fail(format!("cannot read: {error}")))?,
         )
         .map_err(fail)?;
+        let uneven =
+            || fail("the saved run is corrupt: the parts of its check differ in size".to_owned());
+        let finding =
+            finding.map(|stored| read_finding::finding(stored).ok_or_else(uneven)).transpose()?;
         let mut preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
         if finding.is_none() {
             upgrade::from_version_1(&mut preset, &body.attachments);
@@ -89,27 +92,33 @@ impl SavedRun {
         })
     }
 
-    pub fn attachments(&self) -> Arc<[(String, Vec<u8>)]> {
-        Arc::clone(&self.attachments)
-    }
-
-    pub fn finding(&self, problem: &Problem) -> Outcome<Option<Finding>> {
-        let fits = |finding: &Finding| finding.fits(problem.space.dim(), problem.modes.count());
-        require(self.finding.as_ref().is_none_or(fits), "check")?;
-        Ok(self.finding.clone())
-    }
-
     /// What to take from each inner coordinate of the file. Version 1 did not count them from
     /// their [origin](crate::problems::target::Coordinate::origin).
     fn origins(&self, space: &Space) -> Vec<f64> {
         let origin = |own: &Coordinate| own.origin().filter(|_| self.finding.is_none());
         space.coordinates.iter().map(|own| origin(own).unwrap_or(0.0)).collect()
     }
+}
 
-    pub fn chains(&self, space: &Space) -> Outcome<Source> {
+impl Restore for SavedRun {
+    fn preset(&self) -> &Preset {
+        &self.preset
+    }
+
+    fn attachments(&self) -> Arc<[(String, Vec<u8>)]> {
+        Arc::clone(&self.attachments)
+    }
+
+    fn finding(&self, problem: &Problem) -> Outcome<Option<Finding>> {
+        let fits = |finding: &Finding| finding.fits(problem.space.dim(), problem.modes.count());
+        require(self.finding.as_ref().is_none_or(fits), "check")?;
+        Ok(self.finding.clone())
+    }
+
+    fn chains(&self, space: &Space) -> Outcome<Source> {
         let dim = space.dim();
         let origins = self.origins(space);
-        let format::Chains { acceptance, chains_per_group, draws } =
+        let v1::Chains { acceptance, chains_per_group, draws } =
             self.body.chains.as_ref().ok_or_else(|| corrupt("MCMC"))?;
         let groups = acceptance.len();
         let each = *chains_per_group as usize;
@@ -126,33 +135,13 @@ impl SavedRun {
         Ok(Source::Given(Arc::new(samples), acceptance.clone()))
     }
 
-    pub fn fit(&self, space: &Space, samples: &ReferenceSamples, stream: Stream) -> Outcome<Fit> {
+    fn fit(&self, space: &Space, samples: &ReferenceSamples, stream: Stream) -> Outcome<Fit> {
         let dim = samples.points.dim();
-        let format::Fit { centre, scale, is_full, components, log_likelihoods } = &self.body.fit;
-        let fits = |part: &Component| {
-            part.mean.len() == dim
-                && part.variances.len() == dim
-                && part.axes.as_ref().is_none_or(|axes| axes.len() == dim * dim)
-        };
-        require(
-            centre.len() == dim
-                && scale.len() == dim
-                && !components.is_empty()
-                && components.iter().all(fits),
-            "mixture",
-        )?;
-        let gaussian = |Component { mean, variances, axes, .. }: &Component| match axes {
-            Some(axes) => Gaussian::rotated(
-                mean.clone(),
-                variances.clone(),
-                &DMatrix::from_column_slice(dim, dim, axes),
-            ),
-            None => Gaussian::diagonal(mean.clone(), variances.clone()),
-        };
-        let mixture = Mixture::from_log_weights(
-            components.iter().map(gaussian).collect(),
-            components.iter().map(|part| part.log_weight).collect(),
-        );
+        let v1::Fit { centre, scale, is_full, components, log_likelihoods } = &self.body.fit;
+        let components = components.iter().map(|own| (own.gaussian.clone(), own.log_weight));
+        let mixture =
+            read_finding::mixture(components.collect()).ok_or_else(|| corrupt("mixture"))?;
+        require([centre.len(), scale.len(), mixture.dim()] == [dim; 3], "mixture")?;
         let reference = Reference {
             frame: Frame { centre: shifted(centre, &self.origins(space)), scale: scale.clone() },
             mixture,
@@ -166,7 +155,7 @@ impl SavedRun {
         ))
     }
 
-    pub fn restore_energy(&self, fit: &mut EnergyFit) -> Outcome<()> {
+    fn restore_energy(&self, fit: &mut EnergyFit) -> Outcome<()> {
         let history = self.body.energy.iter().flat_map(|energy| &energy.history);
         fit.history = history
             .map(|&(update, gap, swap_rate)| EnergyDiagnostics {
@@ -181,7 +170,7 @@ impl SavedRun {
         )
     }
 
-    pub fn initial(&self) -> Initial {
+    fn initial(&self) -> Initial {
         let updates = self.body.updates as usize;
         self.body
             .parameters
@@ -189,11 +178,10 @@ impl SavedRun {
             .map_or(Initial::Fresh, |parameters| Initial::Trained { parameters, updates })
     }
 
-    /// The curve of the training that `sampler`, started from [`Self::initial`], is spared.
-    pub fn curve(&self, sampler: &dyn Sampler, modes: usize) -> Outcome<Vec<CurvePoint>> {
+    fn curve(&self, sampler: &dyn Sampler, modes: usize) -> Outcome<Vec<CurvePoint>> {
         let Some(parameters) = &self.body.parameters else { return Ok(Vec::new()) };
         require(sampler.parameters().is_some_and(|own| own.len() == parameters.len()), "network")?;
-        let point = |point: &format::CurvePoint| {
+        let point = |point: &v1::CurvePoint| {
             require(
                 point.raw.len() == modes
                     && point.weighted.iter().all(|(mode_weights, stderr, _)| {

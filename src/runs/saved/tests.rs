@@ -1,3 +1,4 @@
+use super::format::v2;
 use super::*;
 use crate::ground::halt::Interrupt;
 use crate::runs::method::Stage;
@@ -102,7 +103,7 @@ fn a_saved_run_draws_the_same_samples_without_training() {
 
 #[test]
 fn any_cut_or_changed_byte_is_refused() {
-    let fit = format::Fit {
+    let fit = v1::Fit {
         centre: vec![0.0],
         scale: vec![1.0],
         is_full: false,
@@ -119,8 +120,8 @@ fn any_cut_or_changed_byte_is_refused() {
         updates: 3,
         curve: Vec::new(),
     };
-    let bytes = body.encode(&Finding::default()).unwrap();
-    assert_eq!(Body::decode(&bytes), Ok((body, Some(Finding::default()))));
+    let bytes = body.encode(&v2::Finding::default()).unwrap();
+    assert_eq!(Body::decode(&bytes), Ok((body, Some(v2::Finding::default()))));
     for index in 1..bytes.len() {
         assert!(Body::decode(&bytes[..index]).unwrap_err().contains("cut short"));
         let mut changed = bytes.clone();
@@ -145,7 +146,7 @@ fn no_damaged_body_panics() {
         else {
             continue;
         };
-        std::fs::write(&path, body.encode(&Finding::default()).unwrap()).unwrap();
+        std::fs::write(&path, body.encode(&v2::Finding::default()).unwrap()).unwrap();
         let Ok(saved) = SavedRun::read(&path) else { continue };
         let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
@@ -225,4 +226,17 @@ fn a_result_from_python_reads_whole_or_is_refused() {
             .step_by(97)
             .all(|end| SavedResult::decode(&text.as_bytes()[..end]).is_err())
     );
+}
+
+/// A migration that dropped or swapped a field would not give the same bytes back.
+#[test]
+fn the_findings_of_format_2_migrate_whole() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v2");
+    for name in ["annealed", "diffusion", "frugal", "model", "warps"] {
+        let path = folder.join(name).with_extension("lrds");
+        let bytes = std::fs::read(&path).unwrap();
+        let (body, _) = Body::decode(&bytes).unwrap();
+        let finding = SavedRun::read(&path).unwrap().finding.unwrap();
+        assert!(body.encode(&write_finding::finding(finding)).unwrap() == bytes, "{name}");
+    }
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::MAX_BYTES;
-use super::format::{self, Body, Component};
+use super::format::v1::{self, Body, Component};
+use super::{MAX_BYTES, write_finding};
 use crate::ground::halt::{Halt, Outcome};
 use crate::ground::io::write_atomically;
 use crate::ground::math::gaussian::Gaussian;
@@ -17,11 +17,9 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
     let Reference { frame, mixture } = reference.clone();
     let component = |(gaussian, &log_weight): (&Gaussian, &f64)| Component {
         log_weight,
-        mean: gaussian.mean().to_vec(),
-        variances: gaussian.variances().to_vec(),
-        axes: gaussian.rotation().map(|rotation| rotation.to_axes.clone()),
+        gaussian: write_finding::gaussian(gaussian),
     };
-    let point = |CurvePoint { update, loss, estimate }: &CurvePoint| format::CurvePoint {
+    let point = |CurvePoint { update, loss, estimate }: &CurvePoint| v1::CurvePoint {
         update: *update as u64,
         loss: *loss,
         count: estimate.count as u64,
@@ -34,7 +32,7 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
         preset: run.resolved().to_ron(),
         attachments: run.built.files.contents(),
         chains: (run.problem.own_draws.is_none() && run.setup.preset.frugal.is_none()).then(|| {
-            format::Chains {
+            v1::Chains {
                 acceptance: chains.acceptance(),
                 chains_per_group: (samples.chains() / samples.groups) as u32,
                 draws: (0..samples.points.len())
@@ -42,7 +40,7 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
                     .collect(),
             }
         }),
-        fit: format::Fit {
+        fit: v1::Fit {
             centre: frame.centre,
             scale: frame.scale,
             is_full: fit.family().covariance == Covariance::Full,
@@ -54,7 +52,7 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
                 .collect(),
             log_likelihoods: fit.log_likelihoods(),
         },
-        energy: run.energy.map(|(fit, _)| format::Energy {
+        energy: run.energy.map(|(fit, _)| v1::Energy {
             parameters: fit.parameters(),
             history: fit
                 .history
@@ -66,7 +64,7 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
         updates: sampler.progress().0 as u64,
         curve: run.training.curve.points.iter().map(point).collect(),
     };
-    let bytes = body.encode(run.finding).and_then(|bytes| {
+    let bytes = body.encode(&write_finding::finding(run.finding.clone())).and_then(|bytes| {
         if bytes.len() <= MAX_BYTES {
             Ok(bytes)
         } else {

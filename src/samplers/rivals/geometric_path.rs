@@ -88,7 +88,7 @@ impl GeometricPath {
         let mut mala =
             Mala::new(betas.iter().map(|_| 1.3 * (base.dim() as f64).powf(-1.0 / 6.0)), 0.0);
         mala.shapes = betas.iter().map(shape).collect();
-        let bridge = Self {
+        let path = Self {
             density: Arc::clone(&inputs.density),
             log_jacobian: frame.log_jacobian()
                 + deviations.iter().map(|unit| unit.ln()).sum::<f64>(),
@@ -102,7 +102,7 @@ impl GeometricPath {
             deviations,
             betas,
         };
-        Ok((bridge, mala))
+        Ok((path, mala))
     }
 
     pub fn dim(&self) -> usize {

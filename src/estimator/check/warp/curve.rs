@@ -3,8 +3,6 @@
 //! It widens the sinh-arcsinh family of Jones and Pewsey (2009). A small sharpness gives
 //! Johnson's curves, with log-normal tails; a power below 1 gives tails lighter than a normal's.
 
-use serde::{Deserialize, Serialize};
-
 use crate::ground::math::elementary::{normal_cdf, normal_quantile};
 use crate::ground::math::lanes::{PACK, Pack, vectorized};
 
@@ -13,14 +11,14 @@ const WORTHWHILE: f64 = 40.0;
 /// Keeps the tails from being cut off more sharply than draws can justify.
 const LEAST_POWER: f64 = 0.5;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Curve {
     pub axis: usize,
-    centre: f64,
-    scale: f64,
-    sharpness: f64,
-    power: f64,
-    skew: f64,
+    pub centre: f64,
+    pub scale: f64,
+    pub sharpness: f64,
+    pub power: f64,
+    pub skew: f64,
 }
 
 /// asinh x, and √(1 + x²).

@@ -1,19 +1,15 @@
 //! A warp's first step: from a standard normal to any Gaussian.
 
-use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
-
 use super::sparse::Sparse;
 use crate::ground::math::gaussian::{Gaussian, rotate};
 use crate::ground::math::lanes::Pack;
 use crate::ground::math::points::Points;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(into = "Stored", try_from = "Stored")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Linear {
     /// Before the sparse map, if there is one. It is then diagonal.
-    shape: Gaussian,
-    sparse: Option<Sparse>,
+    pub shape: Gaussian,
+    pub sparse: Option<Sparse>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,45 +17,6 @@ pub enum Tilt {
     None,
     Sparse,
     Full,
-}
-
-/// A mean, variances and a tilt. Without the last kind of tilt, a saved run holds the same bytes
-/// for it as for a [`Gaussian`].
-#[derive(Serialize, Deserialize)]
-struct Stored(Vec<f64>, Vec<f64>, StoredTilt);
-
-#[derive(Serialize, Deserialize)]
-enum StoredTilt {
-    None,
-    Axes(Vec<f64>),
-    Sparse(Sparse),
-}
-
-impl From<Linear> for Stored {
-    fn from(Linear { shape, sparse }: Linear) -> Self {
-        let axes = shape.rotation().map(|rotation| StoredTilt::Axes(rotation.to_axes.clone()));
-        let tilt = sparse.map(StoredTilt::Sparse).or(axes).unwrap_or(StoredTilt::None);
-        Self(shape.mean().to_vec(), shape.variances().to_vec(), tilt)
-    }
-}
-
-impl TryFrom<Stored> for Linear {
-    type Error = &'static str;
-
-    fn try_from(Stored(mean, variances, tilt): Stored) -> Result<Self, Self::Error> {
-        let dim = mean.len();
-        match tilt {
-            _ if variances.len() != dim => None,
-            StoredTilt::None => Some(Gaussian::diagonal(mean, variances).into()),
-            StoredTilt::Axes(axes) => (axes.len() == dim * dim).then(|| {
-                Gaussian::rotated(mean, variances, &DMatrix::from_vec(dim, dim, axes)).into()
-            }),
-            StoredTilt::Sparse(sparse) => sparse
-                .fits(dim)
-                .then(|| Self { shape: Gaussian::diagonal(mean, variances), sparse: Some(sparse) }),
-        }
-        .ok_or("a Gaussian's parts differ in size")
-    }
 }
 
 impl From<Gaussian> for Linear {

@@ -2,7 +2,6 @@
 //! a banana or a funnel: child = a + b parent + c parent² + exp(widening × scaler) × y.
 
 use nalgebra::{DMatrix, Matrix3, Vector3};
-use serde::{Deserialize, Serialize};
 
 use crate::ground::math::elementary::ln_f64;
 use crate::ground::math::lanes::{Pack, vectorized};
@@ -12,13 +11,13 @@ use crate::ground::math::points::Points;
 const SCREENED: usize = 4096;
 const MAX_DIM: usize = 512;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Link {
-    child: usize,
-    parent: usize,
-    scaler: usize,
-    centre: [f64; 3],
-    widening: f64,
+    pub child: usize,
+    pub parent: usize,
+    pub scaler: usize,
+    pub centre: [f64; 3],
+    pub widening: f64,
 }
 
 impl Link {

@@ -10,11 +10,10 @@ mod linear;
 mod link;
 mod sparse;
 
-use serde::{Deserialize, Serialize};
-
-use self::curve::Curve;
-use self::linear::Linear;
-use self::link::Link;
+pub use self::curve::Curve;
+pub use self::linear::Linear;
+pub use self::link::Link;
+pub use self::sparse::Sparse;
 use crate::ground::math::frame::Frame;
 use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::lanes::{Pack, scratch_packs, vectorized};
@@ -23,15 +22,15 @@ use crate::ground::math::points::Points;
 /// Above this, a full matrix costs far more than most densities, and a sparse one is preferred.
 pub const MANY_DIMENSIONS: usize = 128;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Warp {
-    shape: Linear,
-    curves: Vec<Curve>,
+    pub shape: Linear,
+    pub curves: Vec<Curve>,
     /// In the order in which they apply.
-    links: Vec<Link>,
-    frame: Frame,
+    pub links: Vec<Link>,
+    pub frame: Frame,
     /// The part of log |dx/dz| that is the same everywhere.
-    log_volume: f64,
+    pub log_volume: f64,
 }
 
 impl Warp {

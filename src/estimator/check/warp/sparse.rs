@@ -6,7 +6,6 @@
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use crate::ground::math::lanes::Pack;
 
@@ -15,8 +14,8 @@ const MAX_PARENTS: usize = 12;
 const WORTHWHILE: f64 = 0.002;
 
 /// For each coordinate, its parents with their factors.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Sparse(Vec<Vec<(u32, f64)>>);
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sparse(pub Vec<Vec<(u32, f64)>>);
 
 impl Sparse {
     /// With the variance that each coordinate keeps, given its parents.

@@ -1,76 +1,21 @@
-//! The file of a saved run. Nothing here may change: a later version gets types of its own.
+//! The file of a saved run.
 //!
-//! The file is `LRDS-RUN`, the version (u32), the body's length (u64) and its CRC-32 (u32), all
+//! It is `LRDS-RUN`, the version (u32), the body's length (u64) and its CRC-32 (u32), all
 //! little-endian, and then the body in postcard's encoding: [`Body`] in version 1, and in version 2
-//! [`Body`] followed by the check's [`Finding`].
+//! [`Body`] followed by a [`Finding`].
+//!
+//! postcard writes fields and variants by position, without their names. So the format has types of
+//! its own, which hold none of the lab's, and a later version gets new ones.
 
-use serde::{Deserialize, Serialize};
+pub mod v1;
+pub mod v2;
 
-use crate::estimator::check::Finding;
+use self::v1::Body;
+use self::v2::Finding;
 
 pub const MAGIC: &[u8; 8] = b"LRDS-RUN";
 const VERSION: u32 = 2;
 const HEADER: usize = 24;
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Body {
-    /// Resolved, as RON.
-    pub preset: String,
-    /// The files that the preset names.
-    pub attachments: Vec<(String, Vec<u8>)>,
-    /// `None` in a frugal run, and where the draws are the user's own, and so among the attachments.
-    pub chains: Option<Chains>,
-    pub fit: Fit,
-    pub energy: Option<Energy>,
-    /// `None` for a sampler that learns nothing, or learns it again in a moment.
-    pub parameters: Option<Vec<f32>>,
-    pub updates: u64,
-    pub curve: Vec<CurvePoint>,
-}
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Chains {
-    /// One for each start group.
-    pub acceptance: Vec<f64>,
-    pub chains_per_group: u32,
-    /// Point after point.
-    pub draws: Vec<f64>,
-}
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Fit {
-    pub centre: Vec<f64>,
-    pub scale: Vec<f64>,
-    pub is_full: bool,
-    pub components: Vec<Component>,
-    pub log_likelihoods: Vec<f64>,
-}
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Component {
-    pub log_weight: f64,
-    pub mean: Vec<f64>,
-    pub variances: Vec<f64>,
-    /// Axis after axis.
-    pub axes: Option<Vec<f64>>,
-}
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Energy {
-    pub parameters: Vec<f32>,
-    /// The update, the gap and the swap rate.
-    pub history: Vec<(u64, f64, Option<f64>)>,
-}
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct CurvePoint {
-    pub update: u64,
-    pub loss: f64,
-    pub count: u64,
-    pub raw: Vec<f64>,
-    /// The mode weights, their standard errors, and the ESS, log Z and its standard error.
-    pub weighted: Option<(Vec<f64>, Vec<f64>, [f64; 3])>,
-}
 
 impl Body {
     pub fn encode(&self, finding: &Finding) -> Result<Vec<u8>, String> {
