@@ -21,7 +21,7 @@ use crate::runs::pipeline::Pipeline;
 use crate::runs::preset::{BuiltIn, Preset};
 use crate::runs::report::{Report, Scores};
 use crate::runs::saved::{self, SavedRun};
-use crate::runs::study::JobReport;
+use crate::runs::study::{JobReport, job_number};
 
 #[derive(Args)]
 pub struct RunArguments {
@@ -75,7 +75,7 @@ pub fn run(arguments: &RunArguments, shared: &Shared) -> Result<(), Error> {
     let given = &arguments.preset.preset;
     let given = BuiltIn::named(&given.to_string_lossy()).is_none().then_some(given.as_path());
     let (mut resources, output) = (shared.resources(&preset), &arguments.output);
-    let job = preset.is_job.then(|| JobReport::start(&preset, &mut resources));
+    let job = given.and_then(job_number).map(|_| JobReport::start(&preset, &mut resources));
     let delivery = output.deliver(
         output.pipeline(preset, resources, shared),
         given,

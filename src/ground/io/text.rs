@@ -4,7 +4,13 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{UTF_8, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+
+/// The detector is slow, and learns nothing from ASCII. It is shown this many of the other lines.
+const DETECTED_LINES: usize = 1000;
+/// With a country's domain, it prefers that country's encoding, here Windows-1252. With none, it
+/// takes a lone µ or ± for a letter of another script.
+const WESTERN_DOMAIN: &[u8] = b"fr";
 
 /// A file's bytes. One of over `limit` is refused unread.
 pub fn read_bytes(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
@@ -23,18 +29,53 @@ pub fn read_text(path: &Path, limit: usize) -> io::Result<String> {
     decode_text(&read_bytes(path, limit)?)
 }
 
-/// Reads UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252, and turns
-/// every kind of line ending into `\n`.
+/// Decodes by the byte-order mark or else by chardetng's guess, and turns every kind of line ending
+/// into `\n`.
 pub fn decode_text(bytes: &[u8]) -> io::Result<String> {
-    let guess = match bytes {
-        [1..=127, 0, ..] => UTF_16LE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
-    // A byte-order mark overrides the guess.
-    let (text, _, _) = guess.decode(bytes);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let lines = bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
+    for line in lines.filter(|line| !line.is_ascii()).take(DETECTED_LINES) {
+        detector.feed(line, false);
+    }
+    detector.feed(&[], true);
+    let (text, _, _) = detector.guess(Some(WESTERN_DOMAIN), Utf8Detection::Allow).decode(bytes);
     if text.contains('\0') {
-        return Err(io::Error::other("this is not a text file"));
+        return Err(io::Error::other(
+            "this is not a text file, or it is UTF-16 without a byte-order mark: save it as UTF-8",
+        ));
     }
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn western_text_reads_in_every_encoding_however_short() {
+        let names = "µ °C ± é Å ø ñ £ € ² ½ × ‰ µg/m³ Größe año façade naïve São_João 1–2 “a” it’s Ångström Œuvre Þór";
+        for name in names.split(' ') {
+            for text in [format!("{name},y\n1,2\n"), format!("x;y\n1;{name}")] {
+                let utf16 = |order: fn(u16) -> [u8; 2]| {
+                    format!("\u{feff}{text}").encode_utf16().flat_map(order).collect()
+                };
+                let files: [Vec<u8>; 5] = [
+                    text.clone().into(),
+                    format!("\u{feff}{text}").into(),
+                    encoding_rs::WINDOWS_1252.encode(&text).0.into(),
+                    utf16(u16::to_le_bytes),
+                    utf16(u16::to_be_bytes),
+                ];
+                for bytes in files {
+                    assert_eq!(decode_text(&bytes).unwrap(), text);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn utf_16_without_its_mark_is_refused_by_name() {
+        let error = decode_text(b"x\0,\0y\0").unwrap_err().to_string();
+        assert!(error.contains("UTF-16 without a byte-order mark"), "{error}");
+    }
 }

@@ -15,9 +15,9 @@ const FAR_BOUND: f64 = 1e6;
 pub struct Coordinate {
     #[serde(skip_serializing_if = "String::is_empty")]
     pub name: String,
-    #[serde(alias = "lower", skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub min: Option<f64>,
-    #[serde(alias = "upper", skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub max: Option<f64>,
     /// Whether `min` and `max` are the same place.
     #[serde(skip_serializing_if = "std::ops::Not::not")]

@@ -88,9 +88,6 @@ pub struct Preset {
     pub(crate) frugal: Option<Frugal>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) sweep: Option<SweepSpec>,
-    /// Whether a sweep wrote it. Its report then says which job it answers.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) is_job: bool,
 }
 
 fn current_version() -> u32 {

@@ -16,6 +16,8 @@ use crate::samplers::chains::SourceSpec;
 const RECURSION_LIMIT: usize = 32;
 /// The most slips mended in one file.
 const MAX_REPAIRS: usize = 64;
+/// Release 0.1.0 wrote this into the presets of a sweep's folder.
+const JOB_MARK: &str = "is_job: true,";
 
 /// What is wrong with a preset's text, and where.
 pub struct Fault {
@@ -146,11 +148,19 @@ fn straighten(line: &str) -> String {
     line.replace(['“', '”'], "\"").replace('−', "-").replace('\u{a0}', " ")
 }
 
-/// Mends a name in the wrong case, or a target or sampler without its `()`. `offset` is where
-/// the reader stopped.
+/// Mends a name in the wrong case, or a target or sampler without its `()`, and drops the mark
+/// that stored jobs of a sweep may carry. `offset` is where the reader stopped.
 fn repair(text: &mut String, code: &Code, offset: usize) -> bool {
     let plain = |name: &str| name.replace('_', "").to_lowercase();
     match code {
+        Code::NoSuchStructField { found, .. }
+            if text[..offset].ends_with(found)
+                && text[offset - found.len()..].starts_with(JOB_MARK) =>
+        {
+            let start = offset - found.len();
+            text.replace_range(start..start + JOB_MARK.len(), "");
+            true
+        }
         Code::NoSuchStructField { expected, found, .. }
         | Code::NoSuchEnumVariant { expected, found, .. } => {
             let meant = expected.iter().find(|name| plain(name) == plain(found));

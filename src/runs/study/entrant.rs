@@ -57,8 +57,11 @@ impl Entrant {
             (own.sampler, own.frugal) = (sampler.clone(), None);
         }
         if !variants.is_empty() {
+            // Each sampler's quick recipe answers to `fast`, and a rival calls its own Interactive.
+            let is_rival = sampler.get().recipe().is_none();
+            let value = |value| if is_rival && value == "Fast" { "Interactive" } else { value };
             let changes: Vec<(&str, &str)> =
-                variants.iter().map(|variant| (variant.2, variant.3)).collect();
+                variants.iter().map(|variant| (variant.2, value(variant.3))).collect();
             own.set(&changes).map_err(|error| Error::Input(format!("`{name}`: {error}")))?;
         }
         // Two of LRDS's recipes are ours, so its label always names the recipe.

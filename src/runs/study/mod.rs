@@ -12,7 +12,7 @@ pub use self::entrant::{Entrant, MAX_SAMPLERS};
 pub use self::evidence::{BayesFactors, Evidence, MAX_MODELS, Ranked};
 pub use self::export::Format;
 pub use self::race::{Race, RaceSettings};
-pub use self::sweep::{Curves, JobReport, Series, Sweep, SweepPlan, job_files};
+pub use self::sweep::{Curves, JobReport, Series, Sweep, SweepPlan, job_files, job_number};
 pub use self::table::{COLUMNS, Cell, Row, Table};
 
 #[cfg(test)]

@@ -31,7 +31,6 @@ choice! {
         /// The paper's: the score is held fixed over the step.
         Exponential = "Exponential",
         /// The paper's other one: the whole drift is held fixed.
-        #[serde(alias = "Em")]
         EulerMaruyama = "Euler–Maruyama",
     }
 }
@@ -40,10 +39,8 @@ choice! {
     /// What training minimises.
     Loss {
         ForwardKl = "Forward KL (ours)",
-        #[serde(alias = "Lv")]
         LogVariance = "Log-variance",
         /// Differentiated through the path.
-        #[serde(alias = "Kl")]
         ReverseKl = "Reverse KL",
     }
 }

@@ -36,7 +36,6 @@ choice! {
     RivalRecipe {
         /// Seconds of work, tuned from the reference samples.
         #[default]
-        #[serde(alias = "Fast")]
         Interactive = "Interactive",
         /// The budget that the LRDS paper gave it.
         Paper = "Paper",
@@ -48,7 +47,7 @@ macro_rules! rival_settings {
     ($(#[$doc:meta])* $settings:ident over $resolved:ident; $($fields:tt)+) => {
         $crate::ground::settings::overrides! {
             $(#[$doc])*
-            $settings { #[serde(alias = "budget")] recipe: $crate::samplers::rivals::RivalRecipe, } over $resolved, under "";
+            $settings { recipe: $crate::samplers::rivals::RivalRecipe, } over $resolved, under "";
             $($fields)+
         }
 

@@ -29,10 +29,8 @@ const CHUNK: usize = 96;
 choice! {
     /// What is done to each feature, by the training rows' own moments.
     Scaling {
-        #[serde(alias = "None")]
         Raw = "As they are",
         Spread = "Divide by spread",
-        #[serde(alias = "Standardize")]
         Standardise = "Standardise",
     }
 }

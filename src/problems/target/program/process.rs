@@ -61,10 +61,10 @@ impl Process {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
-        let mut family = Family::start(&mut command).map_err(failed)?;
-        let input = family.0.stdin.take();
-        let output = family.0.stdout.take();
-        let errors = family.0.stderr.take();
+        let family = Family::start(command).map_err(failed)?;
+        let input = family.child().stdin().take();
+        let output = family.child().stdout().take();
+        let errors = family.child().stderr().take();
         let (requests, inbox) = bounded::<(Vec<u8>, Shape)>(1);
         let (outlet, answers) = bounded(1);
         let (voice, silence) = bounded(0);
@@ -149,7 +149,7 @@ impl Process {
                 self.silence.recv_timeout(GRACE).unwrap_or_default();
                 std::thread::sleep(GRACE / 10);
                 self.family
-                    .0
+                    .child()
                     .try_wait()
                     .ok()
                     .flatten()

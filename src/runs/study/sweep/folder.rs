@@ -22,14 +22,21 @@ pub struct Folder {
     jobs: Vec<(u32, JobReport)>,
 }
 
+/// The N of a file called `job-N.*`.
+pub fn job_number(file: &Path) -> Option<u32> {
+    file.file_stem()?
+        .to_str()?
+        .strip_prefix("job-")?
+        .parse()
+        .ok()
+        .filter(|&number| number < 1 << 30)
+}
+
 /// Every `job-N.*` in a folder, with its N, in order.
 fn numbered_files(folder: &Path) -> Outcome<Vec<(u32, PathBuf)>> {
     let entries = std::fs::read_dir(folder)
         .map_err(|error| Halt::Failed(format!("{}: cannot read: {error}", folder.display())))?;
-    let numbered = |file: PathBuf| {
-        let number: u32 = file.file_stem()?.to_str()?.strip_prefix("job-")?.parse().ok()?;
-        (number < 1 << 30).then_some((number, file))
-    };
+    let numbered = |file: PathBuf| Some((job_number(&file)?, file));
     let mut files: Vec<_> = entries.flatten().filter_map(|entry| numbered(entry.path())).collect();
     files.sort();
     Ok(files)
@@ -46,13 +53,6 @@ pub fn job_files(folder: &Path) -> Outcome<Vec<(u32, PathBuf)>> {
     Ok(files)
 }
 
-/// The text by which a job is known, and whether its file marks it as one.
-fn identity(preset: Preset, folder: &Path) -> (String, bool) {
-    let mut preset = preset.relative_to(folder);
-    let is_job = std::mem::take(&mut preset.is_job);
-    (preset.to_ron(), is_job)
-}
-
 impl Folder {
     /// Writes the jobs that are not there yet: so many `seeds` for each of the `presets`.
     pub fn fill(
@@ -63,11 +63,12 @@ impl Folder {
     ) -> Outcome<Self> {
         make_folder(path)?;
         let whole = absolute(path).unwrap_or_default();
-        let read =
-            |number: u32| Some(identity(Preset::read(&preset_file(path, number)).ok()?, &whole));
+        // A job is known by its text.
+        let identity = |preset: Preset| preset.relative_to(&whole).to_ron();
+        let entry =
+            |number: u32| Some((identity(Preset::read(&preset_file(path, number)).ok()?), number));
         let mut next = numbered_files(path)?.last().map_or(0, |(number, _)| number + 1);
-        let entry = |number: u32| read(number).map(|(text, is_job)| (text, (number, is_job)));
-        let mut known: HashMap<String, (u32, bool)> =
+        let mut known: HashMap<String, u32> =
             job_files(path)?.into_iter().filter_map(|(number, _)| entry(number)).collect();
         let mut jobs = Vec::new();
         for preset in presets {
@@ -75,20 +76,18 @@ impl Folder {
             let mut portable = portable(preset, &whole, data)?;
             for seed in (0..seeds).map(|offset| preset.seed.wrapping_add(offset as u64)) {
                 portable.seed = seed;
-                let text = identity(anchored(&portable, &whole), &whole).0;
+                let text = identity(anchored(&portable, &whole));
                 // Another sweep may take a number first, perhaps for this very job.
                 while !known.contains_key(&text) {
                     let mut file = AtomicFile::create(&preset_file(path, next))?;
                     file.write(portable.to_ron().as_bytes())?;
                     match file.commit_if_new()? {
-                        true => known.extend([(text.clone(), (next, true))]),
+                        true => known.extend([(text.clone(), next)]),
                         false => known.extend(entry(next)),
                     }
                     next += 1;
                 }
-                let (number, is_job) = known[&text];
-                let is_lenient = !is_job && !preset.has_outside_input();
-                jobs.push((number, JobReport { digest: digest.clone(), seed, is_lenient }));
+                jobs.push((known[&text], JobReport { digest: digest.clone(), seed }));
             }
         }
         Ok(Self { path: path.to_owned(), jobs })
@@ -117,7 +116,6 @@ fn anchored(preset: &Preset, folder: &Path) -> Preset {
 /// The preset as a job of the `folder`, into which this copies its files.
 fn portable(preset: &Preset, folder: &Path, data: &JobData) -> Outcome<Preset> {
     let mut portable = preset.clone();
-    portable.is_job = true;
     for path in portable.paths() {
         let companions = [path.clone()].into_iter().chain(paramnames_beside(path));
         let files: Vec<_> =

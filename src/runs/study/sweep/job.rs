@@ -52,7 +52,7 @@ impl JobData {
         }
         let mut placeless = preset.clone();
         placeless.paths().for_each(String::clear);
-        (placeless.seed, placeless.is_job) = (0, false);
+        placeless.seed = 0;
         digest((text + &placeless.to_ron()).as_bytes())
     }
 
@@ -69,8 +69,6 @@ impl JobData {
 pub struct JobReport {
     pub(super) digest: String,
     pub(super) seed: u64,
-    /// Whether one with no digest will do, as it must for a job of the first release.
-    pub(super) is_lenient: bool,
 }
 
 impl JobReport {
@@ -79,11 +77,7 @@ impl JobReport {
         let mut data = JobData::default();
         let digest = data.digest(preset);
         data.attach(resources);
-        Self {
-            digest,
-            seed: preset.seed,
-            is_lenient: !preset.is_job && !preset.has_outside_input(),
-        }
+        Self { digest, seed: preset.seed }
     }
 
     pub(super) fn signed(&self, mut report: Value) -> String {
@@ -102,10 +96,7 @@ impl JobReport {
     pub fn read(&self, path: &Path) -> Option<Value> {
         let mut report: Value =
             serde_json::from_str(&read_text(path, MAX_REPORT_BYTES).ok()?).ok()?;
-        let is_own = match report.as_object_mut()?.remove("job") {
-            Some(digest) => digest == self.digest.as_str(),
-            None => self.is_lenient,
-        };
+        let is_own = report.as_object_mut()?.remove("job")? == self.digest.as_str();
         let is_whole = report["mode_weights"]["raw"].is_array() || report["error"].is_string();
         (is_own && is_whole && report["seed"] == self.seed).then_some(report)
     }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 pub use self::curves::{Curves, Series};
 use self::folder::Folder;
-pub use self::folder::job_files;
+pub use self::folder::{job_files, job_number};
 use self::job::JobData;
 pub use self::job::JobReport;
 use super::entrant::Entrant;

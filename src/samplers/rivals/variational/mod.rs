@@ -28,10 +28,8 @@ const OFF_CENTRE: f64 = 4.0;
 choice! {
     /// What training minimises.
     Divergence {
-        #[serde(alias = "Lv")]
         LogVariance = "Log-variance",
         /// Differentiated through the path.
-        #[serde(alias = "Kl")]
         ReverseKl = "Reverse KL",
     }
 }
