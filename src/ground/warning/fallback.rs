@@ -5,8 +5,9 @@ use crate::ground::halt::Halt;
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(not(feature = "gpu"), expect(dead_code))]
 pub enum Fallback {
+    /// With the feature that the build lacks.
     #[cfg_attr(feature = "gpu", expect(dead_code))]
-    NotBuilt,
+    NotBuilt(&'static str),
     NoAdapter,
     /// With the driver's own words.
     Failed(String),
@@ -24,9 +25,7 @@ impl Fallback {
 
     pub fn facts(&self) -> String {
         match self {
-            Self::NotBuilt => {
-                "This build cannot use a graphics adapter, so the run used the CPU.".to_owned()
-            }
+            Self::NotBuilt(feature) => format!("This build lacks the `{feature}` feature, so the run used the `fused` back end."),
             Self::NoAdapter => "No graphics adapter was found, so the run used the CPU.".to_owned(),
             Self::Failed(cause) => {
                 format!("The graphics adapter failed, so the CPU took over ({cause}).")
@@ -43,7 +42,7 @@ impl Fallback {
 
     pub fn advice(&self) -> &'static str {
         match self {
-            Self::NotBuilt => "Build it with the `gpu` feature.",
+            Self::NotBuilt(_) => "Build it with that feature.",
             Self::NoAdapter => {
                 "Install your card's Vulkan, Metal or DirectX 12 driver, or choose the `fused` back end."
             }

@@ -26,4 +26,4 @@ pub const VECTOR: usize = 16;
 pub const NOISE: &str = include_str!("noise.wgsl");
 
 #[cfg(test)]
-pub mod tests;
+mod tests;

@@ -3,17 +3,18 @@ use crate::ground::halt::Interrupt;
 use crate::ground::math::random::Stream;
 use crate::methods::nn::{Activation, Layout};
 
-/// CI must have one. Elsewhere, a test without one has nothing to try.
-pub fn adapter() -> Option<&'static Gpu> {
-    let gpu = Gpu::open().ok();
-    assert!(gpu.is_some() || std::env::var_os("CI").is_none(), "CI must have a Vulkan adapter");
-    gpu
+/// `tests/run` asks this whether to run the other tests that need one.
+#[test]
+#[ignore = "needs a graphics adapter"]
+fn an_adapter_opens() {
+    assert_eq!(Gpu::open().err(), None);
 }
 
 /// The known answers that come with the generator's reference code, Random123.
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn the_noise_is_the_published_generator() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let kernel = "@compute @workgroup_size(1) fn hash() {
         let words = threefry(launch.key, Words(vec2u(launch.first), vec2u(launch.count)));
         let pair = vec2u(words.a.x, words.b.y);
@@ -51,8 +52,9 @@ fn the_noise_is_the_published_generator() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn auto_tries_neither_a_small_job_nor_a_software_adapter() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     assert!(candidate(1e6).is_none());
     assert_eq!(candidate(1e15).is_none(), gpu.is_software);
 }

@@ -1,10 +1,5 @@
 //! Where networks run.
 
-use burn::tensor::{Device, Tensor, TensorData};
-
-use super::traffic;
-use crate::ground::halt::{Halt, Outcome};
-
 /// What computes the sampler's paths and gradients. All train the same network. The first three
 /// also draw the same random numbers.
 #[derive(
@@ -32,19 +27,4 @@ pub enum Backend {
     Gpu,
     /// `gpu` for a large job that a trial shows to be faster there, and otherwise `fused`.
     Auto,
-}
-
-#[expect(deprecated, reason = "burn-flex takes its place when burn drops ndarray")]
-pub fn cpu_device() -> Device {
-    Device::ndarray()
-}
-
-pub fn upload<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Device) -> Tensor<D> {
-    traffic::UPLOADED.add(size_of_val(&values[..]));
-    Tensor::from_data(TensorData::new(values, shape), device)
-}
-
-pub fn download<const D: usize>(tensor: Tensor<D>) -> Outcome<Vec<f32>> {
-    traffic::DOWNLOADED.add(size_of::<f32>() * tensor.dims().iter().product::<usize>());
-    tensor.try_into_vec_as().map_err(|error| Halt::Failed(format!("the device failed: {error}")))
 }

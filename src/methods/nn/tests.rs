@@ -27,6 +27,7 @@ pub fn assert_close(actual: &[f32], expected: &[f32], tolerance: f32) {
 }
 
 #[test]
+#[cfg(feature = "burn")]
 fn the_fused_passes_match_burn() {
     for (inputs, width, depth, outputs, activation) in [
         (2, 64, 3, 2, Activation::Silu),
@@ -76,8 +77,9 @@ fn the_fused_passes_match_burn() {
 }
 
 #[test]
+#[cfg(feature = "burn")]
 fn the_optimizer_takes_the_same_steps_as_burns_adam() {
-    use burn::optim::{AdamConfig, Optimizer as _};
+    use burn_optim::{AdamConfig, Optimizer as _};
     let adam = AdamConfig::new().with_epsilon(1e-8).build();
     let mut parameters = by_particle(&normal_rows(3, 0));
     let mut optimizer = Optimizer::new(&parameters, 0.0);

@@ -6,7 +6,6 @@ use super::ends::{self, Ends};
 use super::fused::FusedRollout;
 use super::model::Model;
 use super::rollout::{Rollout, RolloutJob};
-use super::tensor::TensorRollout;
 use crate::ground::density::VectorDensity;
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::lanes::Pack;
@@ -46,19 +45,19 @@ pub struct HostLearner {
     optimizer: Optimizer,
     fused: FusedRollout,
     /// Stands in for `fused` on a burn back end.
-    tensor: Option<TensorRollout>,
+    tensor: Option<Box<dyn Rollout>>,
     pub(super) gradient: Vec<f32>,
 }
 
 impl HostLearner {
-    pub fn new(model: Model, clip: f64, tensor: Option<TensorRollout>) -> Self {
+    pub fn new(model: Model, clip: f64, tensor: Option<Box<dyn Rollout>>) -> Self {
         let optimizer = Optimizer::new(&model.parameters, clip);
         Self { model, optimizer, fused: FusedRollout::new(), tensor, gradient: Vec::new() }
     }
 
     fn rollout(&mut self) -> (&mut dyn Rollout, &Model) {
         match &mut self.tensor {
-            Some(tensor) => (tensor, &self.model),
+            Some(tensor) => (&mut **tensor, &self.model),
             None => (&mut self.fused, &self.model),
         }
     }

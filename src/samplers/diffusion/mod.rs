@@ -22,6 +22,7 @@ mod reference_is;
 mod rollout;
 mod schedule;
 mod step;
+#[cfg(feature = "burn")]
 mod tensor;
 mod trainer;
 

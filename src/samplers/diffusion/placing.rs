@@ -5,12 +5,14 @@ use std::sync::Arc;
 use super::learner::{HostLearner, Learner};
 use super::model::Model;
 use super::recipe::LrdsConfig;
+use super::rollout::Rollout;
+#[cfg(feature = "burn")]
 use super::tensor::TensorRollout;
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::ground::warning::Fallback;
 #[cfg(feature = "gpu")]
 use crate::methods::gpu::Gpu;
-use crate::methods::nn::{Backend, Placement, cpu_device};
+use crate::methods::nn::{Backend, Placement};
 
 pub struct PlacedLearner {
     learner: Box<dyn Learner>,
@@ -30,8 +32,14 @@ impl PlacedLearner {
         };
         match backend {
             Backend::Fused | Backend::Auto => {}
+            #[cfg(not(feature = "burn"))]
             Backend::Ndarray => {
-                placed.host(Some(TensorRollout::new(&placed.model().plan, cpu_device())));
+                placed.placement = Placement::fallen_back(Fallback::NotBuilt("burn"))
+            }
+            #[cfg(feature = "burn")]
+            Backend::Ndarray => {
+                let device = crate::methods::nn::cpu_device();
+                placed.host(Some(Box::new(TensorRollout::new(&placed.model().plan, device))));
                 placed.placement.backend = backend;
             }
             Backend::Wgpu | Backend::Gpu => {
@@ -46,7 +54,7 @@ impl PlacedLearner {
         self.learner.model()
     }
 
-    fn host(&mut self, tensor: Option<TensorRollout>) {
+    fn host(&mut self, tensor: Option<Box<dyn Rollout>>) {
         let model = Model::new(Arc::clone(&self.model().plan), self.model().parameters.clone());
         self.learner = Box::new(HostLearner::new(model, self.config.clip, tensor));
     }
@@ -78,7 +86,7 @@ impl PlacedLearner {
 #[cfg(not(feature = "gpu"))]
 impl PlacedLearner {
     fn move_to_adapter(&mut self, _: Backend) -> Result<Placement, Fallback> {
-        Err(Fallback::NotBuilt)
+        Err(Fallback::NotBuilt("gpu"))
     }
 
     fn race(&mut self, _: &Interrupt) -> Outcome<()> {
@@ -103,7 +111,7 @@ impl PlacedLearner {
         }
         let tensor =
             catch_panic(|| Ok(TensorRollout::new(&self.model().plan, gpu.tensors.clone())));
-        self.host(Some(tensor.map_err(|halt| Fallback::failed(&halt))?));
+        self.host(Some(Box::new(tensor.map_err(|halt| Fallback::failed(&halt))?)));
         Ok(Placement { fallback, ..gpu.placement(Backend::Wgpu) })
     }
 

@@ -7,10 +7,12 @@ mod energy;
 mod kl;
 mod noising;
 
+#[cfg(feature = "burn")]
+pub use self::energy::TensorTilt;
 #[cfg(test)]
 pub use self::energy::tests::random_energy;
 pub use self::energy::{
-    Energy, EnergyConfig, EnergyDiagnostics, EnergyFit, EnergySettings, TensorTilt, TiltWorkspace,
+    Energy, EnergyConfig, EnergyDiagnostics, EnergyFit, EnergySettings, TiltWorkspace,
 };
 pub use self::kl::{FitErrors, KlEstimator};
 pub use self::noising::Noising;

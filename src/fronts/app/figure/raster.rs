@@ -1,54 +1,51 @@
 //! From SVG to pixels.
 
-use std::sync::{LazyLock, Mutex};
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock, Mutex};
 
 use egui::epaint::text::{FallbackRequest, FontInsert};
 use egui::{Color32, FontFamily, FontProvider};
 use egui_system_font_provider::SystemFontProvider;
 use image::RgbaImage;
 use resvg::tiny_skia::{Pixmap, Transform};
-use resvg::usvg::{Font, FontData, FontKey, FontResolver, Options, Resolvers, Tree};
+use resvg::usvg::fontdb::{Database, ID, Source};
+use resvg::usvg::{FontResolver, Options, Tree};
 
 use crate::fronts::app::theme::FONTS;
 use crate::ground::halt::{Halt, Outcome};
 
 const MAX_SIDE: u32 = 8192;
 
-/// The fonts that we ship, and then those of the system that were needed besides.
-#[derive(Default)]
-struct Fonts(Mutex<Vec<FontInsert>>);
-
-impl FontResolver for Fonts {
-    fn select_font(&self, font: &Font) -> Option<FontKey> {
-        Some(FontKey((font.weight() > 500).into()))
-    }
-
-    fn select_fallback(&self, character: char, _font: &Font, used: &[FontKey]) -> Option<FontKey> {
-        static SYSTEM: LazyLock<SystemFontProvider> = LazyLock::new(SystemFontProvider::new);
-        if !used.contains(&FontKey(2)) {
-            return Some(FontKey(2));
+/// With the fonts that we ship, and then those of the system that are needed besides.
+fn options() -> Options<'static> {
+    static SYSTEM: LazyLock<SystemFontProvider> = LazyLock::new(SystemFontProvider::new);
+    let mut fonts = Database::new();
+    let [regular, strong, maths] =
+        FONTS.map(|(_, bytes)| fonts.load_font_source(Source::Binary(Arc::new(bytes)))[0]);
+    let loaded = Mutex::new(HashMap::new());
+    let select_fallback = move |character: char, used: &[ID], fonts: &mut Arc<Database>| {
+        if !used.contains(&maths) {
+            return Some(maths);
         }
         let request =
             FallbackRequest { cluster: &character.to_string(), family: &FontFamily::Proportional };
-        let font = SYSTEM.font_for(&request)?;
-        let mut found = self.0.lock().ok()?;
-        let index = found.iter().position(|other| other.name == font.name).unwrap_or(found.len());
-        if index == found.len() {
-            found.push(font);
-        }
-        Some(FontKey((FONTS.len() + index) as _)).filter(|key| !used.contains(key))
-    }
-
-    fn load(&self, key: FontKey) -> Option<FontData> {
-        let Some(index) = (key.0 as usize).checked_sub(FONTS.len()) else {
-            return Some(FontData::new(FONTS[key.0 as usize].1, 0));
+        let FontInsert { name, data, .. } = SYSTEM.font_for(&request)?;
+        let load = || {
+            let source = Source::Binary(Arc::new(data.bytes().to_vec()));
+            let faces = Arc::make_mut(fonts).load_font_source(source);
+            faces
+                .into_iter()
+                .find(|&id| fonts.face(id).is_some_and(|face| face.index == data.index))
         };
-        self.0
-            .lock()
-            .ok()?
-            .get(index)
-            .map(|font| FontData::new(font.data.bytes().to_vec(), font.data.index))
-    }
+        loaded.lock().ok()?.entry(name).or_insert_with(load).filter(|id| !used.contains(id))
+    };
+    let font_resolver = FontResolver {
+        select_font: Box::new(move |font, _| {
+            Some(if font.weight() > 500 { strong } else { regular })
+        }),
+        select_fallback: Box::new(select_fallback),
+    };
+    Options { font_resolver, fontdb: Arc::new(fonts), ..Options::default() }
 }
 
 pub(super) fn cannot_draw(cause: impl std::fmt::Display) -> Halt {
@@ -57,12 +54,7 @@ pub(super) fn cannot_draw(cause: impl std::fmt::Display) -> Halt {
 
 /// With its colours premultiplied by its opacity.
 pub fn rasterise(svg: &str) -> Outcome<RgbaImage> {
-    let tree = Tree::from_str(
-        svg,
-        &Options::default(),
-        &Resolvers { font: &Fonts::default(), ..Resolvers::default() },
-    )
-    .map_err(cannot_draw)?;
+    let tree = Tree::from_str(svg, &options()).map_err(cannot_draw)?;
     let (width, height) = tree.size().to_int_size().dimensions();
     let too_large = || cannot_draw(format!("a side may have at most {MAX_SIDE} pixels"));
     let mut pixmap = (width.max(height) <= MAX_SIDE)

@@ -3,9 +3,9 @@
 use super::*;
 use crate::ground::math::lanes::{PACK, PACKS_PER_ROW};
 use crate::ground::warning::Fallback;
-use crate::methods::gpu::tests::adapter;
 use crate::methods::gpu::{Gpu, Shader, to_quads};
 use crate::methods::nn::Applied;
+use crate::methods::nn::tests::assert_close;
 use crate::samplers::diffusion::device::DeviceLearner;
 use crate::samplers::diffusion::learner::{HostLearner, Learner, Level};
 use crate::samplers::diffusion::placing::PlacedLearner;
@@ -99,8 +99,9 @@ fn odd(dim: usize, components: usize) -> Reference {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn given_the_same_noise_the_exact_step_matches_the_fused_code() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let fast = Recipe::Fast.config(None);
     assert_matches_fused(gpu, &untrained(&diagonal(), &fast), &fast);
     let small = LrdsConfig { steps: 5, width: 10, depth: 1, ..fast };
@@ -108,8 +109,9 @@ fn given_the_same_noise_the_exact_step_matches_the_fused_code() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn given_the_same_noise_the_papers_step_matches_the_fused_code() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let paper = LrdsConfig { steps: 22, ..Recipe::Paper.config(None) };
     assert_matches_fused(gpu, &untrained(&odd(5, 3), &paper), &paper);
     let energy = EnergyConfig { width: 16, depth: 2, ..EnergyConfig::PAPER };
@@ -118,8 +120,9 @@ fn given_the_same_noise_the_papers_step_matches_the_fused_code() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn replayed_paths_give_the_fused_codes_gradient() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let config = LrdsConfig { steps: 6, width: 16, ..Recipe::Fast.config(None) };
     let model = untrained(&reference(), &config);
     let (mut host, mut device) = (host(&model, &config), twin(gpu, &model, &config, true));
@@ -133,8 +136,9 @@ fn replayed_paths_give_the_fused_codes_gradient() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn adam_and_its_guard_match_in_buffers_too_small_for_the_batch() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let config =
         LrdsConfig { steps: 30, width: 8, depth: 1, batch: 1, ..Recipe::Fast.config(None) };
     let model = untrained(&reference(), &config);
@@ -166,8 +170,9 @@ fn adam_and_its_guard_match_in_buffers_too_small_for_the_batch() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn the_bits_depend_neither_on_the_launches_nor_on_an_interruption() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let config = LrdsConfig { steps: 6, width: 16, ..Recipe::Fast.config(None) };
     let model = untrained(&reference(), &config);
     let [whole, cut] = [1e12, 1e5].map(|most_work| {
@@ -186,8 +191,9 @@ fn the_bits_depend_neither_on_the_launches_nor_on_an_interruption() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn with_its_own_noise_the_device_trains_and_gives_exact_weights() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let config =
         LrdsConfig { updates: 60, width: 8, depth: 1, batch: 128, ..Recipe::Fast.config(None) };
     let mut rds = sampler(config, density(), Backend::Gpu);
@@ -205,8 +211,9 @@ fn with_its_own_noise_the_device_trains_and_gives_exact_weights() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn what_the_kernels_cannot_do_runs_elsewhere_and_says_why() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let fast = Recipe::Fast.config(None);
     let place = |reference: &Reference, config: LrdsConfig| {
         PlacedLearner::new(untrained(reference, &config), config, Backend::Gpu)
@@ -229,8 +236,9 @@ fn what_the_kernels_cannot_do_runs_elsewhere_and_says_why() {
 }
 
 #[test]
+#[ignore = "needs a graphics adapter"]
 fn a_race_leaves_the_model_as_it_was() {
-    let Some(gpu) = adapter() else { return };
+    let gpu = Gpu::open().unwrap();
     let config = Recipe::Fast.config(None);
     let mut placed = PlacedLearner::new(untrained(&reference(), &config), config, Backend::Auto);
     let before = placed.model().parameters.clone();

@@ -1,6 +1,12 @@
-//! The fused rollout against burn's, and gradients against autodiff and finite differences.
+//! The fused rollout against burn's, and gradients against autodiff.
+
+use burn::tensor::Tensor;
 
 use super::*;
+use crate::methods::nn::tests::assert_close;
+use crate::methods::nn::{cpu_device, download, upload};
+use crate::samplers::diffusion::plan::Transition;
+use crate::samplers::diffusion::tensor::{self, Tables, TensorRollout};
 
 #[test]
 fn the_fused_rollout_matches_burns_in_weights_and_gradients() {
@@ -48,40 +54,6 @@ fn the_informed_guidance_and_the_reverse_kl_match_burns() {
     );
 }
 
-#[test]
-fn the_reverse_kls_gradient_matches_finite_differences() {
-    let config =
-        LrdsConfig { loss: Loss::ReverseKl, steps: 20, width: 16, ..Recipe::Paper.config(None) };
-    let model = untrained(&reference(), &config);
-    let mut fused = FusedRollout::new();
-    let paths = 4096 * ROW;
-    roll(&mut fused, &model, paths / ROW, true);
-    let gradient =
-        fused.backward(&model, &vec![1.0 / paths as f32; paths], &Interrupt::default()).unwrap();
-    let length = gradient.iter().map(|slope| slope * slope).sum::<f32>().sqrt();
-    let [above, below] = [5e-3, -5e-3].map(|step| {
-        let moved = model
-            .parameters
-            .iter()
-            .zip(&gradient)
-            .map(|(value, slope)| value + step * slope / length);
-        roll(&mut fused, &Model::new(model.plan.clone(), moved.collect()), paths / ROW, false)
-            .0
-            .log_weights
-    });
-    // −log w also holds Σ √w g·ε, which the loss leaves out, since its mean is 0.
-    let slopes = Points::from_rows(
-        1,
-        below.iter().zip(above).map(|(below, above)| [(below - above) / 1e-2]),
-    );
-    let (mean, variance) = slopes.moments();
-    let error = (variance[0] / paths as f64).sqrt();
-    assert!(
-        error < 0.02 * mean[0] && (mean[0] - f64::from(length)).abs() < 4.0 * error,
-        "{mean:?} ± {error} against {length}"
-    );
-}
-
 #[track_caller]
 fn assert_matches_fused(model: &Model, device: burn::tensor::Device) {
     let mut forgetful = FusedRollout::new();
@@ -112,8 +84,9 @@ fn assert_matches_fused(model: &Model, device: burn::tensor::Device) {
 
 #[test]
 #[cfg(feature = "gpu")]
+#[ignore = "needs a graphics adapter"]
 fn wgpu_matches_the_fused_rollout() {
-    let Some(gpu) = crate::methods::gpu::tests::adapter() else { return };
+    let gpu = crate::methods::gpu::Gpu::open().unwrap();
     assert_matches_fused(
         &tilted(
             &reference(),

@@ -2,21 +2,19 @@
 
 #[cfg(feature = "gpu")]
 mod device;
+#[cfg(feature = "burn")]
 mod gradients;
 mod training;
 mod weights;
 
 use std::sync::Arc;
 
-use burn::tensor::Tensor;
-
 use super::ends::{self, Ends};
 use super::fused::FusedRollout;
 use super::model::Model;
-use super::plan::{Plan, Transition};
+use super::plan::Plan;
 use super::recipe::{Integrator, Loss, LrdsConfig, Recipe};
 use super::rollout::{Rollout, RolloutJob};
-use super::tensor::{self, Tables, TensorRollout};
 use super::trainer::Rds;
 use super::*;
 use crate::ground::density::VectorDensity;
@@ -34,8 +32,7 @@ use crate::ground::math::weights::Weights;
 use crate::methods::gmm::Reference;
 use crate::methods::mcmc::ReferenceSamples;
 use crate::methods::metrics::Draws;
-use crate::methods::nn::tests::assert_close;
-use crate::methods::nn::{Backend, cpu_device, download, upload};
+use crate::methods::nn::Backend;
 use crate::samplers::reference::{EnergyConfig, random_energy};
 use crate::samplers::sampler::{Initial, Inputs, Inspect, Sampler};
 

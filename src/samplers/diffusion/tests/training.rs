@@ -33,6 +33,40 @@ fn every_recipe_moves_the_raw_mean_to_the_targets() {
 /// The reverse KL's gradient moves weight between modes only through the rare paths on a border,
 /// so it is held to its own measure.
 #[test]
+fn the_reverse_kls_gradient_matches_finite_differences() {
+    let config =
+        LrdsConfig { loss: Loss::ReverseKl, steps: 20, width: 16, ..Recipe::Paper.config(None) };
+    let model = untrained(&reference(), &config);
+    let mut fused = FusedRollout::new();
+    let paths = 4096 * ROW;
+    roll(&mut fused, &model, paths / ROW, true);
+    let gradient =
+        fused.backward(&model, &vec![1.0 / paths as f32; paths], &Interrupt::default()).unwrap();
+    let length = gradient.iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+    let [above, below] = [5e-3, -5e-3].map(|step| {
+        let moved = model
+            .parameters
+            .iter()
+            .zip(&gradient)
+            .map(|(value, slope)| value + step * slope / length);
+        roll(&mut fused, &Model::new(model.plan.clone(), moved.collect()), paths / ROW, false)
+            .0
+            .log_weights
+    });
+    // −log w also holds Σ √w g·ε, which the loss leaves out, since its mean is 0.
+    let slopes = Points::from_rows(
+        1,
+        below.iter().zip(above).map(|(below, above)| [(below - above) / 1e-2]),
+    );
+    let (mean, variance) = slopes.moments();
+    let error = (variance[0] / paths as f64).sqrt();
+    assert!(
+        error < 0.02 * mean[0] && (mean[0] - f64::from(length)).abs() < 4.0 * error,
+        "{mean:?} ± {error} against {length}"
+    );
+}
+
+#[test]
 fn training_on_the_reverse_kl_raises_the_elbo() {
     let config = LrdsConfig {
         loss: Loss::ReverseKl,

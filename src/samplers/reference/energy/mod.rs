@@ -12,12 +12,14 @@ mod examples;
 mod learner;
 mod model;
 mod negatives;
+#[cfg(feature = "burn")]
 mod tensor;
 mod tilt;
 mod trainer;
 
 pub use self::config::{EnergyConfig, EnergySettings};
 pub use self::model::Energy;
+#[cfg(feature = "burn")]
 pub use self::tensor::TensorTilt;
 pub use self::tilt::TiltWorkspace;
 pub use self::trainer::{EnergyDiagnostics, EnergyFit};

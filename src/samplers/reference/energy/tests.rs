@@ -12,7 +12,7 @@ use crate::ground::math::weights::log_sum_exp;
 use crate::methods::gmm::Reference;
 use crate::methods::mcmc::{Path, ReferenceSamples, State};
 use crate::methods::nn::tests::assert_close;
-use crate::methods::nn::{Backend, Gradient, cpu_device, download, upload};
+use crate::methods::nn::{Backend, Gradient};
 use crate::samplers::reference::Noising;
 
 const NOISING: Noising = Noising {
@@ -88,7 +88,9 @@ fn an_untrained_energy_is_the_noised_mixture_held_at_its_time_limit() {
 }
 
 #[test]
+#[cfg(feature = "burn")]
 fn the_fused_tilt_matches_the_burn_module() {
+    use crate::methods::nn::{cpu_device, download, upload};
     for energy in both_kinds() {
         let mut workspace = TiltWorkspace::new(&energy);
         Stream::new(0).lanes().fill_normal(&mut workspace.points);
@@ -225,9 +227,10 @@ fn a_diverging_energy_stops_and_keeps_the_last_good_model() {
 
 #[test]
 #[cfg(feature = "gpu")]
+#[ignore = "needs a graphics adapter"]
 fn the_device_gives_the_same_chains_and_gradients() {
     use super::learner::{HostTilt, TiltLearner};
-    let Some(gpu) = crate::methods::gpu::tests::adapter() else { return };
+    let gpu = crate::methods::gpu::Gpu::open().unwrap();
     let data = skewed_pair().sample(500, Stream::new(0));
     let interrupt = Interrupt::default();
     let [ours, paper] = both_kinds().map(std::sync::Arc::new);
@@ -265,8 +268,9 @@ fn the_device_gives_the_same_chains_and_gradients() {
 
 #[test]
 #[cfg(feature = "gpu")]
+#[ignore = "needs a graphics adapter"]
 fn the_device_trains_the_same_energy() {
-    let Some(gpu) = crate::methods::gpu::tests::adapter() else { return };
+    let gpu = crate::methods::gpu::Gpu::open().unwrap();
     let config =
         EnergyConfig { classifier_updates: 40, likelihood_updates: 2, ..EnergyConfig::OURS };
     let [host, device] =

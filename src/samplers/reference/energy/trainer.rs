@@ -201,7 +201,7 @@ impl EnergyFit {
 
     #[cfg(not(feature = "gpu"))]
     fn place(&mut self, backend: Backend, _: &Interrupt) -> Outcome<()> {
-        self.placement.fallback = (backend == Backend::Gpu).then_some(Fallback::NotBuilt);
+        self.placement.fallback = (backend == Backend::Gpu).then_some(Fallback::NotBuilt("gpu"));
         Ok(())
     }
 
