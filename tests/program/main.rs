@@ -11,6 +11,7 @@ mod frugal;
 mod hard_densities;
 mod hard_use;
 mod inputs;
+mod layers;
 mod library;
 mod manual;
 mod models;
