@@ -1,13 +1,15 @@
 import _thread
+import shutil
 import signal
 import sqlite3
 import threading
 import traceback
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
-from densities import Counted, two_modes
+from densities import Counted, assert_right, two_modes
 
 import lrds_lab
 
@@ -106,6 +108,20 @@ def test_an_interrupted_run_resumes_to_the_same_answer(tmp_path, vectorized):
         assert density.count <= most
     with pytest.raises(ValueError, match="another density"):
         lrds_lab.sample(lambda x: two_modes(x) + 0.001, **options)
+
+
+def test_a_checkpoint_of_format_1_still_serves_and_loses_nothing(tmp_path):
+    def answers():
+        with closing(sqlite3.connect(path)) as file:
+            return set(file.execute("select * from answers"))
+
+    path = shutil.copy(Path(__file__).parents[2] / "tests/fixtures/checkpoint-v1.db", tmp_path)
+    stored = answers()
+    options = {"dim": 2, "max_evaluations": 3000, "checkpoint": path}
+    with pytest.raises(ValueError, match="another density"):
+        lrds_lab.sample(lambda x: two_modes(x) + 0.001, **options)
+    assert_right(lrds_lab.sample(two_modes, **options))
+    assert stored and stored <= answers()
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):

@@ -172,7 +172,8 @@ fn no_damaged_finding_panics() {
             continue;
         };
         std::fs::write(&path, body.encode(&finding).unwrap()).unwrap();
-        let outcome = finish(&mut opened(SavedRun::read(&path).unwrap(), 0)).map(drop);
+        let Ok(saved) = SavedRun::read(&path) else { continue };
+        let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
         readable += 1;
     }
@@ -232,7 +233,7 @@ fn a_result_from_python_reads_whole_or_is_refused() {
 #[test]
 fn the_findings_of_format_2_migrate_whole() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v2");
-    for name in ["annealed", "diffusion", "frugal", "model", "warps"] {
+    for name in ["annealed", "diffusion", "frugal", "model", "sparse"] {
         let path = folder.join(name).with_extension("lrds");
         let bytes = std::fs::read(&path).unwrap();
         let (body, _) = Body::decode(&bytes).unwrap();
