@@ -1,6 +1,6 @@
 //! The accuracy that `docs/accuracy.md` promises, at default settings.
 //!
-//! The quick tests take one seed of each built-in. The ignored ones take many, and print
+//! The quick tests take one seed of each built-in. The long ones take many, and print
 //! that page's tables.
 
 use crate::common::{command, error, number, numbers, parse, report};
@@ -82,7 +82,7 @@ fn each_built_in_meets_its_goal() {
 
 #[test]
 #[ignore = "takes about five minutes"]
-fn every_case_meets_its_goal_on_nineteen_seeds_of_twenty() {
+fn long_every_case_meets_its_goal_on_nineteen_seeds_of_twenty() {
     println!(
         "| case | raw, % | reweighted, % | ESS | error in log Z | seeds that pass |\n|---|---|---|---|---|---|"
     );
@@ -165,7 +165,7 @@ fn the_energy_meets_its_goal_on_rings() {
 
 #[test]
 #[ignore = "takes about three minutes"]
-fn the_energy_meets_its_goals_on_five_seeds() {
+fn long_the_energy_meets_its_goals_on_five_seeds() {
     println!(
         "| case | raw, % | reweighted, % | ESS | error in log Z | strays, % | KL, mixture | KL, energy | seconds |\n|---|---|---|---|---|---|---|---|---|"
     );

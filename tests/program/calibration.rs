@@ -128,7 +128,7 @@ fn row(name: &str, runs: &[&Run]) -> bool {
 
 #[test]
 #[ignore = "takes about three minutes"]
-fn intervals_cover_and_warnings_are_rare_on_two_hundred_random_targets() {
+fn long_intervals_cover_and_warnings_are_rare_on_two_hundred_random_targets() {
     let runs: Vec<Run> = (0..200).map(Run::new).collect();
     println!(
         "| targets | runs | weights covered | log Z covered | worst unwarned error, in standard errors | well-fitted runs that warn |\n|---|---|---|---|---|---|"

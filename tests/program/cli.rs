@@ -132,18 +132,20 @@ const SHORT_RUN: &str =
 
 #[test]
 fn every_cpu_back_end_and_instruction_set_trains_to_the_same_weights() {
-    trains_like_fused(&[("ndarray", ""), ("fused", "avx2"), ("fused", "portable")]);
+    let cases = [("ndarray", ""), ("fused", "avx2"), ("fused", "portable")];
+    trains_like_fused(&cases[usize::from(!cfg!(feature = "burn"))..]);
 }
 
 #[test]
 #[cfg(feature = "gpu")]
-#[ignore = "takes about a minute on software Vulkan"]
-fn wgpu_trains_to_the_same_weights() {
+#[ignore = "needs a graphics adapter, and takes about a minute on software Vulkan"]
+fn long_wgpu_trains_to_the_same_weights() {
     trains_like_fused(&[("wgpu", "")]);
 }
 
 #[test]
 #[cfg(feature = "gpu")]
+#[ignore = "needs a graphics adapter"]
 fn gpu_names_its_adapter_and_repeats_a_seed() {
     let run = |backend| {
         let output = command(SHORT_RUN).args(["--backend", backend]).output().unwrap();
@@ -151,9 +153,7 @@ fn gpu_names_its_adapter_and_repeats_a_seed() {
     };
     let [first, second, auto] = ["gpu", "gpu", "auto"].map(run);
     assert!(auto["backend"] == "fused" && auto["adapter"].is_null() && auto["trust"] == "sound");
-    if first["backend"] != "gpu" {
-        return assert!(std::env::var_os("CI").is_none(), "CI must have a Vulkan adapter");
-    }
+    assert_eq!(first["backend"], "gpu");
     assert!(first["adapter"].is_string() && error(&first, "raw") < 0.03);
     assert!(number(&first["log_z"]).abs() < 4.0 * number(&first["log_z_stderr"]));
     assert!(first["mode_weights"] == second["mode_weights"] && first["log_z"] == second["log_z"]);
@@ -170,10 +170,7 @@ fn trains_like_fused(cases: &[(&str, &str)]) {
                 .output()
                 .expect("the program runs"),
         );
-        assert!(
-            other["backend"] == backend || std::env::var_os("CI").is_none(),
-            "CI must have a Vulkan adapter"
-        );
+        assert_eq!(other["backend"], backend);
         assert!(
             (error(&other, "raw") - error(&fused, "raw")).abs() < 0.021,
             "{backend} {instructions}"
@@ -183,6 +180,13 @@ fn trains_like_fused(cases: &[(&str, &str)]) {
             "{backend} {instructions}"
         );
     }
+}
+
+#[test]
+#[cfg(not(feature = "burn"))]
+fn without_burn_a_run_names_the_feature_and_uses_the_fused_code() {
+    let report = parse(&command(SHORT_RUN).args(["--backend", "ndarray"]).output().unwrap());
+    assert!(report["backend"] == "fused" && report["warnings"].to_string().contains("`burn`"));
 }
 
 #[test]

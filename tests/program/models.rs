@@ -1,4 +1,4 @@
-//! Models, from a table to their evidence. `cargo test --release -- --ignored models::` runs the
+//! Models, from a table to their evidence. `tests/long models::` runs the
 //! long checks: the gallery against its known answers, and simulation-based calibration.
 
 use std::f64::consts::{PI, TAU};
@@ -241,7 +241,7 @@ fn a_small_lattice_matches_quadrature() {
 /// The known answers were computed apart from the lab: docs/models.md, "The gallery".
 #[test]
 #[ignore = "takes about three minutes"]
-fn the_gallery_meets_its_known_answers() {
+fn long_the_gallery_meets_its_known_answers() {
     let check = |arguments: &str,
                  log_z: f64,
                  expected: &[f64],
@@ -382,7 +382,7 @@ fn normal(mean: f64, sd: f64, rng: &mut Xoshiro256PlusPlus) -> f64 {
 
 #[test]
 #[ignore = "takes about a quarter of an hour"]
-fn a_wave_with_aliases_is_calibrated() {
+fn long_a_wave_with_aliases_is_calibrated() {
     let model = r#"coordinates: [(name: "period", prior: LogUniform(1, 10)), (name: "k", prior: Rayleigh(1.5)), (name: "phase", prior: Uniform(0, 6.283185307179586), periodic: true)],
         log_likelihood: "normal_lpdf(y, k * sin(2 * pi * t / period + phase), 1)""#;
     calibrate(model, &["period", "k", "phase"], |rng| {
@@ -402,7 +402,7 @@ fn a_wave_with_aliases_is_calibrated() {
 
 #[test]
 #[ignore = "takes about three minutes"]
-fn an_ordered_mixture_of_counts_is_calibrated() {
+fn long_an_ordered_mixture_of_counts_is_calibrated() {
     let model = r#"coordinates: [(name: "rate", size: 2, prior: Gamma(2, 0.25), ordered: true), (name: "w", prior: Dirichlet([2, 2]))],
         log_likelihood: "log_mix(w, poisson_lpmf(n, rate))""#;
     calibrate(model, &["rate[0]", "rate[1]", "w[0]"], |rng| {

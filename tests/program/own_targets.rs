@@ -49,7 +49,7 @@ fn a_formula_in_awkward_units_meets_its_goal() {
 
 #[test]
 #[ignore = "takes about two minutes"]
-fn forty_random_formulas_meet_their_goal() {
+fn long_forty_random_formulas_meet_their_goal() {
     for gives_starts in [true, false] {
         let errors: Vec<[f64; 2]> =
             (0..40).map(|seed| formula_errors(seed, gives_starts)).collect();
@@ -202,7 +202,7 @@ fn a_regressions_means_agree_with_nuts() {
 
 #[test]
 #[ignore = "takes about eight minutes"]
-fn the_papers_regressions_agree_with_nuts() {
+fn long_the_papers_regressions_agree_with_nuts() {
     ["ionosphere", "sonar", "german-credit", "breast-cancer"]
         .into_iter()
         .for_each(means_agree_with_nuts);

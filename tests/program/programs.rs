@@ -2,7 +2,6 @@
 #![cfg(unix)]
 
 use std::fs;
-use std::process::Command;
 
 use serde_json::Value;
 
@@ -63,9 +62,6 @@ fn run_cosh(settings: &str) -> (Value, [f64; 3]) {
 
 #[test]
 fn a_program_that_overflows_far_out_is_sampled_alike_in_any_batch_and_framing() {
-    if Command::new("python3").arg("--version").output().is_err() {
-        return assert!(std::env::var_os("CI").is_none(), "CI must have Python");
-    }
     let starts = "starts: [[-4], [4]]";
     let runs = [
         starts,
@@ -95,9 +91,6 @@ fn a_program_that_overflows_far_out_is_sampled_alike_in_any_batch_and_framing() 
 
 #[test]
 fn a_program_without_a_gradient_needs_no_start_points() {
-    if Command::new("python3").arg("--version").output().is_err() {
-        return assert!(std::env::var_os("CI").is_none(), "CI must have Python");
-    }
     let (report, _) = run_cosh("gradient: false, batch: 4096");
     let weights = &report["mode_weights"];
     assert!(

@@ -77,17 +77,21 @@ fn check(number: usize) {
 }
 
 macro_rules! lessons {
-    ($($name:ident = $number:literal),+) => { $(#[test] #[ignore = "the seven take about a minute"] fn $name() { check($number); })+ };
+    ($($name:ident = $number:literal),+) => { $(#[test] #[ignore = "the six take about a minute"] fn $name() { check($number); })+ };
+}
+
+#[test]
+fn the_diffusion_lesson_is_true() {
+    check(2);
 }
 
 lessons!(
-    the_mcmc_lesson_is_true = 1,
-    the_diffusion_lesson_is_true = 2,
-    the_reference_lesson_is_true = 3,
-    the_energy_lesson_is_true = 4,
-    the_phi4_lesson_is_true = 5,
-    the_distrust_lesson_is_true = 6,
-    the_check_lesson_is_true = 7
+    long_the_mcmc_lesson_is_true = 1,
+    long_the_reference_lesson_is_true = 3,
+    long_the_energy_lesson_is_true = 4,
+    long_the_phi4_lesson_is_true = 5,
+    long_the_distrust_lesson_is_true = 6,
+    long_the_check_lesson_is_true = 7
 );
 
 #[test]
@@ -141,6 +145,26 @@ fn lessons_of_format_1_open_with_one_part_that_holds_nothing_back() {
         (&part.show[..], part.watch),
         (&[Pane::Diffusion, Pane::Weights][..], Some(Pane::Diffusion))
     );
+}
+
+#[test]
+fn lessons_of_format_2_open_whole() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v2/lesson.ron");
+    let lesson = Lesson::open(&path).unwrap();
+    let [survey, sides, light] = &lesson.steps[..] else { panic!() };
+    let [first, question, .., last] = &survey.parts[..] else { panic!() };
+    assert!(question.question.starts_with("with no picture") && question.show == [Pane::Chains]);
+    assert_eq!(first.reveals(), Reveals::of(&[Reveal::Mcmc]));
+    assert_eq!((last.show.len(), last.watch), (3, Some(Pane::Sampler)));
+    assert!(matches!(&survey.control, Some(Control::Choice { options, .. }) if options.len() == 2));
+    assert!(matches!(sides.control, Some(Control::Slider { max: 1.5, .. })));
+    assert!(sides.run.as_ref().unwrap().to_ron().contains("shift: 0.6"));
+    assert!(light.log_weights && !lesson.recap.is_empty());
+    for step in &lesson.steps {
+        let texts = [&step.title, &step.formula, &step.notes, &step.invite];
+        assert!(texts.iter().all(|text| !text.is_empty()), "{step:?}");
+        assert!(!step.symbols.is_empty() && !step.claims.is_empty(), "{step:?}");
+    }
 }
 
 #[test]

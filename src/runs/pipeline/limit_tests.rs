@@ -125,6 +125,6 @@ fn some_settings_at_their_limits_give_a_result_or_a_refusal() {
 
 #[test]
 #[ignore = "takes about five minutes"]
-fn every_setting_at_its_limits_gives_a_result_or_a_refusal() {
+fn long_every_setting_at_its_limits_gives_a_result_or_a_refusal() {
     try_limits(1, Duration::from_secs(10));
 }

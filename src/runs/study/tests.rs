@@ -21,6 +21,13 @@ fn raced(text: &str, names: &[&str], seeds: usize, evaluations: u64) -> Race {
 
 #[test]
 fn a_budget_of_evaluations_is_kept_and_gives_the_same_bits_on_any_threads() {
+    keep_to(8_000_000, &["gmm-lrds", "smc"]);
+    keep_to(1_000_000, &["dds:kl"]);
+}
+
+#[test]
+#[ignore = "takes about half a minute"]
+fn long_every_kind_of_sampler_keeps_a_budget_and_gives_the_same_bits_on_any_threads() {
     keep_to(8_000_000, &["gmm-lrds", "hmc", "smc", "replica-exchange", "idem"]);
     // These spend far longer on each evaluation.
     keep_to(4_000_000, &["pdds"]);
@@ -101,6 +108,7 @@ fn names_are_forgiven_or_explained() {
     assert_eq!(label(" GMM_LRDS").unwrap(), "GMM-LRDS, Guided");
     assert_eq!(label(Entrant::all_names(&preset)[1]).unwrap(), "GMM-LRDS, Fast");
     assert_eq!(label("pis:kl:paper").unwrap(), "PIS, KL, Paper");
+    assert_eq!(label("smc:fast").unwrap(), "SMC, Fast");
     assert!(label("nutz").unwrap_err().contains("Did you mean `nuts`?"));
     assert!(label("gmm-lrds:kl").unwrap_err().contains("discrete choice"));
 }

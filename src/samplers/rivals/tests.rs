@@ -163,15 +163,24 @@ fn annealed_samplers() {
     check("AnnealedLangevin()", APPROXIMATE);
 }
 
+fn check_variational(name: &str, loss: &str) {
+    // CMCD's Langevin steps are unadjusted, which adds a bias that its loss hardly sees.
+    let bias = if name == "Cmcd" { 2.0 * APPROXIMATE } else { APPROXIMATE };
+    check(&format!("{name}(loss: {loss}, updates: 500, steps: 64, width: 32)"), bias);
+}
+
 #[test]
-fn variational_samplers_under_both_losses() {
-    for (name, loss) in ["Pis", "Dds", "Dis", "Cmcd"]
-        .into_iter()
-        .flat_map(|name| [(name, "LogVariance"), (name, "ReverseKl")])
-    {
-        // CMCD's Langevin steps are unadjusted, which adds a bias that its loss hardly sees.
-        let bias = if name == "Cmcd" { 2.0 * APPROXIMATE } else { APPROXIMATE };
-        check(&format!("{name}(loss: {loss}, updates: 500, steps: 64, width: 32)"), bias);
+fn a_variational_sampler_under_each_loss() {
+    check_variational("Pis", "LogVariance");
+    check_variational("Cmcd", "ReverseKl");
+}
+
+#[test]
+#[ignore = "takes about half a minute"]
+fn long_every_variational_sampler_under_both_losses() {
+    for name in ["Pis", "Dds", "Dis", "Cmcd"] {
+        check_variational(name, "LogVariance");
+        check_variational(name, "ReverseKl");
     }
 }
 

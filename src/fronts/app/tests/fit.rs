@@ -103,11 +103,29 @@ fn a_window_that_is_far_too_small_has_flaws() {
 }
 
 #[test]
-fn every_view_fits_a_small_screen() {
+fn the_views_of_two_presets_fit_a_small_screen() {
+    assert_views_fit(&["welcome", "formula"]);
+}
+
+#[test]
+#[ignore = "takes about half a minute"]
+fn long_every_view_fits_a_small_screen() {
+    assert_views_fit(&[
+        "welcome",
+        "phi4",
+        "formula",
+        "rings-ebm",
+        "forty-modes",
+        "paint",
+        "ionosphere",
+    ]);
+}
+
+fn assert_views_fit(names: &[&str]) {
     let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
     window.set_size(SMALL.into());
     let mut found = Vec::new();
-    for name in ["welcome", "phi4", "formula", "rings-ebm", "forty-modes", "paint", "ionosphere"] {
+    for &name in names {
         let mut preset = Preset::open(name).unwrap();
         preset
             .set(&[
@@ -178,7 +196,17 @@ fn models_and_their_pictures_fit_a_small_screen() {
 }
 
 #[test]
-fn a_clicker_leads_through_every_lesson_and_each_page_fits_a_small_screen() {
+fn a_clicker_leads_through_the_first_lesson_and_each_page_fits_a_small_screen() {
+    click_through(&Lesson::built_in()[..1]);
+}
+
+#[test]
+#[ignore = "takes about two minutes"]
+fn long_a_clicker_leads_through_every_lesson_and_each_page_fits_a_small_screen() {
+    click_through(Lesson::built_in());
+}
+
+fn click_through(lessons: &[Lesson]) {
     let mut window = window(Some("(target: TwoModes(dim: 2), sampler: ReferenceIs())"));
     window.set_size(SMALL.into());
     window.state_mut().is_still = true;
@@ -199,7 +227,7 @@ fn a_clicker_leads_through_every_lesson_and_each_page_fits_a_small_screen() {
             press(window, Key::F5);
         }
     };
-    for lesson in Lesson::built_in() {
+    for lesson in lessons {
         for (index, part) in lesson.steps.iter().flat_map(|step| step.parts.iter().enumerate()) {
             assert_eq!(window.state().learn_view.place().unwrap().1, Page::Part(index));
             look_both_ways(&mut window, &format!("{}{}", part.text, part.question));

@@ -298,22 +298,31 @@ fn a_race_is_ticked_run_sorted_and_exported() {
 }
 
 #[test]
-fn every_built_in_draws_in_every_view_at_any_zoom() {
+fn an_energy_a_model_and_a_field_draw_in_every_view_at_any_zoom() {
+    draw_in_every_view_at_any_zoom(["rings-gmm-vs-ebm", "planet", "phi4"]);
+}
+
+#[test]
+#[ignore = "takes about a minute"]
+fn long_every_built_in_draws_in_every_view_at_any_zoom() {
+    // These differ from others only in their numbers.
+    let alike = ["sonar", "german-credit", "breast-cancer", "checkerboard-ebm", "rings-ebm"];
+    let is_alike =
+        |name| alike.contains(&name) || (name.ends_with("-paper") && name != "two-modes-paper");
+    let shown = GALLERY.iter().filter(|built_in| !built_in.is_sweep() && !is_alike(built_in.name));
+    draw_in_every_view_at_any_zoom(shown.map(|built_in| built_in.name));
+}
+
+fn draw_in_every_view_at_any_zoom(names: impl IntoIterator<Item = &'static str>) {
     let mut window = window(Some("(target: TwoModes(dim: 1), sampler: ReferenceIs())"));
     click(
         &mut window,
         &["Advanced target settings", "Advanced MCMC settings", "Advanced sampler settings", "Log"],
     );
     finish(&mut window);
-    // These differ from others only in their numbers.
-    let alike = ["sonar", "german-credit", "breast-cancer", "checkerboard-ebm", "rings-ebm"];
-    let is_alike =
-        |name| alike.contains(&name) || (name.ends_with("-paper") && name != "two-modes-paper");
-    for built_in in
-        GALLERY.iter().filter(|built_in| !built_in.is_sweep() && !is_alike(built_in.name))
-    {
+    for name in names {
         let preset = &mut window.state_mut().document.preset;
-        *preset = built_in.preset();
+        *preset = Preset::open(name).unwrap();
         preset
             .set(&[
                 ("samples", "256"),

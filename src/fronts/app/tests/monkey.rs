@@ -250,7 +250,7 @@ fn three_hundred_actions() {
 
 #[test]
 #[ignore = "takes about five minutes, and must run alone"]
-fn ten_thousand_actions() {
+fn long_ten_thousand_actions() {
     let seed = std::env::var("LRDS_MONKEY_SEED").map_or(1, |seed| seed.parse().unwrap());
     let sizes = run(seed, 10_000);
     // The allocator keeps what a large run has used, so the least of each half is compared.
