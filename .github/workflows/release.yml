@@ -29,7 +29,7 @@ jobs:
       - name: Gather the licences
         run: |
           mkdir "$FOLDER"
-          cp README.md LICENSE assets/fonts/*.txt "$FOLDER"
+          cp README.md CHANGELOG.md LICENSE assets/fonts/*.txt "$FOLDER"
           cp assets/data/README.md "$FOLDER/DATA.md"
       - name: Pack it for Linux
         if: runner.os == 'Linux'
