@@ -6,10 +6,10 @@ use std::path::Path;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
-/// The detector is slow, and learns nothing from ASCII. It is shown this many of the other lines.
-const DETECTED_LINES: usize = 1000;
+/// The detector is slow, and learns nothing from ASCII. It is shown this much of the other words.
+const SAMPLE_BYTES: usize = 4096;
 /// With a country's domain, it prefers that country's encoding, here Windows-1252. With none, it
-/// takes a lone µ or ± for a letter of another script.
+/// reads a lone µ as ľ, and £ as Ł.
 const WESTERN_DOMAIN: &[u8] = b"fr";
 
 /// A file's bytes. One of over `limit` is refused unread.
@@ -32,12 +32,11 @@ pub fn read_text(path: &Path, limit: usize) -> io::Result<String> {
 /// Decodes by the byte-order mark or else by chardetng's guess, and turns every kind of line ending
 /// into `\n`.
 pub fn decode_text(bytes: &[u8]) -> io::Result<String> {
+    let words = bytes.split_inclusive(|byte| b" \t\r\n,;".contains(byte));
+    let sample: Vec<u8> =
+        words.filter(|word| !word.is_ascii()).flatten().copied().take(SAMPLE_BYTES).collect();
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    let lines = bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
-    for line in lines.filter(|line| !line.is_ascii()).take(DETECTED_LINES) {
-        detector.feed(line, false);
-    }
-    detector.feed(&[], true);
+    detector.feed(&sample, sample.len() < SAMPLE_BYTES);
     let (text, _, _) = detector.guess(Some(WESTERN_DOMAIN), Utf8Detection::Allow).decode(bytes);
     if text.contains('\0') {
         return Err(io::Error::other(
@@ -71,6 +70,12 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_sample_that_ends_inside_a_character_is_still_utf_8() {
+        let text = "€".repeat(SAMPLE_BYTES);
+        assert_eq!(decode_text(text.as_bytes()).unwrap(), text);
     }
 
     #[test]
