@@ -64,7 +64,7 @@ pub struct Files {
     pub recent: Vec<PathBuf>,
     /// What last became of a file, until dismissed.
     pub message: Option<ExportOutcome>,
-    /// The worker's latest export_outcome, which has been shown.
+    /// How the worker's latest export ended, once that has been shown.
     export_outcome: Option<Arc<ExportOutcome>>,
     dialog: Option<(PathDialog, PathUse)>,
     /// What waits for unsaved changes to be saved or given up.

@@ -16,7 +16,7 @@ use super::{Command, Export, Job};
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::ground::io::write_atomically;
 use crate::runs::export::write_samples;
-use crate::runs::method::{Stage, Start};
+use crate::runs::method::{Stage, StartFrom};
 
 use crate::ground::warning::Warning;
 use crate::runs::report::Report;
@@ -247,7 +247,7 @@ impl Engine {
         let Run { pipeline, frames, is_altered, .. } = &mut self.live;
         frames::follow(frames, pipeline.results().training.as_ref());
         *is_altered &= pipeline.results().training.is_some()
-            || matches!(pipeline.setup().start, Start::Saved(_));
+            || matches!(pipeline.setup().start_from, StartFrom::Saved(_));
     }
 
     /// Goes back to a finished run of these settings, or on from the stages that they leave alone.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BuiltTarget, FittedReference, Problem, Setup, Start};
+use super::{BuiltTarget, FittedReference, Problem, Setup, StartFrom};
 use crate::estimator::check::{Case, Check, Finding};
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::methods::metrics::Estimate;
@@ -13,9 +13,9 @@ use crate::samplers::sampler::Sampler;
 /// A saved run brings its check along, and the runs of a race share one. The earlier stages
 /// have `spent` so many evaluations.
 pub fn start(setup: &Setup, problem: &Problem, spent: usize) -> Outcome<Check> {
-    let finding = match (&setup.race, &setup.start) {
+    let finding = match (&setup.race, &setup.start_from) {
         (Some(race), _) => Some(race.finding.clone()),
-        (None, Start::Saved(saved)) if saved.preset().check == setup.preset.check => {
+        (None, StartFrom::Saved(saved)) if saved.preset().check == setup.preset.check => {
             saved.finding(problem)?
         }
         _ => None,

@@ -27,7 +27,7 @@ pub use self::fit_errors::kl_estimator;
 pub use self::problem::{BuiltTarget, Problem};
 pub use self::restore::Restore;
 pub use self::sampling::{FinalSamples, Sampling};
-pub use self::setup::{RaceOpinion, Resources, Setup, Start, WarmStart};
+pub use self::setup::{RaceOpinion, Resources, Setup, StartFrom, WarmStart};
 pub use self::stage::Stage;
 pub use self::training::Training;
 use crate::estimator::check::{AtlasSampler, Check, Finding};

@@ -19,7 +19,7 @@ pub struct Setup {
     pub preset: Preset,
     pub backend: Backend,
     pub resources: Resources,
-    pub start: Start,
+    pub start_from: StartFrom,
     /// Whether every final sample stays in memory, and not only the first ones.
     pub keeps_all: bool,
     pub race: Option<Arc<RaceOpinion>>,
@@ -55,7 +55,7 @@ pub struct Resources {
 
 /// What the stages that learn start from.
 #[derive(Default)]
-pub enum Start {
+pub enum StartFrom {
     #[default]
     Cold,
     Warm(Box<WarmStart>),
@@ -72,7 +72,14 @@ pub struct WarmStart {
 
 impl Setup {
     pub fn new(preset: Preset, backend: Backend, resources: Resources) -> Self {
-        Self { preset, backend, resources, start: Start::Cold, keeps_all: false, race: None }
+        Self {
+            preset,
+            backend,
+            resources,
+            start_from: StartFrom::Cold,
+            keeps_all: false,
+            race: None,
+        }
     }
 
     /// Whether the check may improve on the sampler's answer.
@@ -95,8 +102,8 @@ impl Setup {
     /// For what shapes a model. Not all of a model is in its saved parameters (an energy's
     /// random waves are not), so a saved one keeps its own seed, whichever it is sampled with.
     pub fn model_stream(&self, purpose: &str) -> Stream {
-        match &self.start {
-            Start::Saved(saved) => Stream::new(saved.preset().seed).named(purpose),
+        match &self.start_from {
+            StartFrom::Saved(saved) => Stream::new(saved.preset().seed).named(purpose),
             _ => self.stream(purpose),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{FittedReference, Problem, Setup, Start, Training};
+use super::{FittedReference, Problem, Setup, StartFrom, Training};
 use crate::estimator::modes::Modes;
 use crate::ground::halt::Outcome;
 use crate::methods::gmm::{Covariance, Fit, FitSettings};
@@ -20,12 +20,12 @@ pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
     if setup.preset.frugal.is_some() {
         return Ok(Source::of_peaks(&problem.modes.shapes, stream));
     }
-    let continued = match &setup.start {
-        Start::Saved(saved) => return saved.chains(&problem.space),
-        Start::Warm(warm) => {
+    let continued = match &setup.start_from {
+        StartFrom::Saved(saved) => return saved.chains(&problem.space),
+        StartFrom::Warm(warm) => {
             warm.chains.continued(Arc::clone(&density), problem.modes.count(), stream)?
         }
-        Start::Cold => None,
+        StartFrom::Cold => None,
     };
     let settings = match &setup.preset.reference_samples {
         SourceSpec::Mcmc(settings) => settings,
@@ -44,9 +44,9 @@ pub fn fit(
 ) -> Outcome<Fit> {
     let samples = &diagnostics.by_mode(chains.samples());
     let stream = setup.model_stream("fit");
-    match &setup.start {
-        Start::Saved(saved) => saved.fit(&problem.space, samples, stream),
-        Start::Warm(warm) if chains.is_continued() => Ok(warm.fit.continued(samples)),
+    match &setup.start_from {
+        StartFrom::Saved(saved) => saved.fit(&problem.space, samples, stream),
+        StartFrom::Warm(warm) if chains.is_continued() => Ok(warm.fit.continued(samples)),
         // The check makes its own fits.
         _ if setup.preset.frugal.is_some() => {
             let settings = FitSettings {
@@ -73,7 +73,7 @@ pub fn energy(
         setup.model_stream("energy"),
         setup.backend,
     )?;
-    if let Start::Saved(saved) = &setup.start {
+    if let StartFrom::Saved(saved) = &setup.start_from {
         saved.restore_energy(&mut fit)?;
     }
     Ok(fit)
@@ -85,9 +85,9 @@ pub fn training(
     fitted: FittedReference<'_>,
     energy: Option<&EnergyFit>,
 ) -> Outcome<Training> {
-    let initial = match &setup.start {
-        Start::Saved(saved) => saved.initial(),
-        Start::Warm(warm) if fitted.chains.is_continued() => {
+    let initial = match &setup.start_from {
+        StartFrom::Saved(saved) => saved.initial(),
+        StartFrom::Warm(warm) if fitted.chains.is_continued() => {
             warm.parameters.clone().map_or(Initial::Fresh, Initial::Warm)
         }
         _ => Initial::Fresh,
@@ -105,7 +105,7 @@ pub fn training(
         energy_fallback: energy.and_then(|fit| fit.placement().fallback.clone()),
     })?;
     let mut training = Training::new(sampler);
-    if let Start::Saved(saved) = &setup.start {
+    if let StartFrom::Saved(saved) = &setup.start_from {
         training.curve.points = saved.curve(&*training.sampler, problem.modes.count())?;
     }
     Ok(training)

@@ -8,7 +8,7 @@ use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::methods::nn::Backend;
 use crate::runs::method::{
     self, Driver, FinishedRun, Hooks, Ledger, Position, Problem, Resources, Restore, Results,
-    Setup, Stage, Start, WarmStart,
+    Setup, Stage, StartFrom, WarmStart,
 };
 use crate::runs::preset::Preset;
 use crate::runs::saved::SavedRun;
@@ -54,7 +54,7 @@ impl Pipeline {
         self.setup.preset = preset;
         self.setup.resources.attachments =
             saved.as_ref().map(|saved| saved.attachments()).unwrap_or_default();
-        self.setup.start = saved.map_or(Start::Cold, |saved| Start::Saved(saved));
+        self.setup.start_from = saved.map_or(StartFrom::Cold, |saved| StartFrom::Saved(saved));
     }
 
     /// Switches to other settings. With `warm`, a change of the target alone starts from what has
@@ -63,7 +63,7 @@ impl Pipeline {
         let stale = self.first_stale(&preset, backend);
         let warm_start = match stale.filter(|_| warm && self.is_nudge(&preset)) {
             // A run that has not got far passes on what it was to start from.
-            Some(_) if self.is_warming() => Some(std::mem::take(&mut self.setup.start)),
+            Some(_) if self.is_warming() => Some(std::mem::take(&mut self.setup.start_from)),
             stale => stale.and_then(|stale| self.warm_start(&preset, stale)),
         };
         self.setup.preset = preset;
@@ -71,7 +71,7 @@ impl Pipeline {
         let Some(stale) = stale else { return };
         self.restart(stale);
         if let Some(start) = warm_start {
-            self.setup.start = start;
+            self.setup.start_from = start;
         }
     }
 
@@ -86,7 +86,7 @@ impl Pipeline {
         next.results.fit.clone_from(&self.results.fit);
         next.results.reference.clone_from(&self.results.reference);
         next.restart(stale);
-        next.setup.start = self.warm_start(preset, stale).filter(|_| warm).unwrap_or_default();
+        next.setup.start_from = self.warm_start(preset, stale).filter(|_| warm).unwrap_or_default();
         next.locate();
         Some(next)
     }
@@ -141,11 +141,11 @@ impl Pipeline {
     }
 
     /// What this run has learnt, if a run of `preset` can start from it.
-    fn warm_start(&self, preset: &Preset, stale: Stage) -> Option<Start> {
+    fn warm_start(&self, preset: &Preset, stale: Stage) -> Option<StartFrom> {
         let Results { training, chains, fit, .. } = &self.results;
         let training =
             training.as_ref().filter(|_| stale == Stage::Target && self.is_nudge(preset))?;
-        Some(Start::Warm(Box::new(WarmStart {
+        Some(StartFrom::Warm(Box::new(WarmStart {
             chains: chains.as_ref()?.chains()?.clone(),
             fit: fit.clone()?,
             parameters: training.sampler.parameters(),
@@ -155,8 +155,8 @@ impl Pipeline {
     /// Forgets a stage and those after it, so that they run again from cold.
     pub fn restart(&mut self, first: Stage) {
         self.forget(first);
-        if first < Stage::Sampling || matches!(self.setup.start, Start::Warm(_)) {
-            self.setup.start = Start::Cold;
+        if first < Stage::Sampling || matches!(self.setup.start_from, StartFrom::Warm(_)) {
+            self.setup.start_from = StartFrom::Cold;
         }
     }
 
@@ -275,7 +275,7 @@ impl Pipeline {
 
     /// Whether this run is still on its way from a previous one's results.
     pub fn is_warming(&self) -> bool {
-        matches!(self.setup.start, Start::Warm(_))
+        matches!(self.setup.start_from, StartFrom::Warm(_))
             && self.results.training.is_none()
             && self.results.chains.as_ref().is_none_or(Source::is_continued)
     }
