@@ -1,6 +1,6 @@
 //! Following a density's steepest ascent in the user's own coordinates, for many points in step.
 
-use super::peak::Peak;
+use crate::estimator::peaks::Peak;
 use crate::ground::density::{Density, Request};
 use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::{Pack, dot_packs, replace_where, vectorized};

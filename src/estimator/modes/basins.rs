@@ -9,8 +9,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::ascent::Ascents;
-use super::maximise::maximise_within;
-use super::peak::{Peak, same_peak};
+use crate::estimator::peaks::{Peak, climb, same_peak};
 use crate::ground::density::{Density, Probe};
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::lanes::{PACK, Pack, best_of, splat, vectorized};
@@ -56,6 +55,8 @@ pub struct Basins {
     floors: Vec<f64>,
     /// The peaks' typical widths.
     scales: Vec<f64>,
+    /// Whether evaluations may go on settling a point. If not, `regions` or distances settle it.
+    pub ascends: bool,
     /// With the one peak that lies in each region, if just one does.
     regions: Option<(Regions, BTreeMap<u16, Option<usize>>)>,
 }
@@ -70,11 +71,12 @@ impl Basins {
         space: &Space,
         probe: &Probe<'_>,
         ascents: Vec<(Vec<f64>, Peak)>,
+        ascends: bool,
     ) -> Self {
         let mut peaks = Vec::<Peak>::new();
         let mut starts = Vec::<Vec<_>>::new();
         for (mode, (start, peak)) in (0..).zip(ascents) {
-            match same_peak(probe, &peaks, &peak.position, peak.log_density) {
+            match same_peak(probe, peaks.iter(), &peak.position, peak.log_density) {
                 Some(index) => starts[index].push((mode, start)),
                 None => {
                     peaks.push(peak);
@@ -91,7 +93,7 @@ impl Basins {
             starts.into_iter().map(owner).collect()
         });
         let owners = owners.collect();
-        Self { owners, ..Self::of_peaks(density, space, probe, peaks) }
+        Self { owners, ..Self::of_peaks(density, space, probe, peaks, ascends) }
     }
 
     /// With a mode for each peak.
@@ -100,6 +102,7 @@ impl Basins {
         space: &Space,
         probe: &Probe<'_>,
         peaks: Vec<Peak>,
+        ascends: bool,
     ) -> Self {
         let owners = (0..)
             .zip(&peaks)
@@ -114,7 +117,8 @@ impl Basins {
             density,
             space: space.clone(),
             leads: leads(&peaks),
-            floors: floors(probe, &peaks),
+            floors: floors(probe, &peaks, ascends),
+            ascends,
             scales,
             peaks,
             owners,
@@ -133,7 +137,7 @@ impl Basins {
             basins.peaks.push(peak.clone());
             basins.owners.push(vec![Owner { mode, start: peak }]);
         }
-        let floors = floors(&Probe::new(&*self.rolled(), &Interrupt::default()), &basins.peaks);
+        let floors = floors(&Probe::new(&*self.rolled(), &Interrupt::default()), &basins.peaks, self.ascends);
         Self { leads: leads(&basins.peaks), floors, ..basins }
     }
 
@@ -188,8 +192,7 @@ impl Basins {
             return Ok(vec![(0, true); points.len()]);
         }
         let mut found = self.guess(points);
-
-        if self.density.cost().is_frugal {
+        if !self.ascends {
             return Ok(self.without_climbs(points, found));
         }
         let undecided: Vec<usize> = (0..points.len()).filter(|&index| !found[index].1).collect();
@@ -333,7 +336,7 @@ impl Basins {
         let iterations = 2 * self.affordable_steps();
         let mut is_at_top = Vec::new();
         for batch in tops.batches_mut() {
-            let maxima = maximise_within(&probe, batch.to_vec(), &self.scales, iterations)?;
+            let maxima = climb(&probe, batch.to_vec(), PACK, &self.scales, iterations)?;
             batch.copy_from_slice(&maxima.batch);
             is_at_top.extend(maxima.converged);
         }
@@ -418,10 +421,10 @@ fn leads(peaks: &[Peak]) -> Vec<Vec<f64>> {
 }
 
 /// Where modes touch, Laplace's approximation says little of the slopes between them.
-fn floors(probe: &Probe<'_>, peaks: &[Peak]) -> Vec<f64> {
+fn floors(probe: &Probe<'_>, peaks: &[Peak], ascends: bool) -> Vec<f64> {
     let is_strict = peaks.len() <= MAX_CLIMBED
         && probe.density.dim() <= MAX_STRICT_DIM
-        && !probe.density.cost().is_frugal;
+        && ascends;
     let floor = |(index, own): (usize, &Peak)| {
         let others = peaks.iter().enumerate().filter(|&(other, _)| is_strict && other != index);
         let depths =

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::basins::{Basins, Owner};
 use super::gradient_check::wrong_gradient_axis;
 use super::improper::improper;
-use super::peak::Peak;
-use super::widths::WIDEST;
-use super::{Modes, Rule, gaps, scout, search};
+use super::{Modes, Rule};
+use crate::estimator::peaks::{Entry, Peak, Register, WIDEST, holds_more};
+use crate::estimator::search::{Scene, Search, clusters};
 use crate::ground::density::{Density, Probe};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::points::Points;
@@ -21,13 +21,36 @@ use crate::problems::target::{Space, Target};
 /// on a spike and the slab under it.
 const OTHER_SCALE: f64 = 3.0;
 
+/// The heaviest so many peaks are the first modes. A later pass finds the rest again.
+const MAX_MODES: usize = 64;
+/// A peak with less than e^−this of the heaviest one's mass is no mode.
+const NEGLIGIBLE: f64 = 14.0;
+/// Past so many, a model's lightest peaks are dropped while they sum to this share of the heaviest.
+const MODEL_PEAKS: usize = 20;
+const MODEL_DROPPED: f64 = 5e-5;
+/// The passes that may go on looking for any point of positive density.
+const EMPTY_PASSES: usize = 16;
+/// The user's draws that are climbed from: the most, and the fewest that are worth it.
+const CLIMBED_DRAWS: [usize; 2] = [1024, 256];
+
+/// What finding the modes may take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct FirstSearch {
+    /// For one pass.
+    pub evaluations: usize,
+    /// For all of it, and the most modes that the rest of the budget could weigh.
+    pub budget: usize,
+    pub most_modes: usize,
+    /// As [`Basins::ascends`].
+    pub ascends: bool,
+}
+
 /// Start points and landmarks come in the user's coordinates.
 pub struct Finder<'a> {
     density: &'a Arc<dyn Density>,
     space: &'a Space,
     target: &'a Target,
-    /// The budget for costly climbs.
-    evaluations: Option<usize>,
+    first: FirstSearch,
     /// Of the density as it repeats along the circles.
     probe: Probe<'a>,
     interrupt: &'a Interrupt,
@@ -39,14 +62,14 @@ impl Finder<'_> {
         density: &Arc<dyn Density>,
         space: &Space,
         target: &Target,
-        evaluations: Option<usize>,
+        first: FirstSearch,
         interrupt: &Interrupt,
         work: impl FnOnce(&Finder<'_>) -> T,
     ) -> T {
         let rolled = space.rolled(Arc::clone(density));
         let probe = Probe::new(&*rolled, interrupt).on_circles(&space.circles);
-        probe.allow(evaluations.unwrap_or(usize::MAX));
-        work(&Finder { density, space, target, evaluations, probe, interrupt })
+        probe.allow(first.budget);
+        work(&Finder { density, space, target, first, probe, interrupt })
     }
 
     /// The space, with its circles cut far from the higher of the `starts`. That follows from them
@@ -94,7 +117,7 @@ impl Finder<'_> {
                     &density,
                     &space,
                     self.target,
-                    self.evaluations,
+                    self.first,
                     self.interrupt,
                     |finder| finder.complete(finder.above(starts)?, landmarks, checks_gradient),
                 )?;
@@ -132,12 +155,7 @@ impl Finder<'_> {
             && self.density.cost().has_gradient
             && self.space.dim() <= 2
         {
-            modes.other_peaks = search::search(
-                &self.probe,
-                &basins.peaks,
-                &landmarks,
-                self.target.priors.as_deref(),
-            )?;
+            modes.other_peaks = self.search(&basins.peaks, &landmarks)?;
         }
         modes.landmarks = landmarks;
         for peak in &modes.other_peaks {
@@ -159,18 +177,17 @@ impl Finder<'_> {
     }
 
     fn without_starts(&self, landmarks: &Points, draws: Option<&OwnDraws>) -> Outcome<Modes> {
-        let is_costly = self.density.cost().has_costly_climbs();
-        let peaks = match (draws, is_costly) {
-            (Some(draws), true) => gaps::clusters(&self.probe, draws),
-            (Some(_), false) => Vec::new(),
-            (None, true) => self.scout(landmarks)?,
-            (None, false) => {
-                search::search(&self.probe, &[], landmarks, self.target.priors.as_deref())?
+        let cost = self.density.cost();
+        let affordable = self.first.evaluations / cost.of_climb(self.space.dim());
+        let (found, measured) = match draws {
+            None => (self.search(&[], landmarks)?.into_iter().map(|peak| peak.position).collect(), None),
+            Some(draws) if cost.has_gradient && affordable >= CLIMBED_DRAWS[1] => {
+                (self.climb_from(&draws.points.thinned(affordable.min(CLIMBED_DRAWS[0])))?, None)
             }
-        };
-        let found = match draws.filter(|_| !is_costly) {
-            Some(draws) => search::cluster(&self.probe, &draws.points)?,
-            None => peaks.iter().map(|peak| peak.position.clone()).collect(),
+            Some(draws) => {
+                let peaks = clusters(&self.probe, draws);
+                (peaks.iter().map(|peak| peak.position.clone()).collect::<Vec<_>>(), Some(peaks))
+            }
         };
         let how = match draws {
             Some(_) => "by clustering the draws. A mode that no draw visited is not among them",
@@ -188,12 +205,12 @@ impl Finder<'_> {
                     .to_owned(),
             ));
         }
-        // Costly climbs are not made twice. Only a climb joins clusters across the wrap of an angle.
-        let are_measured = is_costly
-            && peaks.len() == found_starts.len()
-            && (draws.is_none() || self.space.circles.is_empty());
-        let mut modes =
-            if are_measured { self.of_peaks(peaks) } else { self.above(&found_starts)? };
+        // Only a climb joins clusters across the wrap of an angle.
+        let measured = measured.filter(|own| own.len() == found_starts.len() && self.space.circles.is_empty());
+        let mut modes = match measured {
+            Some(peaks) => self.of_peaks(peaks),
+            None => self.above(&found_starts)?,
+        };
         while let Some(basins) =
             modes.basins().filter(|basins| basins.peaks.len() < found_starts.len())
         {
@@ -211,27 +228,43 @@ impl Finder<'_> {
         Ok(Modes { found_starts, notes: vec![format!("{count} found {how}.")], ..modes })
     }
 
-    fn scout(&self, landmarks: &Points) -> Outcome<Vec<Peak>> {
+    /// The peaks that matter, other than the `known` ones. They depend on no seed.
+    fn search(&self, known: &[Peak], landmarks: &Points) -> Outcome<Vec<Peak>> {
         let Target { priors, prior_draws, .. } = self.target;
-        let own = priors.as_ref().map(|priors| priors.sample(4096, Stream::new(0).named("scout")));
-        self.probe.allow(self.probe.left().min(scout::allowance(&self.probe)));
-        let mut peaks = scout::scout(
-            &self.probe,
-            self.space,
+        let scene = Scene {
+            density: self.probe.density,
+            space: self.space,
+            priors: priors.as_deref(),
+            prior_draws: prior_draws.as_deref(),
             landmarks,
-            own.as_ref().or(prior_draws.as_deref()),
-        )?;
-        self.probe.allow(self.evaluations.map_or(usize::MAX, |planned| planned / 4));
-        peaks.iter().try_for_each(|peak| self.check_end(peak))?;
-        // The survey finds the lightest again, and says what they hold.
-        let most = self
-            .evaluations
-            .map_or(usize::MAX, |planned| 1 + 4 * planned / Peak::weighing_cost(self.space.dim()));
-        let mut log_masses: Vec<f64> = peaks.iter().map(Peak::log_mass).collect();
-        log_masses.sort_by(|a, b| b.total_cmp(a));
-        peaks.retain(|peak| log_masses.get(most - 1).is_none_or(|&least| peak.log_mass() >= least));
-        peaks.truncate(most);
-        Ok(peaks)
+            cover: None,
+            stream: Stream::new(0).named("search"),
+        };
+        let mut search = Search::new(Register::of(known.iter().cloned()));
+        let passes = (self.first.budget / self.first.evaluations.max(1)).clamp(1, EMPTY_PASSES);
+        while search.passes == 0 || (search.register.entries.is_empty() && search.passes < passes) {
+            search.pass(&scene, &self.probe, self.first.evaluations)?;
+        }
+        self.probe.allow(self.first.budget);
+        let is_model = priors.is_some() || prior_draws.is_some();
+        Ok(heavy_peaks(&search.register, known.len(), self.first.most_modes, is_model))
+    }
+
+    /// A point in each basin that holds some of the `draws`, however light it is.
+    fn climb_from(&self, draws: &Points) -> Outcome<Vec<Vec<f64>>> {
+        let values = self.probe.density.log_densities(draws)?;
+        let inside = draws.select((0..draws.len()).filter(|&row| values[row].is_finite()));
+        let mut register = Register { keeps_low_peaks: true, ..Register::default() };
+        register.climb(&self.probe, &inside, None, None)?;
+        let mut entries = register.entries;
+        entries.truncate(MAX_MODES);
+        let units = entries.first().map(|entry| entry.peak.widths.clone()).unwrap_or_default();
+        entries.sort_by_cached_key(|entry| rounded(&entry.peak.position, &units));
+        let start = |own: Entry| match holds_more(&self.probe, &own.source, &own.peak) {
+            true => own.source,
+            false => own.peak.position,
+        };
+        Ok(entries.into_iter().map(start).collect())
     }
 
     /// A mode for each of some peaks that are known to be distinct.
@@ -241,7 +274,7 @@ impl Finder<'_> {
             .map(|peak| Points::from_rows(self.space.dim(), [&peak.position]))
             .collect();
         let basins =
-            Basins::of_peaks(Arc::clone(self.density), self.space, &self.probe, peaks.clone());
+            Basins::of_peaks(Arc::clone(self.density), self.space, &self.probe, peaks.clone(), self.first.ascends);
         let modes =
             Modes::new(numbered("mode", peaks.len()), starts, Rule::Basins(Box::new(basins)));
         Modes { shapes: peaks, ..modes }
@@ -255,16 +288,12 @@ impl Finder<'_> {
             let peak = self.peak_above(index, &start)?;
             ascents.push((start, peak));
         }
-        let chain_start = |(start, peak): &(Vec<f64>, Peak)| match search::better_start(
-            &self.probe,
-            start.clone(),
-            peak.position.clone(),
-        ) {
-            point if point == peak.position => peak.clone(),
-            point => Peak { funnel_axis: peak.funnel_axis, ..Peak::at(&self.probe, point) },
+        let chain_start = |(start, peak): &(Vec<f64>, Peak)| match holds_more(&self.probe, start, peak) {
+            true => Peak { funnel_axis: peak.funnel_axis, ..Peak::at(&self.probe, start.clone()) },
+            false => peak.clone(),
         };
         let mut shapes: Vec<Peak> = ascents.iter().map(chain_start).collect();
-        let basins = Basins::new(Arc::clone(self.density), self.space, &self.probe, ascents);
+        let basins = Basins::new(Arc::clone(self.density), self.space, &self.probe, ascents, self.first.ascends);
         self.probe.check()?;
         let mut warnings = Vec::new();
         for owners in basins.owners.iter().filter(|owners| owners.len() > 1) {
@@ -338,4 +367,31 @@ impl Finder<'_> {
             None => Ok(()),
         }
     }
+}
+
+/// Those after the first `known` that matter, in order of position or, for a model, of mass.
+fn heavy_peaks(register: &Register, known: usize, most: usize, is_model: bool) -> Vec<Peak> {
+    let heaviest = register.heaviest().map_or(0.0, Peak::log_mass);
+    let mut found: Vec<Peak> = register.peaks().skip(known).cloned().collect();
+    found.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE);
+    found.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
+    found.truncate(most.min(MAX_MODES));
+    let mut dropped = 0.0;
+    let mut is_light = |lightest: &mut Peak| {
+        dropped += (lightest.log_mass() - heaviest).exp();
+        dropped < MODEL_DROPPED
+    };
+    while is_model && found.len() > MODEL_PEAKS && found.pop_if(&mut is_light).is_some() {}
+    let units = found.first().map(|peak| peak.widths.clone()).unwrap_or_default();
+    found.sort_by_cached_key(|peak| rounded(&peak.position, &units));
+    if is_model {
+        // Coarsely, so that symmetric copies stay in order of position.
+        found.sort_by_key(|peak| (2.0 * (heaviest - peak.log_mass())).round() as i64);
+    }
+    found
+}
+
+/// A key for sorting places, in which dust in one coordinate does not decide before the next.
+fn rounded(place: &[f64], units: &[f64]) -> Vec<i64> {
+    place.iter().zip(units).map(|(value, unit)| (value / unit).round() as i64).collect()
 }

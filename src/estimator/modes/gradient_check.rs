@@ -1,6 +1,6 @@
 //! Checking a gradient that the user wrote against differences of the density.
 
-use super::widths::widths;
+use crate::estimator::peaks::widths;
 use crate::ground::density::Probe;
 use crate::ground::math::lanes::{PACK, Pack, splat};
 use crate::ground::math::random::Stream;

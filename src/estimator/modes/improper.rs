@@ -2,7 +2,7 @@
 //!
 //! Ours: docs/warnings.md.
 
-use super::peak::Peak;
+use crate::estimator::peaks::Peak;
 use crate::ground::density::Probe;
 use crate::ground::math::points::{Points, spread_indices};
 use crate::ground::warning::{Improper, Warning};
@@ -82,7 +82,7 @@ pub fn improper(probe: &Probe<'_>, space: &Space, peak: &Peak) -> Option<Warning
 /// Fills in the density along each ray, for as long as it can be computed.
 fn follow(probe: &Probe<'_>, space: &Space, peak: &Peak, rays: &mut [Ray]) {
     // A user's code is not sent far beyond where the density has died away.
-    let can_fail = probe.density.cost().can_fail || probe.density.cost().is_frugal;
+    let can_fail = probe.density.cost().can_fail;
     for doubling in 0..=DOUBLINGS {
         let mut open: Vec<&mut Ray> = rays.iter_mut().filter(|ray| ray.is_open).collect();
         let point = |ray: &&mut Ray| -> Vec<f64> {

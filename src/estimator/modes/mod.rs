@@ -3,25 +3,18 @@
 mod ascent;
 mod basins;
 mod find;
-mod gaps;
 mod gradient_check;
 mod improper;
-mod maximise;
 mod mixture_weights;
-mod peak;
-mod scout;
-mod search;
-mod slopes;
 mod symmetry;
-mod widths;
 
 use std::sync::Arc;
 
 pub use self::basins::{Basins, MAX_CLIMBED, Regions};
-pub use self::maximise::maximise;
+pub use self::find::FirstSearch;
 pub use self::mixture_weights::{component_mode_weights, mixture_mode_weights};
-pub use self::peak::{Peak, same_peak};
 pub use self::symmetry::Symmetry;
+use crate::estimator::peaks::Peak;
 use crate::ground::density::Density;
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::points::Points;
@@ -62,15 +55,14 @@ enum Rule {
 
 impl Modes {
     /// `density` is the target's. The user's own `draws` say where the modes are if nothing else does.
-    /// Costly climbs keep to about so many `evaluations`.
     pub fn find(
         target: &Target,
         density: &Arc<dyn Density>,
         draws: Option<&OwnDraws>,
-        evaluations: Option<usize>,
+        first: FirstSearch,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        find::Finder::with(density, &target.space, target, evaluations, interrupt, |finder| {
+        find::Finder::with(density, &target.space, target, first, interrupt, |finder| {
             match &target.modes {
                 ModeSource::Known(known) => {
                     Ok(Self::new(known.names(), known.starts(), Rule::Known(Arc::clone(known))))
@@ -131,9 +123,19 @@ impl Modes {
         self
     }
 
-    /// In a frugal run, the same modes, with these `regions` to settle a point in place of a climb.
-    pub fn within(mut self, regions: Regions) -> Self {
+    /// The same modes, which take no evaluation to assign a point.
+    pub fn without_ascents(mut self) -> Self {
         if let Rule::Basins(basins) = &mut self.rule {
+            basins.ascends = false;
+        }
+        self
+    }
+
+    /// The same modes, with these `regions` to settle a point where no ascent may.
+    pub fn within(mut self, regions: Regions) -> Self {
+        if let Rule::Basins(basins) = &mut self.rule
+            && !basins.ascends
+        {
             basins.divide(regions);
         }
         self
@@ -149,11 +151,11 @@ impl Modes {
     }
 
     /// What quadrature needs. `None` for a built-in family, above two dimensions, and where
-    /// evaluations are dear.
+    /// no ascent may settle a point.
     pub fn integrand(&self) -> Option<Integrand<'_>> {
         let basins = self
             .basins()
-            .filter(|basins| basins.density.dim() <= 2 && !basins.density.cost().is_frugal)?;
+            .filter(|basins| basins.density.dim() <= 2 && basins.ascends)?;
         let mut peaks: Vec<Peak> = basins.peaks.iter().chain(&self.other_peaks).cloned().collect();
         for circle in &basins.space.circles {
             let copies = |peak: &Peak| {

@@ -1,6 +1,7 @@
 //! Modes that are copies of one another under a symmetry of the density.
 
-use super::{Modes, Peak};
+use super::Modes;
+use crate::estimator::peaks::Peak;
 use crate::problems::target::Space;
 
 /// In nats: how far the heights of two copies may differ if their places show the symmetry, and

@@ -94,7 +94,7 @@ impl App {
     pub(super) fn panes(&self) -> Vec<Pane> {
         let target = self.session.snapshot().and_then(|snapshot| snapshot.scenes.target.as_ref());
         let is_field = target.is_some_and(|target| target.problem.drawing.is_field);
-        match (self.tab, self.part(), &self.pin) {
+        let mut panes = match (self.tab, self.part(), &self.pin) {
             (_, Some(part), _) if self.chrome.is_presenting() => part.slide(),
             (_, Some(part), _) => part.show.clone(),
             (Tab::Pipeline, _, Some(pin)) if pin.preset.target == self.document.preset.target => {
@@ -111,7 +111,9 @@ impl App {
             (Tab::Results | Tab::Evidence | Tab::Compare | Tab::Sweep | Tab::Learn, ..) => {
                 Vec::new()
             }
-        }
+        };
+        panes.retain(|pane| pane.stage().is_in(&self.document.preset));
+        panes
     }
 
     pub(super) fn clock(&self) -> Clock {

@@ -43,20 +43,16 @@ pub fn show(
     };
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 3.0;
-        for (index, (name, stages, line)) in STAGES.into_iter().enumerate() {
+        let present = STAGES.into_iter().enumerate().filter(|(_, own)| own.1[0].is_in(&panel.resolved));
+        for (number, (index, (name, stages, line))) in (1..).zip(present.collect::<Vec<_>>()) {
             if index > 0 {
                 ui.separator();
             }
             let id = egui::Id::unique(("stage", name, has_details));
             let mut is_open =
                 ui.data(|data| data.get_temp(id)).unwrap_or(has_details || index == 0);
-            is_open ^= header(ui, index + 1, name, stages, snapshot, is_open, has_details);
+            is_open ^= header(ui, number, name, stages, snapshot, is_open, has_details);
             ui.data_mut(|data| data.insert_temp(id, is_open));
-            let line = match index {
-                1 if !panel.resolved.has_chains() => "A frugal run draws at each peak instead.",
-                3 if panel.resolved.frugal.is_some() => "A frugal run trains none.",
-                _ => line,
-            };
             // Findings come and go above a control, which must keep its focus meanwhile.
             ui.scope_builder(egui::UiBuilder::new().scope_id(id.with("body")), |ui| match index {
                 _ if !is_open => drop(ui.label(theme::note(line))),
@@ -232,7 +228,7 @@ impl Panel<'_> {
             advanced(ui, "check", &mut self.preset.check, None, &|_| true);
         }
         ui.label(theme::note(
-            "Ours: each mode is weighed from both sides, and a survey looks for missed mass.",
+            "Ours: each mode is weighed from both sides, and a search looks for missed mass.",
         ));
         for event in self.scenes.check.iter().flat_map(|check| &check.events) {
             ui.label(theme::note(event));

@@ -141,9 +141,6 @@ fn narration(snapshot: &Snapshot) -> &'static str {
         {
             "Ready. Play, or step through it."
         }
-        Some(Stage::Mcmc) if !snapshot.resolved.has_chains() => {
-            "A frugal run has no chains. Its first draws come from a Gaussian at each peak."
-        }
         Some(Stage::Mcmc) => {
             "MCMC chains start in every mode. Unless they cross, each mode keeps the share that it started with, whatever it truly weighs."
         }

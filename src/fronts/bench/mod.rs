@@ -21,7 +21,7 @@ impl Run {
     /// Runs up to the first training update.
     pub fn ready_to_train(preset: Preset, backend: Backend) -> Result<Self, Error> {
         let mut run = Self(Pipeline::new(Setup::new(preset, backend, Resources::default())));
-        while run.0.results().training.is_none() {
+        while run.0.results().learnt.training.is_none() {
             run.advance()?;
         }
         Ok(run)
@@ -33,7 +33,7 @@ impl Run {
 
     /// The graphics adapter that is training it.
     pub fn adapter(&self) -> Option<String> {
-        self.0.results().training.as_ref()?.sampler.properties().placement.adapter
+        self.0.results().learnt.training.as_ref()?.sampler.properties().placement.adapter
     }
 
     /// Advances until it is interrupted, after `delay`. Returns the seconds that it took to stop.

@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use crate::runs::method::Stage;
+
 /// A part of the centre of the window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub enum Pane {
@@ -33,6 +35,20 @@ pub enum Pane {
     Tails,
     /// What single draws of the reference and of the chains say that a mode weighs.
     Sides,
+}
+
+impl Pane {
+    /// The stage that a run must have for there to be anything to show.
+    pub fn stage(self) -> Stage {
+        match self {
+            Self::Target | Self::Walk | Self::Tally => Stage::Target,
+            Self::Chains | Self::Middle => Stage::Mcmc,
+            Self::Fit | Self::Misfit | Self::Densities | Self::Tails | Self::Sides => Stage::Reference,
+            Self::Energy | Self::Gmm | Self::Ebm => Stage::Energy,
+            Self::Curves | Self::Noising | Self::Diffusion => Stage::Training,
+            Self::Sampler | Self::Profiles | Self::Weights | Self::Importance => Stage::Check,
+        }
+    }
 }
 
 /// Something that a lesson can hold back until it has been taught.

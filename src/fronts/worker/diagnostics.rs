@@ -32,7 +32,7 @@ pub fn misfit(
     let count = DRAWS.min((1 << 20) / plane.dim()) / if density.cost().is_slow { 3 } else { 1 };
     let points =
         [fitted.reference.sample(count, stream), fitted.chains.samples().points.thinned(count)];
-    let energy = results.energy.as_ref().map(|fit| fit.energy());
+    let energy = results.learnt.energy.as_ref().map(|fit| fit.energy());
     let tilts = |points: &Points| {
         energy.map_or(vec![0.0; points.len()], |energy| {
             energy.tilt_in_target_coordinates(0.0, points, false).0
@@ -49,9 +49,9 @@ pub fn misfit(
     let values = [logs(&points[0])?, logs(&points[1])?];
     let ratios: Vec<f64> = values[0].iter().map(|[target, reference]| target - reference).collect();
 
-    let opinion = results.check.as_ref().and_then(|check| check.finding().opinion.as_ref());
-    let log_z = opinion
-        .map(|opinion| opinion.log_z)
+    let weights = results.estimator.as_ref().and_then(|own| own.answer().weights.as_ref());
+    let log_z = weights
+        .map(|weights| weights.log_z)
         .or(Weights::new(&ratios).map(|weights| weights.log_mean))
         .unwrap_or(0.0);
 
@@ -73,7 +73,7 @@ pub fn misfit(
     let draws = [compared(0)?, compared(1)?];
     let sides = (0..problem.modes.count().min(MAX_SIDES)).filter_map(|mode| {
         let estimate =
-            opinion.and_then(|opinion| opinion.log_weights.get(mode)).map(|weight| weight / LN_10);
+            weights.and_then(|weights| weights.log_weights.get(mode)).map(|weight| weight / LN_10);
         Some(Sides { mode, histograms: sides(&draws, mode as u16)?, estimate })
     });
 

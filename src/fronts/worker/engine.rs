@@ -245,8 +245,8 @@ impl Engine {
             }
         }
         let Run { pipeline, frames, is_altered, .. } = &mut self.live;
-        frames::follow(frames, pipeline.results().training.as_ref());
-        *is_altered &= pipeline.results().training.is_some()
+        frames::follow(frames, pipeline.results().learnt.training.as_ref());
+        *is_altered &= pipeline.results().learnt.training.is_some()
             || matches!(pipeline.setup().start_from, StartFrom::Saved(_));
     }
 
@@ -395,7 +395,7 @@ impl Engine {
             _ if self.paused => State::Paused,
             _ => State::Running,
         };
-        let placement = match (&results.training, &results.energy) {
+        let placement = match (&results.learnt.training, &results.learnt.energy) {
             (Some(training), _) => training.sampler.properties().placement,
             (None, energy) => {
                 energy.as_ref().map(|fit| fit.placement().clone()).unwrap_or_default()

@@ -66,7 +66,7 @@ impl Film {
 
         let no_interrupt = Interrupt::default();
         let bounds = target.plane.square();
-        let training = pipeline.results().training.as_ref();
+        let training = pipeline.results().learnt.training.as_ref();
         let stream = pipeline.setup().stream("preview");
         let frames = match kind {
             FilmKind::Training => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::diagnostics::quantile;
 use super::plane::Plane;
 use super::snapshot::{Anchors, TargetScene};
-use crate::estimator::modes::Peak;
+use crate::estimator::peaks::Peak;
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::points::Points;
 use crate::problems::target::Target;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::units::Units;
-use crate::estimator::modes::Peak;
+use crate::estimator::peaks::Peak;
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::frame::Frame;
 use crate::ground::math::gaussian::dot;

@@ -20,7 +20,7 @@ pub fn portrait(
 ) -> Outcome<Option<Sketch>> {
     let most = DRAWS.min(MAX_NUMBERS / problem.space.dim());
     let ((points, modes), mode_weights, estimates) =
-        match (&results.conclusion, results.chains.as_ref().zip(results.diagnostics.as_ref())) {
+        match (&results.conclusion, results.learnt.chains.as_ref().zip(results.learnt.diagnostics.as_ref())) {
             (Some(conclusion), _) => (
                 resampled_points(&conclusion.samples, most),
                 conclusion.estimate.best(),

@@ -48,7 +48,7 @@ impl Run {
         while self.pipeline.is_preparing() {
             self.pipeline.advance(interrupt)?;
         }
-        frames::follow(&mut self.frames, self.pipeline.results().training.as_ref());
+        frames::follow(&mut self.frames, self.pipeline.results().learnt.training.as_ref());
         Ok(())
     }
 
@@ -64,14 +64,14 @@ impl Run {
     }
 
     fn is_cold(&self) -> bool {
-        !self.pipeline.results().chains.as_ref().is_some_and(Source::is_continued)
+        !self.pipeline.results().learnt.chains.as_ref().is_some_and(Source::is_continued)
     }
 
     /// Roughly: its draws, which the fit and the check copy, its samples, its frames and its pictures.
     fn bytes(&self) -> usize {
         let results = self.pipeline.results();
         let draws = results
-            .chains
+            .learnt.chains
             .as_ref()
             .map_or(0, |chains| size_of_val(chains.samples().points.packs()));
         let samples = results.conclusion.as_ref().map_or(0, |conclusion| {

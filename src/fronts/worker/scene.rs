@@ -9,7 +9,7 @@ use super::plane::{Plane, Window};
 use super::snapshot::{
     ChainScene, CheckScene, Ellipse, FieldScene, FitScene, SamplerScene, TargetScene,
 };
-use crate::estimator::check::Check;
+use crate::estimator::engine::Estimator;
 use crate::estimator::modes::{component_mode_weights, mixture_mode_weights};
 use crate::ground::density::attempt;
 use crate::ground::halt::{Interrupt, Outcome};
@@ -19,8 +19,8 @@ use crate::ground::math::lanes::ROW;
 use crate::ground::math::points::{Points, spread_indices};
 use crate::ground::math::random::Stream;
 use crate::methods::gmm::{Fit, Reference};
-use crate::methods::metrics::{Draws, Estimate, mode_fractions};
-use crate::runs::method::{FinalSamples, Problem, Results, Sampling, Training};
+use crate::methods::metrics::{Draws, Estimate, Weighting, mode_fractions};
+use crate::runs::method::{Conclusion, FinalSamples, Problem, Results, Sampling, Training};
 use crate::samplers::chains::Source;
 use crate::samplers::sampler::Diffusion;
 
@@ -65,8 +65,14 @@ fn target_density(
             ..heat
         });
     }
+    if let Some(conclusion) = results.conclusion.as_ref().filter(|_| plane.dim() > 2 && results.learnt.chains.is_none()) {
+        let samples = &conclusion.samples;
+        let weights = samples.kept_weights().map(|own| own.normalised).unwrap_or_default();
+        let heat = Grid::new(window, plane).coarser(2).histogram(plane.project(&samples.first_points).into_iter().zip(weights));
+        return Ok(HeatMap { caption: "from the weighted samples", ..heat });
+    }
     let Some((chains, diagnostics)) =
-        results.chains.as_ref().zip(results.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
+        results.learnt.chains.as_ref().zip(results.learnt.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
     else {
         let log_z = truth.exact.as_ref().map_or(0.0, |exact| exact.log_z);
         let grid = Grid::new(window, plane).coarser(if density.cost().is_slow { 4 } else { 1 });
@@ -148,13 +154,13 @@ pub fn chains(
             None => (0..trajectories.len()).map(|chain| samples.group_of(chain) as u16).collect(),
         },
         traces: spread_indices(trajectories.len(), TRACES).map(trace).collect(),
-        mode_weights: match &results.diagnostics {
+        mode_weights: match &results.learnt.diagnostics {
             Some(diagnostics) => diagnostics.mode_weights.clone(),
             None if modes.is_empty() => Vec::new(),
             None => mode_fractions(&modes, problem.modes.count()),
         },
         acceptance: chains.acceptance(),
-        diagnostics: results.diagnostics.clone(),
+        diagnostics: results.learnt.diagnostics.clone(),
         field: field_scene(problem, &shown, &modes),
         modes,
     })
@@ -249,6 +255,14 @@ fn ellipse(component: &Gaussian, frame: &Units) -> Ellipse {
     }
 }
 
+/// The samples that the estimator gave, with the curve of any `training`.
+pub fn rescued(conclusion: &Conclusion, training: Option<&Training>, target: &TargetScene, most: usize) -> SamplerScene {
+    // Light modes have more than their share of these samples.
+    let (points, modes) = resampled_points(&conclusion.samples, most);
+    let scene = sampler_scene(training, target, &points, modes, conclusion.estimate.clone());
+    SamplerScene { is_rescued: true, approximate: false, ..scene }
+}
+
 /// The final samples or, until there are any, a preview.
 pub fn sampler(
     training: &Training,
@@ -258,21 +272,15 @@ pub fn sampler(
     stream: Stream,
     interrupt: &Interrupt,
 ) -> Outcome<SamplerScene> {
-    if let Some(conclusion) = results.conclusion.as_ref().filter(|_| results.rescued.is_some()) {
-        // Light modes have more than their share of these samples.
-        let (points, modes) = resampled_points(&conclusion.samples, most);
-        let scene = sampler_scene(training, target, &points, modes, conclusion.estimate.clone());
-        return Ok(SamplerScene { is_rescued: true, approximate: false, ..scene });
-    }
     let estimate = results
         .conclusion
         .as_ref()
         .map(|conclusion| &conclusion.estimate)
-        .or(results.first_estimate.as_ref());
-    if let Some((Sampling { samples, .. }, estimate)) = results.sampling.as_ref().zip(estimate) {
+        .or(results.learnt.first_estimate.as_ref());
+    if let Some((Sampling { samples, .. }, estimate)) = results.learnt.sampling.as_ref().zip(estimate) {
         let points = samples.first_points.select(0..samples.first_points.len().min(most));
         let modes = samples.modes[..points.len()].to_vec();
-        return Ok(sampler_scene(training, target, &points, modes, estimate.clone()));
+        return Ok(sampler_scene(Some(training), target, &points, modes, estimate.clone()));
     }
     let dim = target.plane.dim();
     let blocks = preview_blocks(training.diffusion().map_or(1, Diffusion::steps), dim, most);
@@ -289,7 +297,7 @@ pub fn sampler(
         }
         _ => Estimate::new(&draws.log_weights, &modes, target.problem.modes.count()),
     };
-    Ok(sampler_scene(training, target, &draws.points, modes, estimate))
+    Ok(sampler_scene(Some(training), target, &draws.points, modes, estimate))
 }
 
 /// At most `most` samples that all weigh the same, with their modes.
@@ -300,10 +308,10 @@ pub fn resampled_points(samples: &FinalSamples, most: usize) -> (Points, Vec<u16
     (samples.first_points.select(rows), modes)
 }
 
-pub fn check(check: &Check, plane: &Plane) -> CheckScene {
-    let events = &check.finding().events;
+pub fn check(estimator: &Estimator, plane: &Plane) -> CheckScene {
+    let events = &estimator.answer().events;
     CheckScene {
-        activity: check.activity(),
+        activity: estimator.activity().to_owned(),
         events: events.iter().map(|event| event.text.clone()).collect(),
         places: plane
             .locate(&Points::from_rows(plane.dim(), events.iter().flat_map(|event| &event.places))),
@@ -311,22 +319,22 @@ pub fn check(check: &Check, plane: &Plane) -> CheckScene {
 }
 
 fn sampler_scene(
-    training: &Training,
+    training: Option<&Training>,
     target: &TargetScene,
     points: &Points,
     modes: Vec<u16>,
     estimate: Estimate,
 ) -> SamplerScene {
-    let properties = training.sampler.properties();
+    let properties = training.map(|own| own.sampler.properties());
     let places = target.plane.project(points);
     SamplerScene {
         field: field_scene(&target.problem, points, &modes),
         anchors: anchors(&places, &modes, target.problem.modes.count()),
         cloud: places.into_iter().zip(modes).collect(),
         estimate,
-        curve: training.curve.points.clone(),
-        approximate: properties.approximation.is_some(),
-        weighting: properties.weighting,
+        curve: training.map(|own| own.curve.points.clone()).unwrap_or_default(),
+        approximate: properties.as_ref().is_some_and(|own| own.approximation.is_some()),
+        weighting: properties.map_or(Weighting::Importance, |own| own.weighting),
         moment: None,
         is_rescued: false,
     }
@@ -363,6 +371,6 @@ pub fn moment(
     };
     Ok(SamplerScene {
         moment: Some(frame.update),
-        ..sampler_scene(training, target, &draws.points, modes, estimate)
+        ..sampler_scene(Some(training), target, &draws.points, modes, estimate)
     })
 }

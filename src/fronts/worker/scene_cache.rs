@@ -161,12 +161,12 @@ impl SceneCache {
         let revision = race.map_or(0, |race| race.revision);
         self.race.update((revision, None, 0), race, |race| race.scene(&target))?;
         let checked = pipeline.revision(Stage::Check);
-        self.check.update((checked, None, 0), pipeline.results().check.as_ref(), |check| {
-            Ok(scene::check(check, &target.plane))
+        self.check.update((checked, None, 0), pipeline.results().estimator.as_ref(), |estimator| {
+            Ok(scene::check(estimator, &target.plane))
         })?;
         self.refresh_results(pipeline, &target, view)?;
         // While a nudged run catches up, the pictures of the run before it stay.
-        if !pipeline.is_warming() || pipeline.results().diagnostics.is_some() {
+        if !pipeline.is_warming() || pipeline.results().learnt.diagnostics.is_some() {
             self.refresh_chains(pipeline, &target, view, interrupt)?;
         }
         if !pipeline.is_warming() {
@@ -175,7 +175,7 @@ impl SceneCache {
             self.refresh_diagnostics(pipeline, &target, view)?;
             let drawn = pipeline
                 .results()
-                .first_estimate
+                .learnt.first_estimate
                 .as_ref()
                 .map(|_| pipeline.revision(Stage::Sampling));
             let concluded = pipeline.results().conclusion.as_ref().map(|_| checked);
@@ -187,12 +187,19 @@ impl SceneCache {
             let frame = view.frame.and_then(|frame| frames.get(frame));
             let stream = pipeline.setup().stream("preview");
             let results = pipeline.results();
-            self.sampler.update(key, results.training.as_ref(), |training| match frame {
-                Some(frame) => {
+            let training = results.learnt.training.as_ref();
+            let rescue = results.conclusion.as_ref().filter(|_| results.rescued.is_some());
+            match (training.zip(frame), rescue) {
+                (Some(moment), _) => self.sampler.update(key, Some(moment), |(training, frame)| {
                     scene::moment(training, frame, &target, view.points, stream, interrupt)
-                }
-                None => scene::sampler(training, results, &target, view.points, stream, interrupt),
-            })?;
+                }),
+                (None, Some(_)) => self.sampler.update(key, rescue, |conclusion| {
+                    Ok(scene::rescued(conclusion, training, &target, view.points))
+                }),
+                (None, None) => self.sampler.update(key, training, |training| {
+                    scene::sampler(training, results, &target, view.points, stream, interrupt)
+                }),
+            }?;
         }
         Ok(())
     }
@@ -211,19 +218,9 @@ impl SceneCache {
             conclusion.zip(view.pairs),
             |(conclusion, first)| Ok(pairs::scene(&conclusion.samples, &target.problem, first)),
         )?;
-        self.evidence.update(
-            (checked, None, 0),
-            conclusion.zip(results.training.as_ref()),
-            |(conclusion, training)| {
-                Ok(Evidence::new(
-                    &target.problem,
-                    conclusion,
-                    training.sampler.properties().weighting,
-                ))
-            },
-        )?;
+        self.evidence.update((checked, None, 0), conclusion, |conclusion| Ok(Evidence::new(&target.problem, conclusion)))?;
         // The last picture stays until the new chains have run, so that it does not flicker under a slider.
-        if view.pairs.is_some() && results.diagnostics.is_none() {
+        if view.pairs.is_some() && results.learnt.diagnostics.is_none() && conclusion.is_none() {
             return Ok(());
         }
         let key = (pipeline.revision(Stage::Mcmc), None, digest(conclusion.map(|_| checked)));
@@ -242,11 +239,15 @@ impl SceneCache {
         let results = pipeline.results();
         let mcmc = pipeline.revision(Stage::Mcmc);
         let needs_samples = target.plane.dim() > 2 && target.truth.mixture().is_none();
-        let window = view.window.filter(|_| !needs_samples || results.diagnostics.is_some());
-        let key = (pipeline.revision(Stage::Target), window, if needs_samples { mcmc } else { 0 });
+        let drawn = match &results.learnt.diagnostics {
+            Some(_) => Some(mcmc),
+            None => results.conclusion.as_ref().map(|_| pipeline.revision(Stage::Check)),
+        };
+        let window = view.window.filter(|_| !needs_samples || drawn.is_some());
+        let key = (pipeline.revision(Stage::Target), window, digest(drawn.filter(|_| needs_samples)));
         self.target_heat
             .update(key, window, |window| scene::target_heat(results, target, window, interrupt))?;
-        self.chains.update((mcmc, None, view.points as u64), results.chains.as_ref(), |chains| {
+        self.chains.update((mcmc, None, view.points as u64), results.learnt.chains.as_ref(), |chains| {
             scene::chains(chains, results, target, view.points)
         })
     }
@@ -263,28 +264,28 @@ impl SceneCache {
         // The target's scale serves the fits too, where it can.
         let log_top = self.target_heat.get().map(|heat| heat.log_top);
         let key = (pipeline.revision(Stage::Reference), view.window, 0);
-        self.fit.update(key, results.fit.as_ref().zip(view.window), |(fit, window)| {
+        self.fit.update(key, results.learnt.fit.as_ref().zip(view.window), |(fit, window)| {
             scene::fit(fit, target, window, log_top, interrupt)
         })?;
 
-        let is_training = results.energy.is_some() && results.fit_errors.is_none();
+        let is_training = results.learnt.energy.is_some() && results.learnt.fit_errors.is_none();
         self.kl_estimator.update(
             (pipeline.revision(Stage::Mcmc), None, 0),
             results.fitted().filter(|_| is_training),
             |fitted| kl_estimator(&target.problem, &target.truth, fitted, LIVE_KL_POINTS),
         )?;
         let tilted = pipeline.revision(Stage::Energy);
-        let source = results.energy.as_ref().zip(view.window);
+        let source = results.learnt.energy.as_ref().zip(view.window);
         self.energy.update((tilted, view.window, 0), source, |(fit, window)| {
             let errors = match self.kl_estimator.get() {
                 Some(kl_estimator) => kl_estimator.measure(fit.energy(), interrupt)?,
-                None => results.fit_errors.unwrap_or_default(),
+                None => results.learnt.fit_errors.unwrap_or_default(),
             };
             energy::scene(fit, errors, plane, window, log_top, interrupt)
         })?;
         let level = view
             .energy_time
-            .zip(results.energy.as_ref())
+            .zip(results.learnt.energy.as_ref())
             .map(|(time, fit)| level_at(time, fit.energy().shape.grid.steps()));
         let finished = self.energy.get().map(|energy| Arc::clone(&energy.heat));
         self.level.update(
@@ -304,7 +305,7 @@ impl SceneCache {
         let trained = pipeline.revision(Stage::Training);
         let stream = pipeline.setup().stream("preview");
         let diffusion =
-            view.time.and(pipeline.results().training.as_ref()).and_then(Training::diffusion);
+            view.time.and(pipeline.results().learnt.training.as_ref()).and_then(Training::diffusion);
         self.paths.update((trained, None, 0), diffusion, |diffusion| {
             flow::paths(diffusion, target, stream, interrupt)
         })?;
@@ -316,7 +317,7 @@ impl SceneCache {
         });
         self.noising.update(
             (reference, None, steps),
-            diffusion.zip(pipeline.results().chains.as_ref()),
+            diffusion.zip(pipeline.results().learnt.chains.as_ref()),
             |(diffusion, chains)| {
                 flow::noising(diffusion, &chains.samples().points, target, stream)
             },
@@ -339,7 +340,7 @@ impl SceneCache {
     ) -> Outcome<()> {
         let results = pipeline.results();
         let concluded = results.conclusion.as_ref().map(|_| pipeline.revision(Stage::Check));
-        let key = digest((results.fit_errors.is_some(), concluded));
+        let key = digest((results.learnt.fit_errors.is_some(), concluded));
         let fitted = results.fitted().filter(|_| view.diagnostics);
         self.misfit.update((pipeline.revision(Stage::Reference), None, key), fitted, |fitted| {
             diagnostics::misfit(fitted, results, target, pipeline.setup().stream("preview"))
@@ -369,11 +370,11 @@ impl SceneCache {
         let plane = match old {
             Some(old) if Arc::ptr_eq(&old.problem, problem) => return Ok(Some(old)),
             // Whether this is a nudge is known only once the chains have started.
-            Some(_) if pipeline.is_warming() && pipeline.results().chains.is_none() => {
+            Some(_) if pipeline.is_warming() && pipeline.results().learnt.chains.is_none() => {
                 return Ok(None);
             }
             Some(old)
-                if pipeline.results().chains.as_ref().is_some_and(Source::is_continued)
+                if pipeline.results().learnt.chains.as_ref().is_some_and(Source::is_continued)
                     && old.problem.space.coordinates == problem.space.coordinates
                     && old.plane.frames(&problem.modes.starts) =>
             {

@@ -1,10 +1,12 @@
 //! A log-density and its gradient at any number of points: all that a sampler knows of a target.
 
+mod costly;
 mod counted;
 mod framed;
 mod meter;
 mod probe;
 
+pub use self::costly::Costly;
 pub use self::counted::{Counter, Evaluations};
 pub use self::framed::{Framed, ScoreWorkspace};
 pub use self::meter::Meter;
@@ -39,17 +41,10 @@ pub struct Cost {
     pub operations: usize,
     /// If not, it gives a gradient of 0.
     pub has_gradient: bool,
-    /// Whether the run is to take as few evaluations as it can.
-    pub is_frugal: bool,
 }
 
 impl Cost {
-    /// Whether a climb is too costly to take sixteen at a time, and to the last digit.
-    pub fn has_costly_climbs(self) -> bool {
-        self.is_frugal || !self.has_gradient
-    }
-
-    /// The evaluations of a typical climb, where they are costly.
+    /// The evaluations of a typical climb.
     pub fn of_climb(self, dim: usize) -> usize {
         (24 + dim) * if self.has_gradient { 1 } else { dim + 1 }
     }
@@ -205,7 +200,6 @@ impl<T: VectorDensity> Density for T {
             can_fail: false,
             operations: self.operations(),
             has_gradient: true,
-            is_frugal: false,
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::ground::math::circle::Circle;
 use crate::ground::math::lanes::Pack;
 use crate::ground::math::points::Points;
 
+/// Each failure may start a program again, so after this many a failed request is not split.
 const MAX_SPLITS: usize = 24;
 
 /// What `work` gives, or `None` if `density` fails during it.
@@ -60,6 +61,32 @@ impl<'a> Probe<'a> {
         Self { circles, ..self }
     }
 
+    /// A probe for another thread, which knows where the density has answered.
+    pub fn fork(&self) -> Self {
+        Self {
+            answered: self.answered.clone(),
+            ..Self::new(self.density, self.interrupt).on_circles(self.circles)
+        }
+    }
+
+    /// Adds a fork's evaluations and failures to its own.
+    pub fn join(&self, fork: Probe<'_>) {
+        self.charge(fork.used());
+        self.failures.set(self.failures() + fork.failures());
+        for (own, other) in [(&self.first_failure, fork.first_failure), (&self.broken, fork.broken)] {
+            other.into_inner().map(|halt| own.get_or_init(|| halt));
+        }
+    }
+
+    /// Counts evaluations that were made without it.
+    pub fn charge(&self, evaluations: usize) {
+        self.used.set(self.used() + evaluations);
+    }
+
+    pub fn used(&self) -> usize {
+        self.used.get()
+    }
+
     /// Whether to go on. Nothing that was probed can be believed until this has passed.
     pub fn check(&self) -> Outcome<()> {
         self.broken.get().map_or_else(|| self.interrupt.check(), |halt| Err(halt.clone()))
@@ -96,7 +123,7 @@ impl<'a> Probe<'a> {
 
     fn ask(&self, request: Request<'_>) -> bool {
         let points = request.points;
-        self.used.set(self.used.get() + request.count);
+        self.charge(request.count);
         let scratch = &mut self.scratch.borrow_mut();
         let Err(halt) = self.density.evaluate(request, scratch) else {
             if let Some(batch) = points.get(..self.density.dim()) {
@@ -133,11 +160,7 @@ impl<'a> Probe<'a> {
         let count = points.len();
         let mut values = vec![Pack::ZERO; points.batch_count()];
         let request = Request { count, ..Request::new(points.packs(), &mut values, None) };
-        // Each failure may start a program again, and costly climbs ask about many far points.
-        let may_split = |probe: &Self| {
-            !probe.density.cost().has_costly_climbs() || probe.failures() < MAX_SPLITS
-        };
-        if self.evaluate(request) || count <= 1 || !may_split(self) || self.check().is_err() {
+        if self.evaluate(request) || count <= 1 || self.failures() >= MAX_SPLITS || self.check().is_err() {
             return bytemuck::cast_slice(&values)[..count].to_vec();
         }
         [0..count / 2, count / 2..count]

@@ -6,7 +6,7 @@ use super::lanes::{PACK, PACKS_PER_ROW, Pack, Row};
 
 /// Points in `dim` dimensions. A *batch* is `dim` packs: 16 points, one in each lane.
 /// The spare lanes of the last batch repeat a real point, so that they are safe to evaluate.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Points {
     dim: usize,
     len: usize,

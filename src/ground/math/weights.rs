@@ -32,6 +32,13 @@ pub fn locate(totals: &[f64], uniform: f64) -> usize {
     totals[..last].partition_point(|&total| total < uniform * totals[last])
 }
 
+/// `count` indices, each as often as its weight warrants, by systematic resampling (Kitagawa, 1996).
+/// `offset` is uniform from 0 to 1.
+pub fn resample(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+    let totals = running_totals(weights);
+    (0..count).map(|slot| locate(&totals, (slot as f64 + offset) / count as f64)).collect()
+}
+
 /// Whether a log-weight means anything: NaN and +∞ do not.
 pub fn is_valid(log_weight: f64) -> bool {
     log_weight < f64::INFINITY

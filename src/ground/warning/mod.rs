@@ -1,13 +1,11 @@
 //! Reasons for caution. Each has a stable code, its facts and its advice.
 
-mod doubt;
 mod fallback;
 
 use std::fmt;
 
 use serde::Serialize;
 
-pub use self::doubt::Doubt;
 pub use self::fallback::Fallback;
 use crate::ground::math::weights::max_pareto_k;
 use crate::ground::words::percent;
@@ -50,7 +48,7 @@ impl Improper {
     }
 }
 
-/// Modes and coordinates are given by name.
+/// Modes, places and coordinates are given by name.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Warning {
     NoWeight,
@@ -104,7 +102,41 @@ pub enum Warning {
     Unchecked,
     /// The check could not weigh the target well enough to judge the sampler.
     Unconfirmed,
-    Check(Doubt),
+    PoorOverlap {
+        place: String,
+    },
+    /// `gap` is in log Z.
+    SidesDisagree {
+        place: String,
+        gap: f64,
+    },
+    NotMixed {
+        place: String,
+        r_hat: f64,
+    },
+    Unsettled {
+        growth: f64,
+    },
+    Imprecise {
+        log_z_stderr: f64,
+        weight_stderr: f64,
+    },
+    MassLeft {
+        share: f64,
+    },
+    Funnel {
+        coordinate: String,
+    },
+    NotSurveyed,
+    OutOfBudget {
+        unchecked: String,
+    },
+    CheckFailed {
+        cause: String,
+    },
+    Rugged {
+        peaks: usize,
+    },
     UnclearModes {
         share: f64,
     },
@@ -136,6 +168,15 @@ pub enum Warning {
 }
 
 impl Warning {
+    /// The least share of the mass whose loss draws a warning.
+    pub const MASS_WORTH_A_WARNING: f64 = 0.005;
+
+    /// Whether it is about the estimator's own weighing, and so says nothing against a sampler's.
+    pub fn is_about_weighing(&self) -> bool {
+        use Warning::*;
+        matches!(self, PoorOverlap { .. } | SidesDisagree { .. } | NotMixed { .. } | Imprecise { .. })
+    }
+
     /// Its name among a report's `warning_codes`. Users' scripts rely on these.
     pub fn code(&self) -> &'static str {
         match self {
@@ -154,7 +195,17 @@ impl Warning {
             Self::Unchecked => "unchecked",
             Self::Unconfirmed => "unconfirmed",
             Self::UnclearModes { .. } => "unclear_modes",
-            Self::Check(doubt) => doubt.code(),
+            Self::PoorOverlap { .. } => "poor_overlap",
+            Self::SidesDisagree { .. } => "sides_disagree",
+            Self::NotMixed { .. } => "not_mixed",
+            Self::Unsettled { .. } => "unsettled",
+            Self::Imprecise { .. } => "imprecise",
+            Self::MassLeft { .. } => "mass_left",
+            Self::Funnel { .. } => "funnel",
+            Self::NotSurveyed => "not_surveyed",
+            Self::OutOfBudget { .. } => "out_of_budget",
+            Self::CheckFailed { .. } => "check_failed",
+            Self::Rugged { .. } => "rugged",
             Self::Improper { .. } => "improper",
             Self::HeavyTails { .. } => "heavy_tails",
             Self::SharedPeak { .. } => "shared_peak",
@@ -181,13 +232,19 @@ impl Warning {
             | Self::LogZDisagreement { .. }
             | Self::LowModeEss { .. }
             | Self::Improper { .. }
-            | Self::MissedMode { .. } => Trust::Unsound,
-            Self::Check(doubt) => doubt.trust(),
+            | Self::MissedMode { .. }
+            | Self::PoorOverlap { .. }
+            | Self::SidesDisagree { .. }
+            | Self::NotMixed { .. }
+            | Self::Unsettled { .. } => Trust::Unsound,
+            Self::MassLeft { share } if *share > 0.03 => Trust::Unsound,
+            Self::Imprecise { log_z_stderr, .. } if *log_z_stderr > 0.1 => Trust::Unsound,
             Self::UnclearModes { share } if *share > 0.1 => Trust::Unsound,
             Self::InvalidWeights { .. }
             | Self::ApproximateWeights { .. }
             | Self::Unchecked
             | Self::Unconfirmed
+| Self::Imprecise { .. } | Self::MassLeft { .. } | Self::Funnel { .. } | Self::NotSurveyed | Self::OutOfBudget { .. } | Self::CheckFailed { .. } | Self::Rugged { .. }
             | Self::UnclearModes { .. }
             | Self::HeavyTails { .. }
             | Self::SharedPeak { .. }
@@ -219,7 +276,17 @@ impl Warning {
             Self::MissedMode { place, places, weight, .. } if places.len() > 1 => format!("{} modes were never shown to the sampler, and hold about {} of the mass. The heaviest is at {place}.", places.len(), percent(*weight)),
             Self::MissedMode { place, weight, .. } => format!("A mode at {place} was never shown to the sampler, and holds about {} of the mass.", percent(*weight)),
             Self::Unconfirmed => "The check could not weigh this density well enough to confirm the sampler's answer.".to_owned(),
-            Self::Check(doubt) => doubt.facts(),
+            Self::PoorOverlap { place } => format!("The fit of {place} hardly overlaps its draws, so its weight may be far off."),
+            Self::SidesDisagree { place, gap } => format!("Weighing from the fit and from the draws differ by {gap:.2} in log Z, most of all in {place}."),
+            Self::NotMixed { place, r_hat } => format!("The chains in {place} have not mixed: R̂ is {r_hat:.2}."),
+            Self::Unsettled { growth } => format!("More mass was still turning up when the check ended: log Z last rose by {growth:.2}. There may be more, or the density may have a flat direction and no finite integral."),
+            Self::Imprecise { log_z_stderr, weight_stderr } => format!("The answer is rough: log Z is good to ±{:.2}, and the weights to ±{}.", 1.96 * log_z_stderr, percent(1.96 * weight_stderr)),
+            Self::MassLeft { share } => format!("About {} of the mass, or more, lies in places that were not weighed.", percent(*share)),
+            Self::Funnel { coordinate } => format!("The density is a funnel: {coordinate} sets the width of other coordinates, and mass in its neck may be missed."),
+            Self::Rugged { peaks } => format!("The density is rugged, with {peaks} peaks found so far, and the search was too small to rule out more mass."),
+            Self::NotSurveyed => "No search looked for mass that the chains missed.".to_owned(),
+            Self::OutOfBudget { unchecked } => format!("The check ran out of its budget, so {unchecked}."),
+            Self::CheckFailed { cause } => format!("The check could not finish: {}.", cause.trim_end_matches('.')),
             Self::UnclearModes { share } => format!("From {} of the mass no ascent reached a peak, so it was given to the nearest mode. That may shift the weights, though not log Z or the samples.", percent(*share)),
             Self::Improper { coordinate, .. } => format!("The density does not fall off along {coordinate}, as far as it can be computed, so it seems to have no finite integral."),
             Self::InvalidWeights { invalid, samples } => format!("{invalid} of {samples} samples have a NaN or infinite weight, and count as 0."),
@@ -238,9 +305,19 @@ impl Warning {
     /// What to do about it.
     pub fn advice(&self) -> &'static str {
         match self {
-            Self::Check(doubt) => doubt.advice(),
+            Self::Funnel { .. } => {
+                "Write each such coordinate as its centre plus its width times a standard normal one (the non-centred form), or raise `check.effort`."
+            }
+            Self::Rugged { .. } => "Raise `max_evaluations`, if it is set, or else `check.effort`.",
+            Self::NotSurveyed => "Set `check.survey` to true.",
+            Self::OutOfBudget { .. } => {
+                "Raise or remove the budget: `max_evaluations`, `check.evaluations` or `check.seconds`."
+            }
+            Self::CheckFailed { .. } => {
+                "Make the density return −∞ where it cannot be computed, or set `check.survey` to false."
+            }
             Self::Improper { cause, .. } => cause.advice(),
-            Self::Unconfirmed => "Raise `check.effort`.",
+            Self::Unconfirmed | Self::PoorOverlap { .. } | Self::SidesDisagree { .. } | Self::NotMixed { .. } | Self::Unsettled { .. } | Self::Imprecise { .. } | Self::MassLeft { .. } => "Raise `check.effort`.",
             Self::FewPopulations { .. } | Self::FewSamples => "Raise `samples`.",
             Self::MissedMode { has_own_draws: false, .. } => {
                 "Add a start point there, in `target.starts`."

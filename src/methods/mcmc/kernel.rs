@@ -138,6 +138,13 @@ impl Walker {
     /// Accepts or rejects the proposal, and returns each chain's chance of acceptance.
     pub fn decide(&mut self, step_size: Pack, shape: &Preconditioner) -> Pack {
         let uniform = self.rng.uniform().pack(0);
+        let chance = self.chance(step_size, shape);
+        vectorized!(self.accept_where(chance - uniform));
+        chance
+    }
+
+    /// Each chain's chance of accepting its evaluated proposal.
+    pub fn chance(&mut self, step_size: Pack, shape: &Preconditioner) -> Pack {
         vectorized!({
             // As leapfrog steps: the proposals' log-ratio is the loss of kinetic energy.
             let mut log_ratio =
@@ -147,9 +154,7 @@ impl Walker {
                 let last = momentum + force * step_size * 0.5;
                 log_ratio -= last * last * 0.5;
             }
-            let chance = acceptance(log_ratio);
-            self.accept_where(chance - uniform);
-            chance
+            acceptance(log_ratio)
         })
     }
 

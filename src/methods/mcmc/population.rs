@@ -2,14 +2,14 @@
 //! weights, annealed Langevin. The caller moves it by MALA at each level.
 //!
 //! Noble et al. (2025), Appendix E, Algorithms 6 and 7; Del Moral, Doucet and Jasra, "Sequential
-//! Monte Carlo samplers" (2006). Systematic resampling: Kitagawa (1996).
+//! Monte Carlo samplers" (2006).
 
 use super::ensemble::{Path, evaluate};
 use super::kernel::Walker;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::lanes::PACK;
 use crate::ground::math::random::LaneRng;
-use crate::ground::math::weights::{Weights, locate, running_totals};
+use crate::ground::math::weights::{self, Weights, locate, running_totals};
 
 /// Annealed Langevin's move to another level: the points stay where they are.
 pub fn shift<P: Path>(
@@ -72,9 +72,7 @@ pub fn resample(walkers: &mut [Walker], normalised_weights: &[f64], resampling: 
 
 /// As many parents as weights, by systematic resampling.
 pub fn comb(normalised_weights: &[f64], rng: &mut LaneRng) -> Vec<usize> {
-    let (count, offset) = (normalised_weights.len(), f64::from(rng.uniform().0[0]));
-    let cumulative = running_totals(normalised_weights);
-    (0..count).map(|child| locate(&cumulative, (child as f64 + offset) / count as f64)).collect()
+    weights::resample(normalised_weights, normalised_weights.len(), rng.uniform().0[0].into())
 }
 
 /// Moves each point to where its parent is.

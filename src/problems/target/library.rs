@@ -135,7 +135,6 @@ impl Density for LibraryDensity {
             can_fail: true,
             operations,
             has_gradient: !self.facts.lacks_gradient,
-            is_frugal: false,
         }
     }
 }

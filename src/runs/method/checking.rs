@@ -1,66 +1,120 @@
-//! The stage that checks the first answer and, where that falls short, gives another.
+//! The stage in which the estimator weighs the target, and what a run does with its answer.
 
 use std::sync::Arc;
 
-use super::{BuiltTarget, FittedReference, Problem, Setup, StartFrom};
-use crate::estimator::check::{Case, Check, Finding};
-use crate::ground::halt::{Interrupt, Outcome};
-use crate::methods::metrics::Estimate;
+use super::{BuiltTarget, Problem, ReferenceChains, SamplerRun, Setup, StartFrom};
+use crate::estimator::answer::{Answer, judge};
+use crate::estimator::engine::{Estimator, Inputs, Seeds};
+use crate::estimator::plan::Plan;
+use crate::ground::halt::{Halt, Interrupt, Outcome};
+use crate::ground::math::mixing::Mixing;
+use crate::ground::warning::{Trust, Warning};
 use crate::problems::truth::GroundTruth;
 use crate::runs::verdict::has_fault;
-use crate::samplers::sampler::Sampler;
+use crate::samplers::diffusion::DrawnDiffusions;
 
-/// A saved run brings its check along, and the runs of a race share one. The earlier stages
-/// have `spent` so many evaluations.
-pub fn start(setup: &Setup, problem: &Problem, spent: usize) -> Outcome<Check> {
-    let finding = match (&setup.race, &setup.start_from) {
-        (Some(race), _) => Some(race.finding.clone()),
-        (None, StartFrom::Saved(saved)) if saved.preset().check == setup.preset.check => {
-            saved.finding(problem)?
-        }
-        _ => None,
-    };
-    Ok(finding.map_or_else(
-        || {
-            Check::new(
-                problem,
-                &setup.preset.check,
-                setup
-                    .preset
-                    .frugal
-                    .and_then(|own| Some(own.max_evaluations?.saturating_sub(spent))),
-            )
-        },
-        |finding| Check::restored(problem, finding),
-    ))
-}
+/// The least ESS of a sampler whose samples stand, and the largest R̂ of its chains in a heavy mode.
+const LEAST_ESS: f64 = 0.15;
+const MAX_R_HAT: f64 = 1.1;
+/// The gap in log Z beyond which they do not stand, unless chance explains it.
+const LOG_Z_GAP: f64 = 0.003;
+/// With more modes than this, training takes far longer than all the rest of a run.
+const MAX_TAKEN_IN: usize = 128;
 
-pub fn case<'a>(
-    setup: &'a Setup,
-    problem: &'a Problem,
-    fitted: FittedReference<'a>,
-    sampler: &dyn Sampler,
-    first: &'a Estimate,
-) -> Case<'a> {
-    let fit = setup.preset.sampler.get().fit();
-    Case {
-        problem,
-        fitted,
-        has_whole_fit: (fit.components != Some(1) || setup.may_rescue())
-            && fit.distortion.is_none()
-            && fitted.fit.family().components >= fitted.chains.samples().groups,
-        first,
-        has_fault: has_fault(first, &sampler.properties()),
-        settings: &setup.preset.check,
-        may_rescue: setup.may_rescue(),
-        frugal: setup.preset.frugal,
-        samples: setup.preset.samples,
-        stream: setup.stream("check"),
-        backend: setup.backend,
+/// The answer that a saved run brings along, or that the runs of a race share.
+pub fn known_answer(setup: &Setup, problem: &Problem) -> Outcome<Option<Answer>> {
+    match (&setup.race, &setup.start_from) {
+        (Some(race), _) => Ok(Some(race.answer.clone())),
+        (None, StartFrom::Saved(saved)) if saved.has_taken_in() || saved.preset().check == setup.preset.check => saved.answer(problem),
+        _ => Ok(None),
     }
 }
 
-/// The problem and its truth, with the modes that a check added.
+/// The earlier stages have `spent` so many evaluations.
+pub fn plan(setup: &Setup, problem: &Problem, spent: usize) -> Plan {
+    let plan = setup.preset.plan(spent, !setup.may_rescue());
+    // Without a finite integral, no work makes the answer mean anything.
+    if problem.is_improper() { Plan { effort: 1e-9, ..plan } } else { plan }
+}
+
+pub fn advance(
+    estimator: &mut Estimator,
+    (setup, problem, plan): (&Setup, &Problem, &Plan),
+    (chains, sampler): (Option<ReferenceChains<'_>>, Option<SamplerRun<'_>>),
+    interrupt: &Interrupt,
+) -> Outcome<()> {
+    // A mixture that was held to too few components, or distorted on purpose, is no seed.
+    let settings = setup.preset.sampler.get().fit();
+    let fitted = sampler.map(|own| own.fitted).filter(|own| {
+        (settings.components != Some(1) || setup.may_rescue())
+            && settings.distortion.is_none()
+            && own.fit.family().components >= own.chains.samples().groups
+    });
+    let seeds = Seeds {
+        modes: &problem.modes,
+        draws: chains.map(|own| (&own.source.samples().points, &own.diagnostics.modes[..])),
+        fit: fitted.map(|own| own.reference),
+    };
+    let inputs = Inputs {
+        density: &problem.density,
+        space: &problem.space,
+        priors: problem.priors.as_deref(),
+        prior_draws: problem.prior_draws.as_deref(),
+        seeds,
+        plan,
+        diffusions: &DrawnDiffusions(setup.backend),
+        stream: setup.stream("check"),
+    };
+    estimator.advance(inputs, interrupt)
+}
+
+/// Whether the chains, the reference and the sampler are to be made again, with the added modes.
+pub fn takes_in(setup: &Setup, problem: &Problem, answer: &Answer) -> bool {
+    match &setup.start_from {
+        StartFrom::Saved(saved) => saved.has_taken_in(),
+        _ => {
+            let count = problem.modes.count();
+            setup.may_rescue()
+                && setup.preset.sampler_in_use().is_some()
+                && answer.weight_beyond(count) > Warning::MASS_WORTH_A_WARNING
+                && count + answer.added.len() <= MAX_TAKEN_IN
+        }
+    }
+}
+
+/// Whether the final samples are the estimator's. `problem` is the one that the sampler was shown.
+pub fn rescues(setup: &Setup, problem: &Problem, sampler: Option<SamplerRun<'_>>, estimator: &Estimator) -> Outcome<bool> {
+    let answer = estimator.answer();
+    let Some(sampler) = sampler else {
+        let cause = match answer.warnings.last() {
+            Some(Warning::OutOfBudget { .. }) => "the budget is too small to weigh the modes: raise `max_evaluations`, `check.evaluations` or `check.seconds`".to_owned(),
+            other => other.map_or("no mode could be weighed".to_owned(), Warning::facts),
+        };
+        return if answer.strata.is_empty() { Err(Halt::Failed(cause)) } else { Ok(true) };
+    };
+    // A saved run holds strata only if they gave its samples.
+    let is_needed = estimator.is_restored() || !stands(problem, sampler, answer);
+    Ok(setup.may_rescue() && !problem.is_improper() && !answer.strata.is_empty() && is_needed)
+}
+
+/// Whether a sampler's samples are good as they are.
+fn stands(problem: &Problem, sampler: SamplerRun<'_>, answer: &Answer) -> bool {
+    let (Some(own), Some(best)) = (&sampler.estimate.weighted, &answer.weights) else { return false };
+    let has_mixed = |(mixing, weight): (&Result<Mixing, _>, f64)| {
+        weight < 0.01 || mixing.is_ok_and(|mixing| mixing.r_hat < MAX_R_HAT)
+    };
+    let mixing = &sampler.fitted.diagnostics.mixing;
+    !has_fault(sampler.estimate, &sampler.training.sampler.properties())
+        && own.ess > LEAST_ESS
+        && best.log_weights.len() == problem.modes.count()
+        && answer.heavy_tail.is_none()
+        && answer.warnings.iter().all(|warning| warning.trust() < Trust::Unsound)
+        && judge(sampler.estimate, answer, &problem.modes.names).is_empty()
+        && !best.disputes_log_z(own, LOG_Z_GAP)
+        && (problem.modes.are_complete || mixing.iter().zip(best.weights()).all(has_mixed))
+}
+
+/// The problem and its truth, with the modes that the estimator added.
 pub struct Extended {
     pub problem: Arc<Problem>,
     pub truth: Arc<GroundTruth>,
@@ -69,18 +123,18 @@ pub struct Extended {
 impl Extended {
     pub fn new(
         built: &BuiltTarget,
-        problem: &Arc<Problem>,
-        truth: &Arc<GroundTruth>,
-        finding: &Finding,
+        (problem, truth): (&Arc<Problem>, &Arc<GroundTruth>),
+        answer: &Answer,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        if finding.added.is_empty() && !problem.density.cost().is_frugal {
-            return Ok(Self { problem: Arc::clone(problem), truth: Arc::clone(truth) });
-        }
-        let modes = finding.modes(&problem.modes);
-        Ok(Self {
-            truth: Arc::new(GroundTruth::new(&built.target, modes.integrand(), interrupt)?),
-            problem: Arc::new(Problem { modes, ..Problem::clone(problem) }),
-        })
+        let modes = answer.modes(&problem.modes);
+        let truth = match answer.added.is_empty() {
+            true => Arc::clone(truth),
+            false => Arc::new(GroundTruth::new(&built.target, modes.integrand(), interrupt)?),
+        };
+        let is_same = answer.added.is_empty() && modes.basins().is_none_or(|own| own.ascends);
+        // The user's draws have none of the new modes, so chains take their place.
+        let extended = || Arc::new(Problem { modes, own_draws: None, ..Problem::clone(problem) });
+        Ok(Self { problem: if is_same { Arc::clone(problem) } else { extended() }, truth })
     }
 }

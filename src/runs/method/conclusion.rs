@@ -4,27 +4,33 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{FinalSamples, FittedReference, Problem, Setup};
-use crate::estimator::check::{Finding, Opinion};
+use super::{FinalSamples, Problem, SamplerRun, Setup};
+use crate::estimator::answer::{Answer, WeightEstimate, judge};
 use crate::estimator::modes::{Modes, Symmetry, component_mode_weights, mixture_mode_weights};
-use crate::ground::halt::Outcome;
+use crate::ground::halt::{Halt, Outcome};
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
 use crate::ground::math::weights::{Weights, total_variation};
 use crate::methods::gmm::Reference;
 use crate::methods::metrics::{Estimate, Moments, Sample, Summary, Weighted, Weighting};
 use crate::problems::target::Predictive;
-use crate::runs::verdict::{Verdict, VerdictInputs};
-use crate::samplers::sampler::{Inspect, Sampler};
+use crate::runs::verdict::{SamplerEvidence, Verdict, VerdictInputs};
+use crate::samplers::sampler::Inspect;
 
 /// Draws behind a mixture's own mode weights.
 pub const CHECK_DRAWS: usize = 16_384;
+
+/// A sampler's estimate is pooled with the estimator's only if its weights have a finite skewness, or
+/// hardly vary. With a longer tail, it is mostly too low, and so is its standard error.
+const MAX_POOLED_K: f64 = 1.0 / 3.0;
+const FLAT_ESS: f64 = 0.95;
 
 pub struct Conclusion {
     /// The sampler's own raw shares, with the best weighted estimate.
     pub estimate: Estimate,
     /// What gave that estimate.
     pub estimator: &'static str,
+    pub weighting: Weighting,
     pub modes: Vec<ModeEstimate>,
     /// The samples that are handed to the user.
     pub samples: FinalSamples,
@@ -64,83 +70,79 @@ pub struct Moved {
 
 /// What a conclusion is drawn from.
 #[derive(Clone, Copy)]
-pub struct Grounds<'a> {
+pub struct ConclusionInputs<'a> {
+    /// As the sampler was shown it.
     pub problem: &'a Problem,
-    pub fitted: FittedReference<'a>,
-    pub sampler: &'a dyn Sampler,
-    /// The sampler's own samples, and what they show.
-    pub samples: &'a FinalSamples,
-    pub first: &'a Estimate,
-    pub finding: &'a Finding,
-    /// Where the check gives the answer: the problem with the modes that it added, its samples, and
-    /// how many of those share a path.
+    pub sampler: Option<SamplerRun<'a>>,
+    pub answer: &'a Answer,
+    /// Where the estimator gives the samples: the problem with the modes that it added, the samples,
+    /// and how many of those share a path.
     pub rescued: Option<(&'a Problem, &'a FinalSamples, f64)>,
 }
 
 impl Conclusion {
-    pub fn new(setup: &Setup, grounds: Grounds<'_>) -> Outcome<Self> {
-        let Grounds { fitted, sampler, first, finding, .. } = grounds;
+    pub fn new(setup: &Setup, inputs: ConclusionInputs<'_>) -> Outcome<Self> {
+        let ConclusionInputs { sampler, answer, rescued, .. } = inputs;
+        let own = sampler.map(|own| (inputs.problem, own.samples, 1.0));
         let (problem, samples, _) =
-            grounds.rescued.unwrap_or((grounds.problem, grounds.samples, 1.0));
+            rescued.or(own).ok_or_else(|| Halt::Failed("the run has no samples".to_owned()))?;
         let Problem { modes, space, .. } = problem;
-        let properties = sampler.properties();
+        let properties = sampler.map(|own| own.training.sampler.properties());
+        let weighting = properties.as_ref().map_or(Weighting::Importance, |own| own.weighting);
         let mut samples = samples.clone();
-        let mut estimate = first.clone();
-        estimate.raw.resize(modes.count(), 0.0);
 
-        let (opinion, estimator) = best_opinion(setup, grounds);
-        let repeats = grounds.rescued.map(|(.., repeats)| repeats);
-        if let Some(opinion) = &opinion {
-            samples.rescale(opinion.log_z, &opinion.log_weights);
-            let exported = Estimate::new(&samples.log_weights, &samples.modes, modes.count());
+        let (best, estimator) = best_weights(setup, inputs);
+        best.iter().for_each(|best| samples.rescale(best.log_z, &best.log_weights));
+        let exported = Estimate::new(&samples.log_weights, &samples.modes, modes.count());
+        let mut estimate = sampler.map_or(&exported, |own| own.estimate).clone();
+        estimate.raw.resize(modes.count(), 0.0);
+        let repeats = rescued.map(|(.., repeats)| repeats);
+        if let Some(best) = &best {
             estimate.invalid = exported.invalid;
-            // A frugal run has no other samples to speak of.
-            if setup.preset.frugal.is_some() {
-                estimate = exported.clone();
-            }
             estimate.weighted = exported.weighted.map(|exported| Weighted {
-                mode_weights: opinion.weights(),
-                stderr: opinion.stderr(),
-                log_z: opinion.log_z,
-                log_z_stderr: opinion.log_z_stderr,
+                mode_weights: best.weights(),
+                stderr: best.stderr(),
+                log_z: best.log_z,
+                log_z_stderr: best.log_z_stderr,
                 ess: exported.ess / repeats.unwrap_or(1.0),
                 ..exported
             });
         }
-        let mode_ess = opinion
-            .as_ref()
-            .map_or_else(|| samples.mode_ess(modes.count()), |opinion| opinion.ess.clone());
+        let mode_ess = best.as_ref().map_or_else(|| samples.mode_ess(modes.count()), |own| own.ess.clone());
         let typical = samples
             .resampled(512.min(samples.first_points.len()), Stream::new(0))
             .unwrap_or_default();
         let unclear = modes
             .basins()
             .map(|basins| basins.unclear_share(&samples.first_points.select(typical)));
+        let evidence = sampler.zip(properties).map(|(own, properties)| SamplerEvidence {
+            mcmc: &own.fitted.diagnostics.mode_weights,
+            properties,
+            estimate: own.estimate,
+            mode_ess: own.samples.mode_ess(own.estimate.raw.len()),
+            has_own_draws: inputs.problem.own_draws.is_some(),
+        });
         let (verdict, mut notes) = VerdictInputs {
             unclear_share: unclear.transpose()?.unwrap_or(0.0),
             space,
             modes,
             warnings: &problem.warnings,
-            is_frugal: problem.density.cost().is_frugal,
-            has_own_draws: problem.own_draws.is_some(),
-            mcmc: &fitted.diagnostics.mode_weights,
-            properties: &properties,
-            first,
-            first_mode_ess: &grounds.samples.mode_ess(first.raw.len()),
+            sampler: evidence.as_ref(),
             best: &estimate,
-            finding,
+            answer,
             is_rescued: repeats.is_some(),
         }
-        .judge();
+        .verdict();
 
-        let moved = sampler.inspect().and_then(Inspect::diffusion).map(|diffusion| {
-            let references = [fitted.reference, &diffusion.reference()];
-            Moved::new(&grounds.problem.modes, references, &first.raw, setup.stream("moved"))
+        let moved = sampler.and_then(|own| {
+            let diffusion = own.training.sampler.inspect().and_then(Inspect::diffusion)?;
+            let references = [own.fitted.reference, &diffusion.reference()];
+            Some(Moved::new(&inputs.problem.modes, references, &own.estimate.raw, setup.stream("moved")))
         });
         let weights = samples.kept_weights();
-        let has_errors = opinion.is_some() || properties.weighting.is_normalised();
+        let has_errors = best.is_some() || weighting.is_normalised();
         let has_repeats = repeats.is_some_and(|repeats| repeats > 1.0);
-        let is_importance = properties.weighting == Weighting::Importance || repeats.is_some();
+        let is_importance = weighting == Weighting::Importance || repeats.is_some();
         let mut summary = None;
         let mut derived = BTreeMap::new();
         if let Some(Weights { normalised, .. }) = weights.as_ref().filter(|_| setup.race.is_none())
@@ -169,7 +171,7 @@ impl Conclusion {
             notes.push(format!("The derived quantity `{name}` is NaN or infinite at some samples, so it has no mean."));
         }
         let mut estimates =
-            mode_estimates(problem, &estimate, opinion.as_ref(), &mode_ess, has_errors);
+            mode_estimates(problem, &estimate, best.as_ref(), &mode_ess, has_errors);
         notes.extend(mark_copies(problem, &mut estimates));
         let predictive =
             problem.held_out.as_ref().zip(weights).map(|(rows, Weights { normalised, .. })| {
@@ -180,6 +182,7 @@ impl Conclusion {
             derived,
             estimate,
             estimator,
+            weighting,
             samples,
             verdict,
             notes,
@@ -190,34 +193,31 @@ impl Conclusion {
     }
 }
 
-/// The check's opinion, where it is the answer or a part of it, and the estimator's name.
-fn best_opinion(
+/// The estimator's weights, where they are the answer or a part of it, and the method's name.
+fn best_weights(
     setup: &Setup,
-    Grounds { first, finding, rescued, .. }: Grounds<'_>,
-) -> (Option<Opinion>, &'static str) {
-    if let Some(rescue) = finding.rescue.as_ref().filter(|_| rescued.is_some()) {
-        return (finding.opinion.clone(), rescue.estimator());
-    }
-    let Some(own) = &first.weighted else { return (None, "counts") };
-    let is_usable = setup.may_rescue() && finding.is_reliable && finding.added.is_empty();
-    match finding
-        .opinion
-        .as_ref()
-        .filter(|opinion| is_usable && opinion.disputed_mode(own).is_none())
-    {
+    ConclusionInputs { problem, sampler, answer, rescued }: ConclusionInputs<'_>,
+) -> (Option<WeightEstimate>, &'static str) {
+    let Some(SamplerRun { estimate, .. }) = sampler.filter(|_| rescued.is_none()) else {
+        return (answer.weights.clone(), answer.method());
+    };
+    let Some(own) = &estimate.weighted else { return (None, "counts") };
+    let agrees = |best: &&WeightEstimate| {
+        best.log_weights.len() == problem.modes.count() && judge(estimate, answer, &problem.modes.names).is_empty()
+    };
+    match answer.reliable_weights().filter(|_| setup.may_rescue() && !problem.is_improper()).filter(agrees) {
         None => (None, "sampler"),
-        // Weights with a long tail have too small a standard error, and would count for too much.
-        Some(opinion) if own.tail.is_some_and(|tail| tail.pareto_k > 0.5 && own.ess < 0.9) => {
-            (Some(opinion.clone()), "two_sided")
+        Some(best) if own.ess < FLAT_ESS && own.tail.is_some_and(|tail| tail.pareto_k > MAX_POOLED_K) => {
+            (Some(best.clone()), "two_sided")
         }
-        Some(opinion) => (Some(opinion.pooled(own)), "sampler_and_two_sided"),
+        Some(best) => (Some(best.pooled(own)), "sampler_and_two_sided"),
     }
 }
 
 fn mode_estimates(
     problem: &Problem,
     estimate: &Estimate,
-    opinion: Option<&Opinion>,
+    best: Option<&WeightEstimate>,
     ess: &[f64],
     has_errors: bool,
 ) -> Vec<ModeEstimate> {
@@ -228,9 +228,9 @@ fn mode_estimates(
         let stderr = weighted.filter(|_| has_errors).map(|weighted| weighted.stderr[mode] / weight);
         ModeEstimate {
             location: problem.space.point_to_user(&starts.point(0).collect::<Vec<f64>>()),
-            log_weight: known(opinion.map_or(weight.ln(), |opinion| opinion.log_weights[mode])),
-            log_weight_stderr: opinion
-                .map(|opinion| opinion.log_weight_stderr[mode])
+            log_weight: known(best.map_or(weight.ln(), |best| best.log_weights[mode])),
+            log_weight_stderr: best
+                .map(|best| best.log_weight_stderr[mode])
                 .or(stderr)
                 .and_then(known),
             ess: weighted.and_then(|_| known(ess[mode])),

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::{Sampling, Stage, Training};
-use crate::estimator::check::Check;
+use crate::estimator::engine::Estimator;
 use crate::ground::density::{Counter, Evaluations};
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::ground::math::points::Points;
@@ -175,7 +175,7 @@ impl Gradual for Sampling {
     }
 }
 
-impl Gradual for Check {
+impl Gradual for Estimator {
     fn progress(&self) -> (usize, usize) {
         self.progress()
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Setup;
 use crate::estimator::modes::Modes;
-use crate::ground::density::{Counter, Density, Meter};
+use crate::ground::density::{Costly, Counter, Density, Meter};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::io::FileStore;
 use crate::ground::math::points::Points;
@@ -32,8 +32,9 @@ impl BuiltTarget {
             None => setup.preset.target.get().build(&context)?,
         };
         if let Some(frugal) = setup.preset.frugal {
-            target.density = frugal.mark(target.density);
+            target.density = Arc::new(Costly { density: target.density, uses_gradient: frugal.gradient });
         }
+        if std::env::var_os("BB").is_some() && let crate::problems::target::ModeSource::Unknown { landmarks, .. } = &mut target.modes { landmarks.clear(); } // TEMP
         Ok(Arc::new(Self { target, files }))
     }
 }
@@ -80,8 +81,9 @@ impl Problem {
             space.adopt_names(&draws.names);
             space.unroll(&mut draws.points, Stream::new(0).named("turns"));
             notes.append(&mut draws.notes);
+            let feeds_sampler = setup.preset.sampler_in_use().is_some();
             let (samples, doubts) =
-                draws.into_samples(&*counter.uncharged(&density), &space, &modes, interrupt)?;
+                draws.into_samples(&*counter.uncharged(&density), &space, &modes, feeds_sampler, interrupt)?;
             warnings.extend(doubts);
             own_draws = Some(Arc::new(samples));
         }
@@ -100,9 +102,13 @@ impl Problem {
             warnings,
         }))
     }
+
+    pub fn is_improper(&self) -> bool {
+        self.warnings.iter().any(|warning| matches!(warning, Warning::Improper { .. }))
+    }
 }
 
-/// Under a budget, it plans for a fifth of that, and gives up at three fifths.
+/// Under a budget, it gives up at three fifths of that.
 fn find_modes(
     setup: &Setup,
     target: &Target,
@@ -110,17 +116,12 @@ fn find_modes(
     draws: Option<&OwnDraws>,
     interrupt: &Interrupt,
 ) -> Outcome<Modes> {
-    let Some(budget) = setup.preset.frugal.and_then(|frugal| frugal.max_evaluations) else {
-        return Modes::find(target, density, draws, None, interrupt);
+    let first = setup.preset.plan(0, false).first_search(&**density, setup.preset.budget());
+    let Some(budget) = setup.preset.budget() else {
+        return Modes::find(target, density, draws, first, interrupt);
     };
     let meter = Arc::new(Meter::new(density, Some(budget / 5 * 3), None, interrupt));
-    let modes = Modes::find(
-        target,
-        &(meter.clone() as Arc<dyn Density>),
-        draws,
-        Some(budget / 5),
-        interrupt,
-    );
+    let modes = Modes::find(target, &(meter.clone() as Arc<dyn Density>), draws, first, interrupt);
     if meter.is_spent() {
         return Err(Halt::Failed(format!(
             "`max_evaluations` is too small: most of its {budget} went on finding the modes, and that was not enough. Raise it, or give draws"

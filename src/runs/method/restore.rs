@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{CurvePoint, Problem};
-use crate::estimator::check::Finding;
+use crate::estimator::answer::Answer;
 use crate::ground::halt::Outcome;
 use crate::ground::math::random::Stream;
 use crate::methods::gmm::Fit;
@@ -34,5 +34,8 @@ pub trait Restore: Send + Sync {
     fn curve(&self, sampler: &dyn Sampler, modes: usize) -> Outcome<Vec<CurvePoint>>;
 
     /// `None` if the run has yet to be checked.
-    fn finding(&self, problem: &Problem) -> Outcome<Option<Finding>>;
+    fn answer(&self, problem: &Problem) -> Outcome<Option<Answer>>;
+
+    /// Whether its chains, its fit and its sampler have the modes that its answer added.
+    fn has_taken_in(&self) -> bool;
 }

@@ -11,7 +11,7 @@ use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::lanes::ROW;
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
-use crate::ground::math::weights::{Weights, cleaned, locate, log_sum_exp, running_totals};
+use crate::ground::math::weights::{Weights, cleaned, log_sum_exp, resample};
 use crate::methods::metrics::Draws;
 
 /// Blocks of final samples in one piece of work.
@@ -36,11 +36,8 @@ impl FinalSamples {
 
     /// `count` of the kept points by systematic resampling, in random order.
     pub fn resampled(&self, count: usize, stream: Stream) -> Option<Vec<usize>> {
-        let totals = running_totals(&self.kept_weights()?.normalised);
         let mut rng = stream.scalar();
-        let offset = 1.0 - rng.random::<f64>();
-        let mut rows: Vec<usize> =
-            (0..count).map(|slot| locate(&totals, (slot as f64 + offset) / count as f64)).collect();
+        let mut rows = resample(&self.kept_weights()?.normalised, count, 1.0 - rng.random::<f64>());
         rows.shuffle(&mut rng);
         Some(rows)
     }

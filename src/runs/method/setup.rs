@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use super::{FinishedRun, Problem, Restore};
-use crate::estimator::check::{Finding, Opinion};
+use crate::estimator::answer::{Answer, WeightEstimate};
 use crate::ground::halt::{Outcome, check_memory};
-use crate::ground::math::lanes::ROW;
 use crate::ground::math::random::Stream;
 use crate::samplers::chains::{Chains, Source, SourceSpec};
 
@@ -13,6 +12,7 @@ use crate::methods::gmm::Fit;
 use crate::methods::nn::Backend;
 use crate::problems::target::{LibraryDensity, Program};
 use crate::runs::preset::Preset;
+use crate::samplers::sampler::SamplerSettings;
 
 pub struct Setup {
     /// It must be valid.
@@ -29,16 +29,15 @@ pub struct Setup {
 pub struct RaceOpinion {
     /// The best estimate of the modes' weights.
     pub weights: Option<Vec<f64>>,
-    pub finding: Finding,
+    pub answer: Answer,
 }
 
 impl RaceOpinion {
     pub fn of(lead: &FinishedRun<'_>) -> Self {
-        let Finding { opinion, is_reliable, added, .. } = lead.finding;
-        let checked =
-            opinion.as_ref().filter(|_| *is_reliable && added.is_empty()).map(Opinion::weights);
+        let reliable = lead.answer.reliable_weights().filter(|_| lead.answer.added.is_empty());
+        let checked = reliable.map(WeightEstimate::weights);
         let own = || Some(lead.conclusion.estimate.weighted.as_ref()?.mode_weights.clone());
-        Self { weights: checked.or_else(own), finding: lead.finding.clone() }
+        Self { weights: checked.or_else(own), answer: lead.answer.clone() }
     }
 }
 
@@ -82,17 +81,12 @@ impl Setup {
         }
     }
 
-    /// Whether the check may improve on the sampler's answer.
+    /// Whether the estimator may give the run's answer, and not only judge a sampler's.
     pub fn may_rescue(&self) -> bool {
-        self.preset.frugal.is_some()
-            || (self.preset.check.rescue
-                && self.preset.sampler.get().may_be_rescued()
-                && self.race.is_none())
-    }
-
-    /// How many samples the sampler itself draws. A frugal run's are only a token.
-    pub fn first_samples(&self) -> usize {
-        if self.preset.frugal.is_some() { ROW } else { self.preset.samples }
+        let may_be_rescued = |sampler: &dyn SamplerSettings| {
+            self.preset.check.rescue && sampler.may_be_rescued() && self.race.is_none()
+        };
+        self.preset.sampler_in_use().is_none_or(may_be_rescued)
     }
 
     pub fn stream(&self, purpose: &str) -> Stream {
@@ -120,6 +114,7 @@ impl Setup {
         problem: Option<&Problem>,
         chains: Option<&Source>,
         fit: Option<&Fit>,
+        has_taken_in: bool,
     ) -> Preset {
         let mut preset = self.preset.clone();
         if let Some(problem) = problem
@@ -128,10 +123,14 @@ impl Setup {
         {
             starts.clone_from(&problem.modes.found_starts);
         }
+        // The other settings were then decided twice, so no one value gives the same run.
+        if has_taken_in {
+            return preset;
+        }
         if let Some(chains) = chains.and_then(Source::chains) {
             preset.reference_samples = SourceSpec::Mcmc(chains.resolved());
         }
-        if let Some(fit) = fit.filter(|fit| fit.is_done() && preset.frugal.is_none()) {
+        if let Some(fit) = fit.filter(|fit| fit.is_done()) {
             preset.sampler.get_mut().resolve(fit.family(), &fit.reference());
         }
         preset

@@ -1,5 +1,7 @@
 //! The stages of a run.
 
+use crate::runs::preset::Preset;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
     Target,
@@ -31,6 +33,15 @@ impl Stage {
     /// Whether it depends on the target alone, and not on the seed or the sampler.
     pub fn is_preparation(self) -> bool {
         self < Self::Mcmc
+    }
+
+    /// Whether a run of `preset` has it.
+    pub fn is_in(self, preset: &Preset) -> bool {
+        match self {
+            Self::Target | Self::Modes | Self::Truth | Self::Check => true,
+            Self::Mcmc => preset.has_chains(),
+            Self::Reference | Self::Energy | Self::Training | Self::Sampling => preset.sampler_in_use().is_some(),
+        }
     }
 
     /// Its key in a report.

@@ -5,21 +5,17 @@ use std::sync::Arc;
 use super::{FittedReference, Problem, Setup, StartFrom, Training};
 use crate::estimator::modes::Modes;
 use crate::ground::halt::Outcome;
-use crate::methods::gmm::{Covariance, Fit, FitSettings};
+use crate::methods::gmm::Fit;
 use crate::samplers::chains::{ChainDiagnostics, Chains, McmcSettings, Source, SourceSpec};
 use crate::samplers::reference::{EnergyConfig, EnergyFit, Noising};
 use crate::samplers::sampler::{Initial, Inputs};
 
 pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
-    setup.check_memory(problem.space.dim())?;
     if let Some(draws) = &problem.own_draws {
         return Ok(Source::Given(Arc::clone(draws), Vec::new()));
     }
     let density = Arc::clone(&problem.density);
     let stream = setup.stream("mcmc");
-    if setup.preset.frugal.is_some() {
-        return Ok(Source::of_peaks(&problem.modes.shapes, stream));
-    }
     let continued = match &setup.start_from {
         StartFrom::Saved(saved) => return saved.chains(&problem.space),
         StartFrom::Warm(warm) => {
@@ -47,15 +43,6 @@ pub fn fit(
     match &setup.start_from {
         StartFrom::Saved(saved) => saved.fit(&problem.space, samples, stream),
         StartFrom::Warm(warm) if chains.is_continued() => Ok(warm.fit.continued(samples)),
-        // The check makes its own fits.
-        _ if setup.preset.frugal.is_some() => {
-            let settings = FitSettings {
-                components: Some(samples.groups),
-                covariance: Some(Covariance::Diagonal),
-                ..FitSettings::default()
-            };
-            Fit::new(samples, settings, stream)
-        }
         _ => Fit::new(samples, setup.preset.sampler.get().fit(), stream),
     }
 }
@@ -92,7 +79,7 @@ pub fn training(
         }
         _ => Initial::Fresh,
     };
-    let sampler = setup.preset.sampler_in_use().start(Inputs {
+    let sampler = setup.preset.sampler.get().start(Inputs {
         density: Arc::clone(&problem.density),
         starts: Arc::clone(&problem.modes.starts),
         samples: Arc::clone(fitted.chains.samples()),

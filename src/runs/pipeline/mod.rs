@@ -7,7 +7,7 @@ use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::methods::nn::Backend;
 use crate::runs::method::{
-    self, Driver, FinishedRun, Hooks, Ledger, Position, Problem, Resources, Restore, Results,
+    self, Driver, FinishedRun, Hooks, Learnt, Ledger, Position, Problem, Resources, Restore, Results,
     Setup, Stage, StartFrom, WarmStart,
 };
 use crate::runs::preset::Preset;
@@ -33,15 +33,13 @@ impl Pipeline {
 
     /// A run under another setup on this one's reference samples. It is charged for them.
     pub fn branch(&self, setup: Setup) -> Self {
-        let Results { target, problem, truth, chains, diagnostics, .. } = &self.results;
-        let results = Results {
-            target: target.clone(),
-            problem: problem.clone(),
-            truth: truth.clone(),
-            chains: chains.clone(),
-            diagnostics: diagnostics.clone(),
-            ..Results::default()
-        };
+        let Results { target, problem, truth, learnt, .. } = &self.results;
+        let Learnt { chains, diagnostics, .. } = learnt;
+        let mut results = Results { target: target.clone(), problem: problem.clone(), truth: truth.clone(), ..Results::default() };
+        // Chains that have taken in added modes are not those that a run begins with.
+        if !self.results.has_taken_in {
+            (results.learnt.chains, results.learnt.diagnostics) = (chains.clone(), diagnostics.clone());
+        }
         let mut branch = Self { setup, results, ledger: self.ledger.clone(), position: None };
         branch.ledger.seconds[..Stage::Mcmc as usize].fill(0.0);
         branch.restart(Stage::Reference);
@@ -78,13 +76,13 @@ impl Pipeline {
     /// A copy of the stages up to the fit, set to other settings as by [`Self::configure`]. `None` if
     /// those settings would keep more, which cannot be copied.
     pub fn successor(&self, preset: &Preset, backend: Backend, warm: bool) -> Option<Self> {
-        let last = if self.results.energy.is_some() { Stage::Energy } else { Stage::Training };
+        let last = if self.results.learnt.energy.is_some() { Stage::Energy } else { Stage::Training };
         let stale = self.first_stale(preset, backend).filter(|&stale| stale <= last)?;
         let mut next =
             self.branch(Setup::new(preset.clone(), backend, self.setup.resources.clone()));
         next.ledger = self.ledger.clone();
-        next.results.fit.clone_from(&self.results.fit);
-        next.results.reference.clone_from(&self.results.reference);
+        next.results.learnt.fit.clone_from(&self.results.learnt.fit);
+        next.results.learnt.reference.clone_from(&self.results.learnt.reference);
         next.restart(stale);
         next.setup.start_from = self.warm_start(preset, stale).filter(|_| warm).unwrap_or_default();
         next.locate();
@@ -93,10 +91,10 @@ impl Pipeline {
 
     fn first_stale(&self, preset: &Preset, backend: Backend) -> Option<Stage> {
         let old = &self.setup.preset;
-        let reference = self.results.reference.as_ref();
+        let reference = self.results.learnt.reference.as_ref();
         let has_memory = self
             .results
-            .training
+            .learnt.training
             .as_ref()
             .is_some_and(|training| training.sampler.properties().has_memory);
         let changes = [
@@ -104,7 +102,8 @@ impl Pipeline {
                 Stage::Target,
                 preset.target != old.target
                     || preset.draw_files() != old.draw_files()
-                    || preset.frugal != old.frugal,
+                    || preset.frugal != old.frugal
+|| preset.check.precision != old.check.precision,
             ),
             (
                 Stage::Mcmc,
@@ -114,7 +113,7 @@ impl Pipeline {
             (
                 Stage::Energy,
                 preset.sampler.get().energy(reference) != old.sampler.get().energy(reference)
-                    || (self.results.energy.is_some() && backend != self.setup.backend),
+                    || (self.results.learnt.energy.is_some() && backend != self.setup.backend),
             ),
             (
                 Stage::Training,
@@ -125,7 +124,9 @@ impl Pipeline {
             (Stage::Sampling, preset.samples != old.samples),
             (Stage::Check, preset.check != old.check),
         ];
-        changes.into_iter().find(|(_, changed)| *changed).map(|(stage, _)| stage)
+        let stale = changes.into_iter().find(|(_, changed)| *changed).map(|(stage, _)| stage);
+        // The estimator's answer came from the first chains and their fit, which are gone.
+        stale.map(|stage| if self.results.has_taken_in { stage.min(Stage::Mcmc) } else { stage })
     }
 
     /// Whether only the target's settings differ. An energy is learnt afresh, so the sampler on
@@ -137,14 +138,14 @@ impl Pipeline {
             && preset.frugal.is_none()
             && preset.sampler == old.sampler
             && preset.target.variant() == old.target.variant()
-            && self.results.energy.is_none()
+            && self.results.learnt.energy.is_none()
     }
 
     /// What this run has learnt, if a run of `preset` can start from it.
     fn warm_start(&self, preset: &Preset, stale: Stage) -> Option<StartFrom> {
-        let Results { training, chains, fit, .. } = &self.results;
+        let Learnt { training, chains, fit, .. } = &self.results.learnt;
         let training =
-            training.as_ref().filter(|_| stale == Stage::Target && self.is_nudge(preset))?;
+            training.as_ref().filter(|_| stale == Stage::Target && self.is_nudge(preset) && !self.results.has_taken_in)?;
         Some(StartFrom::Warm(Box::new(WarmStart {
             chains: chains.as_ref()?.chains()?.clone(),
             fit: fit.clone()?,
@@ -154,6 +155,8 @@ impl Pipeline {
 
     /// Forgets a stage and those after it, so that they run again from cold.
     pub fn restart(&mut self, first: Stage) {
+        let is_relearnt = self.results.has_taken_in && first < Stage::Sampling;
+        let first = if is_relearnt { first.min(Stage::Mcmc) } else { first };
         self.forget(first);
         if first < Stage::Sampling || matches!(self.setup.start_from, StartFrom::Warm(_)) {
             self.setup.start_from = StartFrom::Cold;
@@ -171,7 +174,7 @@ impl Pipeline {
     }
 
     pub fn train_more(&mut self) {
-        if let Some(training) = &mut self.results.training {
+        if let Some(training) = &mut self.results.learnt.training {
             training.sampler.replan(Replan::AnotherRound);
             self.restart(Stage::Sampling);
         }
@@ -179,8 +182,8 @@ impl Pipeline {
 
     /// Draws the final samples again, from fresh noise.
     pub fn resample(&mut self) {
-        if let Some(training) = &mut self.results.training
-            && self.results.sampling.is_some()
+        if let Some(training) = &mut self.results.learnt.training
+            && self.results.learnt.sampling.is_some()
         {
             training.resamples += 1;
             self.restart(Stage::Sampling);
@@ -276,14 +279,14 @@ impl Pipeline {
     /// Whether this run is still on its way from a previous one's results.
     pub fn is_warming(&self) -> bool {
         matches!(self.setup.start_from, StartFrom::Warm(_))
-            && self.results.training.is_none()
-            && self.results.chains.as_ref().is_none_or(Source::is_continued)
+            && self.results.learnt.training.is_none()
+            && self.results.learnt.chains.as_ref().is_none_or(Source::is_continued)
     }
 
     /// As [`Setup::resolved`], by what is known so far.
     pub fn resolved(&self) -> Preset {
-        let Results { problem, chains, fit, .. } = &self.results;
-        self.setup.resolved(problem.as_deref(), chains.as_ref(), fit.as_ref())
+        let Results { problem, learnt: Learnt { chains, fit, .. }, has_taken_in, .. } = &self.results;
+        self.setup.resolved(problem.as_deref(), chains.as_ref(), fit.as_ref(), *has_taken_in)
     }
 }
 

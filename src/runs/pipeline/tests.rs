@@ -21,7 +21,7 @@ pub fn finished(preset: Preset) -> Pipeline {
 }
 
 pub fn samples(pipeline: &Pipeline) -> &FinalSamples {
-    &pipeline.results.sampling.as_ref().unwrap().samples
+    &pipeline.results.learnt.sampling.as_ref().unwrap().samples
 }
 
 fn log_weights(pipeline: &Pipeline) -> &[f64] {
@@ -101,7 +101,7 @@ fn a_nudge_starts_warm_and_a_leap_starts_cold() {
     let report = finish(&mut pipeline).unwrap();
     // The very first batch of 256 has the old weights, where a cold start has a half each.
     assert!(
-        (pipeline.results.training.as_ref().unwrap().curve.points[0].estimate.raw[0] - 0.9).abs()
+        (pipeline.results.learnt.training.as_ref().unwrap().curve.points[0].estimate.raw[0] - 0.9).abs()
             < 4.0 * (0.09 / 256.0_f64).sqrt()
     );
     assert!(
@@ -162,7 +162,7 @@ fn a_panic_in_a_stage_is_a_failure_that_keeps_earlier_results() {
     assert!(
         matches!(finish(&mut pipeline), Err(Halt::Failed(message)) if message.starts_with("internal error"))
     );
-    assert!(pipeline.results.fit.unwrap().is_done());
+    assert!(pipeline.results.learnt.fit.unwrap().is_done());
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Presets: everything that defines a run, as a RON file.
 
-mod frugal;
+mod check;
 mod gallery;
 mod outline;
 mod parse;
@@ -12,14 +12,13 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::frugal::Frugal;
+pub use self::check::{CheckSettings, Frugal};
 pub use self::gallery::{BuiltIn, GALLERY};
 #[cfg(test)]
 pub use self::outline::replace;
 pub use self::parse::read_ron;
 pub use self::sweep::{MAX_SEEDS, MAX_VALUES, Measure, SweepSpec};
 
-use crate::estimator::check::CheckSettings;
 use crate::ground::error::Error;
 use crate::ground::io::read_text;
 use crate::ground::settings::{Field, Form, Invalid, Settings, one_of, validate};
@@ -192,10 +191,9 @@ impl Preset {
         self.frugal.is_none() || self.draw_files().is_some()
     }
 
-    /// A frugal run trains nothing before its check.
-    pub(crate) fn sampler_in_use(&self) -> &dyn SamplerSettings {
-        const UNTRAINED: &ReferenceIs = &ReferenceIs { components: None, covariance: None };
-        if self.frugal.is_some() { UNTRAINED } else { self.sampler.get() }
+    /// `None` in a frugal run.
+    pub(crate) fn sampler_in_use(&self) -> Option<&dyn SamplerSettings> {
+        self.frugal.is_none().then(|| self.sampler.get())
     }
 
     pub(crate) fn program(&self) -> Option<&Program> {
@@ -249,6 +247,7 @@ impl Settings for Preset {
                 ));
             }
         }
+        self.check_precision()?;
         match self.version {
             VERSION => Ok(()),
             other => Err(Invalid::new(

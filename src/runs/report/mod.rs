@@ -7,30 +7,32 @@ mod table;
 use std::collections::BTreeMap;
 use std::iter::repeat;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 pub use self::budget::Budget;
 pub use self::scores::Scores;
+use crate::ground::math::mixing::Undefined;
 use crate::ground::math::weights::mean;
 use crate::ground::warning::{Trust, Warning};
 use crate::methods::gmm::Covariance;
 use crate::methods::metrics::{Marginals, Moments, Summary, Weighting};
 use crate::methods::nn::Backend;
 use crate::problems::target::{Approximation, Predictive};
-use crate::runs::method::{FinishedRun, FittedReference, Ledger, ModeEstimate, Moved, Stage};
+use crate::runs::method::{FinishedRun, ReferenceChains, Ledger, ModeEstimate, Moved, Stage};
 use crate::samplers::reference::FitErrors;
 
 /// What a run found. It serialises as `report.json`, with `null` for what is unknown, and
 /// displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Report {
-    /// The sampler's name, such as `gmm-lrds`.
+    /// The sampler's name, such as `gmm-lrds`; empty, and `null` in the file, where none ran.
+    #[serde(serialize_with = "empty_as_null")]
     pub sampler: String,
     pub(crate) provenance: String,
     /// The seed that reproduces the run.
     pub seed: u64,
     pub(crate) samples: usize,
-    pub(crate) backend: Backend,
+    pub(crate) backend: Option<Backend>,
     pub(crate) adapter: Option<String>,
     /// The weight of each mode.
     pub mode_weights: ModeWeights,
@@ -92,51 +94,69 @@ pub struct ModeWeights {
     pub(crate) approximations: Vec<Approximation>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+/// Each list is `None` where no chains ran.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct McmcReport {
-    pub(crate) mode_weights: Vec<f64>,
-    pub(crate) acceptance: Vec<f64>,
-    pub(crate) r_hat: Vec<Option<f64>>,
-    pub(crate) ess: Vec<Option<f64>>,
+    pub(crate) mode_weights: Option<Vec<f64>>,
+    pub(crate) acceptance: Option<Vec<f64>>,
+    pub(crate) r_hat: Option<Vec<Option<f64>>>,
+    pub(crate) ess: Option<Vec<Option<f64>>>,
     /// Why a mode's R̂ and ESS are unknown, where they are.
-    pub(crate) unknown_because: Vec<Option<String>>,
+    pub(crate) unknown_because: Option<Vec<Option<String>>>,
     pub(crate) crossings: usize,
-    /// If not, the reference samples are only draws of the peaks' Laplace approximations.
     pub(crate) has_run: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct ReferenceReport {
     pub(crate) components: usize,
-    pub(crate) covariance: Covariance,
+    pub(crate) covariance: Option<Covariance>,
     /// Known where there is an energy to compare the mixture with.
     pub(crate) kl: Option<FitErrors>,
 }
 
+fn empty_as_null<S: Serializer>(text: &str, serializer: S) -> Result<S::Ok, S::Error> {
+    Some(text).filter(|text| !text.is_empty()).serialize(serializer)
+}
+
+impl McmcReport {
+    fn new(ReferenceChains { source, diagnostics }: ReferenceChains<'_>, modes: usize) -> Self {
+        let mixing = || (0..modes).map(|mode| diagnostics.mixing.get(mode));
+        let reason = |mixing: Option<&Result<_, Undefined>>| match mixing {
+            Some(mixing) => mixing.as_ref().err().map(Undefined::to_string),
+            None => Some("no chain ran there".to_owned()),
+        };
+        Self {
+            mode_weights: Some(diagnostics.mode_weights.iter().copied().chain(repeat(0.0)).take(modes).collect()),
+            acceptance: Some(source.acceptance()),
+            r_hat: Some(mixing().map(|mixing| Some(mixing?.ok()?.r_hat)).collect()),
+            ess: Some(mixing().map(|mixing| Some(mixing?.ok()?.ess)).collect()),
+            unknown_because: Some(mixing().map(reason).collect()),
+            crossings: diagnostics.crossings,
+            has_run: true,
+        }
+    }
+}
+
 impl Report {
     pub(crate) fn new(run: &FinishedRun<'_>) -> Self {
-        let FinishedRun { problem, conclusion, ledger, .. } = run;
-        let FittedReference { chains, diagnostics, fit, .. } = run.fitted;
+        let FinishedRun { problem, conclusion, ledger, sampler, .. } = run;
         let preset = &run.setup.preset;
-        let sampler = run.training.sampler.properties();
-        let family = fit.family();
+        let properties = sampler.map(|own| own.training.sampler.properties());
+        let placement = properties.as_ref().map(|own| &own.placement);
+        let family = sampler.map(|own| own.fitted.fit.family());
         let estimate = &conclusion.estimate;
         let verdict = &conclusion.verdict;
         let weighted = estimate.weighted.as_ref();
-        let normalised = weighted.filter(|_| sampler.weighting.is_normalised());
+        let normalised = weighted.filter(|_| conclusion.weighting.is_normalised());
         let exact = run.truth.exact.as_ref();
-        let log_weights = &run.own_samples.log_weights;
-        let mode_count = problem.modes.count();
-        let mixing = || {
-            diagnostics.mixing.iter().map(|mixing| mixing.ok()).chain(repeat(None)).take(mode_count)
-        };
         Self {
-            sampler: preset.sampler_in_use().name().to_owned(),
+            sampler: preset.sampler_in_use().map_or("", |own| own.name()).to_owned(),
             provenance: preset.provenance(),
             seed: preset.seed,
             samples: estimate.count,
-            backend: sampler.placement.backend,
-            adapter: sampler.placement.adapter.clone(),
+            backend: placement.map(|own| own.backend),
+            adapter: placement.and_then(|own| own.adapter.clone()),
             mode_weights: ModeWeights {
                 names: problem.modes.names.clone(),
                 raw: estimate.raw.clone(),
@@ -157,10 +177,10 @@ impl Report {
                 .filter(|stderr| stderr.is_finite()),
             log_z_truth: exact.map(|exact| exact.log_z),
             pareto_k: weighted.and_then(|weighted| Some(weighted.tail?.pareto_k)),
-            weights_exact: (sampler.approximation.is_none() || conclusion.estimator != "sampler")
-                && sampler.weighting != Weighting::None,
-            elbo: Some(mean(log_weights))
-                .filter(|elbo| elbo.is_finite() && sampler.weighting == Weighting::Importance),
+            weights_exact: (properties.as_ref().is_none_or(|own| own.approximation.is_none()) || conclusion.estimator != "sampler")
+                && conclusion.weighting != Weighting::None,
+            elbo: sampler.map(|own| mean(&own.samples.log_weights))
+                .filter(|elbo| elbo.is_finite() && conclusion.weighting == Weighting::Importance),
             files: BTreeMap::new(),
             marginals: scores::marginals(run),
             scores: None,
@@ -170,30 +190,11 @@ impl Report {
             derived: conclusion.derived.clone(),
             predictive: conclusion.predictive,
             notes: [&problem.notes[..], &conclusion.notes].concat(),
-            mcmc: McmcReport {
-                mode_weights: diagnostics
-                    .mode_weights
-                    .iter()
-                    .copied()
-                    .chain(repeat(0.0))
-                    .take(mode_count)
-                    .collect(),
-                acceptance: chains.acceptance(),
-                r_hat: mixing().map(|mixing| Some(mixing?.r_hat)).collect(),
-                ess: mixing().map(|mixing| Some(mixing?.ess)).collect(),
-                unknown_because: (0..mode_count)
-                    .map(|mode| match diagnostics.mixing.get(mode) {
-                        Some(mixing) => mixing.err().map(|reason| reason.to_string()),
-                        None => Some("no chain ran there".to_owned()),
-                    })
-                    .collect(),
-                crossings: diagnostics.crossings,
-                has_run: preset.has_chains(),
-            },
+            mcmc: run.chains.map(|own| McmcReport::new(own, problem.modes.count())).unwrap_or_default(),
             reference: ReferenceReport {
-                components: family.components,
-                covariance: family.covariance,
-                kl: run.energy.map(|(_, errors)| errors),
+                components: family.map_or(0, |own| own.components),
+                covariance: family.map(|own| own.covariance),
+                kl: sampler.and_then(|own| Some(own.energy?.1)),
             },
             target_evaluations: ledger.evaluations.iter().map(|count| count.charged).sum(),
             evaluations: evaluations(ledger),

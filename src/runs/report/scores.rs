@@ -6,7 +6,7 @@ use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::weights::total_variation;
 use crate::methods::metrics::{Distance, ExactSamples, ForwardScores, Marginals, WeightFault};
 use crate::problems::truth::GroundTruth;
-use crate::runs::method::{FinishedRun, Setup};
+use crate::runs::method::{FinalSamples, FinishedRun, Setup};
 
 /// Whatever the target or the sampler does not allow is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -26,13 +26,18 @@ pub struct Scores {
     pub overrun: Option<f64>,
 }
 
+/// The sampler's, if the run has one.
+fn own_samples<'a>(run: &FinishedRun<'a>) -> &'a FinalSamples {
+    run.sampler.map_or(run.samples, |own| own.samples)
+}
+
 /// For a target that is scored by them, the chances that its coordinates are positive.
 pub fn marginals(run: &FinishedRun<'_>) -> Option<Marginals> {
     let log_weights =
         run.conclusion.estimate.weighted.as_ref().map(|_| &run.samples.log_weights[..]);
     let truth = &run.truth.exact.as_ref()?.marginals;
     let weighted = Marginals::new(truth, &run.samples.first_points, log_weights)?.weighted;
-    Some(Marginals { weighted, ..Marginals::new(truth, &run.own_samples.first_points, None)? })
+    Some(Marginals { weighted, ..Marginals::new(truth, &own_samples(run).first_points, None)? })
 }
 
 impl Scores {
@@ -50,11 +55,11 @@ impl Scores {
         let estimate = &run.conclusion.estimate;
         let truth = Self::best_weights(run.setup, run.truth);
         let distances = exact
-            .map(|exact| exact.measure(&run.own_samples.first_points, interrupt))
+            .map(|exact| exact.measure(&own_samples(run).first_points, interrupt))
             .transpose()?
             .flatten();
-        let sampler = &run.training.sampler;
-        let weigher = sampler.inspect().filter(|_| sampler.properties().weighting.is_normalised());
+        let weigher = run.sampler.and_then(|own| own.training.sampler.inspect());
+        let weigher = weigher.filter(|_| run.conclusion.weighting.is_normalised());
         let forward = match weigher.zip(exact) {
             Some((weigher, exact)) => ForwardScores::new(
                 &weigher.weigh_exact(&exact.samples, run.setup.stream("forward"))?,

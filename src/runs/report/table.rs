@@ -90,11 +90,11 @@ impl Report {
 
     fn write_weights(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weights = &self.mode_weights;
-        let mut columns: Vec<Column<'_>> = vec![
-            ("MCMC", &self.mcmc.mode_weights, None),
-            ("raw", &weights.raw, Some(&weights.raw_stderr)),
-        ];
-        columns.drain(..usize::from(!self.mcmc.has_run));
+        let mut columns: Vec<Column<'_>> = Vec::new();
+        columns.extend(self.mcmc.mode_weights.as_deref().map(|own| ("MCMC", own, None)));
+        if !self.sampler.is_empty() {
+            columns.push(("raw", &weights.raw, Some(&weights.raw_stderr)));
+        }
         let heading = if self.weights_exact { "reweighted" } else { "reweighted (approx.)" };
         columns.extend(
             weights
@@ -159,7 +159,7 @@ impl fmt::Display for Report {
         writeln!(
             out,
             "{}, seed {}, {} samples, {:.2} s\n",
-            self.sampler, self.seed, self.samples, self.seconds["total"]
+            if self.sampler.is_empty() { "no sampler" } else { &self.sampler }, self.seed, self.samples, self.seconds["total"]
         )?;
         self.write_weights(out)?;
         self.write_locations(out)?;
@@ -277,28 +277,26 @@ impl fmt::Display for Report {
         }
         let reference = &self.reference;
         let mcmc = &self.mcmc;
-        writeln!(
-            out,
-            "reference   J = {}, {:?} covariances",
-            reference.components, reference.covariance
-        )?;
+        if let Some(covariance) = reference.covariance {
+            writeln!(out, "reference   J = {}, {covariance:?} covariances", reference.components)?;
+        }
         if let Some(kl) = reference.kl {
             writeln!(out, "its KL      {:.3} as a mixture, {:.3} with the energy", kl.gmm, kl.ebm)?;
         }
-        let r_hat = mcmc.r_hat.iter().flatten().copied().reduce(f64::max);
-        let ess = mcmc.ess.iter().flatten().copied().reduce(f64::min);
-        let mixing = match (r_hat, mcmc.unknown_because.iter().flatten().next()) {
+        let r_hat = mcmc.r_hat.iter().flatten().flatten().copied().reduce(f64::max);
+        let ess = mcmc.ess.iter().flatten().flatten().copied().reduce(f64::min);
+        let mixing = match (r_hat, mcmc.unknown_because.iter().flatten().flatten().next()) {
             (None, Some(reason)) => format!("R̂ and ESS are unknown: {reason}"),
             _ => format!("within a mode, R̂ ≤ {} and ESS ≥ {}", show(r_hat, 2), show(ess, 0)),
         };
-        if mcmc.has_run {
+        if let Some(acceptance) = &mcmc.acceptance {
             writeln!(
                 out,
                 "MCMC        {}{} crossings; {mixing}",
-                if mcmc.acceptance.is_empty() {
+                if acceptance.is_empty() {
                     String::new()
                 } else {
-                    format!("{} accepted, ", percent(mean(&mcmc.acceptance)))
+                    format!("{} accepted, ", percent(mean(acceptance)))
                 },
                 mcmc.crossings
             )?;

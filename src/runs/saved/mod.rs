@@ -1,11 +1,11 @@
 //! A trained run, kept in a file and taken up again.
 
 mod format;
-mod read_finding;
+mod from_stored;
 mod result;
 mod upgrade;
 mod write;
-mod write_finding;
+mod to_stored;
 
 use std::io::Read;
 use std::path::Path;
@@ -15,7 +15,7 @@ use self::format::MAGIC;
 use self::format::v1::{self, Body};
 pub use self::result::{SavedReport, SavedResult, is_saved_result};
 pub use self::write::save;
-use crate::estimator::check::Finding;
+use crate::estimator::answer::Answer;
 use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Outcome};
 use crate::ground::io::read_bytes;
@@ -40,7 +40,8 @@ pub struct SavedRun {
     attachments: Arc<[(String, Vec<u8>)]>,
     body: Body,
     /// `None` in a file of version 1.
-    finding: Option<Finding>,
+    answer: Option<Answer>,
+    has_taken_in: bool,
 }
 
 /// By its first bytes or, if those are damaged, its extension.
@@ -72,30 +73,31 @@ impl SavedRun {
         if is_saved_result(path) {
             return Err(fail("this result was saved from Python without its density, so it can only be looked at: open it in the window".to_owned()));
         }
-        let (mut body, finding) = Body::decode(
+        let (mut body, answer, has_taken_in) = Body::decode(
             &read_bytes(path, MAX_BYTES).map_err(|error| fail(format!("cannot read: {error}")))?,
         )
         .map_err(fail)?;
         let uneven =
             || fail("the saved run is corrupt: the parts of its check differ in size".to_owned());
-        let finding =
-            finding.map(|stored| read_finding::finding(stored).ok_or_else(uneven)).transpose()?;
+        let answer =
+            answer.map(|stored| from_stored::answer(stored).ok_or_else(uneven)).transpose()?;
         let mut preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
-        if finding.is_none() {
+        if answer.is_none() {
             upgrade::from_version_1(&mut preset, &body.attachments);
         }
         Ok(Self {
             preset,
             attachments: std::mem::take(&mut body.attachments).into(),
             body,
-            finding,
+            answer,
+            has_taken_in,
         })
     }
 
     /// What to take from each inner coordinate of the file. Version 1 did not count them from
     /// their [origin](crate::problems::target::Coordinate::origin).
     fn origins(&self, space: &Space) -> Vec<f64> {
-        let origin = |own: &Coordinate| own.origin().filter(|_| self.finding.is_none());
+        let origin = |own: &Coordinate| own.origin().filter(|_| self.answer.is_none());
         space.coordinates.iter().map(|own| origin(own).unwrap_or(0.0)).collect()
     }
 }
@@ -109,10 +111,14 @@ impl Restore for SavedRun {
         Arc::clone(&self.attachments)
     }
 
-    fn finding(&self, problem: &Problem) -> Outcome<Option<Finding>> {
-        let fits = |finding: &Finding| finding.fits(problem.space.dim(), problem.modes.count());
-        require(self.finding.as_ref().is_none_or(fits), "check")?;
-        Ok(self.finding.clone())
+    fn answer(&self, problem: &Problem) -> Outcome<Option<Answer>> {
+        let fits = |answer: &Answer| answer.fits(problem.space.dim(), problem.modes.count());
+        require(self.answer.as_ref().is_none_or(fits), "check")?;
+        Ok(self.answer.clone())
+    }
+
+    fn has_taken_in(&self) -> bool {
+        self.has_taken_in
     }
 
     fn chains(&self, space: &Space) -> Outcome<Source> {
@@ -140,7 +146,7 @@ impl Restore for SavedRun {
         let v1::Fit { centre, scale, is_full, components, log_likelihoods } = &self.body.fit;
         let components = components.iter().map(|own| (own.gaussian.clone(), own.log_weight));
         let mixture =
-            read_finding::mixture(components.collect()).ok_or_else(|| corrupt("mixture"))?;
+            from_stored::mixture(components.collect()).ok_or_else(|| corrupt("mixture"))?;
         require([centre.len(), scale.len(), mixture.dim()] == [dim; 3], "mixture")?;
         let reference = Reference {
             frame: Frame { centre: shifted(centre, &self.origins(space)), scale: scale.clone() },

@@ -33,7 +33,7 @@ fn assert_round_trip(folder: &Path, seed: usize, target: &str, sampler: &str, is
     let [a, b] = [&first, &second].map(samples);
     assert!(a.first_points == b.first_points && a.log_weights == b.log_weights, "{sampler}");
     let [a, b] =
-        [&first, &second].map(|run| run.results().training.as_ref().unwrap().curve.points.len());
+        [&first, &second].map(|run| run.results().learnt.training.as_ref().unwrap().curve.points.len());
     assert_eq!(a, b);
     assert_eq!(second.ledger().evaluations[Stage::Mcmc as usize].charged, 0);
     assert_eq!(second.revision(Stage::Training) <= 2, is_spared, "{sampler}");
@@ -64,7 +64,7 @@ fn a_saved_model_is_the_same_under_any_seed_and_its_samples_are_not() {
             finish(&mut pipeline).unwrap();
             let mut fixed = None;
             pipeline.adjust(|results| {
-                let sampler = &mut results.training.as_mut().unwrap().sampler;
+                let sampler = &mut results.learnt.training.as_mut().unwrap().sampler;
                 fixed = (!sampler.properties().has_memory)
                     .then(|| sampler.draw(Stream::new(7), 0..2, &Interrupt::default()).unwrap());
             });

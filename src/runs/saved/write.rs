@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::format::v1::{self, Body, Component};
-use super::{MAX_BYTES, write_finding};
+use super::{MAX_BYTES, to_stored};
 use crate::ground::halt::{Halt, Outcome};
 use crate::ground::io::write_atomically;
 use crate::ground::math::gaussian::Gaussian;
@@ -11,13 +11,17 @@ use crate::methods::gmm::{Covariance, Reference};
 use crate::runs::method::{CurvePoint, FinishedRun, FittedReference};
 
 pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
-    let FittedReference { chains, fit, reference, .. } = run.fitted;
-    let sampler = &run.training.sampler;
-    let samples = chains.samples();
-    let Reference { frame, mixture } = reference.clone();
+    let sampler = run.sampler.map(|own| &own.training.sampler);
     let component = |(gaussian, &log_weight): (&Gaussian, &f64)| Component {
         log_weight,
-        gaussian: write_finding::gaussian(gaussian),
+        gaussian: to_stored::gaussian(gaussian),
+    };
+    let fit = |FittedReference { fit, reference: Reference { frame, mixture }, .. }| v1::Fit {
+        centre: frame.centre.clone(),
+        scale: frame.scale.clone(),
+        is_full: fit.family().covariance == Covariance::Full,
+        components: mixture.components().iter().zip(mixture.log_weights()).map(component).collect(),
+        log_likelihoods: fit.log_likelihoods(),
     };
     let point = |CurvePoint { update, loss, estimate }: &CurvePoint| v1::CurvePoint {
         update: *update as u64,
@@ -31,40 +35,25 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
     let body = Body {
         preset: run.resolved().to_ron(),
         attachments: run.built.files.contents(),
-        chains: (run.problem.own_draws.is_none() && run.setup.preset.frugal.is_none()).then(|| {
+        chains: run.sampler.filter(|_| run.has_taken_in || run.setup.preset.draw_files().is_none()).map(|own| {
+            let samples = own.fitted.chains.samples();
             v1::Chains {
-                acceptance: chains.acceptance(),
+                acceptance: own.fitted.chains.acceptance(),
                 chains_per_group: (samples.chains() / samples.groups) as u32,
-                draws: (0..samples.points.len())
-                    .flat_map(|index| samples.points.point(index))
-                    .collect(),
+                draws: (0..samples.points.len()).flat_map(|index| samples.points.point(index)).collect(),
             }
         }),
-        fit: v1::Fit {
-            centre: frame.centre,
-            scale: frame.scale,
-            is_full: fit.family().covariance == Covariance::Full,
-            components: mixture
-                .components()
-                .iter()
-                .zip(mixture.log_weights())
-                .map(component)
-                .collect(),
-            log_likelihoods: fit.log_likelihoods(),
-        },
-        energy: run.energy.map(|(fit, _)| v1::Energy {
+        fit: run.sampler.map(|own| fit(own.fitted)).unwrap_or_default(),
+        energy: run.sampler.and_then(|own| own.energy).map(|(fit, _)| v1::Energy {
             parameters: fit.parameters(),
-            history: fit
-                .history
-                .iter()
-                .map(|state| (state.update as u64, state.gap, state.swap_rate))
-                .collect(),
+            history: fit.history.iter().map(|state| (state.update as u64, state.gap, state.swap_rate)).collect(),
         }),
-        parameters: sampler.parameters(),
-        updates: sampler.progress().0 as u64,
-        curve: run.training.curve.points.iter().map(point).collect(),
+        parameters: sampler.and_then(|own| own.parameters()),
+        updates: sampler.map_or(0, |own| own.progress().0 as u64),
+        curve: run.sampler.iter().flat_map(|own| &own.training.curve.points).map(point).collect(),
     };
-    let bytes = body.encode(&write_finding::finding(run.finding.clone())).and_then(|bytes| {
+    let finding = to_stored::finding(run.answer.clone(), run.is_rescued);
+    let bytes = body.encode(&finding, run.has_taken_in).and_then(|bytes| {
         if bytes.len() <= MAX_BYTES {
             Ok(bytes)
         } else {

@@ -4,7 +4,7 @@ use crate::ground::halt::{Interrupt, Outcome, catch_panic};
 use crate::ground::math::points::Points;
 use crate::ground::math::weights::total_variation;
 use crate::methods::metrics::{ExactSamples, Marginals, mode_fractions};
-use crate::runs::method::{Results, Stage};
+use crate::runs::method::{Learnt, Stage};
 use crate::runs::pipeline::Pipeline;
 use crate::runs::report::{Budget, Report, Scores};
 use crate::samplers::sampler::{Allowance, Replan};
@@ -72,16 +72,16 @@ impl BudgetedRun {
         };
         let is_fit_slow =
             matches!(budget, Budget::Seconds(seconds) if on_stage > FIT_SHARE * seconds);
-        self.pipeline.adjust(|results| match (stage, results) {
-            (Stage::Reference, Results { fit: Some(fit), reference: None, .. }) if is_fit_slow => {
+        self.pipeline.adjust(|results| match (stage, &mut results.learnt) {
+            (Stage::Reference, Learnt { fit: Some(fit), reference: None, .. }) if is_fit_slow => {
                 fit.cut_short()
             }
-            (Stage::Energy, Results { energy: Some(fit), .. })
+            (Stage::Energy, Learnt { energy: Some(fit), .. })
                 if fit.progress().0 > 0 && !fit.is_done() =>
             {
                 fit.shorten(affordable(ENERGY_SHARE, fit.progress().0));
             }
-            (Stage::Training, Results { training: Some(training), .. })
+            (Stage::Training, Learnt { training: Some(training), .. })
                 if training.sampler.progress().0 > 0 =>
             {
                 let sampler = &mut training.sampler;
@@ -89,7 +89,7 @@ impl BudgetedRun {
                     [TRAINING_SHARE, 0.95].map(|share| affordable(share, sampler.progress().0));
                 sampler.replan(Replan::Within(Allowance { training, all, samples }));
             }
-            (Stage::Sampling, Results { sampling: Some(sampling), .. }) => {
+            (Stage::Sampling, Learnt { sampling: Some(sampling), .. }) => {
                 let done = sampling.progress().0;
                 let next_cost = on_stage * sampling.next_count() as f64 / done as f64;
                 if done >= LEAST_SAMPLES && spent + next_cost > budget.amount() {
@@ -104,9 +104,9 @@ impl BudgetedRun {
     pub fn latest_points(&self, most: usize) -> Option<Points> {
         let results = self.pipeline.results();
         let enough = most.min(self.pipeline.setup().preset.samples).min(LEAST_SAMPLES);
-        match results.sampling.as_ref().map(|sampling| &sampling.samples.first_points) {
+        match results.learnt.sampling.as_ref().map(|sampling| &sampling.samples.first_points) {
             Some(points) if points.len() >= enough => Some(points.thinned(most)),
-            _ => results.training.as_ref()?.curve.recent(most),
+            _ => results.learnt.training.as_ref()?.curve.recent(most),
         }
     }
 
@@ -120,12 +120,12 @@ impl BudgetedRun {
             return Marginals::new(&exact.marginals, &self.latest_points(POINTS)?, None)
                 .map(|found| found.error(&found.raw));
         }
-        Some(match results.sampling.as_ref().map(|sampling| &sampling.samples.modes) {
+        Some(match results.learnt.sampling.as_ref().map(|sampling| &sampling.samples.modes) {
             Some(modes) if modes.len() >= POINTS => {
                 total_variation(&mode_fractions(modes, weights.len()), weights)
             }
             _ => total_variation(
-                &results.training.as_ref()?.curve.points.last()?.estimate.raw,
+                &results.learnt.training.as_ref()?.curve.points.last()?.estimate.raw,
                 weights,
             ),
         })

@@ -7,7 +7,6 @@ use serde::Serialize;
 use crate::ground::math::weights::log_sum_exp;
 use crate::ground::warning::{Trust, Warning};
 use crate::ground::words::{brief, percent, significant, visible};
-use crate::methods::metrics::Weighting;
 use crate::problems::target::Observed;
 use crate::runs::method::{Conclusion, FinishedRun, Problem};
 
@@ -67,8 +66,7 @@ impl Evidence {
     /// It has no name yet.
     pub fn new(
         problem: &Problem,
-        Conclusion { estimate, verdict, .. }: &Conclusion,
-        weighting: Weighting,
+        Conclusion { estimate, verdict, weighting, .. }: &Conclusion,
     ) -> Self {
         let weighted = estimate.weighted.as_ref().filter(|_| weighting.is_normalised());
         Self {
@@ -83,7 +81,7 @@ impl Evidence {
     }
 
     pub fn of(run: &FinishedRun<'_>) -> Self {
-        Self::new(run.problem, run.conclusion, run.training.sampler.properties().weighting)
+        Self::new(run.problem, run.conclusion)
     }
 
     pub fn named(self, name: &str) -> Self {

@@ -8,38 +8,39 @@ mod remedy;
 mod weights;
 
 pub use self::weights::has_fault;
-use crate::estimator::check::Finding;
+use crate::estimator::answer::{Answer, CLOSE};
 use crate::estimator::modes::Modes;
 use crate::ground::math::weights::total_variation;
-use crate::ground::warning::{Doubt, Trust, Warning};
+use crate::ground::warning::{Trust, Warning};
 use crate::ground::words::{percent, visible};
 use crate::methods::metrics::{Estimate, Weighted, Weighting};
 use crate::problems::target::Space;
 use crate::samplers::sampler::Properties;
 
-/// Weights within this total variation of each other count as the same answer.
-const CLOSE: f64 = 0.02;
-
 /// What a verdict rests on.
 pub struct VerdictInputs<'a> {
     pub space: &'a Space,
     pub modes: &'a Modes,
-    /// Those raised in building the target, finding its modes and reading the user's draws.
+    /// Those raised in building the target, answer its modes and reading the user's draws.
     pub warnings: &'a [Warning],
-    pub is_frugal: bool,
-    pub has_own_draws: bool,
-    /// The share of the reference samples in each mode.
-    pub mcmc: &'a [f64],
-    pub properties: &'a Properties,
-    /// The sampler's own answer, and its ESS within each mode.
-    pub first: &'a Estimate,
-    pub first_mode_ess: &'a [f64],
+    /// `None` in a run that has none.
+    pub sampler: Option<&'a SamplerEvidence<'a>>,
     pub best: &'a Estimate,
-    pub finding: &'a Finding,
-    /// Whether the check's answer has replaced the sampler's.
+    pub answer: &'a Answer,
+    /// Whether the samples are the estimator's.
     pub is_rescued: bool,
     /// The share of the mass whose mode is only a guess.
     pub unclear_share: f64,
+}
+
+pub struct SamplerEvidence<'a> {
+    /// The share of the reference samples in each mode, and whether they are the user's own.
+    pub mcmc: &'a [f64],
+    pub has_own_draws: bool,
+    pub properties: Properties,
+    /// Its own, and its ESS within each mode.
+    pub estimate: &'a Estimate,
+    pub mode_ess: Vec<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -73,44 +74,46 @@ impl Verdict {
 
 impl VerdictInputs<'_> {
     /// The verdict, and notes on what no longer bears on it.
-    pub fn judge(&self) -> (Verdict, Vec<String>) {
-        let Self { space, finding, .. } = self;
-        let mut notes = finding.notes.clone();
+    pub fn verdict(&self) -> (Verdict, Vec<String>) {
+        let Self { space, answer, .. } = self;
+        let mut notes = answer.notes.clone();
         let (improper, others): (Vec<Warning>, Vec<Warning>) = self
             .warnings
             .iter()
             .cloned()
             .partition(|warning| matches!(warning, Warning::Improper { .. }));
         let mut warnings = improper;
-        let tails = finding
+        let tails = answer
             .heavy_tail
             .map(|axis| Warning::HeavyTails { coordinate: space.coordinates[axis].name.clone() });
-        if self.is_rescued {
-            let events: Vec<&str> =
-                finding.events.iter().map(|event| event.text.as_str()).collect();
-            let opening = match self.is_frugal {
-                true => "A frugal run trains no sampler: the check (ours) gave this answer.",
-                false => "The first answer fell short, and the check (ours) gave this one.",
-            };
-            notes.insert(0, format!("{opening} {}", events.join(" ")).trim_end().to_owned());
-            notes.extend(finding.heavy_tail.map(|axis| format!("Along {} the density falls only as a power, so means and spreads may not exist.", space.coordinates[axis].name)));
-            warnings.extend(finding.doubts.iter().cloned().map(Warning::Check));
+        let events: Vec<&str> = answer.events.iter().map(|event| event.text.as_str()).collect();
+        let has_taken_in = self.sampler.is_some_and(|own| !answer.added.is_empty() && answer.weight_beyond(own.mcmc.len()) == 0.0);
+        let opening = match self.sampler {
+            None => Some("No sampler ran: the estimator (ours) gave this answer."),
+            Some(_) if self.is_rescued => Some("The sampler fell short, and the estimator (ours) gave this answer."),
+            Some(_) => has_taken_in.then_some("The estimator (ours) found more mass, so the sampler learnt again with every mode."),
+        };
+        notes.splice(..0, opening.map(|own| format!("{own} {}", events.join(" ")).trim_end().to_owned()));
+        if !warnings.is_empty() {
+            // Without a finite integral, any other warning would only mislead.
+        } else if let Some(sampler) = self.sampler.filter(|_| !self.is_rescued) {
+            warnings.extend(self.faults(sampler));
+            warnings.extend(self.doubts(sampler, &warnings));
+            warnings.extend(tails.into_iter().chain(others));
+        } else {
+            notes.extend(answer.heavy_tail.map(|axis| format!("Along {} the density falls only as a power, so means and spreads may not exist.", space.coordinates[axis].name)));
+            warnings.extend(answer.warnings.iter().cloned());
             warnings.extend(
                 self.best.weighted.as_ref().map_or(Some(Warning::NoWeight), |best| {
                     weights::too_few(best, self.best.count)
                 }),
             );
-            // The check's own chains have replaced the draws.
+            // The estimator's own chains have replaced the draws.
             let (draws, rest): (Vec<_>, Vec<_>) = others
                 .into_iter()
                 .partition(|warning| matches!(warning, Warning::DrawsMismatch { .. }));
             notes.extend(draws.iter().map(Warning::facts));
             warnings.extend(rest);
-        } else if warnings.is_empty() {
-            // Without a finite integral, any other warning would only mislead.
-            warnings.extend(self.faults());
-            warnings.extend(self.doubts(&warnings));
-            warnings.extend(tails.into_iter().chain(others));
         }
         warnings.extend(
             (self.unclear_share > CLOSE)
@@ -119,50 +122,27 @@ impl VerdictInputs<'_> {
         let Estimate { invalid, count, .. } = *self.best;
         warnings
             .extend((invalid > 0).then_some(Warning::InvalidWeights { invalid, samples: count }));
-        warnings.extend(self.properties.placement.fallback.clone().map(Warning::BackendFallback));
+        let properties = self.sampler.map(|own| &own.properties);
+warnings.extend(properties.and_then(|own| own.placement.fallback.clone()).map(Warning::BackendFallback));
 
         let mut verdict = match &self.best.weighted {
             Some(weighted) => Verdict::new(Trust::Sound, self.summary(weighted)),
-            None if warnings.contains(&Warning::Unchecked) || self.properties.weighting != Weighting::None => Verdict::new(Trust::Sound, String::new()),
+            None if warnings.contains(&Warning::Unchecked) || properties.is_none_or(|own| own.weighting != Weighting::None) => Verdict::new(Trust::Sound, String::new()),
             None => Verdict::new(Trust::Qualified, "This sampler gives no weights, so there are no error bars and no log Z. Its shares agree with weighing each mode from both sides.".to_owned()),
         };
         warnings.into_iter().for_each(|warning| verdict.add(warning));
         (verdict, notes)
     }
 
-    /// What is wrong with the sampler's own answer.
-    fn faults(&self) -> Vec<Warning> {
-        let missed = self.mode_without_draws().or_else(|| self.missed_modes());
-        let Some(own) = &self.first.weighted else {
-            let fault = match self.properties.weighting {
-                Weighting::None => self.lost_modes().or_else(|| self.unweighted_disagreement()),
-                _ => Some(Warning::NoWeight),
-            };
-            return missed.into_iter().chain(fault).collect();
-        };
-        let poor = weights::poor_weights(own, self.first.count);
-        let is_comparable =
-            missed.is_none() && poor.is_none() && self.properties.approximation.is_none();
-        let disagreement =
-            self.disagreement(own).or_else(|| self.low_mode_ess()).filter(|_| is_comparable);
-        let approximate =
-            self.properties.approximation.map(|reason| Warning::ApproximateWeights { reason });
-        [missed, self.lost_modes().or(disagreement), poor, approximate]
-            .into_iter()
-            .flatten()
-            .collect()
-    }
-
-    /// Those of the check's doubts that bear on the sampler's own answer, beside its `faults`.
-    fn doubts(&self, faults: &[Warning]) -> Vec<Warning> {
-        let (own, shared): (Vec<&Doubt>, Vec<&Doubt>) =
-            self.finding.doubts.iter().partition(|doubt| doubt.is_about_weighing());
-        let mut warnings: Vec<Warning> = shared.into_iter().cloned().map(Warning::Check).collect();
+    /// Those of the estimator's warnings that bear on the sampler's own answer, beside its `faults`.
+    fn doubts(&self, sampler: &SamplerEvidence<'_>, faults: &[Warning]) -> Vec<Warning> {
+        let (own, mut warnings): (Vec<Warning>, Vec<Warning>) =
+            self.answer.warnings.iter().cloned().partition(Warning::is_about_weighing);
         warnings.extend((!own.is_empty() && faults.is_empty()).then_some(Warning::Unconfirmed));
         let is_unsound = faults.iter().any(|fault| fault.trust() == Trust::Unsound);
-        let funnel = self.modes.funnel_axis(self.mcmc).filter(|_| is_unsound);
+        let funnel = self.modes.funnel_axis(sampler.mcmc).filter(|_| is_unsound);
         let funnel = funnel.map(|axis| {
-            Warning::Check(Doubt::Funnel { coordinate: self.space.coordinates[axis].name.clone() })
+            Warning::Funnel { coordinate: self.space.coordinates[axis].name.clone() }
         });
         warnings.extend(funnel.filter(|funnel| !warnings.contains(funnel)));
         warnings
@@ -178,9 +158,7 @@ impl VerdictInputs<'_> {
         let margin = visible(1.96 * weighted.stderr.iter().copied().fold(0.0, f64::max), 4);
         let points = percent(margin).replace('%', " points");
         let trust = format!("Trust the reweighted mode weights: each is good to ±{points}.");
-        if self.is_frugal {
-            return trust;
-        }
+        let Some(sampler) = self.sampler else { return trust };
         let noise = 0.5 * weighted.stderr.iter().sum::<f64>();
         let best = &weighted.mode_weights;
         // The mode that these shares get most wrong, with the figures that the window shows for it.
@@ -193,11 +171,11 @@ impl VerdictInputs<'_> {
                 format!("{} for {name}, not {}", percent(share(mode)), percent(best[mode]))
             })
         };
-        let mcmc = worst(self.mcmc).map_or("MCMC was already right here.".to_owned(), |worst| {
+        let mcmc = worst(sampler.mcmc).map_or("MCMC was already right here.".to_owned(), |worst| {
             format!("MCMC was off: it said {worst}.")
         });
         let subject =
-            if self.is_rescued { "The first answer said" } else { "The raw samples still say" };
+            if self.is_rescued { "The sampler said" } else { "The raw samples still say" };
         let raw =
             worst(&self.best.raw).map_or(String::new(), |worst| format!(" {subject} {worst}."));
         format!("{trust} {mcmc}{raw}")

@@ -1,8 +1,7 @@
 //! The change of settings that answers a warning. In the window it is a button.
 
-use crate::estimator::check::CheckSettings;
-use crate::ground::warning::{Doubt, Warning};
-use crate::runs::preset::{Preset, SamplerSpec};
+use crate::ground::warning::Warning;
+use crate::runs::preset::{CheckSettings, Preset, SamplerSpec};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Remedy {
@@ -22,10 +21,10 @@ impl Warning {
     /// `None` where only a change to the density or the draws can help.
     pub fn remedy(&self) -> Option<Remedy> {
         Some(match self {
-            Self::Check(Doubt::NotSurveyed) => Remedy::Survey,
-            Self::Check(Doubt::OutOfBudget { .. }) => Remedy::NoBudget,
-            Self::Check(Doubt::CheckFailed { .. }) => Remedy::NoSurvey,
-            Self::Check(_) | Self::Unconfirmed => Remedy::MoreEffort,
+            Self::NotSurveyed => Remedy::Survey,
+            Self::OutOfBudget { .. } => Remedy::NoBudget,
+            Self::CheckFailed { .. } => Remedy::NoSurvey,
+            Self::PoorOverlap { .. } | Self::SidesDisagree { .. } | Self::NotMixed { .. } | Self::Unsettled { .. } | Self::Imprecise { .. } | Self::MassLeft { .. } | Self::Funnel { .. } | Self::Rugged { .. } | Self::Unconfirmed => Remedy::MoreEffort,
             Self::FewSamples | Self::FewPopulations { .. } => Remedy::MoreSamples,
             Self::MissedMode { places, has_own_draws: false, .. } => {
                 Remedy::AddStarts(places.clone())

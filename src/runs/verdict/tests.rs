@@ -1,5 +1,5 @@
 use super::*;
-use crate::estimator::check::Opinion;
+use crate::estimator::answer::WeightEstimate;
 use crate::runs::pipeline::tests::pipeline;
 use crate::runs::preset::Preset;
 
@@ -13,7 +13,7 @@ fn estimate(first: usize, log_weight: f64) -> Estimate {
 
 fn judged(first: &Estimate, mode_ess: [f64; 2], weight: f64, log_z: f64) -> Verdict {
     let problem = pipeline(Preset::open("two-modes").unwrap()).prepare().unwrap();
-    let opinion = Opinion {
+    let weights = WeightEstimate {
         log_z,
         log_z_stderr: 1e-3,
         log_weights: vec![weight.ln(), (1.0 - weight).ln()],
@@ -24,18 +24,19 @@ fn judged(first: &Estimate, mode_ess: [f64; 2], weight: f64, log_z: f64) -> Verd
         space: &problem.space,
         modes: &problem.modes,
         warnings: &problem.warnings,
-        is_frugal: false,
-        has_own_draws: false,
-        mcmc: &[0.5, 0.5],
-        properties: &Properties::new(Weighting::Importance),
-        first,
-        first_mode_ess: &mode_ess,
+        sampler: Some(&SamplerEvidence {
+            has_own_draws: false,
+            mcmc: &[0.5, 0.5],
+            properties: Properties::new(Weighting::Importance),
+            estimate: first,
+            mode_ess: mode_ess.to_vec(),
+        }),
         best: first,
-        finding: &Finding { opinion: Some(opinion), is_reliable: true, ..Finding::default() },
+        answer: &Answer { weights: Some(weights), is_reliable: true, ..Answer::default() },
         is_rescued: false,
         unclear_share: 0.0,
     };
-    inputs.judge().0
+    inputs.verdict().0
 }
 
 /// Against a check that gives mode 0 this weight, and agrees on log Z.

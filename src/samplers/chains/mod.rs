@@ -18,7 +18,7 @@ pub use self::diagnostics::ChainDiagnostics;
 use self::group::Group;
 pub use self::local::LocalChains;
 pub use self::source::Source;
-use crate::estimator::modes::Peak;
+use crate::estimator::peaks::Peak;
 use crate::ground::density::{Density, attempt};
 use crate::ground::halt::{Outcome, check_memory};
 use crate::ground::math::lanes::{PACK, Pack};

@@ -12,8 +12,8 @@ use crate::methods::mcmc::{DrawIndex, ReferenceSamples};
 use crate::problems::draws::{MIN_DRAWS, OwnDraws};
 use crate::problems::target::Space;
 
-/// The draws at which a frugal run tries the density.
-const FRUGAL_DRAWS: usize = 64;
+/// The draws at which the density is tried, where no sampler will rest on them.
+const TRIED: usize = 64;
 
 impl OwnDraws {
     /// The draws, grouped by mode, and any signs that they are not of this density.
@@ -22,12 +22,12 @@ impl OwnDraws {
         density: &dyn Density,
         space: &Space,
         modes: &Modes,
+        feeds_sampler: bool,
         interrupt: &Interrupt,
     ) -> Outcome<(ReferenceSamples, Vec<Warning>)> {
         let count = self.points.len();
-        let is_frugal = density.cost().is_frugal;
         let tried: Vec<usize> =
-            spread_indices(count, if is_frugal { FRUGAL_DRAWS } else { count }).collect();
+            spread_indices(count, if feeds_sampler { count } else { TRIED }).collect();
         let values = density.log_densities(&self.points.select(tried.iter().copied()))?;
         // A draw that was not tried counts as inside, unless every one that was tried is outside.
         let mut is_inside = vec![values.iter().any(|value| value.is_finite()); count];
@@ -67,7 +67,7 @@ impl OwnDraws {
             self.points.select(indices.iter().map(|index| index.row as usize)),
             indices,
         );
-        if !is_frugal && let Some(axis) = stein::mismatch(density, &samples, interrupt)? {
+        if feeds_sampler && let Some(axis) = stein::mismatch(density, &samples, interrupt)? {
             warnings
                 .push(Warning::DrawsMismatch { coordinate: space.coordinates[axis].name.clone() });
         }

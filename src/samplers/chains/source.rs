@@ -3,39 +3,18 @@
 use std::sync::Arc;
 
 use super::Chains;
-use crate::estimator::modes::Peak;
 use crate::ground::halt::Outcome;
-use crate::ground::math::lanes::PACK;
-use crate::ground::math::mixture::Mixture;
 use crate::ground::math::points::Points;
-use crate::ground::math::random::Stream;
 use crate::methods::mcmc::ReferenceSamples;
-
-/// In batches.
-const DRAWS_OF_PEAKS: usize = 4;
 
 #[derive(Clone)]
 pub enum Source {
     Running(Chains),
-    /// The user's own draws, those of the peaks, or those of a saved run with its chains' acceptance.
+    /// The user's own draws, or those of a saved run with its chains' acceptance.
     Given(Arc<ReferenceSamples>, Vec<f64>),
 }
 
 impl Source {
-    /// A few draws of each peak's Laplace approximation, which take no evaluation.
-    pub fn of_peaks(peaks: &[Peak], stream: Stream) -> Self {
-        let mut points = Points::new(peaks[0].position.len());
-        for draw in 0..DRAWS_OF_PEAKS {
-            for (mode, peak) in peaks.iter().enumerate() {
-                let mixture = Mixture::new(vec![peak.shape.clone()], &[1.0]);
-                let mut draws = mixture.sample(PACK, stream.at(mode).at(draw));
-                draws.batches_mut().for_each(|batch| peak.frame().to_target(batch));
-                points.extend(&draws);
-            }
-        }
-        Self::Given(Arc::new(ReferenceSamples::in_step(points, peaks.len(), PACK)), Vec::new())
-    }
-
     pub fn chains(&self) -> Option<&Chains> {
         match self {
             Self::Running(chains) => Some(chains),

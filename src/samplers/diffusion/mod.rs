@@ -28,7 +28,7 @@ mod trainer;
 
 pub use self::ebm_lrds::EbmLrds;
 pub use self::lrds::{GLrds, GmmLrds};
-pub use self::on_draws::DrawnDiffusion;
+pub use self::on_draws::DrawnDiffusions;
 pub use self::recipe::Loss;
 pub use self::reference_is::{ReferenceIs, ReferenceSampler};
 

@@ -1,7 +1,7 @@
 //! A diffusion whose guidance is trained on draws of the target, by maximum likelihood along
 //! their noising paths. It needs no importance weights, and never evaluates the density.
 //!
-//! Ours: docs/check.md, "Bridges".
+//! Ours: docs/estimator.md, "Bridges".
 
 use std::sync::Arc;
 
@@ -16,6 +16,7 @@ use super::placing::PlacedLearner;
 use super::plan::Plan;
 use super::recipe::{LrdsConfig, Recipe};
 use super::rollout::RolloutJob;
+use crate::estimator::strata::Diffusions;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::frame::Frame;
 use crate::ground::math::lanes::ROW;
@@ -26,8 +27,8 @@ use crate::methods::gmm::Reference;
 use crate::methods::metrics::Draws;
 use crate::methods::nn::{Backend, PATIENCE, cosine_decay};
 
-/// Its log-weights lack only log γ at the path's end.
-pub struct DrawnDiffusion(Model);
+/// With the back end that trains them.
+pub struct DrawnDiffusions(pub Backend);
 
 fn plan(reference: &Mixture) -> Outcome<(Arc<Plan>, LrdsConfig)> {
     let config = LrdsConfig {
@@ -42,20 +43,27 @@ fn plan(reference: &Mixture) -> Outcome<(Arc<Plan>, LrdsConfig)> {
     Ok((Arc::new(Plan::new(&reference, None, &config)?), config))
 }
 
-impl DrawnDiffusion {
-    /// The parameters that [`Self::new`] takes.
-    pub fn train(
+fn model(reference: &Mixture, parameters: &[f32]) -> Outcome<Model> {
+    let (plan, _) = plan(reference)?;
+    if parameters.len() != plan.sections()[2].end {
+        return Err(Halt::Failed("a diffusion's parameters do not fit its network".to_owned()));
+    }
+    Ok(Model::new(plan, parameters.to_vec()))
+}
+
+impl Diffusions for DrawnDiffusions {
+    fn train(
+        &self,
         reference: &Mixture,
         draws: &Points,
         updates: usize,
-        backend: Backend,
         stream: Stream,
         interrupt: &Interrupt,
     ) -> Outcome<Vec<f32>> {
         let (plan, config) = plan(reference)?;
         let parameters = plan.initial_parameters(stream.named("network"));
         // The tensor code cannot replay paths, and updates this small are not worth a race.
-        let backend = if backend == Backend::Gpu { backend } else { Backend::Fused };
+        let backend = if self.0 == Backend::Gpu { self.0 } else { Backend::Fused };
         let mut learner = PlacedLearner::new(Model::new(plan, parameters), config, backend);
         let mut rng = stream.scalar();
         let coefficients = vec![(config.batch as f32).recip(); config.batch];
@@ -71,17 +79,8 @@ impl DrawnDiffusion {
         Ok(learner.model().parameters.clone())
     }
 
-    pub fn new(reference: &Mixture, parameters: &[f32]) -> Outcome<Self> {
-        let (plan, _) = plan(reference)?;
-        if parameters.len() != plan.sections()[2].end {
-            return Err(Halt::Failed("a diffusion's parameters do not fit its network".to_owned()));
-        }
-        Ok(Self(Model::new(plan, parameters.to_vec())))
-    }
-
-    /// A block of 64 paths for each stream.
-    pub fn sample(&self, streams: &[Stream], interrupt: &Interrupt) -> Outcome<Draws> {
-        let dim = self.0.plan.dim;
+    fn sample(&self, reference: &Mixture, parameters: &[f32], streams: &[Stream], interrupt: &Interrupt) -> Outcome<Draws> {
+        let (model, dim) = (model(reference, parameters)?, reference.dim());
         let block = |rollout: &mut FusedRollout, &stream: &Stream| {
             let job = RolloutJob {
                 density: &Level(dim),
@@ -90,28 +89,28 @@ impl DrawnDiffusion {
                 record: false,
                 interrupt,
             };
-            rollout.draw(&self.0, job, 1)
+            rollout.draw(&model, job, 1)
         };
         let blocks: Outcome<Vec<Draws>> =
             streams.par_iter().map_init(FusedRollout::new, block).collect();
         Ok(Draws::joined(dim, blocks?))
     }
 
-    /// The log-weights of paths that run back from `points` to noise.
-    pub fn weigh(
-        &self,
+    fn weigh(
+&self, reference: &Mixture, parameters: &[f32],
         points: &Points,
         stream: Stream,
         interrupt: &Interrupt,
     ) -> Outcome<Vec<f64>> {
+        let model = model(reference, parameters)?;
         let level = Level(points.dim());
         let replay = |workspace: &mut Workspace, block: usize| {
             interrupt.check()?;
-            workspace.replay(&self.0, &level, (points, block), stream, &mut [])
+            workspace.replay(&model, &level, (points, block), stream, &mut [])
         };
         let blocks = (0..points.len().div_ceil(ROW)).into_par_iter();
         let mut ends = blocks
-            .map_init(|| Workspace::new(&self.0.plan), replay)
+            .map_init(|| Workspace::new(&model.plan), replay)
             .collect::<Outcome<Vec<Ends>>>()?;
         ends::weigh(&mut ends, &level, 0.0, &mut Vec::new())?;
         Ok(ends::collect(&ends, points.dim()).log_weights[..points.len()].to_vec())

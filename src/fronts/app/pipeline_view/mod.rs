@@ -109,7 +109,7 @@ impl PipelineView {
             if is_watched && shown.len() > 1 {
                 panes::frame(&ui, ui.max_rect().expand(3.0));
             }
-            self.header(&mut ui, pane, all.len() > 1, context);
+            self.header(&mut ui, pane, all, context);
             let inset =
                 if matches!(pane, Pane::Weights | Pane::Curves | Pane::Tally) { 6.0 } else { 0.0 };
             let rest = ui.available_rect_before_wrap().shrink2(egui::vec2(inset, 0.0));
@@ -126,10 +126,13 @@ impl PipelineView {
         }
     }
 
-    fn header(&mut self, ui: &mut Ui, pane: Pane, has_others: bool, context: &mut PaneContext<'_>) {
+    fn header(&mut self, ui: &mut Ui, pane: Pane, all: &[Pane], context: &mut PaneContext<'_>) {
         let (title, caption) = titles::of(pane, context);
+        let has_others = all.len() > 1;
+        let earlier = [Pane::Target, Pane::Chains, Pane::Fit].into_iter().take(pane as usize);
+        let earlier = earlier.filter(|own| own.stage().is_in(&context.snapshot.resolved)).count();
         let number = match context.style {
-            Style::Plain if (pane as usize) < 4 => format!("{}  ", pane as usize + 1),
+            Style::Plain if (pane as usize) < 4 => format!("{}  ", earlier + 1),
             _ => String::new(),
         };
         let PaneContext { target, editing, style, .. } = context;

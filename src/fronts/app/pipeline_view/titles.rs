@@ -16,9 +16,6 @@ pub fn of(pane: Pane, context: &PaneContext<'_>) -> (&'static str, String) {
             "The target",
             or(scenes.target_heat.as_ref().map(|heat| heat.caption), "the density to sample"),
         ),
-        Pane::Chains if !snapshot.resolved.has_chains() => {
-            ("Laplace draws", "from a Gaussian at each peak")
-        }
         Pane::Chains => {
             let is_stuck = scenes.chains.as_ref().is_some_and(|chains| {
                 chains
@@ -26,8 +23,7 @@ pub fn of(pane: Pane, context: &PaneContext<'_>) -> (&'static str, String) {
                     .as_ref()
                     .is_some_and(|own| 4 * own.crossings < chains.start_modes.len())
             });
-            let title =
-                if snapshot.resolved.draw_files().is_some() { "Your draws" } else { "MCMC" };
+            let title = if context.target.problem.own_draws.is_some() { "Your draws" } else { "MCMC" };
             let is_stuck = is_stuck && context.target.problem.modes.count() > 1;
             (
                 title,
@@ -41,17 +37,8 @@ pub fn of(pane: Pane, context: &PaneContext<'_>) -> (&'static str, String) {
         Pane::Fit if scenes.energy.is_some() => {
             ("The reference", "an energy, fitted to the chains")
         }
-        Pane::Fit => {
-            let source = if snapshot.resolved.has_chains() {
-                "fitted to the chains"
-            } else {
-                "fitted to those draws"
-            };
-            ("The reference", or(scenes.fit.as_ref().map(|fit| fit.heat.caption), source))
-        }
-        Pane::Sampler if snapshot.resolved.frugal.is_some() => {
-            return ("The samples", sampler_caption(context));
-        }
+        Pane::Fit => ("The reference", or(scenes.fit.as_ref().map(|fit| fit.heat.caption), "fitted to the chains")),
+        Pane::Sampler if snapshot.resolved.sampler_in_use().is_none() => ("The samples", "from the estimator"),
         Pane::Sampler => return (snapshot.resolved.sampler.label(), sampler_caption(context)),
         Pane::Profiles => ("Field profiles", "φ at each site"),
         Pane::Middle if reveals.has(Reveal::Raw) => ("Middle site", "sampler (filled) and MCMC"),

@@ -14,6 +14,7 @@ use crate::fronts::lesson::Reveal;
 use crate::fronts::worker::Snapshot;
 use crate::ground::math::weights::total_variation;
 use crate::ground::words::percent;
+use crate::runs::method::Stage;
 
 /// The most powers of ten that a logarithmic scale spans.
 const MAX_DECADES: f64 = 40.0;
@@ -80,16 +81,11 @@ fn series(Shown { snapshot, reveals, .. }: Shown<'_>) -> Vec<Series<'_>> {
     let sampler = snapshot.scenes.sampler.as_deref();
     let weighted = sampler.and_then(|sampler| sampler.estimate.weighted.as_ref());
     let is_approximate = sampler.is_some_and(|sampler| sampler.approximate);
-    let is_lrds = snapshot.resolved.sampler_in_use().recipe().is_some();
+    let is_lrds = snapshot.resolved.sampler.get().recipe().is_some();
     let name = if is_lrds { "LRDS" } else { "Sampler" };
-    let (source, help) = if snapshot.resolved.has_chains() {
-        ("MCMC", "The share of the chains' draws in each mode.")
-    } else {
-        ("Laplace draws", "The share of the first draws in each mode. They are not an estimate.")
-    };
     let mcmc = Series {
-        name: source.to_owned(),
-        help,
+        name: "MCMC".to_owned(),
+        help: "The share of the chains' draws in each mode.",
         weights: snapshot
             .scenes
             .chains
@@ -116,8 +112,13 @@ fn series(Shown { snapshot, reveals, .. }: Shown<'_>) -> Vec<Series<'_>> {
         swatch: Swatch::Fill,
         is_best: true,
     };
-    let all = [(Reveal::Mcmc, mcmc), (Reveal::Raw, raw), (Reveal::Reweighted, reweighted)];
-    all.into_iter().filter(|(reveal, _)| reveals.has(*reveal)).map(|(_, series)| series).collect()
+    let all = [
+        (Reveal::Mcmc, Stage::Mcmc, mcmc),
+        (Reveal::Raw, Stage::Sampling, raw),
+        (Reveal::Reweighted, Stage::Check, reweighted),
+    ];
+    let shown = all.into_iter().filter(|own| reveals.has(own.0) && own.1.is_in(&snapshot.resolved));
+    shown.map(|(.., series)| series).collect()
 }
 
 /// The best estimate of a run.

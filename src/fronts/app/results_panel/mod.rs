@@ -55,11 +55,13 @@ pub fn show(
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         weights(ui, 0.54 * chart_height, shown);
         ui.separator();
-        ui.label(theme::strong("Raw weights over training")).on_hover_text(
+        if Stage::Training.is_in(&snapshot.resolved) {
+ui.label(theme::strong("Raw weights over training")).on_hover_text(
             "The share of the latest training paths that end in each mode. Dashes mark the truth.",
         );
         training(ui, 0.46 * chart_height, shown);
         ui.separator();
+}
         statistics(ui, snapshot, target);
         evaluations(ui, snapshot);
         moved(ui, snapshot);

@@ -198,7 +198,6 @@ impl Density for ProgramDensity {
             can_fail: true,
             operations: OPERATIONS,
             has_gradient: self.program.gradient,
-            is_frugal: false,
         }
     }
 

@@ -2,7 +2,8 @@
 //!
 //! It is `LRDS-RUN`, the version (u32), the body's length (u64) and its CRC-32 (u32), all
 //! little-endian, and then the body in postcard's encoding: [`Body`] in version 1, and in version 2
-//! [`Body`] followed by a [`Finding`].
+//! [`Body`] followed by a [`Finding`]. Version 3 adds a flag, which says that the body's chains, fit
+//! and sampler have the finding's added modes too. Its fit is empty in a run that has no sampler.
 //!
 //! postcard writes fields and variants by position, without their names. So the format has types of
 //! its own, which hold none of the lab's, and a later version gets new ones.
@@ -14,12 +15,12 @@ use self::v1::Body;
 use self::v2::Finding;
 
 pub const MAGIC: &[u8; 8] = b"LRDS-RUN";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const HEADER: usize = 24;
 
 impl Body {
-    pub fn encode(&self, finding: &Finding) -> Result<Vec<u8>, String> {
-        let body = postcard::to_stdvec(&(self, finding)).map_err(|error| error.to_string())?;
+    pub fn encode(&self, finding: &Finding, has_taken_in: bool) -> Result<Vec<u8>, String> {
+        let body = postcard::to_stdvec(&(self, finding, has_taken_in)).map_err(|error| error.to_string())?;
         Ok([
             &MAGIC[..],
             &VERSION.to_le_bytes(),
@@ -31,7 +32,7 @@ impl Body {
     }
 
     /// A file of version 1 has no finding.
-    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>), String> {
+    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>, bool), String> {
         if bytes.is_empty() || !bytes.iter().zip(MAGIC).all(|(a, b)| a == b) {
             return Err(
                 "this is not a saved run. `lrds-lab run PRESET --save FILE` makes one".to_owned()
@@ -57,6 +58,13 @@ impl Body {
         }
         let corrupt = |error| format!("the saved run is corrupt: {error}");
         let (body, rest) = postcard::take_from_bytes(body).map_err(corrupt)?;
-        Ok((body, (version > 1).then(|| postcard::from_bytes(rest)).transpose().map_err(corrupt)?))
+        Ok(match version {
+            1 => (body, None, false),
+            2 => (body, Some(postcard::from_bytes(rest).map_err(corrupt)?), false),
+            _ => {
+                let (finding, has_taken_in) = postcard::from_bytes(rest).map_err(corrupt)?;
+                (body, Some(finding), has_taken_in)
+            }
+        })
     }
 }

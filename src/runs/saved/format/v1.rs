@@ -27,7 +27,7 @@ pub struct Chains {
     pub draws: Vec<f64>,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Fit {
     pub centre: Vec<f64>,
     pub scale: Vec<f64>,

@@ -1,6 +1,6 @@
 //! What version 2 adds to a saved run: what the check found. Nothing here may change.
 //!
-//! Places are in inner coordinates. docs/check.md explains the terms.
+//! Places are in inner coordinates. A patch is a stratum of docs/estimator.md.
 
 use serde::{Deserialize, Serialize};
 

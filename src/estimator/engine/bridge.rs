@@ -1,0 +1,138 @@
+//! Choosing a bridge for each stratum whose fit is still far from the target.
+//!
+//! Annealing closes any gap, at a cost in evaluations. A diffusion trained on the draws takes none,
+//! so it serves where the density is too costly to anneal.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Context, Estimator};
+use crate::estimator::plan::BridgeKind;
+use crate::estimator::strata::{Bridge, MAX_LEVELS, Origin, Proposal, Size, Strata, Stratified, Weighing, trial};
+use crate::ground::halt::Outcome;
+
+/// The divergence that annealing aims for, in nats. It falls as one over the levels.
+const GOAL: f64 = 0.35;
+const FIRST_LEVELS: usize = 6;
+/// The divergence that annealing must reach for one stratum to replace them all.
+const GOOD_ENOUGH: f64 = 1.2;
+/// A density with this many operations is costly.
+const COSTLY: usize = 20_000;
+/// Diffusions are trained for at most so many strata, each for so many updates, on at least so many draws.
+const MAX_DIFFUSIONS: usize = 4;
+const UPDATES: f64 = 1500.0;
+const LEAST_DRAWS: usize = 2048;
+
+impl Estimator {
+    /// The `strata` come with the heaviest first.
+    pub(super) fn bridge(&mut self, context: Context<'_>, strata: &[usize], path_cost: usize) -> Outcome<()> {
+        self.reopen();
+        let shares = self.strata.shares();
+        let choose = |(rank, &index): (usize, &usize)| {
+            let may_train = rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || shares.len() <= MAX_DIFFUSIONS);
+            Ok(self.choose_bridge(context, index, path_cost, may_train)?.0)
+        };
+        let bridges: Vec<Bridge> = strata.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
+        let levels = bridges.iter().filter_map(|bridge| match bridge {
+            Bridge::Annealed { levels } => Some(levels),
+            _ => None,
+        });
+        if let Some(most) = levels.max() {
+            self.answer.tell(format!("Annealed over up to {most} levels, where a fit is still poor."));
+        }
+        if bridges.iter().any(|bridge| matches!(bridge, Bridge::Diffusion { .. })) {
+            self.answer.tell("Trained a diffusion on the draws, where a fit is still poor.".to_owned());
+        }
+        for (&index, bridge) in strata.iter().zip(bridges) {
+            self.strata[index].bridge = bridge;
+            self.strata[index].progress.is_bridge_chosen = true;
+        }
+        Ok(())
+    }
+
+    /// Modes that are rings or ridges, as under a symmetry of rotation, defeat every local fit. If
+    /// the barriers between them are low, annealing from one wide Gaussian does better.
+    pub(super) fn merge(&mut self, context: Context<'_>, path_cost: usize) -> Outcome<()> {
+        self.has_tried_merging = true;
+        let particles = self.search.uncovered(&self.strata, f64::NEG_INFINITY).0;
+        let proposal = Proposal::fit(&particles, false, 1, context.stream, context.interrupt)?;
+        let mut merged = Self { strata: Strata::default(), history: Vec::new(), ..self.clone() };
+        merged.add_stratum(Origin::Particles, proposal, self.strata.log_z(), particles.clone());
+        let size = Size::new(1024, 1024, 24, 2);
+        let weighing = Weighing::new(merged.stratified(context), 0, &particles, size, context.stream)?;
+        merged.strata[0].step = weighing.chains.step;
+        merged.strata[0].progress.weighing = Some(Arc::new(weighing));
+
+        let (bridge, divergence) = merged.choose_bridge(context, 0, path_cost, false)?;
+        if divergence < GOOD_ENOUGH {
+            merged.strata[0].bridge = bridge;
+            merged.strata[0].progress.is_bridge_chosen = true;
+            merged.answer.tell("No local fit serves, so the whole density is annealed from one Gaussian.".to_owned());
+            merged.spending.dilution = 1.0;
+            merged.doubts.clear();
+            *self = merged;
+        }
+        Ok(())
+    }
+
+    /// Whether one stratum has replaced those of the modes.
+    pub(super) fn is_merged(&self) -> bool {
+        self.strata.first().is_some_and(|own| own.progress.origin == Origin::Particles)
+    }
+
+    /// For paths that may take `path_cost` evaluations each. It comes with its divergence.
+    fn choose_bridge(
+        &self,
+        context: Context<'_>,
+        index: usize,
+        path_cost: usize,
+        may_train: bool,
+    ) -> Outcome<(Bridge, f64)> {
+        let (stratum, plan) = (&self.strata[index], context.inputs.plan);
+        let Some(weighing) = stratum.weighing() else { return Ok((Bridge::Direct, f64::INFINITY)) };
+        let stream = context.stream.named("bridge").at(index);
+        let mut strata = self.strata.clone();
+        let mut divergence_over = |bridge: &Bridge| {
+            strata[index].bridge = bridge.clone();
+            let target = Stratified { strata: &strata, ..self.stratified(context) };
+            trial(target, index, &weighing.chains.draws, stream).map(|own| own.divergence())
+        };
+
+        let mut best = (Bridge::Direct, weighing.direct_divergence());
+        let most = (path_cost / stratum.leaps()).min(MAX_LEVELS);
+        if plan.bridge.is_none_or(|kind| kind == BridgeKind::Annealing) && most >= 3 {
+            let mut levels = FIRST_LEVELS.min(most);
+            for attempt in 0..3 {
+                let bridge = Bridge::Annealed { levels };
+                let divergence = divergence_over(&bridge)?;
+                let wanted = ((levels as f64 * divergence / GOAL) as usize).min(16 * levels).min(most);
+                if divergence < 0.8 * best.1 || divergence < GOAL {
+                    best = (bridge, divergence);
+                } else if attempt > 0 {
+                    break;
+                }
+                if 2 * wanted < 3 * levels {
+                    break;
+                }
+                levels = wanted;
+            }
+        }
+        let is_costly = context.inputs.density.cost().operations >= COSTLY || plan.budget.is_some();
+        let wants_diffusion =
+            plan.bridge.map_or(is_costly && best.1 > 1.0, |kind| kind == BridgeKind::Diffusion);
+        if wants_diffusion && may_train && stratum.progress.draws.len() >= LEAST_DRAWS {
+            let Proposal { warp, mixture, .. } = &stratum.proposal;
+            let warped = warp.invert_all(&stratum.progress.draws).0;
+            let updates = (UPDATES * plan.effort.clamp(0.1, 8.0)) as usize;
+            let parameters =
+                context.inputs.diffusions.train(mixture, &warped, updates, stream, context.interrupt)?;
+            let bridge = Bridge::Diffusion { parameters };
+            let divergence = divergence_over(&bridge)?;
+            if divergence < best.1 {
+                best = (bridge, divergence);
+            }
+        }
+        Ok(best)
+    }
+}

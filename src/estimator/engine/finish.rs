@@ -1,0 +1,89 @@
+//! The last weighing, a slice at a time, and the answer that it gives.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Context, Estimator};
+use crate::estimator::answer::WeightEstimate;
+use crate::estimator::plan::Job;
+use crate::estimator::strata::Weighing;
+use crate::ground::halt::Outcome;
+
+/// The number of final samples that the repeats of an annealed path are planned for, and their range.
+const SAMPLES: f64 = 65_536.0;
+const REPEATS: [usize; 2] = [4, 64];
+
+impl Estimator {
+    pub(super) fn finish(&mut self, context: Context<'_>, jobs: &[Job]) -> Outcome<()> {
+        let is_first = self.strata.iter().all(|own| !own.progress.is_final);
+        if is_first {
+            self.relabel(context);
+            self.modes = self.modes.clone().within(self.strata.regions());
+        }
+        let target = self.stratified(context);
+        let weighings = jobs.par_iter().map(|&(index, size)| {
+            let stratum = &target.strata[index];
+            let weigh = |seeds| Weighing::new(target, index, seeds, size, context.stream.at(index))?.labelled(target.modes);
+            match stratum.weighing() {
+                Some(earlier) if stratum.progress.is_final => Ok(earlier.joined(weigh(&earlier.ends())?)),
+                // No fit has seen these draws. Chains from those that it has would make the mass too low.
+                Some(earlier) => weigh(&earlier.chains.draws.points),
+                None => weigh(&stratum.progress.draws),
+            }
+        });
+        let weighings = weighings.collect::<Outcome<Vec<_>>>()?;
+        for (&(index, _), weighing) in jobs.iter().zip(weighings) {
+            let stratum = &mut self.strata[index];
+            stratum.step = if stratum.path_cost() > 1 { stratum.step } else { weighing.chains.step };
+            stratum.progress.weighing = Some(Arc::new(weighing));
+            (stratum.progress.is_final, stratum.progress.has_moved) = (true, false);
+        }
+        if is_first {
+            self.note_outliers(jobs);
+        }
+        self.doubts = self.weighing_warnings(context);
+        Ok(())
+    }
+
+    /// By the strata whose last weighing has begun.
+    pub(super) fn weights(&self) -> Option<WeightEstimate> {
+        let last = self.strata.iter().filter(|own| own.progress.is_final);
+        let estimates: Vec<_> = last.filter_map(|own| Some((own.basin, own.estimate()?))).collect();
+        WeightEstimate::new(&estimates, self.modes.count())
+    }
+
+    /// It takes no evaluation, so that it can follow any limit or failure.
+    pub(super) fn stop(&mut self, context: Context<'_>) -> Outcome<()> {
+        self.is_done = true;
+        // Where a limit came before the last weighing, the latest round stands in for it.
+        if self.strata.iter().any(|own| !own.progress.is_final && own.weighing().is_some()) {
+            let modes = self.modes.clone().without_ascents().within(self.strata.regions());
+            for stratum in self.strata.iter_mut().filter(|own| !own.progress.is_final) {
+                let labelled = stratum.weighing().map(|own| own.clone().labelled(&modes)).transpose()?;
+                stratum.progress.is_final = labelled.is_some();
+                stratum.progress.weighing = labelled.map(Arc::new);
+            }
+            self.doubts = self.weighing_warnings(context);
+        }
+        self.answer.weights = self.weights();
+        self.warn(context);
+        if self.answer.weights.is_none() {
+            self.answer.added.clear();
+            return Ok(());
+        }
+        let log_masses = self.log_masses();
+        self.strata.iter_mut().zip(log_masses).for_each(|(own, log_mass)| own.log_mass = log_mass);
+        let wanted = context.inputs.plan.samples;
+        self.samples = (wanted > 0).then(|| self.strata.pooled(wanted, context.stream)).flatten().map(Arc::new);
+
+        // Annealed samples get about as many paths as their weighing did.
+        let annealed = || self.strata.iter().zip(self.strata.shares()).filter(|(own, _)| own.path_cost() > 1);
+        let paths: usize = annealed().filter_map(|(own, _)| Some(own.weighing()?.forward.points.len())).sum();
+        let repeats = SAMPLES * annealed().map(|(_, share)| share).sum::<f64>() / paths.max(1) as f64;
+        self.answer.repeats = (repeats as usize).next_power_of_two().clamp(REPEATS[0], REPEATS[1]);
+        self.answer.strata = std::mem::take(&mut self.strata);
+        self.answer.strata.iter_mut().for_each(|own| own.progress = Default::default());
+        Ok(())
+    }
+}

@@ -1,0 +1,95 @@
+//! The mass outside the strata: dropping those that hold next to none, and saying what is left.
+
+use super::{Context, Estimator};
+use crate::estimator::peaks::{Cover, MAX_PEAKS, UNCOVERED};
+use crate::estimator::strata::{Origin, Stratum, Weighing};
+use crate::ground::math::points::Points;
+use crate::ground::math::weights::log_sum_exp;
+
+/// The share of the mass that may be left out: in peaks that get no stratum, and in strata that are
+/// dropped.
+pub const NEGLIGIBLE: f64 = 2e-4;
+/// The least share of the mass for which particles get a stratum.
+pub const STRAYS: f64 = 1e-3;
+/// A particle is a stray if the density there is e^this times what good fits make it.
+const STRAYING: f64 = 4.0;
+
+impl Estimator {
+    /// The peaks that wait for a stratum, where the density is e^`excess` times what the strata make
+    /// it. Each comes with its log-mass, and the heaviest first.
+    pub(super) fn waiting(&self, excess: f64) -> Vec<(usize, f64)> {
+        let entries = &self.search.register.entries;
+        let indices: Vec<usize> = (0..entries.len()).filter(|&index| !entries[index].is_weighed).collect();
+        let tops = indices.iter().map(|&index| &entries[index].peak.position);
+        let covers = self.strata.log_densities(&Points::from_rows(self.strata[0].extent.len(), tops));
+        let mut waiting: Vec<(usize, f64)> = (indices.into_iter().zip(covers))
+            .filter(|&(index, cover)| entries[index].peak.log_density - cover > excess)
+            .map(|(index, _)| (index, entries[index].peak.log_mass()))
+            .collect();
+        waiting.sort_by(|a, b| b.1.total_cmp(&a.1));
+        waiting
+    }
+
+    /// The search's particles that the strata do not cover, and the log of their mass.
+    pub(super) fn stray_particles(&self) -> (Points, f64) {
+        self.search.uncovered(&self.strata, STRAYING + self.misfit())
+    }
+
+    /// Where a heavy stratum fits badly, its own draws stand out by up to so many nats.
+    fn misfit(&self) -> f64 {
+        let heavy = self.strata.iter().zip(self.strata.shares()).filter(|(_, share)| *share > 0.05);
+        3.0 * heavy.filter_map(|(own, _)| own.weighing()).map(Weighing::direct_divergence).fold(0.0, f64::max)
+    }
+
+    /// Drops the lightest strata, by their summed mass. Those of the first modes stay.
+    pub(super) fn drop_empty(&mut self, context: Context<'_>) {
+        let (log_z, promises) = (self.strata.log_z(), self.promises(context.inputs.seeds.modes));
+        let is_droppable = |own: &Stratum| !matches!(own.progress.origin, Origin::Mode(_)) && own.weighing().is_some();
+        let mut light: Vec<usize> = (0..promises.len()).filter(|&index| is_droppable(&self.strata[index])).collect();
+        light.sort_by(|&a, &b| promises[a].total_cmp(&promises[b]));
+        // A few scattered particles that no fit can cover count as strays again.
+        let is_hopeless = |own: &Stratum| {
+            own.progress.origin == Origin::FewParticles
+                && own.progress.divergences.len() > 1
+                && own.estimate().is_some_and(|own| own.effective < 10.0 && own.log_mass < log_z + STRAYS.ln())
+        };
+        let mut is_kept: Vec<bool> = self.strata.iter().map(|own| !is_hopeless(own)).collect();
+        let mut sum = (self.log_dropped - log_z).exp().min(0.9 * NEGLIGIBLE);
+        for index in light {
+            sum += promises[index];
+            if sum > NEGLIGIBLE {
+                break;
+            }
+            is_kept[index] = false;
+            self.log_dropped = log_sum_exp(&[self.log_dropped, self.strata[index].log_mass]);
+        }
+        if is_kept.contains(&false) {
+            let mut kept = is_kept.into_iter();
+            self.strata.retain(|_| kept.next() == Some(true));
+            self.relabel(context);
+        }
+    }
+
+    /// The share of the mass that may not have been weighed: in strata that were dropped or never
+    /// reached, in waiting peaks, in stray particles, and in peaks not yet found.
+    pub(super) fn mass_left(&self) -> f64 {
+        let entries = &self.search.register.entries;
+        let mut waiting = self.waiting(UNCOVERED + if self.is_merged() { self.misfit() } else { 0.0 });
+        waiting.retain(|&(index, _)| !entries[index].peak.is_on_ridge || !self.search.has_particles());
+        let peaks: Vec<f64> = waiting.into_iter().map(|(_, log_mass)| log_mass).collect();
+        let found = log_sum_exp(&peaks).max(self.stray_particles().1);
+        // As Good and Turing have it, the peaks met only once stand for those never met.
+        let is_lone = |own: &&Stratum| {
+            matches!(own.progress.origin, Origin::Peak(index) if entries[index].hits == 1 && !entries[index].peak.is_on_ridge)
+        };
+        let mut parts: Vec<f64> = self.strata.iter().filter(is_lone).map(|own| own.log_mass).collect();
+        if parts.len() < 3 {
+            parts.clear();
+        }
+        parts.extend(self.strata.iter().filter(|own| own.weighing().is_none()).map(|own| own.log_mass));
+        parts.extend([self.log_dropped, found]);
+        let share = (1.0 + (self.total()[0] - log_sum_exp(&parts)).exp()).recip();
+        // A full register of equal peaks says nothing of how many more there are.
+        if entries.len() >= MAX_PEAKS && share > 0.1 { share.max(0.5) } else { share }
+    }
+}

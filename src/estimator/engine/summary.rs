@@ -1,0 +1,131 @@
+//! The estimator's state, as the choice of the next action sees it.
+
+use super::{Estimator, Inputs};
+use crate::estimator::modes::MAX_CLIMBED;
+use crate::estimator::plan::{Fit, SearchSummary, StratumSummary, Summary};
+use crate::estimator::strata::{Origin, Stratum};
+use crate::ground::math::weights::log_sum_exp;
+
+/// A round has bettered a fit if it took the divergence below this share of the best so far.
+const GAIN: f64 = 0.85;
+
+impl Estimator {
+    pub(super) fn summary(&self, Inputs { density, plan, seeds, .. }: Inputs<'_>) -> Summary {
+        let (dim, price) = (density.dim(), self.price(&**density));
+        let summarise = |((stratum, share), promise): ((&Stratum, f64), f64)| {
+            let progress = &stratum.progress;
+            let last = stratum.weighing().filter(|_| progress.is_final);
+            StratumSummary {
+                share,
+                promise,
+                is_named: matches!(progress.origin, Origin::Mode(_)) && seeds.modes.count() <= MAX_CLIMBED,
+                path_cost: stratum.path_cost(),
+                leaps: stratum.leaps(),
+                draws: progress.draws.len(),
+                has_strays: progress.has_strays,
+                rounds: progress.divergences.len(),
+                fit: fit(stratum),
+                is_bridge_chosen: progress.is_bridge_chosen,
+                paths: last.map_or(0, |own| own.forward.points.len()),
+                chains: last.map_or(0, |own| own.chains.chains),
+            }
+        };
+        let budget_left = plan.budget.map(|budget| budget.saturating_sub(self.spending.evaluations));
+        let is_finishing = self.strata.iter().any(|own| own.progress.is_final);
+        let errors = || match self.weights() {
+            Some(weights) => [weights.log_z_stderr, weights.largest_stderr()],
+            None => [0.0; 2],
+        };
+        Summary {
+            dim,
+            strata: self.strata.iter().zip(self.shares()).zip(self.promises(seeds.modes)).map(summarise).collect(),
+            search: SearchSummary {
+                is_open: !self.modes.are_complete && plan.search_effort > 0.0,
+                is_under_way: self.search.is_under_way(),
+                passes: self.search.passes,
+                size: self.search.size,
+                peaks: self.search.register.entries.len(),
+                has_news: self.has_news,
+                has_outliers: !self.outliers.is_empty(),
+                has_particles: self.search.has_particles(),
+                tempering_gap: self.search.tempering_gap(self.strata.log_z()),
+                climb: density.cost().of_climb(dim),
+            },
+            allowance: (plan.allowance(price) / price) as usize,
+            spent: self.spending.operations / plan.allowance(price),
+            dilution: self.spending.dilution,
+            budget_left: if self.spending.is_over { Some(0) } else { budget_left },
+            errors: is_finishing.then(errors),
+            is_in_doubt: !self.doubts.is_empty(),
+            retries: self.retries,
+            has_tried_merging: self.has_tried_merging,
+        }
+    }
+
+    /// The strata's own masses set their borders, and so stay fixed during the last weighing.
+    pub(super) fn log_masses(&self) -> Vec<f64> {
+        let latest = |stratum: &Stratum| {
+            let estimate = stratum.estimate().map(|own| own.log_mass);
+            estimate.filter(|own| own.is_finite()).unwrap_or(stratum.log_mass)
+        };
+        self.strata.iter().map(latest).collect()
+    }
+
+    /// By the latest weighings.
+    pub(super) fn shares(&self) -> Vec<f64> {
+        let log_masses = self.log_masses();
+        let log_z = log_sum_exp(&log_masses);
+        log_masses.into_iter().map(|own| (own - log_z).exp()).collect()
+    }
+
+    /// The share of the mass that each stratum may yet prove to hold. Until its fit is close, neither
+    /// side need have seen its mass, and its peak's own Laplace approximation counts too.
+    pub(super) fn promises(&self, seeds: &crate::estimator::modes::Modes) -> Vec<f64> {
+        let log_z = log_sum_exp(&self.log_masses());
+        let promise = |stratum: &Stratum| {
+            let peak = match stratum.progress.origin {
+                Origin::Mode(mode) => seeds.shapes.get(usize::from(mode)),
+                Origin::Peak(index) | Origin::Copy(index) => Some(&self.search.register.entries[index].peak),
+                Origin::Particles | Origin::FewParticles => None,
+            };
+            let ceiling = stratum.estimate().map_or(stratum.log_mass, |own| own.ceiling);
+            if stratum.estimate().is_some_and(|own| own.effective > 10.0 && own.divergence() < 2.0) {
+                return (ceiling - log_z).exp().min(1.0);
+            }
+            let laplace = peak.filter(|peak| !peak.is_on_ridge).map_or(ceiling, |peak| peak.log_mass());
+            // Laplace's method often misses a tenth of a nat for each coordinate.
+            (ceiling.max(laplace) + 0.1 * stratum.extent.len() as f64 - log_z).exp().min(1.0)
+        };
+        self.strata.iter().map(promise).collect()
+    }
+
+    /// log Z and its standard error, by the strata that have been weighed.
+    pub(super) fn total(&self) -> [f64; 2] {
+        let estimates = || self.strata.iter().filter_map(Stratum::estimate);
+        let log_z = log_sum_exp(&estimates().map(|own| own.log_mass).collect::<Vec<f64>>());
+        let errors = estimates().map(|own| (own.log_mass - log_z).exp() * own.stderr.min(10.0));
+        [log_z, errors.map(|error| error * error).sum::<f64>().sqrt()]
+    }
+}
+
+fn fit(stratum: &Stratum) -> Option<Fit> {
+    let (weighing, progress) = (stratum.weighing()?, &stratum.progress);
+    let estimate = &weighing.estimate;
+    let (mut best, mut stalls) = (f64::INFINITY, 0);
+    for &divergence in &progress.divergences {
+        stalls = if divergence < GAIN * best { 0 } else { stalls + 1 };
+        best = best.min(divergence);
+    }
+    Some(Fit {
+        divergence: estimate.divergence(),
+        disagreement: estimate.disagreement(),
+        ess: estimate.ess,
+        variance: match progress.is_final {
+            true => estimate.stderr.powi(2) * weighing.forward.points.len() as f64,
+            // A round has more draws for each path than the last weighing will.
+            false => (estimate.ess.recip() - 1.0).max(2.0 * estimate.divergence()),
+        },
+        has_moved: progress.has_moved,
+        stalls,
+    })
+}

@@ -1,0 +1,108 @@
+//! Slopes and curvatures in units of some scales, from the gradient or else from differences.
+
+use nalgebra::DMatrix;
+
+use crate::ground::density::{Probe, Request};
+use crate::ground::math::lanes::{PACK, Pack};
+use crate::ground::math::points::Points;
+
+/// The step of a difference, in scales. It is wide, since the density may be in single precision.
+const STEP: f64 = 3e-4;
+
+/// The log-density and its slopes in the `wanted` lanes, which alone are evaluated.
+pub fn slopes(
+    probe: &Probe<'_>,
+    batch: &[Pack],
+    scales: &[f64],
+    wanted: [bool; PACK],
+) -> (Pack, Vec<Pack>) {
+    let lanes: Vec<usize> = (0..PACK).filter(|&lane| wanted[lane]).collect();
+    let gather = |pack: &Pack| Pack::from_fn(|slot| pack.0[lanes[slot.min(lanes.len() - 1)]]);
+    let gathered: Vec<Pack> = batch.iter().map(gather).collect();
+    let (values, slopes) = match probe.density.cost().has_gradient {
+        true => by_gradient(probe, &gathered, lanes.len()),
+        false => by_differences(probe, &gathered, lanes.len(), scales),
+    };
+    let scatter = |gathered: Pack, rest: f64| {
+        let mut pack = Pack::splat(rest);
+        lanes.iter().zip(gathered.0).for_each(|(&lane, value)| pack.0[lane] = value);
+        pack
+    };
+    let scaled = slopes.into_iter().zip(scales).map(|(slope, &scale)| scatter(slope * scale, 0.0));
+    (scatter(values, f64::NAN), scaled.collect())
+}
+
+/// In the first `count` lanes.
+fn by_gradient(probe: &Probe<'_>, batch: &[Pack], count: usize) -> (Pack, Vec<Pack>) {
+    let (mut values, mut gradient) = ([Pack::ZERO], batch.to_vec());
+    probe.evaluate(Request { count, ..Request::new(batch, &mut values, Some(&mut gradient)) });
+    (values[0], gradient)
+}
+
+fn by_differences(
+    probe: &Probe<'_>,
+    batch: &[Pack],
+    count: usize,
+    scales: &[f64],
+) -> (Pack, Vec<Pack>) {
+    let dim = batch.len();
+    let step = |(pack, scale): (&Pack, &f64)| pack.map(|at| at + (STEP * scale).max(1e-13 * at.abs()));
+    let ahead: Vec<Pack> = batch.iter().zip(scales).map(step).collect();
+    let mut tried = Points::with_capacity(dim, count * (dim + 1));
+    for (moved, lane) in (0..=dim).flat_map(|moved| (0..count).map(move |lane| (moved, lane))) {
+        tried.push((0..dim).map(|axis| if axis == moved { &ahead } else { batch }[axis].0[lane]));
+    }
+    let mut values = vec![Pack::ZERO; tried.batch_count()];
+    probe.evaluate(Request { count: tried.len(), ..Request::new(tried.packs(), &mut values, None) });
+    let values: &[f64] = bytemuck::cast_slice(&values);
+    let moved = |axis: usize| Pack::from_fn(|lane| values[axis * count + lane.min(count - 1)]);
+    // Against the end of the support, the climb goes on along the other coordinates.
+    let slope = |axis: usize| {
+        let slope = (moved(axis) - moved(dim)) / (ahead[axis] - batch[axis]);
+        slope.map(|slope| if slope.is_finite() { slope } else { 0.0 })
+    };
+    (moved(dim), (0..dim).map(slope).collect())
+}
+
+/// Minus the Hessian of the log-density, across half of each width. `None` where the support ends
+/// within that.
+pub fn curvature(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<DMatrix<f64>> {
+    let dim = position.len();
+    let both_sides = |first: usize, second: usize| {
+        [0.5, -0.5].map(|step| {
+            let moved = |axis: usize| {
+                position[axis] + f64::from(axis == first || axis == second) * step * widths[axis]
+            };
+            (0..dim).map(moved).collect::<Vec<f64>>()
+        })
+    };
+    if !probe.density.cost().has_gradient {
+        let pairs = (0..dim).flat_map(|first| (0..=first).map(move |second| (first, second)));
+        let values = probe.log_densities(&Points::from_rows(
+            dim,
+            pairs.flat_map(|(first, second)| both_sides(first, second)),
+        ));
+        let centre = probe.log_density_at(position);
+        let fall = |i: usize, j: usize| {
+            let index = i.max(j) * (i.max(j) + 1) + 2 * i.min(j);
+            4.0 * (2.0 * centre - values[index] - values[index + 1])
+        };
+        let entry = |i: usize, j: usize| {
+            if i == j { fall(i, i) } else { 0.5 * (fall(i, j) - fall(i, i) - fall(j, j)) }
+        };
+        return values
+            .iter()
+            .all(|value| value.is_finite())
+            .then(|| DMatrix::from_fn(dim, dim, entry));
+    }
+    let sides = Points::from_rows(dim, (0..dim).flat_map(|axis| both_sides(axis, axis)));
+    let mut slopes = sides.clone();
+    for (batch, slopes) in sides.batches().zip(slopes.batches_mut()) {
+        if !probe.log_density(batch, Some(slopes)).0.iter().all(|value| value.is_finite()) {
+            return None;
+        }
+    }
+    Some(DMatrix::from_fn(dim, dim, |axis, other| {
+        (slopes.get(2 * axis + 1, other) - slopes.get(2 * axis, other)) * widths[other]
+    }))
+}

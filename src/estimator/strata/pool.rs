@@ -1,0 +1,48 @@
+//! Final samples that are paid for already: the points of the last weighing.
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use super::Strata;
+use crate::ground::math::random::Stream;
+use crate::ground::math::weights::resample;
+use crate::methods::metrics::Draws;
+
+impl Strata {
+    /// At most `count` of them, in random order. The rest are thinned away without bias, and the
+    /// lightest first (Fearnhead and Clifford, 2003), though light strata keep more than their share.
+    pub fn pooled(&self, count: usize, stream: Stream) -> Option<Draws> {
+        let log_z = self.log_z();
+        let (mut parts, mut claims) = (Vec::new(), Vec::new());
+        for (stratum, share) in self.iter().zip(self.sample_shares(count)) {
+            let Some(weighing) = stratum.weighing() else { continue };
+            let part = weighing.samples();
+            let claim = |own: &f64| share * (own - stratum.log_mass.max(log_z - 300.0)).exp();
+            claims.extend(part.log_weights.iter().map(claim));
+            parts.push(part);
+        }
+        let all = Draws::joined(parts.first()?.points.dim(), parts);
+
+        // The chance of staying is min(1, e^level × claim), and the chances sum to `count`.
+        let chances = |level: f64| {
+            let scale = level.exp();
+            claims.iter().map(move |claim| (claim * scale).min(1.0))
+        };
+        let [mut low, mut high] = [-10.0, 400.0];
+        for _ in 0..48 {
+            let middle = f64::midpoint(low, high);
+            *(if chances(middle).sum::<f64>() < count as f64 { &mut low } else { &mut high }) =
+                middle;
+        }
+        let chances: Vec<f64> = chances(high).collect();
+        let count = count.min(chances.iter().sum::<f64>().round() as usize);
+        let mut rng = stream.scalar();
+        let mut kept = resample(&chances, count, 1.0 - rng.random::<f64>());
+        kept.shuffle(&mut rng);
+        let log_weight = |&row: &usize| all.log_weights[row] + (count as f64 / chances[row]).ln();
+        (count > 0).then(|| Draws {
+            log_weights: kept.iter().map(log_weight).collect(),
+            points: all.points.select(kept),
+        })
+    }
+}
