@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from numbers import Real
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -21,6 +22,8 @@ from ._types import Array, Evaluate, Pool
 OPERATIONS = 12_000
 # The points that a checkpoint first hands over at a time, where a call takes more than one.
 LEAST_PIECE = 256
+# At this precision or a coarser one, the usual samples would be most of the work.
+ROUGH = 0.02
 
 
 class Options(TypedDict, total=False):
@@ -28,10 +31,13 @@ class Options(TypedDict, total=False):
 
     Attributes:
         seed: Reproduces the run. The default is 0.
-        precision: The standard error of log Z at which the run stops. The default is 0.005.
-        max_evaluations: A hard budget, of at least 1000.
+        precision: The standard error of log Z to aim for. The default is 0.005. A coarser one
+            takes less work, and searches less.
+        sampler: One of the lab's samplers, such as "gmm-lrds" or "smc", whose samples the estimator
+            then judges. By default none runs, and the estimator gives the samples.
+        max_evaluations: A hard budget, of at least 1000. It cannot go with `sampler`.
         samples: How many weighted samples to return, if the budget allows. The default is 16,384,
-            or 4096 with `draws` or a budget.
+            or 4096 with `draws`, a budget, or a `precision` of 0.02 or more.
         checkpoint: A file that keeps every evaluation. The same call resumes from it.
         progress: Whether to show a bar. By default, terminals and notebooks get one.
         threads: For the lab's own work. The default is one for each core.
@@ -40,6 +46,7 @@ class Options(TypedDict, total=False):
 
     seed: int | None
     precision: float
+    sampler: str | None
     max_evaluations: int | None
     samples: int
     checkpoint: str | os.PathLike[str] | None
@@ -138,9 +145,9 @@ def solve(
     draws: Array | None = None,
     least_piece: int = LEAST_PIECE,
 ) -> Result:
-    """A frugal run on a density, of which the core is told some `facts`."""
+    """A run on a density, of which the core is told some `facts`."""
     dim = len(facts["coordinates"])
-    settings = frugal_settings(options, draws is not None)
+    settings = run_settings(options, draws is not None)
     budget = options.get("max_evaluations")
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(options.get("progress"), budget)))
@@ -154,7 +161,7 @@ def solve(
             return rows[:, 0].tobytes() + rows[:, 1:].tobytes()
 
         return call(
-            {"facts": facts | {"operations": OPERATIONS}},
+            {"facts": facts | {"operations": OPERATIONS}, "sampler": options.get("sampler")},
             settings,
             options.get("threads"),
             (answer, dim, [] if starts is None else starts.tolist()),
@@ -163,19 +170,26 @@ def solve(
         )
 
 
-def frugal_settings(options: Options, has_draws: bool) -> dict[str, object]:
+def run_settings(options: Options, has_draws: bool) -> dict[str, object]:
     if unknown := options.keys() - Options.__annotations__.keys():
         known = ", ".join(Options.__annotations__)
         raise TypeError(f"there is no argument `{min(unknown)}`. The options are {known}")
-    budget = options.get("max_evaluations")
-    samples = options.get("samples", 4096 if has_draws or budget else 16_384)
+    budget, sampler = options.get("max_evaluations"), options.get("sampler")
+    if not isinstance(sampler, str | None):
+        raise TypeError(f"`sampler` must be a name, such as 'gmm-lrds', not {sampler!r}")
+    if sampler is not None and budget is not None:
+        raise ValueError("a sampler cannot keep to `max_evaluations`: give only one of the two")
+    precision = options.get("precision")
+    is_rough = isinstance(precision, Real) and precision >= ROUGH
+    samples = options.get("samples", 4096 if has_draws or budget or is_rough else 16_384)
     settings: dict[str, object] = {
         "seed": whole(options.get("seed") or 0, "seed", 0, 2**64 - 1),
         "samples": whole(samples, "samples", 1, 2**24),
-        "frugal": "()",
     }
+    if sampler is None:
+        settings["frugal"] = "()"
     if "precision" in options:
-        settings["frugal.precision"] = options["precision"]
+        settings["check.precision"] = precision
     if budget is not None:
         settings["frugal.max_evaluations"] = whole(budget, "max_evaluations", 1000, 2**50)
     return settings | dict(options.get("settings", {}))

@@ -116,3 +116,26 @@ def test_a_preset_runs_by_name():
     assert_right(result, result.report["log_z_truth"], [0.8, 0.2])
     with pytest.raises(ValueError, match="rings"):
         lrds_lab.run("ringz")
+
+
+@pytest.mark.parametrize("name", ["gmm-lrds", "smc"])
+def test_a_sampler_is_picked_by_its_name(name):
+    result = lrds_lab.sample(
+        two_modes, dim=2, gradient=two_modes_gradient, sampler=name, samples=4096
+    )
+    assert (result.report["sampler"], result.report["mcmc"]["has_run"]) == (name, True)
+    assert_right(result)
+
+
+def test_by_default_no_sampler_runs_and_a_coarse_precision_saves_most_of_the_work():
+    usual, rough = (lrds_lab.sample(two_modes, dim=2, **own) for own in ({}, {"precision": 0.1}))
+    assert (usual.report["sampler"], usual.report["elbo"]) == (None, None)
+    assert rough.evaluations < usual.evaluations / 3
+    assert_right(rough)
+
+
+def test_a_sampler_that_cannot_be_run_is_refused():
+    with pytest.raises(ValueError, match="there is no sampler `lrsd`"):
+        lrds_lab.sample(two_modes, dim=2, sampler="lrsd")
+    with pytest.raises(ValueError, match="max_evaluations"):
+        lrds_lab.sample(two_modes, dim=2, sampler="smc", max_evaluations=5000)

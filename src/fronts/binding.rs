@@ -10,6 +10,7 @@ use crate::ground::halt::Interrupt;
 use crate::problems::target::{Facts, LibraryDensity, LogDensity};
 use crate::runs::method::{Hooks, Position, Resources};
 use crate::runs::preset::Preset;
+use crate::runs::study::Entrant;
 
 /// The name by which a job's settings refer to its draws.
 const DRAWS: &str = "draws.npy";
@@ -43,6 +44,8 @@ struct Job {
     /// A preset's name or path, where there is no density.
     #[serde(default)]
     preset: String,
+    /// By its name in a comparison, in place of the default one.
+    sampler: Option<String>,
     settings: Vec<(String, String)>,
     threads: Option<usize>,
     #[serde(default)]
@@ -65,14 +68,17 @@ pub fn run(
     let own = job.settings.iter().map(|(key, value)| (key.as_str(), value.as_str()));
     let settings: Vec<(&str, &str)> =
         draws.iter().map(|_| ("reference_samples", source.as_str())).chain(own).collect();
-    let preset = match &density {
-        Some(_) => library::blank(&settings)?,
-        None => {
-            let mut preset = Preset::open(&job.preset)?;
-            preset.set(&settings)?;
-            preset
-        }
+    let mut preset = match &density {
+        Some(_) => library::blank()?,
+        None => Preset::open(&job.preset)?,
     };
+    if let Some(name) = &job.sampler {
+        preset.sampler = Entrant::named(name, &preset)?.sampler;
+    }
+    match &density {
+        Some(_) => library::set_all_but_target(&mut preset, &settings)?,
+        None => preset.set(&settings)?,
+    }
     let mut density = density.map(LibraryDensity::new);
     if let Some(density) = &mut density {
         density.facts = job.facts;

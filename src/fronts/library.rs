@@ -48,18 +48,24 @@ pub fn run(preset: &Preset, backend: Backend) -> Result<Report, Error> {
 pub fn sample(density: impl LogDensity, settings: &[(&str, &str)]) -> Result<Samples, Error> {
     let resources =
         Resources { density: Some(LibraryDensity::new(density)), ..Resources::default() };
-    finish(blank(settings)?, resources, Hooks::default()).map(|(samples, _)| samples)
+    let mut preset = blank()?;
+    set_all_but_target(&mut preset, settings)?;
+    finish(preset, resources, Hooks::default()).map(|(samples, _)| samples)
 }
 
 /// A preset for a density that is handed over as code.
-pub(crate) fn blank(settings: &[(&str, &str)]) -> Result<Preset, Error> {
-    let blank = Preset::from_ron("(target: Formula())")?;
-    let mut preset = blank.clone();
+pub(crate) fn blank() -> Result<Preset, Error> {
+    Preset::from_ron("(target: Formula())")
+}
+
+/// As [`Preset::set`], on such a preset.
+pub(crate) fn set_all_but_target(preset: &mut Preset, settings: &[(&str, &str)]) -> Result<(), Error> {
+    let target = preset.target.clone();
     preset.set(settings)?;
-    if preset.target != blank.target {
+    if preset.target != target {
         return Err(Error::Input("`target` cannot be set: the density is the target".to_owned()));
     }
-    Ok(preset)
+    Ok(())
 }
 
 /// A run's samples, in the user's coordinates, and the names of those.

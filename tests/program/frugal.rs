@@ -81,7 +81,7 @@ fn a_budget_is_never_passed_and_a_sound_answer_within_it_is_right() {
 
 #[test]
 fn error_bars_within_a_budget_have_their_nominal_size() {
-    const RUNS: usize = 60;
+    const RUNS: usize = 400;
     let score = |seed: usize| {
         let report = skewed(4, "max_evaluations: 30000", seed).0.unwrap().report;
         let weights = report.mode_weights;
@@ -90,9 +90,9 @@ fn error_bars_within_a_budget_have_their_nominal_size() {
     };
     let scores: Vec<[f64; 2]> = (0..RUNS).map(score).collect();
     for which in 0..2 {
-        // The mean square of n standard normals is 1 ± √(2/n).
+        // The mean square of n standard normals is 1 ± √(2/n), so errors a tenth too small would show.
         let square = scores.iter().map(|own| own[which].powi(2)).sum::<f64>() / RUNS as f64;
-        assert!((square - 1.0).abs() < 3.5 * (2.0 / RUNS as f64).sqrt(), "{which}: {square}");
+        assert!((square - 1.0).abs() < 3.0 * (2.0 / RUNS as f64).sqrt(), "{which}: {square}");
     }
 }
 
@@ -107,6 +107,18 @@ fn a_frugal_run_has_the_same_bits_on_any_threads_and_can_be_saved() {
     let rows = fs::read_to_string(folder.path().join("samples.csv")).unwrap().lines().count() - 1;
     assert!(rows as f64 == number(&one["samples"]) && (2000..20_000).contains(&rows));
     assert_eq!(run("sample run.lrds --json --samples 2048")["log_z"], one["log_z"]);
+}
+
+#[test]
+fn stages_that_did_not_run_keep_their_keys_and_claim_nothing() {
+    let report = report_on(r#"Formula(log_density: "-(x^2 - 4)^2 - y^2")"#, "frugal=() --samples 512");
+    for key in ["/sampler", "/backend", "/elbo", "/moved", "/mcmc/mode_weights", "/mcmc/r_hat", "/reference/covariance"] {
+        assert!(report.pointer(key).unwrap().is_null(), "{key}");
+    }
+    for stage in ["truth", "mcmc", "reference", "training", "sampling"] {
+        assert_eq!(report["evaluations"][stage], 0, "{stage}");
+    }
+    assert!(report["mcmc"]["has_run"] == false && report["reference"]["components"] == 0);
 }
 
 #[test]

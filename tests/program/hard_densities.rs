@@ -52,7 +52,7 @@ fn a_weight_of_a_trillionth_has_its_logarithm_right() {
 }
 
 #[test]
-fn a_missed_mode_is_added_after_the_users_own_and_the_samples_agree() {
+fn a_missed_mode_is_added_after_the_users_own_and_lrds_takes_it_in() {
     let folder = tempfile::tempdir().unwrap();
     let in_folder =
         |arguments: &str| parse(&command(arguments).current_dir(&folder).output().unwrap());
@@ -61,7 +61,10 @@ fn a_missed_mode_is_added_after_the_users_own_and_the_samples_agree() {
     let report = in_folder("run p.ron --json --out first --save run.lrds --threads 1");
     assert_right(&report, 0.0, 0.0);
     assert_weight(&report, 1, 0.75, 0.0);
-    assert_eq!(numbers(&report["mode_weights"]["raw"]), [1.0, 0.0]);
+    // The chains, the reference and the sampler all have the new mode.
+    assert_eq!(numbers(&report["mcmc"]["mode_weights"]), [0.5, 0.5]);
+    assert!(number(&report["reference"]["components"]) >= 2.0);
+    assert!((number(&report["mode_weights"]["raw"][1]) - 0.75).abs() < 0.03, "{report}");
     assert!((number(&report["modes"][1]["location"][0]) - 5.0).abs() < 1e-3);
     assert!((number(&report["mode_weights"]["truth"][1]) - 0.75).abs() < 1e-3);
 
@@ -127,6 +130,30 @@ fn a_check_that_is_turned_down_says_what_it_left_out() {
         assert!(number(&report["evaluations"]["check"]) <= f64::from(budget + 8192), "{report}");
     }
     assert!(warns(&run(MISSED, "starts: [[-4, 0]]", "check.seconds=0.001"), "out_of_budget"));
+}
+
+#[test]
+fn the_precision_governs_the_work_and_has_one_value() {
+    let text = "sum(i, 0, 3, normal_lpdf(x[2*i], 0, 1) + normal_lpdf(x[2*i+1], sin(2 * x[2*i]), 0.7))";
+    let evaluations = |settings: &str, precision: f64| {
+        let report = report_on(&formula(text, "dim: 8"), &format!("--samples 1024 {settings}={precision}"));
+        let [log_z, stderr] = ["log_z", "log_z_stderr"].map(|key| number(&report[key]));
+        assert!(report["trust"] == "sound" && stderr <= precision && log_z.abs() < 4.0 * stderr, "{report}");
+        number(&report["evaluations"]["total"])
+    };
+    for settings in ["check.precision", "frugal=() frugal.precision"] {
+        assert!(evaluations(settings, 0.1) < 0.5 * evaluations(settings, 0.005), "{settings}");
+    }
+    let (status, message) = failure(&mut command("run formula frugal=(precision:0.01) check.precision=0.1"));
+    assert!(status == Some(2) && message.contains("the same setting"), "{message}");
+}
+
+#[test]
+fn a_budget_that_ends_keeps_the_mode_that_was_found() {
+    let report = run(MISSED, "starts: [[-4, 0]]", "check.evaluations=12000");
+    assert!(warns(&report, "out_of_budget"), "{report}");
+    let [weight, stderr] = ["weighted", "stderr"].map(|key| number(&report["mode_weights"][key][1]));
+    assert!((weight - 0.75).abs() < 4.0 * stderr, "{report}");
 }
 
 /// 81 equal modes, whose places no formula gives away.

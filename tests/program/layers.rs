@@ -9,13 +9,6 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 const LAYERS: [&str; 7] =
     ["ground", "problems", "methods", "estimator", "samplers", "runs", "fronts"];
 
-/// The imports that may run upwards.
-const EXCEPTIONS: [[&str; 2]; 3] = [
-    ["estimator::check", "runs::method"],
-    ["estimator::check", "runs::preset"],
-    ["estimator::check", "samplers::diffusion"],
-];
-
 /// For each module and one that it imports, a file that does so.
 type Imports = BTreeMap<[String; 2], String>;
 
@@ -133,7 +126,7 @@ fn faults(imports: Imports) -> [Imports; 2] {
 fn imports_run_one_way() {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let [upwards, cyclic] = faults(imports_in(&source));
-    assert!(upwards.keys().eq(&EXCEPTIONS), "these run upwards: {upwards:#?}");
+    assert!(upwards.is_empty(), "these run upwards: {upwards:#?}");
     assert!(cyclic.is_empty(), "these form a cycle: {cyclic:#?}");
 
     for entry in std::fs::read_dir(source).unwrap() {

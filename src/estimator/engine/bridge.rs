@@ -24,14 +24,20 @@ const MAX_DIFFUSIONS: usize = 4;
 const UPDATES: f64 = 1500.0;
 const LEAST_DRAWS: usize = 2048;
 
+/// A bridge, and what a small weighing over it gave.
+struct Trial {
+    bridge: Bridge,
+    divergence: f64,
+    log_mass: f64,
+}
+
 impl Estimator {
     /// The `strata` come with the heaviest first.
     pub(super) fn bridge(&mut self, context: Context<'_>, strata: &[usize], path_cost: usize) -> Outcome<()> {
-        self.reopen();
         let shares = self.strata.shares();
         let choose = |(rank, &index): (usize, &usize)| {
             let may_train = rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || shares.len() <= MAX_DIFFUSIONS);
-            Ok(self.choose_bridge(context, index, path_cost, may_train)?.0)
+            Ok(self.choose_bridge(context, index, path_cost, may_train)?.bridge)
         };
         let bridges: Vec<Bridge> = strata.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
         let levels = bridges.iter().filter_map(|bridge| match bridge {
@@ -45,8 +51,9 @@ impl Estimator {
             self.answer.tell("Trained a diffusion on the draws, where a fit is still poor.".to_owned());
         }
         for (&index, bridge) in strata.iter().zip(bridges) {
-            self.strata[index].bridge = bridge;
-            self.strata[index].progress.is_bridge_chosen = true;
+            let stratum = &mut self.strata[index];
+            stratum.progress.is_final &= bridge == stratum.bridge;
+            (stratum.bridge, stratum.progress.is_bridge_chosen) = (bridge, true);
         }
         Ok(())
     }
@@ -64,9 +71,10 @@ impl Estimator {
         merged.strata[0].step = weighing.chains.step;
         merged.strata[0].progress.weighing = Some(Arc::new(weighing));
 
-        let (bridge, divergence) = merged.choose_bridge(context, 0, path_cost, false)?;
-        if divergence < GOOD_ENOUGH {
-            merged.strata[0].bridge = bridge;
+        let best = merged.choose_bridge(context, 0, path_cost, false)?;
+        // Paths that agree with one another may all have missed the mass.
+        if best.divergence < GOOD_ENOUGH && best.log_mass > self.total()[0] - GOAL {
+            merged.strata[0].bridge = best.bridge;
             merged.strata[0].progress.is_bridge_chosen = true;
             merged.answer.tell("No local fit serves, so the whole density is annealed from one Gaussian.".to_owned());
             merged.spending.dilution = 1.0;
@@ -81,34 +89,39 @@ impl Estimator {
         self.strata.first().is_some_and(|own| own.progress.origin == Origin::Particles)
     }
 
-    /// For paths that may take `path_cost` evaluations each. It comes with its divergence.
+    /// For paths that may take `path_cost` evaluations each.
     fn choose_bridge(
         &self,
         context: Context<'_>,
         index: usize,
         path_cost: usize,
         may_train: bool,
-    ) -> Outcome<(Bridge, f64)> {
+    ) -> Outcome<Trial> {
         let (stratum, plan) = (&self.strata[index], context.inputs.plan);
-        let Some(weighing) = stratum.weighing() else { return Ok((Bridge::Direct, f64::INFINITY)) };
+        let direct = |divergence| Trial { bridge: Bridge::Direct, divergence, log_mass: f64::NEG_INFINITY };
+        let Some(weighing) = stratum.weighing() else { return Ok(direct(f64::INFINITY)) };
         let stream = context.stream.named("bridge").at(index);
         let mut strata = self.strata.clone();
-        let mut divergence_over = |bridge: &Bridge| {
+        let mut try_bridge = |bridge: Bridge| -> Outcome<Trial> {
             strata[index].bridge = bridge.clone();
             let target = Stratified { strata: &strata, ..self.stratified(context) };
-            trial(target, index, &weighing.chains.draws, stream).map(|own| own.divergence())
+            let estimate = trial(target, index, &weighing.chains.draws, stream)?;
+            // Where the sides do not overlap, Bennett's estimate can lie beyond both.
+            let gap = (estimate.upper_bound - estimate.forward_log_mass).abs();
+            let divergence = if estimate.effective < 5.0 { gap.max(estimate.divergence()) } else { estimate.divergence() };
+            Ok(Trial { bridge, divergence, log_mass: estimate.log_mass })
         };
 
-        let mut best = (Bridge::Direct, weighing.direct_divergence());
+        let mut best = direct(weighing.direct_divergence());
         let most = (path_cost / stratum.leaps()).min(MAX_LEVELS);
         if plan.bridge.is_none_or(|kind| kind == BridgeKind::Annealing) && most >= 3 {
             let mut levels = FIRST_LEVELS.min(most);
             for attempt in 0..3 {
-                let bridge = Bridge::Annealed { levels };
-                let divergence = divergence_over(&bridge)?;
+                let tried = try_bridge(Bridge::Annealed { levels })?;
+                let divergence = tried.divergence;
                 let wanted = ((levels as f64 * divergence / GOAL) as usize).min(16 * levels).min(most);
-                if divergence < 0.8 * best.1 || divergence < GOAL {
-                    best = (bridge, divergence);
+                if divergence < 0.8 * best.divergence || divergence < GOAL {
+                    best = tried;
                 } else if attempt > 0 {
                     break;
                 }
@@ -120,17 +133,16 @@ impl Estimator {
         }
         let is_costly = context.inputs.density.cost().operations >= COSTLY || plan.budget.is_some();
         let wants_diffusion =
-            plan.bridge.map_or(is_costly && best.1 > 1.0, |kind| kind == BridgeKind::Diffusion);
+            plan.bridge.map_or(is_costly && best.divergence > 1.0, |kind| kind == BridgeKind::Diffusion);
         if wants_diffusion && may_train && stratum.progress.draws.len() >= LEAST_DRAWS {
             let Proposal { warp, mixture, .. } = &stratum.proposal;
             let warped = warp.invert_all(&stratum.progress.draws).0;
             let updates = (UPDATES * plan.effort.clamp(0.1, 8.0)) as usize;
             let parameters =
                 context.inputs.diffusions.train(mixture, &warped, updates, stream, context.interrupt)?;
-            let bridge = Bridge::Diffusion { parameters };
-            let divergence = divergence_over(&bridge)?;
-            if divergence < best.1 {
-                best = (bridge, divergence);
+            let tried = try_bridge(Bridge::Diffusion { parameters })?;
+            if tried.divergence < best.divergence {
+                best = tried;
             }
         }
         Ok(best)

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::leftover::{NEGLIGIBLE, STRAYS};
+use super::leftover::{NEGLIGIBLE, STRAYS, least_mass};
 use super::{Context, Estimator, Inputs};
 use crate::estimator::answer::Event;
 use crate::estimator::peaks::{Peak, UNCOVERED, same_peak};
-use crate::estimator::plan::stratum_cost;
+use crate::estimator::plan::{MAX_STRATA, stratum_cost};
 use crate::estimator::search::Scene;
 use crate::estimator::strata::{Origin, Proposal};
 use crate::ground::density::Probe;
@@ -17,8 +17,13 @@ use crate::ground::math::weights::log_sum_exp;
 use crate::ground::warning::Warning;
 use crate::ground::words::percent;
 
-const MAX_STRATA: usize = 1024;
-const MAX_STRAYS_TAKEN: usize = 6;
+/// A rise in log Z of this share of the precision is news.
+const NEWS: f64 = 0.1;
+/// Strays are news at first if their mass is above the precision, and later if so many times that.
+const STUBBORN: f64 = 20.0;
+const MAX_STRAYS_TAKEN: usize = 8;
+/// Fewer particles than this cannot shape a stratum of their own.
+const LEAST_PARTICLES: usize = 16;
 /// Laplace's method can miss a skewed mode's mass by half a nat for each coordinate, so in many
 /// dimensions this many peaks get the benefit of that doubt.
 const DOUBTFUL_PEAKS: usize = 6;
@@ -81,14 +86,18 @@ impl Estimator {
         let (known, count) = (self.strata.log_z(), self.strata.len());
         self.admit_peaks(context, most)?;
         // Particles in the tails of a stratum that is still to be fitted are no strays.
-        if self.strata.iter().all(|own| own.weighing().is_some()) {
+        if self.strata.iter().all(|own| own.weighing().is_some() && !own.progress.has_strays) {
             self.admit_strays(context, most)?;
         }
+        self.left_out = (1.0 + (self.strata.log_z() - self.log_seen()).exp()).recip();
         if self.strata.len() > count {
             self.reopen();
             self.relabel(context);
             // Only mass that matters calls for another pass.
-            self.has_news |= self.strata.log_z() > known + 0.4 * plan.precision;
+            if self.strata.log_z() > known + NEWS * plan.precision {
+                self.has_news = true;
+                self.history.clear();
+            }
         }
         Ok(())
     }
@@ -105,7 +114,7 @@ impl Estimator {
         let mut scratch = Vec::new();
         for (index, log_mass) in waiting {
             let peak = self.search.register.entries[index].peak.clone();
-            let is_doubtful = self.history.is_empty()
+            let is_doubtful = self.strata[0].weighing().is_none()
                 && space.dim() > 8
                 && admitted.len() < DOUBTFUL_PEAKS
                 && log_mass > least_doubtful;
@@ -144,11 +153,16 @@ impl Estimator {
     fn admit_strays(&mut self, context: Context<'_>, most: usize) -> Outcome<()> {
         let (particles, log_mass) = self.stray_particles();
         let share = (log_mass - self.strata.log_z()).exp();
-        if particles.len() < 8 || share < STRAYS || self.strays_taken >= MAX_STRAYS_TAKEN {
+        if particles.len() < 2 || share < STRAYS || self.strays_taken >= MAX_STRAYS_TAKEN {
             return Ok(());
         }
         self.strays_taken += 1;
-        if self.strays_taken > 1 || self.strata.len() >= most {
+        // A fit to these particles covers them, so only fresh ones can show what it still misses.
+        let factor = if self.has_had_strays { STUBBORN } else { 1.0 };
+        if least_mass(log_mass, particles.len()) > self.strata.log_z() + (factor * context.inputs.plan.precision).ln() {
+(self.has_news, self.has_had_strays) = (true, true);
+}
+        if self.strays_taken > 1 || particles.len() < LEAST_PARTICLES || self.strata.len() >= most {
             self.share_out(&particles, log_mass);
             return Ok(());
         }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Context, Estimator};
 use crate::estimator::answer::WeightEstimate;
-use crate::estimator::plan::Job;
+use crate::estimator::plan::{Job, Plan};
 use crate::estimator::strata::Weighing;
 use crate::ground::halt::Outcome;
 
@@ -16,8 +16,7 @@ const REPEATS: [usize; 2] = [4, 64];
 
 impl Estimator {
     pub(super) fn finish(&mut self, context: Context<'_>, jobs: &[Job]) -> Outcome<()> {
-        let is_first = self.strata.iter().all(|own| !own.progress.is_final);
-        if is_first {
+        if self.strata.iter().all(|own| !own.progress.is_final) {
             self.relabel(context);
             self.modes = self.modes.clone().within(self.strata.regions());
         }
@@ -38,9 +37,6 @@ impl Estimator {
             stratum.step = if stratum.path_cost() > 1 { stratum.step } else { weighing.chains.step };
             stratum.progress.weighing = Some(Arc::new(weighing));
             (stratum.progress.is_final, stratum.progress.has_moved) = (true, false);
-        }
-        if is_first {
-            self.note_outliers(jobs);
         }
         self.doubts = self.weighing_warnings(context);
         Ok(())
@@ -77,13 +73,26 @@ impl Estimator {
         let wanted = context.inputs.plan.samples;
         self.samples = (wanted > 0).then(|| self.strata.pooled(wanted, context.stream)).flatten().map(Arc::new);
 
-        // Annealed samples get about as many paths as their weighing did.
-        let annealed = || self.strata.iter().zip(self.strata.shares()).filter(|(own, _)| own.path_cost() > 1);
-        let paths: usize = annealed().filter_map(|(own, _)| Some(own.weighing()?.forward.points.len())).sum();
-        let repeats = SAMPLES * annealed().map(|(_, share)| share).sum::<f64>() / paths.max(1) as f64;
-        self.answer.repeats = (repeats as usize).next_power_of_two().clamp(REPEATS[0], REPEATS[1]);
+        self.answer.repeats = self.repeats(context.inputs.plan);
         self.answer.strata = std::mem::take(&mut self.strata);
         self.answer.strata.iter_mut().for_each(|own| own.progress = Default::default());
         Ok(())
+    }
+
+    /// The final samples that each annealed path is to give. They get about half as many paths as
+    /// their weighing did, or enough for the mean of a derived quantity.
+    fn repeats(&self, plan: &Plan) -> usize {
+        let (mut share, mut paths, mut ess) = (0.0, 0.0, 0.0);
+        for (stratum, own) in self.strata.iter().zip(self.strata.shares()) {
+            let Some(weighing) = stratum.weighing().filter(|_| stratum.path_cost() > 1) else { continue };
+            share += own;
+            paths += 0.5 * weighing.forward.points.len() as f64;
+            ess += own * weighing.estimate.ess;
+        }
+        if plan.has_derived {
+            // A probability has a variance of a quarter at most.
+            paths = paths.max(0.25 * share.powi(3) / (ess * (1.5 * plan.precision).powi(2)));
+        }
+        ((SAMPLES * share / paths) as usize).next_power_of_two().clamp(REPEATS[0], REPEATS[1])
     }
 }

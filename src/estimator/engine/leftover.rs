@@ -2,7 +2,7 @@
 
 use super::{Context, Estimator};
 use crate::estimator::peaks::{Cover, MAX_PEAKS, UNCOVERED};
-use crate::estimator::strata::{Origin, Stratum, Weighing};
+use crate::estimator::strata::{OUTLYING, Origin, Stratum, Weighing};
 use crate::ground::math::points::Points;
 use crate::ground::math::weights::log_sum_exp;
 
@@ -11,8 +11,11 @@ use crate::ground::math::weights::log_sum_exp;
 pub const NEGLIGIBLE: f64 = 2e-4;
 /// The least share of the mass for which particles get a stratum.
 pub const STRAYS: f64 = 1e-3;
-/// A particle is a stray if the density there is e^this times what good fits make it.
-const STRAYING: f64 = 4.0;
+
+/// A few particles say little, so their mass counts less its standard error. Both are logarithms.
+pub fn least_mass(log_mass: f64, particles: usize) -> f64 {
+    log_mass + (-(particles as f64).sqrt().recip()).ln_1p()
+}
 
 impl Estimator {
     /// The peaks that wait for a stratum, where the density is e^`excess` times what the strata make
@@ -32,7 +35,7 @@ impl Estimator {
 
     /// The search's particles that the strata do not cover, and the log of their mass.
     pub(super) fn stray_particles(&self) -> (Points, f64) {
-        self.search.uncovered(&self.strata, STRAYING + self.misfit())
+        self.search.uncovered(&self.strata, OUTLYING + self.misfit())
     }
 
     /// Where a heavy stratum fits badly, its own draws stand out by up to so many nats.
@@ -70,14 +73,26 @@ impl Estimator {
         }
     }
 
-    /// The share of the mass that may not have been weighed: in strata that were dropped or never
-    /// reached, in waiting peaks, in stray particles, and in peaks not yet found.
-    pub(super) fn mass_left(&self) -> f64 {
+    /// The log of the mass in waiting peaks or, if that is more, in stray particles.
+    pub(super) fn log_seen(&self) -> f64 {
         let entries = &self.search.register.entries;
         let mut waiting = self.waiting(UNCOVERED + if self.is_merged() { self.misfit() } else { 0.0 });
         waiting.retain(|&(index, _)| !entries[index].peak.is_on_ridge || !self.search.has_particles());
         let peaks: Vec<f64> = waiting.into_iter().map(|(_, log_mass)| log_mass).collect();
-        let found = log_sum_exp(&peaks).max(self.stray_particles().1);
+        // What the last weighing's own chains have reached of such places is weighed.
+        let excess = OUTLYING + self.misfit();
+        let last = self.strata.iter().filter(|own| own.progress.is_final).filter_map(Stratum::weighing);
+        let reached: Vec<f64> = last.map(|own| own.estimate.log_mass + own.uncovered(excess).ln()).collect();
+        let (particles, strays) = self.stray_particles();
+        let strays = least_mass(strays, particles.len());
+        let unreached = strays + (-(log_sum_exp(&reached) - strays).exp()).ln_1p();
+        log_sum_exp(&peaks).max(unreached)
+    }
+
+    /// The share of the mass that may not have been weighed: in strata that were dropped or never
+    /// reached, in what has been seen and has no stratum, and in peaks not yet found.
+    pub(super) fn mass_left(&self) -> f64 {
+        let entries = &self.search.register.entries;
         // As Good and Turing have it, the peaks met only once stand for those never met.
         let is_lone = |own: &&Stratum| {
             matches!(own.progress.origin, Origin::Peak(index) if entries[index].hits == 1 && !entries[index].peak.is_on_ridge)
@@ -87,7 +102,7 @@ impl Estimator {
             parts.clear();
         }
         parts.extend(self.strata.iter().filter(|own| own.weighing().is_none()).map(|own| own.log_mass));
-        parts.extend([self.log_dropped, found]);
+        parts.extend([self.log_dropped, self.log_seen()]);
         let share = (1.0 + (self.total()[0] - log_sum_exp(&parts)).exp()).recip();
         // A full register of equal peaks says nothing of how many more there are.
         if entries.len() >= MAX_PEAKS && share > 0.1 { share.max(0.5) } else { share }

@@ -67,9 +67,13 @@ pub struct Estimator {
     has_news: bool,
     /// Points that the latest weighing found badly covered.
     outliers: Points,
+    /// The share of the mass that has been seen and has no stratum.
+    left_out: f64,
     /// How often stray particles have been given to a stratum.
     strays_taken: usize,
-    /// log Z and its standard error after each round of refitting.
+    /// Whether they have ever stood for more mass than the precision.
+    has_had_strays: bool,
+    /// log Z and its standard error after each round that refitted most of the mass, since the last news.
     history: Vec<[f64; 2]>,
     /// The log of the mass of the strata that were dropped.
     log_dropped: f64,
@@ -87,6 +91,8 @@ struct Spending {
     actions: usize,
     evaluations: usize,
     operations: f64,
+    /// Those of the last weighing.
+    finishing: f64,
     time: Duration,
     /// The operations of the latest weighing, over those that its planned evaluations would take.
     dilution: f64,
@@ -114,7 +120,9 @@ impl Estimator {
             search: Search::default(),
             has_news: false,
             outliers: Points::default(),
+            left_out: 0.0,
             strays_taken: 0,
+            has_had_strays: false,
             history: Vec::new(),
             log_dropped: f64::NEG_INFINITY,
             doubts: Vec::new(),
@@ -143,7 +151,7 @@ impl Estimator {
             Action::Finish(jobs) => this.finish(context, &jobs),
             Action::Stop => this.stop(context),
         })?;
-        if std::env::var_os("TRACE").is_some() { let s = self.summary(inputs); let mut top: Vec<_> = s.strata.iter().collect(); top.sort_by(|a, b| b.promise.total_cmp(&a.promise)); eprintln!("{:.2}s {} ev={} spent={:.2} dil={:.1} K={} peaks={} news={} gap={:.1} Z={:.3?} doubts={:?} {}", self.spending.time.as_secs_f64(), match &self.action { Action::Refit(j) => format!("Refit{}", j.len()), Action::Finish(j) => format!("Finish{}", j.len()), Action::Bridge(j, c) => format!("Bridge{} {c}", j.len()), o => format!("{o:?}") }, self.spending.evaluations, s.spent, s.dilution, s.strata.len(), s.search.peaks, s.search.has_news, s.search.tempering_gap, self.total(), self.doubts.iter().map(Warning::code).collect::<Vec<_>>(), top.iter().take(2).map(|t| t.fit.map_or(String::new(), |f| format!("[{:.2} r{} n{} D{:.2} e{:.2} v{:.2} x{:.2} pc{} p{}]", t.share, t.rounds, t.draws, f.divergence, f.ess, f.variance, f.disagreement, t.path_cost, t.paths))).collect::<String>()); } // TEMP
+        if std::env::var_os("TRACE").is_some() { let s = self.summary(inputs); let mut top: Vec<_> = s.strata.iter().collect(); top.sort_by(|a, b| b.promise.total_cmp(&a.promise)); eprintln!("{:.2}s {} ev={} spent={:.2} dil={:.1} K={} peaks={} news={} lo={:.3} Z={:.3?} doubts={:?} {}", self.spending.time.as_secs_f64(), match &self.action { Action::Refit(j) => format!("Refit{}", j.len()), Action::Finish(j) => format!("Finish{}", j.len()), Action::Bridge(j, c) => format!("Bridge{} {c}", j.len()), o => format!("{o:?}") }, self.spending.evaluations, s.spent, s.dilution, s.strata.len(), s.search.peaks, s.search.has_news, s.search.left_out, self.total(), self.doubts.iter().map(Warning::code).collect::<Vec<_>>(), top.iter().take(2).map(|t| t.fit.map_or(String::new(), |f| format!("[{:.2} r{} n{} D{:.2} e{:.2} v{:.2} x{:.2} pc{} p{}]", t.share, t.rounds, t.draws, f.divergence, f.ess, f.variance, f.disagreement, t.path_cost, t.paths))).collect::<String>()); } // TEMP
         if !self.is_done {
             self.action = next(&self.summary(inputs), inputs.plan);
         }
@@ -197,6 +205,7 @@ impl Estimator {
                 }
                 after.spending.evaluations += meter.used();
                 after.spending.operations += operations;
+                after.spending.finishing += operations * f64::from(matches!(self.action, Action::Finish(_)));
                 *self = after;
             }
         }

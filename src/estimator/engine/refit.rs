@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use super::leftover::NEGLIGIBLE;
 use super::seed::FAINT;
 use super::{Context, Estimator};
-use crate::estimator::plan::Job;
-use crate::estimator::strata::{Bridge, Progress, Proposal, Stratum, Weighing};
+use crate::estimator::plan::{FIT_OPERATIONS, Job};
+use crate::estimator::strata::{Bridge, LEAST_EFFECTIVE, Progress, Proposal, Stratum, Weighing};
 use crate::ground::halt::Outcome;
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
@@ -16,8 +16,11 @@ use crate::ground::math::random::Stream;
 /// In nats: a fit with a larger divergence than this, after its warp, gets a mixture.
 const POOR_FIT: f64 = 0.12;
 const MAX_COMPONENTS: usize = 128;
+
 /// The most that a stratum keeps for its fit.
-pub const MAX_DRAWS: usize = 32_768;
+pub fn most_draws(dim: usize) -> usize {
+    (16_384 + 256 * dim).min(32_768)
+}
 
 impl Estimator {
     pub(super) fn refit(&mut self, context: Context<'_>, jobs: &[Job]) -> Outcome<()> {
@@ -26,6 +29,8 @@ impl Estimator {
             refitted(context, &self.strata[index], context.stream.named("fit").at(index))
         });
         for (&(index, _), stratum) in jobs.iter().zip(fits.collect::<Outcome<Vec<_>>>()?) {
+            let draws = stratum.weighing().map_or(0, |_| stratum.progress.draws.len());
+            self.spending.operations += FIT_OPERATIONS * draws as f64;
             self.strata[index] = stratum;
         }
         let target = self.stratified(context);
@@ -48,7 +53,10 @@ impl Estimator {
             stratum.basin = stratum.basin.filter(|_| shares[index] < 10.0 * FAINT);
             stratum.take_weighing();
         }
-        self.history.push(self.total());
+        // The sum of masses from different rounds is too rough to show a trend.
+        if jobs.iter().map(|job| shares[job.0]).sum::<f64>() > 0.5 {
+            self.history.push(self.total());
+        }
         self.note_outliers(jobs);
         self.drop_empty(context);
         self.admit(context)
@@ -56,13 +64,17 @@ impl Estimator {
 
     /// Gives up the last weighing, if it has begun. Its draws serve the next fits.
     pub(super) fn reopen(&mut self) {
-        self.retries += usize::from(self.strata.iter().any(|own| own.progress.is_final));
+        if self.strata.iter().any(|own| own.progress.is_final) {
+            self.retries += 1;
+            self.history.push(self.total());
+            self.spending.finishing = 0.0;
+        }
         self.strata.iter_mut().filter(|own| own.progress.is_final).for_each(Stratum::take_weighing);
         self.doubts.clear();
     }
 
     /// Keeps the outliers of these weighings, for climbs.
-    pub(super) fn note_outliers(&mut self, jobs: &[Job]) {
+    fn note_outliers(&mut self, jobs: &[Job]) {
         let shares = self.shares();
         self.outliers = Points::new(self.strata[0].extent.len());
         for &(index, _) in jobs.iter().filter(|job| shares[job.0] > NEGLIGIBLE) {
@@ -81,11 +93,12 @@ impl Stratum {
         self.log_mass = if estimate.log_mass.is_finite() { estimate.log_mass } else { self.log_mass - 10.0 };
         self.step = weighing.chains.step;
         let (new, old) = (&weighing.chains.draws.points, &self.progress.draws);
-        let mut draws = new.select(new.len().saturating_sub(MAX_DRAWS)..new.len());
+        let most = most_draws(new.dim());
+        let mut draws = new.select(new.len().saturating_sub(most)..new.len());
         // Old draws that had not reached all the mass would hold the next fit back.
-        let is_stale = self.progress.has_moved || estimate.disagreement() > 0.0;
+        let is_stale = (self.progress.has_moved || estimate.disagreement() > 0.0) && estimate.effective > LEAST_EFFECTIVE;
         let kept = if is_stale { draws.len() / 2 } else { old.len() };
-        draws.extend(&old.select(0..kept.min(old.len()).min(MAX_DRAWS - draws.len())));
+        draws.extend(&old.select(0..kept.min(old.len()).min(most - draws.len())));
         self.progress.draws = Arc::new(draws);
         self.progress.is_final = false;
     }

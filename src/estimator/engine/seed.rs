@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::refit::{MAX_DRAWS, most_components};
+use super::refit::{most_components, most_draws};
 use super::{Context, Estimator, Inputs, Seeds};
 use crate::estimator::modes::{MAX_CLIMBED, component_mode_weights};
 use crate::estimator::peaks::{Peak, Register};
@@ -28,14 +28,14 @@ impl Estimator {
         let peaks = modes.basins().into_iter().flat_map(|basins| &basins.peaks);
         self.search = Search::new(Register::of(peaks.map(|peak| peak.on_circles(&[]))));
         let mut members = vec![Points::new(space.dim()); modes.count()];
-        for (points, labels) in draws {
+        if let Some((points, labels)) = draws {
             for (row, &mode) in labels.iter().enumerate() {
                 members[usize::from(mode)].push(points.point(row));
             }
         }
         let fits = fit.map(|fit| self.divided(context, fit)).transpose()?;
         for (mode, draws) in members.into_iter().enumerate() {
-            let draws = draws.thinned(MAX_DRAWS);
+            let draws = draws.thinned(most_draws(space.dim()));
             let peak = modes.shapes.get(mode).filter(|peak| !spans(&draws, peak));
             let (proposal, draws) = match (peak, fits.as_ref().and_then(|fits| fits[mode].clone())) {
                 (Some(peak), _) => (Proposal::of_peak(peak), modes.starts[mode].clone()),

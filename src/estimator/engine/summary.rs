@@ -1,13 +1,15 @@
 //! The estimator's state, as the choice of the next action sees it.
 
 use super::{Estimator, Inputs};
-use crate::estimator::modes::MAX_CLIMBED;
-use crate::estimator::plan::{Fit, SearchSummary, StratumSummary, Summary};
-use crate::estimator::strata::{Origin, Stratum};
+use crate::estimator::modes::Modes;
+use crate::estimator::plan::{FIT_OPERATIONS, Fit, SearchSummary, StratumSummary, Summary};
+use crate::estimator::strata::{OUTLYING, Origin, Stratum};
 use crate::ground::math::weights::log_sum_exp;
 
 /// A round has bettered a fit if it took the divergence below this share of the best so far.
 const GAIN: f64 = 0.85;
+/// Up to so many first modes are each weighed precisely, however light they are.
+const FEW_MODES: usize = 8;
 
 impl Estimator {
     pub(super) fn summary(&self, Inputs { density, plan, seeds, .. }: Inputs<'_>) -> Summary {
@@ -18,7 +20,7 @@ impl Estimator {
             StratumSummary {
                 share,
                 promise,
-                is_named: matches!(progress.origin, Origin::Mode(_)) && seeds.modes.count() <= MAX_CLIMBED,
+                is_named: matches!(progress.origin, Origin::Mode(_)) && seeds.modes.count() <= FEW_MODES,
                 path_cost: stratum.path_cost(),
                 leaps: stratum.leaps(),
                 draws: progress.draws.len(),
@@ -44,19 +46,25 @@ impl Estimator {
                 is_under_way: self.search.is_under_way(),
                 passes: self.search.passes,
                 size: self.search.size,
-                peaks: self.search.register.entries.len(),
+                total: self.search.total,
+                peaks: self.search.peaks_seen(),
                 has_news: self.has_news,
                 has_outliers: !self.outliers.is_empty(),
+                has_had_strays: self.has_had_strays,
+                left_out: self.left_out,
                 has_particles: self.search.has_particles(),
-                tempering_gap: self.search.tempering_gap(self.strata.log_z()),
                 climb: density.cost().of_climb(dim),
             },
             allowance: (plan.allowance(price) / price) as usize,
             spent: self.spending.operations / plan.allowance(price),
+            spent_finishing: self.spending.finishing / plan.allowance(price),
+            fit_cost: FIT_OPERATIONS / price,
             dilution: self.spending.dilution,
             budget_left: if self.spending.is_over { Some(0) } else { budget_left },
             errors: is_finishing.then(errors),
             is_in_doubt: !self.doubts.is_empty(),
+            has_funnel: self.modes.shapes.iter().any(|peak| peak.funnel_axis.is_some()),
+            is_merged: self.is_merged(),
             retries: self.retries,
             has_tried_merging: self.has_tried_merging,
         }
@@ -78,9 +86,10 @@ impl Estimator {
         log_masses.into_iter().map(|own| (own - log_z).exp()).collect()
     }
 
-    /// The share of the mass that each stratum may yet prove to hold. Until its fit is close, neither
+    /// The share of the mass that each stratum may yet prove to hold. Until its fit is close or has had
+    /// some rounds, neither
     /// side need have seen its mass, and its peak's own Laplace approximation counts too.
-    pub(super) fn promises(&self, seeds: &crate::estimator::modes::Modes) -> Vec<f64> {
+    pub(super) fn promises(&self, seeds: &Modes) -> Vec<f64> {
         let log_z = log_sum_exp(&self.log_masses());
         let promise = |stratum: &Stratum| {
             let peak = match stratum.progress.origin {
@@ -89,7 +98,8 @@ impl Estimator {
                 Origin::Particles | Origin::FewParticles => None,
             };
             let ceiling = stratum.estimate().map_or(stratum.log_mass, |own| own.ceiling);
-            if stratum.estimate().is_some_and(|own| own.effective > 10.0 && own.divergence() < 2.0) {
+            let is_close = stratum.estimate().is_some_and(|own| own.effective > 10.0 && own.divergence() < 2.0);
+            if is_close || stratum.progress.divergences.len() > 2 {
                 return (ceiling - log_z).exp().min(1.0);
             }
             let laplace = peak.filter(|peak| !peak.is_on_ridge).map_or(ceiling, |peak| peak.log_mass());
@@ -119,6 +129,9 @@ fn fit(stratum: &Stratum) -> Option<Fit> {
     Some(Fit {
         divergence: estimate.divergence(),
         disagreement: estimate.disagreement(),
+        uncovered: weighing.uncovered(OUTLYING),
+        components: stratum.proposal.core.components().len(),
+        direct_divergence: weighing.direct_divergence(),
         ess: estimate.ess,
         variance: match progress.is_final {
             true => estimate.stderr.powi(2) * weighing.forward.points.len() as f64,

@@ -2,15 +2,11 @@
 
 use super::{Context, Estimator};
 use crate::estimator::plan::Action;
-use crate::estimator::strata::{LEAST_EFFECTIVE, MassEstimate, Origin, Stratum, Weighing};
+use crate::estimator::strata::{Bridge, CONVINCING, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum};
 use crate::ground::warning::Warning;
 use crate::ground::words::percent;
 
-/// With fewer effective paths than this, the chains must vouch for themselves by their R̂.
-const CONVINCING: f64 = 400.0;
 const MAX_R_HAT: f64 = 1.2;
-/// In nats: the divergence of a funnel that its warp has straightened.
-const STRAIGHT: f64 = 0.08;
 /// The error in log Z, or in a weight, that makes a fault worth a warning at any finer precision.
 const MATERIAL: f64 = 0.01;
 /// The largest standard errors of a sound answer, unless the precision is coarser: of log Z, and of
@@ -39,7 +35,7 @@ impl Estimator {
     pub(super) fn warn(&mut self, context: Context<'_>) {
         let (plan, summary) = (context.inputs.plan, self.summary(context.inputs));
         // Half of the usual pass is the least that counts.
-        let is_short = summary.search.passes == 0 || 2 * self.search.largest < summary.pass(plan);
+        let is_short = summary.search.passes == 0 || 2 * summary.search.total < summary.pass(plan);
         if summary.search.is_open && plan.has_limit() && is_short {
             self.lack(CUT_SHORT);
         }
@@ -71,7 +67,7 @@ impl Estimator {
             self.answer.notes.push(format!("About {} of the mass may lie in peaks that were too light to keep.", percent(left)));
         }
         // A funnel's neck can hide mass from both sides, unless the warp has straightened it.
-        if let Some(axis) = funnel.filter(|_| !warnings.is_empty() || self.is_bent(plan.precision)) {
+        if let Some(axis) = funnel.filter(|_| !warnings.is_empty() || summary.strata.iter().any(|own| own.is_bent(plan))) {
             warnings.push(Warning::Funnel { coordinate: context.inputs.space.coordinates[axis].name.clone() });
         }
         let is_pinched = plan.budget.is_some_and(|budget| 5 * self.spending.evaluations > 4 * budget);
@@ -80,14 +76,6 @@ impl Estimator {
         if is_pinched && has_warnings {
             self.lack(self.unfinished());
         }
-    }
-
-    fn is_bent(&self, precision: f64) -> bool {
-        self.strata.iter().zip(self.shares()).any(|(stratum, share)| {
-            let is_mixture = stratum.proposal.core.components().len() > 1;
-            let divergence = stratum.weighing().map_or(0.0, Weighing::direct_divergence);
-            share > 0.05 && (is_mixture || divergence > STRAIGHT.max(precision))
-        })
     }
 
     /// What the last weighing says against itself. Each kind of fault counts by the mass at stake,
@@ -111,21 +99,24 @@ impl Estimator {
             let is_at_stake = shares[index] > 0.02 && own.effective < CONVINCING && own.ess < 0.1;
             shares[index] * f64::from(is_at_stake && r_hat(index) > MAX_R_HAT)
         });
+        let is_bridged = self.strata.iter().zip(&shares).any(|(own, &share)| own.bridge != Bridge::Direct && share > 0.05);
         let warnings = [
             apart.map(|(place, ..)| Warning::PoorOverlap { place }),
             at_odds.map(|(place, gap, _)| Warning::SidesDisagree { place, gap }),
             unmixed.map(|(place, _, index)| Warning::NotMixed { place, r_hat: r_hat(index) }),
-            self.unsettled(material),
+            self.unsettled(material, is_bridged),
         ];
         warnings.into_iter().flatten().collect()
     }
 
     /// Whether log Z was still rising: past all of the last three rounds, or steadily through them.
-    fn unsettled(&self, material: f64) -> Option<Warning> {
+    fn unsettled(&self, material: f64, is_bridged: bool) -> Option<Warning> {
         let recent = &self.history[self.history.len().saturating_sub(3)..];
         let [log_z, stderr] = self.total();
         let rise = |&[from, error]: &[f64; 2]| log_z - from - 3.0 * stderr.hypot(error);
-        let has_jumped = recent.len() > 1 && recent.iter().all(|round| rise(round) > 0.5 * material);
+        // A bridge reaches tails that the rounds before it could not.
+        let jump = material * if is_bridged { 2.5 } else { 0.5 };
+        let has_jumped = recent.len() > 1 && recent.iter().all(|round| rise(round) > jump);
         let creeps = recent.len() > 2
             && recent.iter().map(|round| round[0]).chain([log_z]).is_sorted()
             && rise(&recent[1]) > material;

@@ -7,11 +7,12 @@ use super::gradient_check::wrong_gradient_axis;
 use super::improper::improper;
 use super::{Modes, Rule};
 use crate::estimator::peaks::{Entry, Peak, Register, WIDEST, holds_more};
-use crate::estimator::search::{Scene, Search, clusters};
+use crate::estimator::search::{RUGGED, Scene, Search, clusters};
 use crate::ground::density::{Density, Probe};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
+use crate::ground::math::weights::log_sum_exp;
 use crate::ground::warning::{Improper, Warning};
 use crate::ground::words::numbered;
 use crate::problems::draws::OwnDraws;
@@ -22,12 +23,15 @@ use crate::problems::target::{Space, Target};
 const OTHER_SCALE: f64 = 3.0;
 
 /// The heaviest so many peaks are the first modes. A later pass finds the rest again.
-const MAX_MODES: usize = 64;
+pub const MAX_MODES: usize = 128;
+/// Where those would leave out over this share of the mass, only the second so many are taken.
+const LEFT_OUT: f64 = 0.005;
+const FEW_MODES: usize = 16;
 /// A peak with less than e^−this of the heaviest one's mass is no mode.
 const NEGLIGIBLE: f64 = 14.0;
-/// Past so many, a model's lightest peaks are dropped while they sum to this share of the heaviest.
-const MODEL_PEAKS: usize = 20;
-const MODEL_DROPPED: f64 = 5e-5;
+/// Past so many, the lightest peaks are dropped while they sum to this share of the heaviest.
+const MANY_PEAKS: usize = 20;
+const DROPPED: f64 = 5e-5;
 /// The passes that may go on looking for any point of positive density.
 const EMPTY_PASSES: usize = 16;
 /// The user's draws that are climbed from: the most, and the fewest that are worth it.
@@ -36,8 +40,9 @@ const CLIMBED_DRAWS: [usize; 2] = [1024, 256];
 /// What finding the modes may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FirstSearch {
-    /// For one pass.
+    /// For one pass, and for a second where the density proves rugged.
     pub evaluations: usize,
+    pub thorough: usize,
     /// For all of it, and the most modes that the rest of the budget could weigh.
     pub budget: usize,
     pub most_modes: usize,
@@ -245,6 +250,9 @@ impl Finder<'_> {
         while search.passes == 0 || (search.register.entries.is_empty() && search.passes < passes) {
             search.pass(&scene, &self.probe, self.first.evaluations)?;
         }
+        if search.peaks_seen() >= RUGGED && self.first.thorough > self.first.evaluations {
+            search.pass(&scene, &self.probe, self.first.thorough)?;
+        }
         self.probe.allow(self.first.budget);
         let is_model = priors.is_some() || prior_draws.is_some();
         Ok(heavy_peaks(&search.register, known.len(), self.first.most_modes, is_model))
@@ -375,13 +383,21 @@ fn heavy_peaks(register: &Register, known: usize, most: usize, is_model: bool) -
     let mut found: Vec<Peak> = register.peaks().skip(known).cloned().collect();
     found.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE);
     found.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
-    found.truncate(most.min(MAX_MODES));
+    // A level ridge has no end of peaks.
+    let mut on_ridges = 0;
+    found.retain(|peak| {
+        on_ridges += usize::from(peak.is_on_ridge);
+        !peak.is_on_ridge || on_ridges <= FEW_MODES
+    });
+    let log_masses: Vec<f64> = found.iter().map(Peak::log_mass).collect();
+    let rest = log_sum_exp(log_masses.get(MAX_MODES..).unwrap_or_default()) - log_sum_exp(&log_masses);
+    found.truncate(most.min(if rest > LEFT_OUT.ln() { FEW_MODES } else { MAX_MODES }));
     let mut dropped = 0.0;
     let mut is_light = |lightest: &mut Peak| {
         dropped += (lightest.log_mass() - heaviest).exp();
-        dropped < MODEL_DROPPED
+        dropped < DROPPED
     };
-    while is_model && found.len() > MODEL_PEAKS && found.pop_if(&mut is_light).is_some() {}
+    while found.len() > MANY_PEAKS && found.pop_if(&mut is_light).is_some() {}
     let units = found.first().map(|peak| peak.widths.clone()).unwrap_or_default();
     found.sort_by_cached_key(|peak| rounded(&peak.position, &units));
     if is_model {

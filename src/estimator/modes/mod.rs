@@ -11,7 +11,7 @@ mod symmetry;
 use std::sync::Arc;
 
 pub use self::basins::{Basins, MAX_CLIMBED, Regions};
-pub use self::find::FirstSearch;
+pub use self::find::{FirstSearch, MAX_MODES};
 pub use self::mixture_weights::{component_mode_weights, mixture_mode_weights};
 pub use self::symmetry::Symmetry;
 use crate::estimator::peaks::Peak;

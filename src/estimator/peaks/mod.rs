@@ -22,6 +22,7 @@ use crate::ground::math::circle::{Circle, shortest};
 use crate::ground::math::frame::Frame;
 use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::lanes::{Pack, lane_of, scratch_packs, splat, vectorized};
+use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
 
 /// A log-density below this stands for −∞.
@@ -141,8 +142,8 @@ impl Peak {
         if self.log_density < FLOOR || (0..dim).all(|axis| shrinkage(axis) < FUNNEL_SHRINKAGE) {
             return None;
         }
-        // Up the funnel's middle, and on the straight way back, crowded towards the start.
-        let candidates = [0.0, 1.0 / 64.0, 1.0 / 16.0, 0.25, 0.5].into_iter().flat_map(|share| {
+        // Up the funnel's middle, and on the straight way back, crowded about the start.
+        let candidates = [-0.25, -1.0 / 16.0, 0.0, 1.0 / 64.0, 1.0 / 16.0, 0.25, 0.5].into_iter().flat_map(|share| {
             let back: Vec<f64> =
                 start.iter().zip(&self.position).map(|(a, b)| a + share * (b - a)).collect();
             let mut middle = self.position.clone();
@@ -160,13 +161,24 @@ impl Peak {
         // In a funnel, the density rises as the widths shrink. In a corner of the support it does not.
         let shrunk: f64 =
             mouth.widths.iter().zip(&self.widths).map(|(wide, narrow)| (wide / narrow).ln()).sum();
-        let is_funnel = self.log_density - mouth.log_density > 0.3 * shrunk;
+        let is_funnel = self.log_density - mouth.log_density > 0.3 * shrunk && !self.is_at_edge(probe, (0..dim).filter(|&axis| shrinkage(axis) >= FUNNEL_SHRINKAGE));
         // A narrow peak on a wide slope is no funnel: it stands out at once.
         self.is_joined_to(probe, &mouth.position, mouth.log_density).then_some(Self {
             is_converged: true,
             funnel_axis: is_funnel.then_some(axis),
             ..mouth
         })
+    }
+
+    /// Whether the support ends within a few widths, along one of these `axes`.
+    fn is_at_edge(&self, probe: &Probe<'_>, axes: impl Iterator<Item = usize>) -> bool {
+        let dim = self.position.len();
+        let mut sides = Points::new(dim);
+        for (moved, reach) in axes.flat_map(|axis| [(axis, -2.0), (axis, 2.0)]) {
+            sides.push((0..dim).map(|axis| self.position[axis] + f64::from(axis == moved) * reach * self.widths[axis]));
+        }
+        // Deep in a neck, rounding alone takes a point outside.
+        is_resolved(&self.position, &self.widths) && !probe.log_densities(&sides).into_iter().all(|value| value > FLOOR)
     }
 
     /// The same peak, with distances taken along these circles.

@@ -22,6 +22,8 @@ const FAR_HIGHER: f64 = 10.0;
 pub trait Cover: Sync {
     fn log_densities(&self, points: &Points) -> Vec<f64>;
 
+    fn log_mass(&self) -> f64;
+
     /// The mean and the variance of each coordinate, with every fit counting alike.
     fn moments(&self) -> (Vec<f64>, Vec<f64>);
 }

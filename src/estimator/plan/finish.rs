@@ -2,7 +2,7 @@
 
 use super::next::{Action, Job, LIGHT, USABLE_FIT, within};
 use super::{Plan, StratumSummary, Summary};
-use crate::estimator::strata::{LEAST_EFFECTIVE, Size};
+use crate::estimator::strata::{CONVINCING, LEAST_EFFECTIVE, Size};
 
 /// The paths are planned for this share of the precision, so that one slice seldom falls just short.
 const AIM: f64 = 0.9;
@@ -12,7 +12,11 @@ const BRIDGED_VARIANCE: f64 = 0.3;
 /// A named mode's own log-mass is weighed to so many times the precision.
 const NAMED: f64 = 3.0;
 /// The most of the allowance, at an effort of 1, for one slice: under half a second.
-const SLICE: f64 = 0.03;
+const SLICE: f64 = 0.02;
+/// After this share of the allowance, the last weighing goes on only to the second precision, at which
+/// the answer is well within what counts as sound.
+const PATIENCE: f64 = 0.07;
+const SOUND_PRECISION: [f64; 2] = [0.015, 0.004];
 /// Steps after which a chain has forgotten its start: where the fit serves, and where it does not.
 const WARMUP: [f64; 2] = [6.0, 16.0];
 
@@ -36,17 +40,22 @@ impl StratumSummary {
             1 => (0.4 * self.variance().sqrt()).clamp(0.125, 0.5),
             _ => 1.0,
         };
+        let all_draws = (paths * ratio) as usize;
         let paths = (paths * scale) as usize;
         let draws = (paths as f64 * ratio) as usize;
         // Only a budget that is nearly spent cuts the warm-up.
         let warmup = (WARMUP[usize::from(!is_close)] * (1000.0 * scale).min(1.0)).ceil() as usize;
-        let kept = (draws / 32).clamp(4, if self.path_cost > 1 { 8 } else { 32 });
+        // Later slices go on with the same chains, so there must be enough for them all.
+        let length = (all_draws / 32).clamp(4, if self.path_cost > 1 { 4 } else { 32 });
+        let kept = (length * draws / all_draws.max(1)).max(if self.path_cost > 1 { 2 } else { 4 });
         let first = Size::new(paths.max(64), draws, warmup.max(1), kept);
         let size = match self.chains {
             0 => first,
             chains => Size { chains, warmup: 0, kept: draws.div_ceil(chains).max(1), ..first },
         };
-        Size { spacing: if is_close { 2 } else { 1 }, ..size }
+        // Beside a long path back, steps cost little.
+        let thin = (self.path_cost / (6 * self.leaps)).clamp(1, 16);
+        Size { spacing: if is_close { 2 } else { 1 }, thin, ..size }
     }
 }
 
@@ -66,19 +75,24 @@ pub(super) fn finish(summary: &Summary, plan: &Plan) -> Option<Action> {
     let needs = Needs::new(summary, plan);
     let done: usize = summary.strata.iter().map(|own| own.paths).sum();
     let [log_z_error, weight_error] = summary.errors.unwrap_or([f64::INFINITY, 0.0]);
+    let goals = match summary.spent_finishing < PATIENCE {
+        true => [plan.precision, 0.5 * plan.precision],
+        false => [plan.precision.max(SOUND_PRECISION[0]), (0.5 * plan.precision).max(SOUND_PRECISION[1])],
+    };
     let missing = |own: &StratumSummary| {
         // Where modes share a stratum, their weights are counted, and so take more paths than log Z.
-        let counting = (2.0 * weight_error / (AIM * plan.precision)).powi(2) * done as f64 * own.share;
+        let counting = (weight_error / (AIM * goals[1])).powi(2) * done as f64 * own.share;
         // A first slice rests on a rough variance, so it stops half way.
-        let precise = needs.paths(own) as f64 * if own.paths == 0 { 0.5 } else { 1.0 };
-        let ess = own.fit.filter(|_| own.path_cost == 1).map_or(1.0, |fit| fit.ess.max(0.02));
+        let precise = needs.paths(own) as f64 * (plan.precision / goals[0]).powi(2) * if own.paths == 0 { 0.5 } else { 1.0 };
+        let ess = own.fit.filter(|_| own.path_cost == 1 || own.paths > 0).map_or(0.5, |fit| fit.ess.max(0.02));
         let least_share = own.share.max(if own.share < LIGHT { 0.0 } else { 0.25 / summary.strata.len() as f64 });
         let wants = [
-            (log_z_error > plan.precision, precise),
-            (2.0 * weight_error > plan.precision, counting),
+            (log_z_error > goals[0], precise),
+            (weight_error > goals[1], counting),
             (own.path_cost == 1 && own.paths == 0, least_share * plan.paths as f64),
-            (own.is_named, own.variance() / (NAMED * plan.precision).powi(2)),
+            (own.is_named && (own.path_cost == 1 || own.paths > 0), own.variance() / (NAMED * goals[0]).powi(2)),
             (own.paths == 0 || own.promise > 0.1 * LIGHT, 2.0 * LEAST_EFFECTIVE / ess),
+            (summary.is_in_doubt && own.share > 0.02, 1.2 * CONVINCING / ess),
         ];
         let wanted = wants.into_iter().filter(|want| want.0).map(|want| want.1).fold(0.0, f64::max);
         let wanted = wanted.max(own.share * plan.paths as f64 * f64::from(own.path_cost == 1));

@@ -6,7 +6,7 @@ mod summary;
 
 use std::time::Duration;
 
-pub use self::next::{Action, Job, next};
+pub use self::next::{Action, Job, MAX_STRATA, next};
 pub use self::summary::{Fit, SearchSummary, StratumSummary, Summary};
 use crate::estimator::modes::FirstSearch;
 use crate::estimator::strata::MANY_DIMENSIONS;
@@ -14,12 +14,17 @@ use crate::ground::density::Density;
 use crate::ground::settings::choice;
 
 /// The arithmetic that the estimator may do at an effort of 1: about 15 seconds of one core.
-const OPERATIONS: f64 = 8e10;
-const OPERATIONS_PER_SECOND: f64 = 5e9;
+const OPERATIONS: f64 = 1.4e11;
+const OPERATIONS_PER_SECOND: f64 = 9e9;
 /// However costly the density, an effort of 1 allows this many evaluations.
-const LEAST_EVALUATIONS: f64 = 5e5;
+const LEAST_EVALUATIONS: f64 = 8e5;
 /// The evaluations of the usual pass of the search, for each coordinate and for two more.
 const PASS: f64 = 8000.0;
+/// How many times larger a thorough pass is, and the most of the allowance that it takes.
+const THOROUGH: f64 = 16.0;
+const THOROUGH_SHARE: f64 = 0.05;
+/// The operations of a fit, for each draw.
+pub const FIT_OPERATIONS: f64 = 4e4;
 
 choice! {
     /// How the gap between a stratum's fit and the target is closed.
@@ -37,6 +42,8 @@ pub struct Plan {
     /// The fewest paths of the last weighing, and how many of its points are handed over as samples.
     pub paths: usize,
     pub samples: usize,
+    /// Whether means of the samples are to be about as precise as the weights.
+    pub has_derived: bool,
     /// Hard limits.
     pub budget: Option<usize>,
     pub time: Option<Duration>,
@@ -57,6 +64,7 @@ impl Default for Plan {
             precision: Self::PRECISION,
             paths: 0,
             samples: 0,
+            has_derived: false,
             budget: None,
             time: None,
             effort: 1.0,
@@ -71,8 +79,9 @@ impl Default for Plan {
 /// The operations of an evaluation, with the warp and the move around it.
 pub fn price(density: &dyn Density, has_full_matrix: bool) -> f64 {
     let dim = density.dim();
-    let matrix = if has_full_matrix || dim <= MANY_DIMENSIONS { 3 * dim * dim / 2 } else { 0 };
-    (density.cost().operations + 300 + 100 * dim + matrix) as f64
+    let is_sparse = dim > MANY_DIMENSIONS && !has_full_matrix;
+    let around = if is_sparse { 40 * dim } else { 300 + 100 * dim + 3 * dim * dim / 2 };
+    (density.cost().operations + around) as f64
 }
 
 /// The fewest evaluations in which a peak can be fitted and weighed.
@@ -95,9 +104,26 @@ impl Plan {
         self.budget.is_some() || self.time.is_some()
     }
 
-    /// The evaluations of the usual pass. A user who wants a rough answer wants it soon.
+    /// The evaluations of the usual pass.
     fn pass(&self, dim: usize) -> f64 {
-        PASS * (dim + 2) as f64 * (Self::PRECISION / self.precision).sqrt().min(1.0)
+        PASS * (dim + 2) as f64 * self.haste()
+    }
+
+    /// That of a pass that can vouch for a rugged density.
+    fn thorough_pass(&self, dim: usize) -> f64 {
+        self.pass(dim) * (THOROUGH * self.haste()).max(1.0)
+    }
+
+    /// What a coarse precision shrinks the search by.
+    fn haste(&self) -> f64 {
+        (Self::PRECISION / self.precision).sqrt().min(1.0)
+    }
+
+    /// The draws that a run's chains need, where the answer rests on the estimator: enough to fit so
+    /// many `modes`, and fewer at a coarse precision.
+    pub fn reference_samples(&self, dim: usize, modes: usize) -> usize {
+        let wanted = (256 * dim).clamp(8192, 32_768).max(32 * (dim + 2) * modes).min(1 << 17).min((1 << 23) / dim);
+        (wanted as f64 * self.haste().max(0.25)) as usize
     }
 
     /// For the modes that a run starts from, within a `budget` for the whole run. The efforts do not
@@ -106,7 +132,8 @@ impl Plan {
         let (dim, budget) = (density.dim(), budget.unwrap_or(usize::MAX));
         let affordable = Self::default().allowance(price(density, false)) / price(density, false);
         FirstSearch {
-            evaluations: (self.pass(dim).min(0.1 * affordable) as usize).min(budget / 5),
+            evaluations: (self.pass(dim).min(THOROUGH_SHARE * affordable) as usize).min(budget / 5),
+            thorough: (self.thorough_pass(dim).min(THOROUGH_SHARE * affordable) as usize / 2).min(budget / 10),
             budget: budget / 5 * 2,
             most_modes: 1 + budget / 2 / stratum_cost(dim),
             ascends: self.ascends,

@@ -1,42 +1,56 @@
 //! The choice of the estimator's next action. It is a pure function of a summary and a plan.
 
 use super::finish::{Needs, finish};
-use super::{BridgeKind, Plan, StratumSummary, Summary};
-use crate::estimator::search::MAX_TEMPERED_DIM;
+use super::{BridgeKind, Fit, Plan, StratumSummary, Summary, THOROUGH_SHARE};
+use crate::estimator::peaks::MAX_PEAKS;
+use crate::estimator::search::{MAX_TEMPERED_DIM, RUGGED};
 use crate::estimator::strata::Size;
 
 /// The shares of the allowance after which no pass begins, no last weighing is given up, and
-/// nothing but the last weighing is done.
+/// nothing is refitted.
 const LAST_PASS: f64 = 0.5;
-const LAST_RETRY: f64 = 0.45;
+const LAST_RETRY: f64 = 0.6;
 const LAST_REFIT: f64 = 0.7;
 /// The most of the allowance for one pass of the search, and for one round of refitting.
 const PASS_SHARE: f64 = 0.25;
-const ROUND_SHARE: f64 = 0.2;
+const ROUND_SHARE: f64 = 0.12;
+pub const MAX_STRATA: usize = 1024;
 const MAX_PASSES: usize = 8;
 const MAX_ROUNDS: usize = 12;
-const MAX_RETRIES: usize = 3;
+const MAX_RETRIES: usize = 2;
 
-/// With this many peaks known, there may be any number more. A pass must then find nothing new,
-/// and be so many times the usual one and as large as so many climbs for each peak…
-const RUGGED: usize = 6;
-const THOROUGH: f64 = 6.0;
+/// A rugged density needs a thorough pass that finds nothing new, with so many climbs for each peak.
 const CLIMBS_PER_PEAK: usize = 24;
-/// …unless tempering alone came within so many nats of log Z.
-const AGREEMENT: f64 = 0.3;
+/// Stray mass is fitted to its particles, so once some has turned up, a pass is so many times larger.
+const FOR_STRAYS: usize = 4;
+/// A mode that takes more components than this is far from Gaussian.
+const PLAIN_MIXTURE: usize = 4;
+/// With this share of the mass left out, no work makes the answer sound.
+const HOPELESS: f64 = 0.25;
+/// After this share of the allowance, a fit is no longer bettered only to save work.
+const LAST_POLISH: f64 = 0.12;
 
 /// In nats: the divergence of a fit that serves. With less, most fresh draws are accepted.
 pub(super) const USABLE_FIT: f64 = 0.6;
+/// In nats: the divergence of a funnel that its warp has straightened.
+const STRAIGHT: f64 = 0.08;
 /// The variance of the best fit that a round can be hoped to give.
 const GOOD_VARIANCE: f64 = 0.08;
 /// A stratum with less of the mass than this gets two rounds at most, and no bridge.
 pub(super) const LIGHT: f64 = 0.002;
+/// One with more than this is heavy.
+const HEAVY: f64 = 0.05;
+/// A fit with a lower ESS is worth another round.
+const FAIR_ESS: f64 = 0.4;
 /// The most draws in one round, for each stratum.
 const MAX_DRAWS: usize = 32_768;
-/// With a lower ESS or a larger divergence, paths over a bridge cost less than direct ones.
-const LEAST_ESS: f64 = 0.15;
+/// With a lower ESS or a larger divergence, a fit has holes that only a bridge closes.
+const LEAST_ESS: f64 = 0.3;
+const POOR_FIT: f64 = 1.0;
+/// After strays, a mixture with a larger divergence than this gets a bridge too.
+const STRETCHED: f64 = 0.15;
+/// More strata than the second, with a mean divergence above the first, are tried as one.
 const BAD_FIT: f64 = 1.5;
-/// More strata than this that fit badly are tried as one.
 const MANY_STRATA: usize = 8;
 
 /// A stratum, and the size of its weighing.
@@ -61,6 +75,8 @@ pub enum Action {
     Stop,
 }
 
+type Rule = fn(&Summary, &Plan) -> Option<Action>;
+
 pub fn next(summary: &Summary, plan: &Plan) -> Action {
     if summary.budget_left == Some(0) {
         return Action::Stop;
@@ -68,8 +84,15 @@ pub fn next(summary: &Summary, plan: &Plan) -> Action {
     if summary.strata.is_empty() {
         return Action::Seed;
     }
-    let improvements = [explore, follow, merge, refit, bridge];
-    let can_improve = summary.spare(plan) > 0 && summary.spent < LAST_REFIT;
+    // Rough fits come before a pass, which then knows what is covered. In doubt, a bridge costs
+    // less than starting again.
+    let later: [Rule; 2] = if summary.is_in_doubt { [bridge, refit] } else { [refit, bridge] };
+    let improvements = [go_on_exploring, follow, first_fits, explore, merge, later[0], later[1]];
+    let is_hopeless = summary.search.left_out > HOPELESS && summary.strata.len() >= MAX_STRATA;
+    if is_hopeless && summary.errors.is_some() {
+        return Action::Stop;
+    }
+    let can_improve = summary.spare(plan) > 0 && !is_hopeless;
     let improvement = improvements.iter().filter(|_| can_improve).find_map(|own| own(summary, plan));
     improvement.or_else(|| finish(summary, plan)).unwrap_or(Action::Stop)
 }
@@ -80,59 +103,70 @@ impl Summary {
         (plan.pass(self.dim) * plan.search_effort) as usize
     }
 
-    /// Whether the peaks are many or, after some rounds, their mass is still far from any fit. A few
-    /// climbs then say little of what else there is.
-    fn is_rugged(&self) -> bool {
-        let is_twisted = self.dim <= MAX_TEMPERED_DIM
-            && self.strata.iter().any(|own| own.rounds > 3)
-            && self.divergence() > USABLE_FIT;
-        self.search.peaks >= RUGGED || is_twisted
+    /// Whether the peaks are many, or their mass is far from Gaussian or partly unexplained. A few
+    /// climbs and particles then say little of what else there is.
+    fn is_rugged(&self, plan: &Plan) -> bool {
+        let is_twisted = |own: &StratumSummary| {
+            let is_odd = |fit: Fit| fit.components > PLAIN_MIXTURE || (own.rounds > 2 && fit.divergence > USABLE_FIT);
+            own.share > HEAVY && own.fit.is_some_and(is_odd)
+        };
+        let is_unexplained = self.search.left_out > plan.precision || self.search.has_had_strays;
+        let needs_particles = is_unexplained || self.strata.iter().any(is_twisted);
+        self.search.peaks >= RUGGED || (needs_particles && self.dim <= MAX_TEMPERED_DIM)
     }
 
     /// The size of a pass that can vouch for a rugged density, within what the effort allows.
     fn thorough_pass(&self, plan: &Plan) -> usize {
-        let climbs = CLIMBS_PER_PEAK * self.search.peaks * self.search.climb;
-        let wanted = (THOROUGH * plan.pass(self.dim)).max(climbs as f64);
-        (wanted * plan.search_effort.max(1.0)).min(PASS_SHARE * self.allowance as f64) as usize
+        let wanted = plan.thorough_pass(self.dim) * plan.search_effort;
+        let size = wanted.min(THOROUGH_SHARE * self.allowance as f64).max(self.pass(plan) as f64);
+        size as usize * if self.search.has_had_strays { FOR_STRAYS } else { 1 }
     }
 
-    /// Whether the density is rugged, and the passes so far could have missed a heavy peak.
+    /// Whether the density is rugged, and the passes so far could have missed some of its mass.
     pub fn is_unvouched(&self, plan: &Plan) -> bool {
         let search = &self.search;
-        let is_convincing =
-            2 * search.size >= self.thorough_pass(plan) || search.tempering_gap < AGREEMENT;
-        search.passes > 0 && self.is_rugged() && (search.has_news || !is_convincing)
+        let climbs = (CLIMBS_PER_PEAK * search.peaks * search.climb) as f64 * plan.haste();
+        let has_more = search.peaks < MAX_PEAKS && (search.has_news || (search.total as f64) < climbs);
+        search.passes > 0 && self.is_rugged(plan) && (has_more || 2 * search.size < self.thorough_pass(plan))
     }
 }
 
-/// The search goes on for as long as it finds mass, or could have missed some.
+fn go_on_exploring(summary: &Summary, _: &Plan) -> Option<Action> {
+    summary.search.is_under_way.then_some(Action::Explore(summary.search.size))
+}
+
+/// Passes go on for as long as they find mass, or could have missed some.
 fn explore(summary: &Summary, plan: &Plan) -> Option<Action> {
     let search = &summary.search;
-    if search.is_under_way {
-        return Some(Action::Explore(search.size));
-    }
     let is_due = search.passes == 0 || search.has_news || summary.is_unvouched(plan);
-    let may_begin = search.is_open && search.passes < MAX_PASSES && summary.spent < LAST_PASS;
-    let wanted = match summary.is_unvouched(plan) {
-        true => summary.thorough_pass(plan),
-        false => summary.pass(plan),
-    };
+    let may_begin = search.is_open
+        && search.passes < MAX_PASSES
+        && search.peaks < MAX_PEAKS
+        && (summary.spent < LAST_PASS || search.passes == 0);
+    let wanted = if summary.is_rugged(plan) { summary.thorough_pass(plan) } else { summary.pass(plan) };
     let size = wanted.min(summary.share(plan, PASS_SHARE)).min(summary.spare(plan) / 2);
-    // Another pass must be able to tell more than the last.
-    let can_tell = size > if search.has_news { search.size / 2 } else { search.size / 2 * 3 };
-    (is_due && may_begin && can_tell).then_some(Action::Explore(size))
+    // A far smaller pass than the last would tell nothing.
+    (is_due && may_begin && 2 * size > search.size).then_some(Action::Explore(size))
+}
+
+fn first_fits(summary: &Summary, plan: &Plan) -> Option<Action> {
+    let is_rough = |&(index, _): &Job| {
+let own = &summary.strata[index];
+own.has_strays || (own.rounds < 2 && summary.spent < LAST_POLISH)
+};
+    refit(summary, plan).filter(|action| matches!(action, Action::Refit(jobs) if jobs.iter().any(is_rough)))
 }
 
 fn follow(summary: &Summary, plan: &Plan) -> Option<Action> {
     let search = &summary.search;
     let wanted = (summary.pass(plan) / 16).max(4 * search.climb);
     let size = wanted.min(summary.share(plan, 0.03)).min(summary.spare(plan) / 4);
-    (search.is_open && search.has_outliers && size > 2 * search.climb).then_some(Action::Follow(size))
+    (search.is_open && search.has_outliers && summary.spent < LAST_REFIT && size > 2 * search.climb).then_some(Action::Follow(size))
 }
 
 fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
     let is_due = summary.strata.len() > MANY_STRATA
-        && summary.strata.iter().all(|own| own.rounds > 0)
+        && summary.strata.iter().all(|own| own.rounds > usize::from(own.share > LIGHT && !own.is_usable()))
         && summary.divergence() > BAD_FIT;
     let may_try = summary.search.has_particles && !summary.has_tried_merging && plan.budget.is_none();
     (is_due && may_try).then(|| Action::Merge(path_cost(summary, plan, 1)))
@@ -141,6 +175,12 @@ fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
 impl StratumSummary {
     pub(super) fn is_usable(&self) -> bool {
         self.fit.is_some_and(|fit| fit.divergence < USABLE_FIT && fit.disagreement == 0.0)
+    }
+
+    /// Whether it is heavy, and no warp has made it straight.
+    pub fn is_bent(&self, plan: &Plan) -> bool {
+        let is_bent = |fit: Fit| fit.components > 1 || fit.direct_divergence > STRAIGHT.max(plan.precision);
+        self.share > HEAVY && self.fit.is_some_and(is_bent)
     }
 
     /// Each round has twice the draws of the last. `scale` shrinks it.
@@ -152,7 +192,7 @@ impl StratumSummary {
             0 | 1 => least << self.rounds,
             later => (least << later).max(self.draws / 2),
         };
-        let draws = (wanted.min(MAX_DRAWS.max(8 * least)) as f64 * scale) as usize;
+        let draws = (wanted.min((MAX_DRAWS / 2).max(4 * least)) as f64 * scale) as usize;
         let kept = (draws / 32).clamp(4, 16);
         let warmup = kept.min(if self.rounds == 0 { 8 } else { 4 });
         let spacing = if self.is_usable() { 2 } else { 1 };
@@ -163,54 +203,74 @@ impl StratumSummary {
 /// A stratum is refitted until its fit serves, and then while that saves more than it costs.
 fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
     let may_retry = summary.retries < MAX_RETRIES && summary.spent < LAST_RETRY;
-    if summary.errors.is_some() && !may_retry {
+    // More paths may clear a doubt.
+    let is_in_doubt = summary.is_in_doubt && (summary.spent_finishing > LAST_POLISH || finish(summary, plan).is_none());
+    if summary.spent > LAST_REFIT || summary.is_merged || (summary.errors.is_some() && !may_retry) {
         return None;
     }
     let needs = Needs::new(summary, plan);
-    let heaviest = summary.strata.iter().map(|own| own.promise).fold(f64::MIN_POSITIVE, f64::max);
     let size = |own: &StratumSummary, scale: f64| {
-        own.round(summary.dim, scale * (4.0 * own.promise / heaviest).sqrt().clamp(0.25, 1.0))
+        // The lighter the stratum, the rougher its fit may be.
+        let least = if own.promise < LIGHT { 0.25 } else { 0.5 };
+        own.round(summary.dim, scale * (4.0 * own.promise).sqrt().clamp(least, 1.0))
     };
+    let is_early = summary.spent < LAST_POLISH;
+    // What the last weighing has of every stratum is lost with the refit of one.
+    let sunk: usize = summary.strata.iter().map(|own| own.paths * own.path_cost).sum();
     let is_due = |own: &StratumSummary| {
         let Some(fit) = own.fit else { return true };
         let is_light = own.promise < LIGHT && !own.is_named;
-        if own.rounds >= MAX_ROUNDS || (is_light && (own.rounds >= 2 || own.is_usable())) {
+        let most_rounds = match own.promise {
+            promise if promise > HEAVY => MAX_ROUNDS,
+            _ if is_light => 2,
+            _ => MAX_ROUNDS / 3 + summary.retries,
+        };
+        if own.rounds >= most_rounds || (is_light && own.is_usable()) {
             return false;
         }
-        let paths = needs.paths(own).saturating_sub(own.paths) + (own.share * plan.samples as f64) as usize;
-        let saving = paths as f64 * (1.0 - GOOD_VARIANCE / fit.variance);
-        let pays = saving > size(own, 1.0).cost(1, own.leaps) as f64;
-        let may_gain = fit.has_moved || (fit.stalls < 2 && (pays || !own.is_usable()));
-        own.has_strays || summary.is_in_doubt || (may_gain && !own.is_bridge_chosen)
+        let paths = needs.paths(own).saturating_sub(own.paths) as f64 + own.share * plan.samples as f64;
+        let saving = paths * (1.0 - GOOD_VARIANCE / fit.variance);
+        let cost = (size(own, 1.0).cost(1, own.leaps) + sunk) as f64 + summary.fit_cost * own.draws as f64;
+        let pays = saving > cost && is_early;
+        let has_holes = (summary.has_funnel && own.is_bent(plan)) || fit.ess < FAIR_ESS * plan.haste() || fit.uncovered * own.share > 0.4 * plan.precision;
+        let is_poor = (has_holes || !own.is_usable()) && (sunk == 0 || own.share > HEAVY);
+        // With all the draws that it can use, a second try would do no better.
+        let has_stalled = fit.stalls >= if 2 * own.draws < MAX_DRAWS && is_early { 2 } else { 1 };
+        let may_gain = (fit.has_moved && is_early) || (!has_stalled && (pays || is_poor));
+        let is_suspect = is_in_doubt && if own.path_cost > 1 { fit.disagreement > 0.0 || fit.ess < 0.1 * LEAST_ESS } else { own.share > HEAVY || has_holes || !own.is_usable() };
+        (own.has_strays && summary.spent < LAST_RETRY && !own.is_bridge_chosen) || is_suspect || (may_gain && !own.is_bridge_chosen)
     };
     let due: Vec<usize> = (0..summary.strata.len()).filter(|&at| is_due(&summary.strata[at])).collect();
     let jobs = |scale: f64| due.iter().map(|&at| (at, size(&summary.strata[at], scale))).collect();
     let most = (summary.share(plan, ROUND_SHARE) as f64 / summary.dilution) as usize;
     let cost = |jobs: &[Job]| jobs.iter().map(|(at, size)| size.cost(1, summary.strata[*at].leaps)).sum();
     let jobs = within(most.min(summary.spare(plan)), jobs, cost);
-    (!jobs.is_empty() && cost(&jobs) <= summary.spare(plan)).then_some(Action::Refit(jobs))
+    // With no job, the last weighing starts again from where its chains have got to.
+    ((!jobs.is_empty() || is_in_doubt) && cost(&jobs) <= summary.spare(plan)).then_some(Action::Refit(jobs))
 }
 
 fn bridge(summary: &Summary, plan: &Plan) -> Option<Action> {
     let is_needy = |own: &StratumSummary| {
         let is_poor = own.fit.is_some_and(|fit| {
-            fit.ess < LEAST_ESS || fit.divergence > BAD_FIT || fit.disagreement > 4.0 * plan.precision
+            // Stray mass that a mixture has been stretched over is still out of its chains' reach.
+            let is_stretched = summary.search.has_had_strays && fit.components > PLAIN_MIXTURE && fit.divergence > STRETCHED;
+            is_stretched || fit.ess < LEAST_ESS * plan.haste() || fit.divergence * plan.haste() > POOR_FIT || fit.disagreement > 4.0 * plan.precision
         });
-        is_poor && !own.is_bridge_chosen && (own.promise > LIGHT || own.is_named)
+        is_poor && !own.is_bridge_chosen && (own.promise > 2.0 * LIGHT || own.is_named)
     };
     let mut needy: Vec<usize> =
         (0..summary.strata.len()).filter(|&at| is_needy(&summary.strata[at])).collect();
     needy.sort_by(|&a, &b| summary.strata[b].share.total_cmp(&summary.strata[a].share));
     let path_cost = path_cost(summary, plan, needy.len());
-    let may_bridge = plan.bridge != Some(BridgeKind::Direct);
+    let may_bridge = plan.bridge != Some(BridgeKind::Direct) && summary.spent < 1.0;
     (may_bridge && !needy.is_empty()).then_some(Action::Bridge(needy, path_cost))
 }
 
 /// The evaluations that a path can have, if so many strata get bridges.
 fn path_cost(summary: &Summary, plan: &Plan, strata: usize) -> usize {
     /// Both ways and for the trials: for a fair estimate, and at least for each stratum.
-    const PATHS: [usize; 2] = [4096, 1024];
-    let left = (1.0 - summary.spent) * summary.allowance as f64;
+    const PATHS: [usize; 2] = [8192, 3072];
+    let left = (LAST_REFIT - summary.spent).max(0.1) * summary.allowance as f64;
     (left as usize).min(summary.spare(plan)) / PATHS[0].max(PATHS[1] * strata)
 }
 

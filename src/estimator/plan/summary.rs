@@ -15,8 +15,12 @@ pub struct Summary {
     /// The evaluations that the whole allowance buys, and the share of it that is spent.
     pub allowance: usize,
     pub spent: f64,
+    /// The share that has gone on the last weighing.
+    pub spent_finishing: f64,
     /// The operations that go with an evaluation in a weighing, over those of a plain one.
     pub dilution: f64,
+    /// What fitting to one draw costs, in evaluations.
+    pub fit_cost: f64,
     /// What a hard limit leaves, in evaluations.
     pub budget_left: Option<usize>,
     /// Once the last weighing has begun: its standard errors of log Z, and of the least sure weight.
@@ -25,6 +29,9 @@ pub struct Summary {
     pub is_in_doubt: bool,
     pub retries: usize,
     pub has_tried_merging: bool,
+    pub is_merged: bool,
+    /// Whether some mode is a funnel.
+    pub has_funnel: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,17 +39,21 @@ pub struct SearchSummary {
     /// Whether there may be modes to find.
     pub is_open: bool,
     pub is_under_way: bool,
-    /// Those that have ended, and the size of the latest.
+    /// Those that have ended, the size of the latest, and the sum of their sizes.
     pub passes: usize,
     pub size: usize,
+    pub total: usize,
+    /// The most that it has seen, entered or not.
     pub peaks: usize,
     /// Whether mass has turned up since the latest pass began.
     pub has_news: bool,
     /// Whether a weighing has met points that no fit covers.
     pub has_outliers: bool,
     pub has_particles: bool,
-    /// In nats: how far tempering alone was from log Z.
-    pub tempering_gap: f64,
+    /// Whether some of them have lain outside every fit.
+    pub has_had_strays: bool,
+    /// The share of the mass that has been seen and has no stratum.
+    pub left_out: f64,
     /// The evaluations of a typical climb.
     pub climb: usize,
 }
@@ -75,6 +86,11 @@ pub struct Fit {
     /// In nats: KL(target ‖ proposal), and the gap between the two sides that chance cannot explain.
     pub divergence: f64,
     pub disagreement: f64,
+    /// The share of the chains' draws where the proposal is far too low.
+    pub uncovered: f64,
+    /// Of the proposal, and its divergence with no bridge.
+    pub components: usize,
+    pub direct_divergence: f64,
     /// Of the forward paths, as a fraction.
     pub ess: f64,
     /// That of the log-mass, times the number of forward paths.

@@ -31,10 +31,12 @@ const GENERATORS: [(Generator, f64); 6] = [
     (landmarks, 0.1),
     (cloud::everywhere, 0.15),
     (scans::starts, 0.2),
-    (cloud::surroundings, 0.1),
-    (tempering::starts, 0.3),
-    (scans::starts, 0.15),
+    (cloud::surroundings, 0.05),
+    (tempering::starts, 0.4),
+    (scans::starts, 0.1),
 ];
+/// With this many peaks seen, there may be any number more.
+pub const RUGGED: usize = 6;
 /// The most starts that climb side by side.
 const AT_ONCE: usize = 4 * PACK;
 /// A peak's copy in another turn is sought if it may have e^−this of the heaviest peak's mass.
@@ -78,11 +80,13 @@ pub struct Search {
     /// The evaluations that the latest pass was given, and those that it has left.
     pub size: usize,
     left: usize,
-    /// The most that any pass was given.
-    pub largest: usize,
+    /// What all the passes were given.
+    pub total: usize,
     /// The generator whose turn it is.
     turn: usize,
     populations: Arc<[Tempered]>,
+    /// The most summits that one line of a scan has shown.
+    summits: usize,
     /// Whether the density failed at some point.
     pub has_failed: bool,
 }
@@ -99,6 +103,11 @@ impl Search {
         Self { register, ..Self::default() }
     }
 
+    /// The most peaks that it has seen at once, entered or not.
+    pub fn peaks_seen(&self) -> usize {
+        self.register.entries.len().max(self.summits)
+    }
+
     pub fn is_under_way(&self) -> bool {
         self.turn > 0
     }
@@ -109,7 +118,7 @@ impl Search {
             // A far larger pass scans from every peak again, more closely.
             let is_larger = size > 2 * self.size;
             self.register.entries.iter_mut().for_each(|entry| entry.is_scanned &= !is_larger);
-            (self.size, self.left, self.largest) = (size, size, size.max(self.largest));
+            (self.size, self.left, self.total) = (size, size, self.total + size);
         }
         let (generator, share) = GENERATORS[self.turn];
         let evaluations = (share * self.size as f64) as usize;
@@ -174,20 +183,13 @@ impl Search {
             let covers = cover.log_densities(particles);
             let is_uncovered = |&row: &usize| log_densities[row] - covers[row] > excess;
             let found = particles.select((0..particles.len()).filter(is_uncovered));
-            let share = found.len() as f64 / (particles.len() * self.populations.len()) as f64;
-            log_masses.push(log_z + share.ln());
+            // By the population's own log Z, or by the odds against the covered mass. Both are rough.
+            let share = found.len() as f64 / particles.len() as f64;
+            let log_mass = (log_z + share.ln()).min(cover.log_mass() + (share / (1.0 - share)).ln());
+            log_masses.push(log_mass - (self.populations.len() as f64).ln());
             points.extend(&found);
         }
         (points, log_sum_exp(&log_masses))
-    }
-
-    /// How far from `log_z` the populations' own estimates are, by the second best of them; infinite
-    /// if there are not two.
-    pub fn tempering_gap(&self, log_z: f64) -> f64 {
-        let mut gaps: Vec<f64> =
-            self.populations.iter().map(|own| (own.log_z - log_z).abs()).collect();
-        gaps.sort_by(f64::total_cmp);
-        gaps.get(1).copied().unwrap_or(f64::INFINITY)
     }
 
     pub fn has_particles(&self) -> bool {

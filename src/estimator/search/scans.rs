@@ -48,14 +48,17 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     let Some((_, index)) = next.filter(|_| entries.len() < MAX_PEAKS) else { return Ok(None) };
 
     let (space, peak) = (turn.scene.space, &entries[index].peak);
-    let points = turn.evaluations / (space.dim() * if is_close { 4 } else { 64 });
+    let points = turn.evaluations / if is_close { 4 } else { 64 };
+    let bounded = space.coordinates.iter().filter(|own| own.interval().is_some()).count();
     let resolution = Resolution {
-        along: (points / 8).clamp(16, if is_close { 256 } else { 48 }),
-        across: points.clamp(16, if is_close { 1 << 16 } else { 1 << 11 }),
+        along: (points / (8 * space.dim())).clamp(16, if is_close { 256 } else { 48 }),
+        across: (points / bounded.max(1)).clamp(16, if is_close { 1 << 16 } else { 1 << 11 }),
     };
     let mut rng = turn.stream.scalar();
     let other = &entries[rng.random_range(0..entries.len())].peak;
-    let mut leads = leads(turn.probe, space, [peak, other], resolution, turn.stream.named("lines"));
+    let lines = leads(turn.probe, space, [peak, other], resolution, turn.stream.named("lines"));
+    search.summits = lines.iter().map(Vec::len).fold(search.summits, usize::max);
+    let mut leads = lines.concat();
     turn.probe.check()?;
     let scales = Some(peak.widths.clone());
     register.entries[index].is_scanned = true;
@@ -66,14 +69,14 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     Ok(Some(Starts { points, scales }))
 }
 
-/// The `other` peak lends its coordinates, and sets a direction.
+/// Those of each line, and then each image. The `other` peak lends its coordinates, and sets a direction.
 fn leads(
     probe: &Probe<'_>,
     space: &Space,
     [peak, other]: [&Peak; 2],
     resolution: Resolution,
     stream: Stream,
-) -> Vec<Lead> {
+) -> Vec<Vec<Lead>> {
     let dim = space.dim();
     let mut rng = stream.scalar();
     let at = &peak.position;
@@ -118,11 +121,11 @@ fn leads(
         for value in values.into_iter().filter(|value| value.is_finite()) {
             line.push((0..dim).map(|i| if i == axis { value } else { at[i] }));
         }
-        leads.extend(summits(probe, &line));
+        leads.push(summits(probe, &line));
     }
 
     for line in ordered_lines(space, peak, resolution, jitter) {
-        leads.extend(summits(probe, &line));
+        leads.push(summits(probe, &line));
     }
     let other = &other.position;
     let directions =
@@ -138,7 +141,7 @@ fn leads(
             at.iter().zip(&direction).map(|(at, along)| at + far * along / length).collect()
         };
         if length > 0.0 {
-            leads.extend(summits(probe, &Points::from_rows(dim, distances.iter().map(point))));
+            leads.push(summits(probe, &Points::from_rows(dim, distances.iter().map(point))));
         }
     }
 
@@ -161,7 +164,7 @@ fn leads(
     leads.extend(
         images
             .filter(|(index, (_, value))| *index == 0 || *value > floor)
-            .map(|(_, (image, value))| (image, cleaned(value))),
+            .map(|(_, (image, value))| vec![(image, cleaned(value))]),
     );
     leads
 }

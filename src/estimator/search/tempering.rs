@@ -38,7 +38,7 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
         return Ok(None);
     };
     // The rest is for the climbs.
-    let evaluations = turn.evaluations / 4 * 3;
+    let evaluations = turn.evaluations / 8 * 7;
     let least = LEAST_BATCHES * PACK * USUAL_LEVELS * LEAST_MOVES;
     let count = (evaluations / least).min(SPREADS.len());
     let each = evaluations / count.max(1);
@@ -57,7 +57,7 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     search.populations = tempered.into_iter().flatten().flatten().collect();
     turn.probe.charge(search.populations.iter().map(|own| own.evaluations).sum());
 
-    let most = (turn.evaluations / (16 * turn.climb())).max(2);
+    let most = (turn.evaluations / (32 * turn.climb())).max(2);
     let mut points = search.uncovered(cover, UNCOVERED).0.thinned(2 * most);
     search.populations.iter().for_each(|own| points.extend(&own.trail.thinned(most / 2)));
     Ok(Some(Starts { points, scales: None }))

@@ -12,6 +12,8 @@ use crate::ground::math::weights::{Weights, cleaned, mean};
 pub const GROUPS: usize = 32;
 /// Fewer effective forward paths than this cannot vouch for the chains.
 pub const LEAST_EFFECTIVE: f64 = 30.0;
+/// With fewer than this and a low ESS, the chains must vouch for themselves by their R̂.
+pub const CONVINCING: f64 = 400.0;
 
 /// How each group of forward paths, and then of chains, moves an estimate, relative to the
 /// stratum's mass. The sum of their squares is its variance.

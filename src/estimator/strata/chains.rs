@@ -3,6 +3,8 @@
 //! They move under q^(1 − β) γ^β by HMC, and at β = 1 also by fresh draws from q. Each batch has its
 //! own random stream and step size, so the result does not depend on how many move together.
 
+use std::sync::atomic::Ordering;
+
 use rayon::prelude::*;
 
 use super::{Stratified, Stratum};
@@ -224,6 +226,9 @@ impl<'a> Chains<'a> {
 
     fn evaluate_proposal(&mut self, forces: bool) {
         let mixture = &self.stratum.proposal.mixture;
+        // An evaluation's price covers one component, with its wide copies. The rest need no warp.
+        let extra = self.batches.len() * (self.stratum.proposal.core.components().len() - 1);
+        self.target.components.fetch_add(extra, Ordering::Relaxed);
         for Batch { walker, trial, .. } in &mut self.batches {
             let force = forces.then_some(&mut trial.forces[1][..]);
             trial.logs[1] = mixture.log_density(&walker.proposal.position, force, &mut self.scratch[0]);

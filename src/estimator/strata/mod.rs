@@ -19,13 +19,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-pub use self::bennett::{Influences, LEAST_EFFECTIVE, MassEstimate};
+pub use self::bennett::{CONVINCING, Influences, LEAST_EFFECTIVE, MassEstimate};
 pub use self::paths::{Diffusions, forward_count, trial};
 pub use self::proposal::Proposal;
 pub use self::sampler::StrataSampler;
 pub use self::tails::heavy_tail;
 pub use self::warp::{Curve, Linear, Link, MANY_DIMENSIONS, Sparse, Warp};
-pub use self::weighing::{Size, Weighing};
+pub use self::weighing::{OUTLYING, Size, Weighing};
 use crate::estimator::modes::{Modes, Regions};
 use crate::estimator::peaks::Cover;
 use crate::ground::density::Density;
@@ -307,6 +307,10 @@ impl Cover for Strata {
         values
     }
 
+    fn log_mass(&self) -> f64 {
+        self.log_z()
+    }
+
     fn moments(&self) -> (Vec<f64>, Vec<f64>) {
         let mut points = Points::new(self[0].extent.len());
         self.iter().for_each(|own| points.extend(&own.proposal.sample(2 * PACK, Stream::new(0))));
@@ -322,7 +326,7 @@ pub struct Stratified<'a> {
     pub modes: &'a Modes,
     pub diffusions: &'a dyn Diffusions,
     pub interrupt: &'a Interrupt,
-    /// Counts the components at which batches are evaluated, to share them among the strata.
+    /// Counts the components at which batches are evaluated, which can cost more than the density.
     pub components: &'a AtomicUsize,
 }
 

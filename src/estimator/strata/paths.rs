@@ -151,7 +151,7 @@ pub fn backward(
 
 /// A small weighing over a stratum's bridge, back from some `draws` of an earlier one.
 pub fn trial(target: Stratified<'_>, stratum: usize, draws: &Draws, stream: Stream) -> Outcome<MassEstimate> {
-    let most = if target.strata[stratum].path_cost() > 1 { 256 } else { 2048 };
+    let most = if target.strata[stratum].path_cost() > 1 { 128 } else { 2048 };
     let rows = draws.points.len().saturating_sub(most)..draws.points.len();
     let draws = Draws { log_weights: draws.log_weights[rows.clone()].to_vec(), points: draws.points.select(rows) };
     let ahead = forward_count(target, stratum, draws.points.len(), stream.named("forward"))?;

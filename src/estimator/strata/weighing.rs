@@ -15,8 +15,10 @@ use crate::ground::math::weights::{Weights, by_weight, mean, resample};
 use crate::methods::metrics::Draws;
 
 /// A point whose log-weight is this far above the log-mass is an outlier. Each side gives at most so many.
-const OUTLYING: f64 = 4.0;
+pub const OUTLYING: f64 = 4.0;
 const OUTLIERS: usize = 16;
+/// A path whose log-weight is this far below the log-mass needs no mode.
+const WEIGHTLESS: f64 = 9.0;
 /// The effective paths from whose ends chains may start.
 const ENOUGH_ENDS: f64 = 100.0;
 
@@ -30,6 +32,8 @@ pub struct Size {
     pub kept: usize,
     /// Every step offers a fresh draw of the proposal, and one in so many has HMC too.
     pub spacing: usize,
+    /// The steps from one kept draw to the next.
+    pub thin: usize,
 }
 
 /// Draws of γR. Draw `i` of chain `c` is number `i × chains + c`, and its log-weight is log γR − log q.
@@ -56,12 +60,12 @@ impl Size {
     /// With at least so many `paths`, and about so many `draws` from chains that keep so many each.
     pub fn new(paths: usize, draws: usize, warmup: usize, kept: usize) -> Self {
         let whole = |count: usize| count.max(1).next_multiple_of(GROUPS);
-        Self { paths: whole(paths), chains: whole(draws / kept), warmup, kept, spacing: 1 }
+        Self { paths: whole(paths), chains: whole(draws / kept), warmup, kept, spacing: 1, thin: 1 }
     }
 
     /// In evaluations, where a path and an HMC step take so many.
     pub fn cost(&self, path_cost: usize, leaps: usize) -> usize {
-        let steps = self.warmup + self.kept;
+        let steps = self.warmup + self.kept * self.thin;
         let backward = if path_cost > 1 { self.chains * self.kept } else { 0 };
         (self.paths + backward) * path_cost
             + self.chains * (1 + steps + steps.div_ceil(self.spacing) * leaps)
@@ -83,13 +87,14 @@ impl ChainDraws {
             chains.start_at(starts.batches().skip(first))?;
             chains.confine()?;
             let mut records = vec![(Vec::<Pack>::new(), Vec::<Pack>::new()); chains.batches.len()];
-            for step in 0..size.warmup + size.kept {
+            for step in 0..size.warmup + size.kept * size.thin {
                 chains.independence_step()?;
                 let left = size.warmup.saturating_sub(step) as f64;
                 if step % size.spacing == 0 {
                     chains.hmc_step(1.0, 2.0 * left / size.warmup.max(1) as f64)?;
                 }
-                for (record, now) in records.iter_mut().zip(chains.current()).filter(|_| left == 0.0) {
+                let is_kept = step >= size.warmup && (step + 1 - size.warmup).is_multiple_of(size.thin);
+                for (record, now) in records.iter_mut().zip(chains.current()).filter(|_| is_kept) {
                     record.0.extend_from_slice(now.position());
                     record.1.push(now.log_ratio() + now.log_share);
                 }
@@ -150,7 +155,17 @@ impl Weighing {
 
     /// With its mass divided among the `modes`, which can take many evaluations.
     pub fn labelled(self, modes: &Modes) -> Outcome<Self> {
-        let labels = [modes.assign(&self.forward.points)?, modes.assign(&self.chains.draws.points)?];
+        let label = |points: &Points, log_weights: &[f64]| -> Outcome<Vec<u16>> {
+            // The rest count for nothing, and are often the hardest to place.
+            let counts = |&row: &usize| log_weights[row] > self.estimate.log_mass - WEIGHTLESS;
+            let rows: Vec<usize> = (0..points.len()).filter(counts).collect();
+            let found = modes.assign(&points.select(rows.iter().copied()))?;
+            let mut labels = vec![found.first().copied().unwrap_or(0); points.len()];
+            rows.into_iter().zip(found).for_each(|(row, mode)| labels[row] = mode);
+            Ok(labels)
+        };
+        let Self { forward, chains, backward, .. } = &self;
+        let labels = [label(&forward.points, &forward.log_weights)?, label(&chains.draws.points, backward)?];
         Ok(Self::of(self.forward, self.chains, self.backward, labels))
     }
 
@@ -176,6 +191,13 @@ impl Weighing {
         let log_weights = self.chains.draws.log_weights.iter().copied();
         let inside: Vec<f64> = log_weights.filter(|value| value.is_finite()).collect();
         (mean(&inside) - self.estimate.log_mass).max(0.0)
+    }
+
+    /// The share of the chains' draws where the density is e^`excess` times what the proposal makes it.
+    pub fn uncovered(&self, excess: f64) -> f64 {
+        let log_weights = &self.chains.draws.log_weights;
+        let outliers = log_weights.iter().filter(|&&own| own > self.estimate.log_mass + excess);
+        outliers.count() as f64 / log_weights.len() as f64
     }
 
     /// The few points of either side that the proposal covers worst.

@@ -11,6 +11,7 @@ use super::{App, panes, results_panel, stage_panel, theme, toolbar, transport, v
 use crate::fronts::lesson::{Pane, Part, Reveals};
 use crate::fronts::worker::{State, has_portrait};
 use crate::problems::target::TargetSpec;
+use crate::runs::method::Stage;
 use crate::runs::method::Problem;
 
 /// What fills the centre of the window.
@@ -284,6 +285,7 @@ impl App {
         );
         let is_offered = |tab: Tab| match tab {
             Tab::Energy => self.document.preset.sampler.get().energy(None).is_some(),
+            Tab::Diffusion => Stage::Training.is_in(&self.document.preset),
             Tab::Diagnostics => self.chrome.has_details,
             Tab::Results => self.chrome.has_details || is_model || has_portrait(target),
             Tab::Evidence => {

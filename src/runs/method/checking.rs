@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{BuiltTarget, Problem, ReferenceChains, SamplerRun, Setup, StartFrom};
-use crate::estimator::answer::{Answer, judge};
+use super::{BuiltTarget, FinalSamples, Problem, ReferenceChains, SamplerRun, Setup, StartFrom};
+use crate::estimator::answer::{Answer, WeightEstimate, judge};
 use crate::estimator::engine::{Estimator, Inputs, Seeds};
+use crate::estimator::modes::MAX_MODES;
 use crate::estimator::plan::Plan;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::mixing::Mixing;
+use crate::ground::math::weights::Weights;
 use crate::ground::warning::{Trust, Warning};
 use crate::problems::truth::GroundTruth;
+use crate::runs::preset::CheckSettings;
 use crate::runs::verdict::has_fault;
 use crate::samplers::diffusion::DrawnDiffusions;
 
@@ -18,8 +21,6 @@ const LEAST_ESS: f64 = 0.15;
 const MAX_R_HAT: f64 = 1.1;
 /// The gap in log Z beyond which they do not stand, unless chance explains it.
 const LOG_Z_GAP: f64 = 0.003;
-/// With more modes than this, training takes far longer than all the rest of a run.
-const MAX_TAKEN_IN: usize = 128;
 
 /// The answer that a saved run brings along, or that the runs of a race share.
 pub fn known_answer(setup: &Setup, problem: &Problem) -> Outcome<Option<Answer>> {
@@ -32,9 +33,9 @@ pub fn known_answer(setup: &Setup, problem: &Problem) -> Outcome<Option<Answer>>
 
 /// The earlier stages have `spent` so many evaluations.
 pub fn plan(setup: &Setup, problem: &Problem, spent: usize) -> Plan {
-    let plan = setup.preset.plan(spent, !setup.may_rescue());
+    let plan = Plan { has_derived: problem.derived.count() > 0, ..setup.preset.plan(spent, !setup.may_rescue()) };
     // Without a finite integral, no work makes the answer mean anything.
-    if problem.is_improper() { Plan { effort: 1e-9, ..plan } } else { plan }
+    if problem.is_improper() { Plan { effort: 1e-9, search_effort: 0.0, ..plan } } else { plan }
 }
 
 pub fn advance(
@@ -77,9 +78,18 @@ pub fn takes_in(setup: &Setup, problem: &Problem, answer: &Answer) -> bool {
             setup.may_rescue()
                 && setup.preset.sampler_in_use().is_some()
                 && answer.weight_beyond(count) > Warning::MASS_WORTH_A_WARNING
-                && count + answer.added.len() <= MAX_TAKEN_IN
+                && count + answer.added.len() <= MAX_MODES
         }
     }
+}
+
+/// Whether a sampler's first samples show that the estimator's will replace them, so that the rest
+/// need not be drawn.
+pub fn is_hopeless(setup: &Setup, problem: &Problem, samples: &FinalSamples) -> bool {
+    let CheckSettings { seconds, evaluations, .. } = setup.preset.check;
+    let will_rescue = setup.may_rescue() && !problem.is_improper() && seconds.is_none() && evaluations.is_none();
+    let is_poor = || Weights::new(&samples.log_weights).is_some_and(|own| own.ess() < 0.5 * LEAST_ESS);
+    will_rescue && !matches!(setup.start_from, StartFrom::Saved(_)) && (4096..=16_384).contains(&samples.modes.len()) && is_poor()
 }
 
 /// Whether the final samples are the estimator's. `problem` is the one that the sampler was shown.
@@ -106,12 +116,24 @@ fn stands(problem: &Problem, sampler: SamplerRun<'_>, answer: &Answer) -> bool {
     let mixing = &sampler.fitted.diagnostics.mixing;
     !has_fault(sampler.estimate, &sampler.training.sampler.properties())
         && own.ess > LEAST_ESS
+        && sampler.least_mode_ess(best) > LEAST_ESS
         && best.log_weights.len() == problem.modes.count()
         && answer.heavy_tail.is_none()
         && answer.warnings.iter().all(|warning| warning.trust() < Trust::Unsound)
         && judge(sampler.estimate, answer, &problem.modes.names).is_empty()
         && !best.disputes_log_z(own, LOG_Z_GAP)
         && (problem.modes.are_complete || mixing.iter().zip(best.weights()).all(has_mixed))
+}
+
+impl SamplerRun<'_> {
+    /// The lowest ESS within any mode that should have some dozens of its samples. The pooled ESS hides
+    /// a light mode that is badly sampled.
+    pub(super) fn least_mode_ess(&self, best: &WeightEstimate) -> f64 {
+        let count = self.samples.modes.len() as f64;
+        let ess = self.samples.mode_ess(self.estimate.raw.len()).into_iter().zip(best.weights());
+        let due = ess.filter(|(_, weight)| weight * count > 30.0);
+        due.map(|(ess, _)| if ess.is_nan() { 0.0 } else { ess }).fold(1.0, f64::min)
+    }
 }
 
 /// The problem and its truth, with the modes that the estimator added.

@@ -20,10 +20,11 @@ use crate::samplers::sampler::Inspect;
 /// Draws behind a mixture's own mode weights.
 pub const CHECK_DRAWS: usize = 16_384;
 
-/// A sampler's estimate is pooled with the estimator's only if its weights have a finite skewness, or
-/// hardly vary. With a longer tail, it is mostly too low, and so is its standard error.
+/// A sampler's estimate is mostly too low where its weights have a long tail, and so is its standard
+/// error. It is pooled with the estimator's only if each mode has the first ESS and the weights have a
+/// finite skewness, or if each has the second.
+const POOLED_ESS: [f64; 2] = [0.8, 0.95];
 const MAX_POOLED_K: f64 = 1.0 / 3.0;
-const FLAT_ESS: f64 = 0.95;
 
 pub struct Conclusion {
     /// The sampler's own raw shares, with the best weighted estimate.
@@ -129,6 +130,7 @@ impl Conclusion {
             warnings: &problem.warnings,
             sampler: evidence.as_ref(),
             best: &estimate,
+            samples: samples.modes.len(),
             answer,
             is_rescued: repeats.is_some(),
         }
@@ -198,19 +200,21 @@ fn best_weights(
     setup: &Setup,
     ConclusionInputs { problem, sampler, answer, rescued }: ConclusionInputs<'_>,
 ) -> (Option<WeightEstimate>, &'static str) {
-    let Some(SamplerRun { estimate, .. }) = sampler.filter(|_| rescued.is_none()) else {
+    let Some(sampler @ SamplerRun { estimate, .. }) = sampler.filter(|_| rescued.is_none()) else {
         return (answer.weights.clone(), answer.method());
     };
     let Some(own) = &estimate.weighted else { return (None, "counts") };
     let agrees = |best: &&WeightEstimate| {
         best.log_weights.len() == problem.modes.count() && judge(estimate, answer, &problem.modes.names).is_empty()
     };
+    let is_safe = |best: &WeightEstimate| {
+        let has_short_tail = own.tail.is_none_or(|tail| tail.pareto_k < MAX_POOLED_K);
+        sampler.least_mode_ess(best) > if has_short_tail { POOLED_ESS[0] } else { POOLED_ESS[1] }
+    };
     match answer.reliable_weights().filter(|_| setup.may_rescue() && !problem.is_improper()).filter(agrees) {
         None => (None, "sampler"),
-        Some(best) if own.ess < FLAT_ESS && own.tail.is_some_and(|tail| tail.pareto_k > MAX_POOLED_K) => {
-            (Some(best.clone()), "two_sided")
-        }
-        Some(best) => (Some(best.pooled(own)), "sampler_and_two_sided"),
+        Some(best) if is_safe(best) => (Some(best.pooled(own)), "sampler_and_two_sided"),
+        Some(best) => (Some(best.clone()), "two_sided"),
     }
 }
 

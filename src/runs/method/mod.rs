@@ -139,7 +139,13 @@ fn learn<'a>(setup: &Setup, (problem, truth): (&Arc<Problem>, &Arc<GroundTruth>)
     let round = training.resamples;
     let sampling = driver.until_done(Stage::Sampling, &mut results.sampling,
         || Ok(Sampling::new(setup, problem, setup.preset.samples, blocks, round)),
-        |sampling, hooks| sampling.advance(|stream, blocks, interrupt| training.sampler.draw(stream, blocks, interrupt), problem, hooks))?;
+        |sampling, hooks| {
+            sampling.advance(|stream, blocks, interrupt| training.sampler.draw(stream, blocks, interrupt), problem, hooks)?;
+            if checking::is_hopeless(setup, problem, &sampling.samples) {
+                sampling.cut_short();
+            }
+            Ok(())
+        })?;
     let samples = &sampling.samples;
     let estimate = driver.once(Stage::Sampling, &mut results.first_estimate,
         |_| Ok(Estimate::under(training.sampler.properties().weighting, &samples.log_weights, &samples.modes, problem.modes.count())))?;

@@ -128,10 +128,6 @@ impl Sampling {
         self.wanted = self.samples.modes.len();
     }
 
-    pub fn stream(&self) -> Stream {
-        self.stream
-    }
-
     /// `draw` gives some blocks of 64 samples.
     pub fn advance(
         &mut self,

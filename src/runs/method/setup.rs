@@ -89,6 +89,11 @@ impl Setup {
         self.preset.sampler_in_use().is_none_or(may_be_rescued)
     }
 
+    /// Whether the answer rests on the estimator, so that the chains and the training may be short.
+    pub fn is_brief(&self) -> bool {
+        self.may_rescue() && !self.preset.has_papers_target()
+    }
+
     pub fn stream(&self, purpose: &str) -> Stream {
         Stream::new(self.preset.seed).named(purpose)
     }

@@ -23,12 +23,16 @@ pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
         }
         StartFrom::Cold => None,
     };
-    let settings = match &setup.preset.reference_samples {
-        SourceSpec::Mcmc(settings) => settings,
-        SourceSpec::Files(_) => &McmcSettings::default(),
+    let mut settings = match &setup.preset.reference_samples {
+        SourceSpec::Mcmc(settings) => settings.clone(),
+        SourceSpec::Files(_) => McmcSettings::default(),
     };
+    if setup.is_brief() {
+        let plan = setup.preset.plan(0, false);
+        settings.samples.get_or_insert(plan.reference_samples(problem.space.dim(), problem.modes.count()));
+    }
     let Modes { starts, shapes, .. } = &problem.modes;
-    let fresh = || Ok(Chains::new(density, starts, settings, stream)?.shaped(shapes));
+    let fresh = || Ok(Chains::new(density, starts, &settings, stream)?.shaped(shapes));
     continued.map_or_else(fresh, Ok).map(Source::Running)
 }
 
@@ -86,6 +90,7 @@ pub fn training(
         reference: fitted.reference.clone(),
         energy: energy.map(|fit| Arc::clone(fit.energy())),
         initial,
+        is_brief: setup.is_brief(),
         stream: setup.model_stream("sampler"),
         chain_stream: setup.stream("sampler"),
         backend: setup.backend,

@@ -131,6 +131,12 @@ impl Preset {
         self.frugal?.max_evaluations
     }
 
+    /// Whether its target is of one of the paper's families.
+    pub(crate) fn has_papers_target(&self) -> bool {
+        use TargetSpec::*;
+        matches!(self.target, Rings(_) | Checkerboard(_) | TwoModes(_) | ManyModes(_) | Mixture(_) | Phi4(_) | Logistic(_))
+    }
+
     pub(super) fn check_precision(&self) -> Result<(), Invalid> {
         match (self.check.precision, self.frugal.and_then(|own| own.precision)) {
             (Some(one), Some(other)) if one != other => Err(Invalid::new(
@@ -144,10 +150,8 @@ impl Preset {
     /// For an estimator that starts once so many evaluations are `spent`. If it `only_judges`, its
     /// answer will not be the run's.
     pub(crate) fn plan(&self, spent: usize, only_judges: bool) -> Plan {
-        use TargetSpec::*;
         let Self { check, frugal, target, .. } = self;
-        let is_papers = !only_judges
-            && matches!(target, Rings(_) | Checkerboard(_) | TwoModes(_) | ManyModes(_) | Mixture(_) | Phi4(_) | Logistic(_));
+        let is_papers = !only_judges && self.has_papers_target();
         let has_known_modes = target.clone().get_mut().starts_mut().is_none();
         let precision = check.precision.or(frugal.and_then(|own| own.precision));
         let samples = if frugal.is_some() { self.samples } else { 0 };
@@ -156,6 +160,7 @@ impl Preset {
             precision: precision.unwrap_or(if is_papers { PAPER_PRECISION } else { Plan::PRECISION }),
             paths: if is_papers && precision.is_none() { PAPER_PATHS } else { samples },
             samples,
+            has_derived: false,
             budget: check.evaluations.into_iter().chain(budget_left).min(),
             time: check.seconds.map(Duration::from_secs_f64),
             effort: check.effort * if only_judges && has_known_modes { JUDGING_EFFORT } else { 1.0 },

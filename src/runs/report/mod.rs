@@ -154,7 +154,7 @@ impl Report {
             sampler: preset.sampler_in_use().map_or("", |own| own.name()).to_owned(),
             provenance: preset.provenance(),
             seed: preset.seed,
-            samples: estimate.count,
+            samples: run.samples.modes.len(),
             backend: placement.map(|own| own.backend),
             adapter: placement.and_then(|own| own.adapter.clone()),
             mode_weights: ModeWeights {

@@ -120,8 +120,8 @@ fn any_cut_or_changed_byte_is_refused() {
         updates: 3,
         curve: Vec::new(),
     };
-    let bytes = body.encode(&v2::Finding::default()).unwrap();
-    assert_eq!(Body::decode(&bytes), Ok((body, Some(v2::Finding::default()))));
+    let bytes = body.encode(&v2::Finding::default(), false).unwrap();
+    assert_eq!(Body::decode(&bytes), Ok((body, Some(v2::Finding::default()), false)));
     for index in 1..bytes.len() {
         assert!(Body::decode(&bytes[..index]).unwrap_err().contains("cut short"));
         let mut changed = bytes.clone();
@@ -146,7 +146,7 @@ fn no_damaged_body_panics() {
         else {
             continue;
         };
-        std::fs::write(&path, body.encode(&v2::Finding::default()).unwrap()).unwrap();
+        std::fs::write(&path, body.encode(&v2::Finding::default(), false).unwrap()).unwrap();
         let Ok(saved) = SavedRun::read(&path) else { continue };
         let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
@@ -162,7 +162,7 @@ fn no_damaged_finding_panics() {
     let path = folder.path().join("run.lrds");
     let text = r#"(samples: 64, target: Formula(log_density: "logsumexp(-(x + 9)^2 - y^2 - z^2, -x^2 - (y - x^2)^2 - z^2)", starts: [[-9, 0, 0]]), reference_samples: Mcmc(samples: 256), sampler: GmmLrds(components: 1, updates: 2, width: 1, depth: 1), check: (effort: 0.02))"#;
     saved_to(&path, text);
-    let (body, finding) = Body::decode(&std::fs::read(&path).unwrap()).unwrap();
+    let (body, finding, _) = Body::decode(&std::fs::read(&path).unwrap()).unwrap();
     let finding = finding.filter(|finding| finding.rescue.is_some()).unwrap();
     let bytes = postcard::to_stdvec(&finding).unwrap();
     let mut readable = 0;
@@ -171,7 +171,7 @@ fn no_damaged_finding_panics() {
         else {
             continue;
         };
-        std::fs::write(&path, body.encode(&finding).unwrap()).unwrap();
+        std::fs::write(&path, body.encode(&finding, false).unwrap()).unwrap();
         let Ok(saved) = SavedRun::read(&path) else { continue };
         let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
@@ -236,8 +236,11 @@ fn the_findings_of_format_2_migrate_whole() {
     for name in ["annealed", "diffusion", "frugal", "model", "sparse"] {
         let path = folder.join(name).with_extension("lrds");
         let bytes = std::fs::read(&path).unwrap();
-        let (body, _) = Body::decode(&bytes).unwrap();
-        let finding = SavedRun::read(&path).unwrap().finding.unwrap();
-        assert!(body.encode(&write_finding::finding(finding)).unwrap() == bytes, "{name}");
+        let (body, _, _) = Body::decode(&bytes).unwrap();
+        let answer = SavedRun::read(&path).unwrap().answer.unwrap();
+let is_rescued = !answer.strata.is_empty();
+        let written = body.encode(&to_stored::finding(answer, is_rescued), false).unwrap();
+        // Version 3 has another header, and a flag at the end.
+        assert!(written[24..written.len() - 1] == bytes[24..], "{name}");
     }
 }

@@ -26,6 +26,8 @@ pub struct VerdictInputs<'a> {
     /// `None` in a run that has none.
     pub sampler: Option<&'a SamplerEvidence<'a>>,
     pub best: &'a Estimate,
+    /// How many final samples there are.
+    pub samples: usize,
     pub answer: &'a Answer,
     /// Whether the samples are the estimator's.
     pub is_rescued: bool,
@@ -105,7 +107,7 @@ impl VerdictInputs<'_> {
             warnings.extend(answer.warnings.iter().cloned());
             warnings.extend(
                 self.best.weighted.as_ref().map_or(Some(Warning::NoWeight), |best| {
-                    weights::too_few(best, self.best.count)
+                    weights::too_few(best, self.samples)
                 }),
             );
             // The estimator's own chains have replaced the draws.
@@ -119,7 +121,7 @@ impl VerdictInputs<'_> {
             (self.unclear_share > CLOSE)
                 .then_some(Warning::UnclearModes { share: self.unclear_share }),
         );
-        let Estimate { invalid, count, .. } = *self.best;
+        let (invalid, count) = (self.best.invalid, self.samples);
         warnings
             .extend((invalid > 0).then_some(Warning::InvalidWeights { invalid, samples: count }));
         let properties = self.sampler.map(|own| &own.properties);

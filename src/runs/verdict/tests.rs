@@ -32,6 +32,7 @@ fn judged(first: &Estimate, mode_ess: [f64; 2], weight: f64, log_z: f64) -> Verd
             mode_ess: mode_ess.to_vec(),
         }),
         best: first,
+        samples: first.count,
         answer: &Answer { weights: Some(weights), is_reliable: true, ..Answer::default() },
         is_rescued: false,
         unclear_share: 0.0,

@@ -22,6 +22,8 @@ pub struct Schedule {
     /// The present run of the cosine: its first update, its end, and its rate at the start.
     cycle: (usize, usize, f64),
     may_settle: bool,
+    /// Whether it may settle at any ESS.
+    is_brief: bool,
     /// Sums over the present window.
     gaps: Vec<f64>,
     ess: f64,
@@ -29,12 +31,13 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(config: LrdsConfig) -> Self {
+    pub fn new(config: LrdsConfig, is_brief: bool) -> Self {
         Self {
             config,
             done: 0,
             cycle: (0, config.updates, config.rate),
             may_settle: config.stop_early,
+            is_brief,
             gaps: Vec::new(),
             ess: 0.0,
             previous_ess: 0.0,
@@ -87,10 +90,14 @@ impl Schedule {
         if !self.done.is_multiple_of(WINDOW) {
             return;
         }
+        // The gap that chance alone gives, over a window's paths.
+        let variance = (self.ess.recip() - 1.0) * gaps.len() as f64 / (WINDOW * self.config.batch) as f64;
+        let chance = if self.is_brief { 0.8 * variance.sqrt() } else { 0.0 };
         let gap = 0.5 * self.gaps.drain(..).map(f64::abs).sum::<f64>();
         // A sampler that has lost a mode also stands still, but at a poor ESS.
-        let settled =
-            gap < SETTLED_GAP && self.ess > 0.9 && self.ess - self.previous_ess < SETTLED_ESS_GAIN;
+        let settled = gap < SETTLED_GAP + chance
+            && (self.ess > 0.9 || self.is_brief)
+            && self.ess - self.previous_ess < SETTLED_ESS_GAIN + chance;
         self.previous_ess = std::mem::take(&mut self.ess);
         if self.may_settle && settled && self.done + COOL_DOWN < self.cycle.1 {
             self.cycle = (self.done, self.done + COOL_DOWN, self.rate());

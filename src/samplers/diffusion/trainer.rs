@@ -56,7 +56,7 @@ impl Rds {
             "use a smaller batch or fewer steps",
         )?;
         let fresh = plan.initial_parameters(inputs.stream.named("network"));
-        let mut schedule = Schedule::new(config);
+        let mut schedule = Schedule::new(config, inputs.is_brief);
         let parameters = match (inputs.initial.trained(fresh.len()), &inputs.initial) {
             (Some((parameters, updates)), _) => {
                 schedule.finish_at(updates);

@@ -38,6 +38,8 @@ pub struct Inputs {
     /// The tilt of that mixture, for a sampler that asked for one.
     pub energy: Option<Arc<Energy>>,
     pub initial: Initial,
+    /// Whether training may settle at a poor ESS, since the estimator will mend that.
+    pub is_brief: bool,
     /// For all that shapes the trained sampler. A saved run has it from the seed that trained it.
     pub stream: Stream,
     /// For Markov chains, whose samples are the course that they take.

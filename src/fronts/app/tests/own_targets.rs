@@ -119,16 +119,18 @@ fn a_program_waits_for_consent() {
 }
 
 #[test]
-fn a_frugal_run_claims_no_chains_and_no_training() {
+fn a_frugal_run_shows_no_stage_that_it_lacks() {
     let mut window = window(Some(
         r#"(target: Formula(log_density: "-(x^2 - 4)^2 - y^2"), frugal: (), samples: 1024)"#,
     ));
     finish(&mut window);
-    for label in ["fitted to those draws", "The samples", "Sampler, raw"] {
-        window.get_by_label(label);
+    window.get_by_label("2  The samples");
+    for details in [false, true] {
+        if details {
+            click(&mut window, &["Details"]);
+        }
+        for word in ["MCMC", "eference", "LRDS,", "training", "Diffusion"] {
+            assert!(window.query_all_by_label_contains(word).next().is_none(), "{word}");
+        }
     }
-    click(&mut window, &["Details"]);
-    window.get_by_label("A frugal run draws at each peak instead.");
-    window.get_by_label("A frugal run trains none.");
-    assert!(window.query_by_label("Chains explore each mode.").is_none());
 }
