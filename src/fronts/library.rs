@@ -59,7 +59,10 @@ pub(crate) fn blank() -> Result<Preset, Error> {
 }
 
 /// As [`Preset::set`], on such a preset.
-pub(crate) fn set_all_but_target(preset: &mut Preset, settings: &[(&str, &str)]) -> Result<(), Error> {
+pub(crate) fn set_all_but_target(
+    preset: &mut Preset,
+    settings: &[(&str, &str)],
+) -> Result<(), Error> {
     let target = preset.target.clone();
     preset.set(settings)?;
     if preset.target != target {

@@ -111,8 +111,17 @@ fn a_frugal_run_has_the_same_bits_on_any_threads_and_can_be_saved() {
 
 #[test]
 fn stages_that_did_not_run_keep_their_keys_and_claim_nothing() {
-    let report = report_on(r#"Formula(log_density: "-(x^2 - 4)^2 - y^2")"#, "frugal=() --samples 512");
-    for key in ["/sampler", "/backend", "/elbo", "/moved", "/mcmc/mode_weights", "/mcmc/r_hat", "/reference/covariance"] {
+    let report =
+        report_on(r#"Formula(log_density: "-(x^2 - 4)^2 - y^2")"#, "frugal=() --samples 512");
+    for key in [
+        "/sampler",
+        "/backend",
+        "/elbo",
+        "/moved",
+        "/mcmc/mode_weights",
+        "/mcmc/r_hat",
+        "/reference/covariance",
+    ] {
         assert!(report.pointer(key).unwrap().is_null(), "{key}");
     }
     for stage in ["truth", "mcmc", "reference", "training", "sampling"] {

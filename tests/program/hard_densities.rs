@@ -73,7 +73,8 @@ fn a_missed_mode_is_added_after_the_users_own_and_lrds_takes_it_in() {
     let mut sums = [0.0; 2];
     for line in samples("first").lines().skip(1) {
         let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
-        assert_eq!(row[3], f64::from(row[0] > 1.0));
+        // Between the modes, the border depends on y too.
+        assert!((0.0..3.0).contains(&row[0]) || row[3] == f64::from(row[0] > 1.0), "{row:?}");
         sums[row[3] as usize] += row[2].exp() / 8192.0;
     }
     let total = sums[0] + sums[1];
@@ -123,8 +124,10 @@ fn light_missed_peaks_count_by_their_sum() {
 fn a_check_that_is_turned_down_says_what_it_left_out() {
     let unsurveyed = run(MISSED, "starts: [[-4, 0]]", "check.survey=false");
     assert!(unsurveyed["trust"] == "qualified" && warns(&unsurveyed, "not_surveyed"));
+    // In three dimensions, no quadrature works out the truth of an added mode.
+    let deeper = formula(&format!("{MISSED} - z^2"), "starts: [[-4, 0, 0]]");
     for budget in [0, 20_000] {
-        let report = run(MISSED, "starts: [[-4, 0]]", &format!("check.evaluations={budget}"));
+        let report = report_on(&deeper, &format!("--samples 1024 check.evaluations={budget}"));
         assert!(warns(&report, "out_of_budget"), "{report}");
         // The share that the mixture moved is measured outside the loop.
         assert!(number(&report["evaluations"]["check"]) <= f64::from(budget + 8192), "{report}");
@@ -134,17 +137,23 @@ fn a_check_that_is_turned_down_says_what_it_left_out() {
 
 #[test]
 fn the_precision_governs_the_work_and_has_one_value() {
-    let text = "sum(i, 0, 3, normal_lpdf(x[2*i], 0, 1) + normal_lpdf(x[2*i+1], sin(2 * x[2*i]), 0.7))";
+    let text =
+        "sum(i, 0, 3, normal_lpdf(x[2*i], 0, 1) + normal_lpdf(x[2*i+1], sin(2 * x[2*i]), 0.7))";
     let evaluations = |settings: &str, precision: f64| {
-        let report = report_on(&formula(text, "dim: 8"), &format!("--samples 1024 {settings}={precision}"));
+        let report =
+            report_on(&formula(text, "dim: 8"), &format!("--samples 1024 {settings}={precision}"));
         let [log_z, stderr] = ["log_z", "log_z_stderr"].map(|key| number(&report[key]));
-        assert!(report["trust"] == "sound" && stderr <= precision && log_z.abs() < 4.0 * stderr, "{report}");
+        assert!(
+            report["trust"] == "sound" && stderr <= precision && log_z.abs() < 4.0 * stderr,
+            "{report}"
+        );
         number(&report["evaluations"]["total"])
     };
     for settings in ["check.precision", "frugal=() frugal.precision"] {
         assert!(evaluations(settings, 0.1) < 0.5 * evaluations(settings, 0.005), "{settings}");
     }
-    let (status, message) = failure(&mut command("run formula frugal=(precision:0.01) check.precision=0.1"));
+    let (status, message) =
+        failure(&mut command("run formula frugal=(precision:0.01) check.precision=0.1"));
     assert!(status == Some(2) && message.contains("the same setting"), "{message}");
 }
 
@@ -152,7 +161,8 @@ fn the_precision_governs_the_work_and_has_one_value() {
 fn a_budget_that_ends_keeps_the_mode_that_was_found() {
     let report = run(MISSED, "starts: [[-4, 0]]", "check.evaluations=12000");
     assert!(warns(&report, "out_of_budget"), "{report}");
-    let [weight, stderr] = ["weighted", "stderr"].map(|key| number(&report["mode_weights"][key][1]));
+    let [weight, stderr] =
+        ["weighted", "stderr"].map(|key| number(&report["mode_weights"][key][1]));
     assert!((weight - 0.75).abs() < 4.0 * stderr, "{report}");
 }
 

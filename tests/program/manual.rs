@@ -76,14 +76,10 @@ fn the_tutorial_runs_as_written_and_gets_the_right_weights() {
 #[test]
 fn every_warning_code_has_a_row_in_the_manual() {
     let page = include_str!("../../docs/warnings.md");
-    let sources = [
-        include_str!("../../src/ground/warning/mod.rs"),
-        include_str!("../../src/ground/warning/doubt.rs"),
-    ];
-    let codes: Vec<&str> = (sources.iter())
-        .filter_map(|source| source.split_once("fn code(")?.1.split_once("\n    }"))
-        .flat_map(|(body, _)| body.split('"').skip(1).step_by(2))
-        .collect();
+    let source = include_str!("../../src/ground/warning/mod.rs");
+    let (_, rest) = source.split_once("fn code(").unwrap();
+    let (body, _) = rest.split_once("\n    }").unwrap();
+    let codes: Vec<&str> = body.split('"').skip(1).step_by(2).collect();
     assert!(codes.len() > 30, "{codes:?}");
     for code in codes {
         assert!(page.contains(&format!("\n| `{code}` |")), "{code}");

@@ -20,17 +20,21 @@ pub fn judge(sampler: &Estimate, answer: &Answer, names: &[String]) -> Vec<Warni
         let noise = sampler.raw_stderr().iter().chain(&stderr).sum::<f64>();
         let total_variation = total_variation(&sampler.raw, &weights);
         let is_off = total_variation > CLOSE + 0.5 * noise;
-        return is_off.then_some(Warning::UnweightedDisagreement { total_variation }).into_iter().collect();
+        return is_off
+            .then_some(Warning::UnweightedDisagreement { total_variation })
+            .into_iter()
+            .collect();
     };
     let is_disputed = |&mode: &usize| {
         let chance = 5.0 * own.stderr[mode].hypot(stderr[mode]);
         (own.mode_weights[mode] - weights[mode]).abs() > WEIGHT_GAP.max(chance)
     };
-    let on_weights = (0..own.mode_weights.len()).find(is_disputed).map(|mode| Warning::Disagreement {
-        mode: names[mode].clone(),
-        own: own.mode_weights[mode],
-        second_opinion: weights[mode],
-    });
+    let on_weights =
+        (0..own.mode_weights.len()).find(is_disputed).map(|mode| Warning::Disagreement {
+            mode: names[mode].clone(),
+            own: own.mode_weights[mode],
+            second_opinion: weights[mode],
+        });
     let on_log_z = best
         .disputes_log_z(own, LOG_Z_GAP)
         .then_some(Warning::LogZDisagreement { own: own.log_z, second_opinion: best.log_z });

@@ -18,6 +18,9 @@ pub struct Answer {
     pub is_reliable: bool,
     /// Modes that the run had missed, the heaviest first.
     pub added: Vec<Peak>,
+    /// Whether some mass turned up that is no new mode: a mode's part in another turn, or stray
+    /// particles. No sampler is shown it.
+    pub has_unshown_mass: bool,
     /// What samples can be drawn from, if anything, and how many each annealed path gives.
     pub strata: Strata,
     pub repeats: usize,
@@ -74,9 +77,15 @@ impl Answer {
     /// Whether one that was read from a file serves a target of this size.
     pub fn fits(&self, dim: usize, modes: usize) -> bool {
         let modes = modes + self.added.len();
-        let mut lists = self.weights.iter().flat_map(|own| [&own.log_weights, &own.log_weight_stderr, &own.ess]);
-        let fits = |peak: &Peak| [peak.position.len(), peak.widths.len(), peak.shape.dim()] == [dim; 3];
-        let can_draw = self.weights.is_some() && (1..=1024).contains(&self.repeats) && self.strata.fits(dim, modes);
+        let mut lists = self
+            .weights
+            .iter()
+            .flat_map(|own| [&own.log_weights, &own.log_weight_stderr, &own.ess]);
+        let fits =
+            |peak: &Peak| [peak.position.len(), peak.widths.len(), peak.shape.dim()] == [dim; 3];
+        let can_draw = self.weights.is_some()
+            && (1..=1024).contains(&self.repeats)
+            && self.strata.fits(dim, modes);
         lists.all(|list| list.len() == modes)
             && self.added.iter().all(fits)
             && self.heavy_tail.is_none_or(|axis| axis < dim)

@@ -97,8 +97,7 @@ impl WeightEstimate {
 
     /// With a sampler's independent estimate, each counting in inverse proportion to its variance.
     pub fn pooled(&self, own: &Weighted) -> Self {
-        let share =
-            |own: f64, other: f64| if own > 0.0 { other / (own + other) } else { 0.0 };
+        let share = |own: f64, other: f64| if own > 0.0 { other / (own + other) } else { 0.0 };
         let squares = |errors: &[f64]| errors.iter().map(|error| error * error).sum::<f64>();
         let on_z = share(own.log_z_stderr.powi(2), self.log_z_stderr.powi(2));
         let on_weights = share(squares(&own.stderr), squares(&self.stderr()));

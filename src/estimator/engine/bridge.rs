@@ -9,7 +9,9 @@ use rayon::prelude::*;
 
 use super::{Context, Estimator};
 use crate::estimator::plan::BridgeKind;
-use crate::estimator::strata::{Bridge, MAX_LEVELS, Origin, Proposal, Size, Strata, Stratified, Weighing, trial};
+use crate::estimator::strata::{
+    Bridge, MAX_LEVELS, Origin, Proposal, Size, Strata, Stratified, Weighing, trial,
+};
 use crate::ground::halt::Outcome;
 
 /// The divergence that annealing aims for, in nats. It falls as one over the levels.
@@ -33,22 +35,31 @@ struct Trial {
 
 impl Estimator {
     /// The `strata` come with the heaviest first.
-    pub(super) fn bridge(&mut self, context: Context<'_>, strata: &[usize], path_cost: usize) -> Outcome<()> {
+    pub(super) fn bridge(
+        &mut self,
+        context: Context<'_>,
+        strata: &[usize],
+        path_cost: usize,
+    ) -> Outcome<()> {
         let shares = self.strata.shares();
         let choose = |(rank, &index): (usize, &usize)| {
-            let may_train = rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || shares.len() <= MAX_DIFFUSIONS);
+            let may_train =
+                rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || shares.len() <= MAX_DIFFUSIONS);
             Ok(self.choose_bridge(context, index, path_cost, may_train)?.bridge)
         };
-        let bridges: Vec<Bridge> = strata.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
+        let bridges: Vec<Bridge> =
+            strata.par_iter().enumerate().map(choose).collect::<Outcome<_>>()?;
         let levels = bridges.iter().filter_map(|bridge| match bridge {
             Bridge::Annealed { levels } => Some(levels),
             _ => None,
         });
         if let Some(most) = levels.max() {
-            self.answer.tell(format!("Annealed over up to {most} levels, where a fit is still poor."));
+            self.answer
+                .tell(format!("Annealed over up to {most} levels, where a fit is still poor."));
         }
         if bridges.iter().any(|bridge| matches!(bridge, Bridge::Diffusion { .. })) {
-            self.answer.tell("Trained a diffusion on the draws, where a fit is still poor.".to_owned());
+            self.answer
+                .tell("Trained a diffusion on the draws, where a fit is still poor.".to_owned());
         }
         for (&index, bridge) in strata.iter().zip(bridges) {
             let stratum = &mut self.strata[index];
@@ -67,7 +78,8 @@ impl Estimator {
         let mut merged = Self { strata: Strata::default(), history: Vec::new(), ..self.clone() };
         merged.add_stratum(Origin::Particles, proposal, self.strata.log_z(), particles.clone());
         let size = Size::new(1024, 1024, 24, 2);
-        let weighing = Weighing::new(merged.stratified(context), 0, &particles, size, context.stream)?;
+        let weighing =
+            Weighing::new(merged.stratified(context), 0, &particles, size, context.stream)?;
         merged.strata[0].step = weighing.chains.step;
         merged.strata[0].progress.weighing = Some(Arc::new(weighing));
 
@@ -76,7 +88,10 @@ impl Estimator {
         if best.divergence < GOOD_ENOUGH && best.log_mass > self.total()[0] - GOAL {
             merged.strata[0].bridge = best.bridge;
             merged.strata[0].progress.is_bridge_chosen = true;
-            merged.answer.tell("No local fit serves, so the whole density is annealed from one Gaussian.".to_owned());
+            merged.answer.tell(
+                "No local fit serves, so the whole density is annealed from one Gaussian."
+                    .to_owned(),
+            );
             merged.spending.dilution = 1.0;
             merged.doubts.clear();
             *self = merged;
@@ -98,7 +113,8 @@ impl Estimator {
         may_train: bool,
     ) -> Outcome<Trial> {
         let (stratum, plan) = (&self.strata[index], context.inputs.plan);
-        let direct = |divergence| Trial { bridge: Bridge::Direct, divergence, log_mass: f64::NEG_INFINITY };
+        let direct =
+            |divergence| Trial { bridge: Bridge::Direct, divergence, log_mass: f64::NEG_INFINITY };
         let Some(weighing) = stratum.weighing() else { return Ok(direct(f64::INFINITY)) };
         let stream = context.stream.named("bridge").at(index);
         let mut strata = self.strata.clone();
@@ -108,7 +124,11 @@ impl Estimator {
             let estimate = trial(target, index, &weighing.chains.draws, stream)?;
             // Where the sides do not overlap, Bennett's estimate can lie beyond both.
             let gap = (estimate.upper_bound - estimate.forward_log_mass).abs();
-            let divergence = if estimate.effective < 5.0 { gap.max(estimate.divergence()) } else { estimate.divergence() };
+            let divergence = if estimate.effective < 5.0 {
+                gap.max(estimate.divergence())
+            } else {
+                estimate.divergence()
+            };
             Ok(Trial { bridge, divergence, log_mass: estimate.log_mass })
         };
 
@@ -119,7 +139,8 @@ impl Estimator {
             for attempt in 0..3 {
                 let tried = try_bridge(Bridge::Annealed { levels })?;
                 let divergence = tried.divergence;
-                let wanted = ((levels as f64 * divergence / GOAL) as usize).min(16 * levels).min(most);
+                let wanted =
+                    ((levels as f64 * divergence / GOAL) as usize).min(16 * levels).min(most);
                 if divergence < 0.8 * best.divergence || divergence < GOAL {
                     best = tried;
                 } else if attempt > 0 {
@@ -132,16 +153,22 @@ impl Estimator {
             }
         }
         let is_costly = context.inputs.density.cost().operations >= COSTLY || plan.budget.is_some();
-        let wants_diffusion =
-            plan.bridge.map_or(is_costly && best.divergence > 1.0, |kind| kind == BridgeKind::Diffusion);
+        let wants_diffusion = plan
+            .bridge
+            .map_or(is_costly && best.divergence > 1.0, |kind| kind == BridgeKind::Diffusion);
         if wants_diffusion && may_train && stratum.progress.draws.len() >= LEAST_DRAWS {
             let Proposal { warp, mixture, .. } = &stratum.proposal;
             let warped = warp.invert_all(&stratum.progress.draws).0;
             let updates = (UPDATES * plan.effort.clamp(0.1, 8.0)) as usize;
-            let parameters =
-                context.inputs.diffusions.train(mixture, &warped, updates, stream, context.interrupt)?;
+            let parameters = context.inputs.diffusions.train(
+                mixture,
+                &warped,
+                updates,
+                stream,
+                context.interrupt,
+            )?;
             let tried = try_bridge(Bridge::Diffusion { parameters })?;
-            if tried.divergence < best.divergence {
+            if plan.bridge.is_some() || tried.divergence < best.divergence {
                 best = tried;
             }
         }

@@ -39,7 +39,8 @@ impl Estimator {
     }
 
     pub(super) fn explore(&mut self, context: Context<'_>, evaluations: usize) -> Outcome<()> {
-        let Inputs { density, space, priors, prior_draws, seeds, plan, stream, .. } = context.inputs;
+        let Inputs { density, space, priors, prior_draws, seeds, plan, stream, .. } =
+            context.inputs;
         let probe = self.probe(context);
         let scene = Scene {
             density: &**density,
@@ -78,7 +79,8 @@ impl Estimator {
     pub(super) fn admit(&mut self, context: Context<'_>) -> Outcome<()> {
         let (plan, price) = (context.inputs.plan, self.price(&**context.inputs.density));
         // A stratum usually takes several times the least.
-        let evaluations = ((plan.allowance(price) / (4.0 * price)) as usize).min(plan.budget.unwrap_or(usize::MAX));
+        let evaluations = ((plan.allowance(price) / (4.0 * price)) as usize)
+            .min(plan.budget.unwrap_or(usize::MAX));
         let most = MAX_STRATA.min(evaluations / stratum_cost(context.inputs.space.dim()));
         if self.is_merged() {
             return Ok(());
@@ -127,12 +129,17 @@ impl Estimator {
             let is_near = |other: &Peak| {
                 other.log_laplace(&top, &mut scratch).0[0] > peak.log_density - UNCOVERED
             };
-            if peak.is_on_ridge && (ridge_peaks >= MAX_RIDGE_PEAKS || admitted.iter().any(is_near)) {
+            if peak.is_on_ridge && (ridge_peaks >= MAX_RIDGE_PEAKS || admitted.iter().any(is_near))
+            {
                 continue;
             }
             ridge_peaks += usize::from(peak.is_on_ridge);
             self.search.register.entries[index].is_weighed = true;
-            let origin = if self.is_copy(context, &peak)? { Origin::Copy(index) } else { Origin::Peak(index) };
+            let origin = if self.is_copy(context, &peak)? {
+                Origin::Copy(index)
+            } else {
+                Origin::Peak(index)
+            };
             let draws = Points::from_rows(space.dim(), [&peak.position]);
             self.add_stratum(origin, Proposal::of_peak(&peak), log_mass, draws);
             admitted.push(peak);
@@ -142,7 +149,9 @@ impl Estimator {
         let place = space.spell_within(&first.position, &first.widths);
         let text = match admitted.len() {
             1 => format!("Found a peak at {place}, with about {share} of the mass."),
-            count => format!("Found {count} peaks with about {share} of the mass, the heaviest at {place}."),
+            count => format!(
+                "Found {count} peaks with about {share} of the mass, the heaviest at {place}."
+            ),
         };
         let places = admitted.into_iter().map(|peak| peak.position).collect();
         self.answer.events.push(Event { text, places });
@@ -159,20 +168,31 @@ impl Estimator {
         self.strays_taken += 1;
         // A fit to these particles covers them, so only fresh ones can show what it still misses.
         let factor = if self.has_had_strays { STUBBORN } else { 1.0 };
-        if least_mass(log_mass, particles.len()) > self.strata.log_z() + (factor * context.inputs.plan.precision).ln() {
-(self.has_news, self.has_had_strays) = (true, true);
-}
+        if least_mass(log_mass, particles.len())
+            > self.strata.log_z() + (factor * context.inputs.plan.precision).ln()
+        {
+            (self.has_news, self.has_had_strays) = (true, true);
+        }
         if self.strays_taken > 1 || particles.len() < LEAST_PARTICLES || self.strata.len() >= most {
             self.share_out(&particles, log_mass);
             return Ok(());
         }
         let stream = context.stream.named("particles");
-        let proposal = Proposal::fit(&particles, false, particles.len() / 64 + 1, stream, context.interrupt)?;
+        let proposal =
+            Proposal::fit(&particles, false, particles.len() / 64 + 1, stream, context.interrupt)?;
         let shown = particles.thinned(8);
-        let places: Vec<Vec<f64>> = (0..shown.len()).map(|row| shown.point(row).collect()).collect();
-        let text = format!("Found mass outside every fit, as at {}.", context.inputs.space.spell(&places[0]));
+        let places: Vec<Vec<f64>> =
+            (0..shown.len()).map(|row| shown.point(row).collect()).collect();
+        let text = format!(
+            "Found mass outside every fit, as at {}.",
+            context.inputs.space.spell(&places[0])
+        );
         self.answer.events.push(Event { text, places });
-        let origin = if share < Warning::MASS_WORTH_A_WARNING { Origin::FewParticles } else { Origin::Particles };
+        let origin = if share < Warning::MASS_WORTH_A_WARNING {
+            Origin::FewParticles
+        } else {
+            Origin::Particles
+        };
         self.add_stratum(origin, proposal, log_mass, particles);
         Ok(())
     }
@@ -183,24 +203,30 @@ impl Estimator {
         let Some(basins) = seeds.modes.basins().filter(|_| !space.circles.is_empty()) else {
             return Ok(false);
         };
-        let added: Vec<Peak> = self.added_peaks().iter().map(|own| own.on_circles(&space.circles)).collect();
+        let added: Vec<Peak> =
+            self.added_peaks().iter().map(|own| own.on_circles(&space.circles)).collect();
         let rolled = space.rolled(Arc::clone(density));
         let probe = Probe::new(&*rolled, context.interrupt).on_circles(&space.circles);
         let top = Peak::above(&probe, &peak.position)?;
-        Ok(same_peak(&probe, basins.peaks.iter().chain(&added), &top.position, top.log_density).is_some())
+        Ok(same_peak(&probe, basins.peaks.iter().chain(&added), &top.position, top.log_density)
+            .is_some())
     }
 
     /// Adds stray particles to the draws of the strata that claim them, for the next fit.
     fn share_out(&mut self, particles: &Points, log_mass: f64) {
         let owners = self.strata.owners(particles);
         for (index, stratum) in (0..).zip(self.strata.iter_mut()) {
-            let own: Vec<usize> = (0..particles.len()).filter(|&row| owners[row] == index).collect();
-            let share = (log_mass - stratum.log_mass).exp() * own.len() as f64 / particles.len() as f64;
+            let own: Vec<usize> =
+                (0..particles.len()).filter(|&row| owners[row] == index).collect();
+            let share =
+                (log_mass - stratum.log_mass).exp() * own.len() as f64 / particles.len() as f64;
             if share > STRAYS {
                 let progress = &mut stratum.progress;
                 let count = (share.clamp(0.02, 0.5) * progress.draws.len() as f64) as usize;
-                let picked: Vec<usize> = spread_indices(own.len(), count).map(|nth| own[nth]).collect();
-                Arc::make_mut(&mut progress.draws).extend(&particles.select(picked.into_iter().cycle().take(count)));
+                let picked: Vec<usize> =
+                    spread_indices(own.len(), count).map(|nth| own[nth]).collect();
+                Arc::make_mut(&mut progress.draws)
+                    .extend(&particles.select(picked.into_iter().cycle().take(count)));
                 progress.has_strays = true;
             }
         }
@@ -209,7 +235,9 @@ impl Estimator {
     /// The peaks that have strata, the heaviest first.
     fn added_peaks(&self) -> Vec<Peak> {
         let added = self.strata.iter().filter_map(|stratum| match stratum.progress.origin {
-            Origin::Peak(index) => Some((stratum.log_mass, &self.search.register.entries[index].peak)),
+            Origin::Peak(index) => {
+                Some((stratum.log_mass, &self.search.register.entries[index].peak))
+            }
             _ => None,
         });
         let mut peaks: Vec<(f64, &Peak)> = added.collect();

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{Context, Estimator};
 use crate::estimator::answer::WeightEstimate;
 use crate::estimator::plan::{Job, Plan};
-use crate::estimator::strata::Weighing;
+use crate::estimator::strata::{Origin, Weighing};
 use crate::ground::halt::Outcome;
 
 /// The number of final samples that the repeats of an annealed path are planned for, and their range.
@@ -23,9 +23,14 @@ impl Estimator {
         let target = self.stratified(context);
         let weighings = jobs.par_iter().map(|&(index, size)| {
             let stratum = &target.strata[index];
-            let weigh = |seeds| Weighing::new(target, index, seeds, size, context.stream.at(index))?.labelled(target.modes);
+            let weigh = |seeds| {
+                Weighing::new(target, index, seeds, size, context.stream.at(index))?
+                    .labelled(target.modes)
+            };
             match stratum.weighing() {
-                Some(earlier) if stratum.progress.is_final => Ok(earlier.joined(weigh(&earlier.ends())?)),
+                Some(earlier) if stratum.progress.is_final => {
+                    Ok(earlier.joined(weigh(&earlier.ends())?))
+                }
                 // No fit has seen these draws. Chains from those that it has would make the mass too low.
                 Some(earlier) => weigh(&earlier.chains.draws.points),
                 None => weigh(&stratum.progress.draws),
@@ -34,7 +39,8 @@ impl Estimator {
         let weighings = weighings.collect::<Outcome<Vec<_>>>()?;
         for (&(index, _), weighing) in jobs.iter().zip(weighings) {
             let stratum = &mut self.strata[index];
-            stratum.step = if stratum.path_cost() > 1 { stratum.step } else { weighing.chains.step };
+            stratum.step =
+                if stratum.path_cost() > 1 { stratum.step } else { weighing.chains.step };
             stratum.progress.weighing = Some(Arc::new(weighing));
             (stratum.progress.is_final, stratum.progress.has_moved) = (true, false);
         }
@@ -56,7 +62,8 @@ impl Estimator {
         if self.strata.iter().any(|own| !own.progress.is_final && own.weighing().is_some()) {
             let modes = self.modes.clone().without_ascents().within(self.strata.regions());
             for stratum in self.strata.iter_mut().filter(|own| !own.progress.is_final) {
-                let labelled = stratum.weighing().map(|own| own.clone().labelled(&modes)).transpose()?;
+                let labelled =
+                    stratum.weighing().map(|own| own.clone().labelled(&modes)).transpose()?;
                 stratum.progress.is_final = labelled.is_some();
                 stratum.progress.weighing = labelled.map(Arc::new);
             }
@@ -71,8 +78,13 @@ impl Estimator {
         let log_masses = self.log_masses();
         self.strata.iter_mut().zip(log_masses).for_each(|(own, log_mass)| own.log_mass = log_mass);
         let wanted = context.inputs.plan.samples;
-        self.samples = (wanted > 0).then(|| self.strata.pooled(wanted, context.stream)).flatten().map(Arc::new);
+        self.samples = (wanted > 0)
+            .then(|| self.strata.pooled(wanted, context.stream))
+            .flatten()
+            .map(Arc::new);
 
+        let has_copy = self.strata.iter().any(|own| matches!(own.progress.origin, Origin::Copy(_)));
+        self.answer.has_unshown_mass = has_copy || self.strays_taken > 0;
         self.answer.repeats = self.repeats(context.inputs.plan);
         self.answer.strata = std::mem::take(&mut self.strata);
         self.answer.strata.iter_mut().for_each(|own| own.progress = Default::default());
@@ -84,7 +96,9 @@ impl Estimator {
     fn repeats(&self, plan: &Plan) -> usize {
         let (mut share, mut paths, mut ess) = (0.0, 0.0, 0.0);
         for (stratum, own) in self.strata.iter().zip(self.strata.shares()) {
-            let Some(weighing) = stratum.weighing().filter(|_| stratum.path_cost() > 1) else { continue };
+            let Some(weighing) = stratum.weighing().filter(|_| stratum.path_cost() > 1) else {
+                continue;
+            };
             share += own;
             paths += 0.5 * weighing.forward.points.len() as f64;
             ess += own * weighing.estimate.ess;

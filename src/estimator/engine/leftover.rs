@@ -22,9 +22,11 @@ impl Estimator {
     /// it. Each comes with its log-mass, and the heaviest first.
     pub(super) fn waiting(&self, excess: f64) -> Vec<(usize, f64)> {
         let entries = &self.search.register.entries;
-        let indices: Vec<usize> = (0..entries.len()).filter(|&index| !entries[index].is_weighed).collect();
+        let indices: Vec<usize> =
+            (0..entries.len()).filter(|&index| !entries[index].is_weighed).collect();
         let tops = indices.iter().map(|&index| &entries[index].peak.position);
-        let covers = self.strata.log_densities(&Points::from_rows(self.strata[0].extent.len(), tops));
+        let covers =
+            self.strata.log_densities(&Points::from_rows(self.strata[0].extent.len(), tops));
         let mut waiting: Vec<(usize, f64)> = (indices.into_iter().zip(covers))
             .filter(|&(index, cover)| entries[index].peak.log_density - cover > excess)
             .map(|(index, _)| (index, entries[index].peak.log_mass()))
@@ -41,20 +43,28 @@ impl Estimator {
     /// Where a heavy stratum fits badly, its own draws stand out by up to so many nats.
     fn misfit(&self) -> f64 {
         let heavy = self.strata.iter().zip(self.strata.shares()).filter(|(_, share)| *share > 0.05);
-        3.0 * heavy.filter_map(|(own, _)| own.weighing()).map(Weighing::direct_divergence).fold(0.0, f64::max)
+        3.0 * heavy
+            .filter_map(|(own, _)| own.weighing())
+            .map(Weighing::direct_divergence)
+            .fold(0.0, f64::max)
     }
 
     /// Drops the lightest strata, by their summed mass. Those of the first modes stay.
     pub(super) fn drop_empty(&mut self, context: Context<'_>) {
         let (log_z, promises) = (self.strata.log_z(), self.promises(context.inputs.seeds.modes));
-        let is_droppable = |own: &Stratum| !matches!(own.progress.origin, Origin::Mode(_)) && own.weighing().is_some();
-        let mut light: Vec<usize> = (0..promises.len()).filter(|&index| is_droppable(&self.strata[index])).collect();
+        let is_droppable = |own: &Stratum| {
+            !matches!(own.progress.origin, Origin::Mode(_)) && own.weighing().is_some()
+        };
+        let mut light: Vec<usize> =
+            (0..promises.len()).filter(|&index| is_droppable(&self.strata[index])).collect();
         light.sort_by(|&a, &b| promises[a].total_cmp(&promises[b]));
         // A few scattered particles that no fit can cover count as strays again.
         let is_hopeless = |own: &Stratum| {
             own.progress.origin == Origin::FewParticles
                 && own.progress.divergences.len() > 1
-                && own.estimate().is_some_and(|own| own.effective < 10.0 && own.log_mass < log_z + STRAYS.ln())
+                && own
+                    .estimate()
+                    .is_some_and(|own| own.effective < 10.0 && own.log_mass < log_z + STRAYS.ln())
         };
         let mut is_kept: Vec<bool> = self.strata.iter().map(|own| !is_hopeless(own)).collect();
         let mut sum = (self.log_dropped - log_z).exp().min(0.9 * NEGLIGIBLE);
@@ -76,13 +86,17 @@ impl Estimator {
     /// The log of the mass in waiting peaks or, if that is more, in stray particles.
     pub(super) fn log_seen(&self) -> f64 {
         let entries = &self.search.register.entries;
-        let mut waiting = self.waiting(UNCOVERED + if self.is_merged() { self.misfit() } else { 0.0 });
-        waiting.retain(|&(index, _)| !entries[index].peak.is_on_ridge || !self.search.has_particles());
+        let mut waiting =
+            self.waiting(UNCOVERED + if self.is_merged() { self.misfit() } else { 0.0 });
+        waiting
+            .retain(|&(index, _)| !entries[index].peak.is_on_ridge || !self.search.has_particles());
         let peaks: Vec<f64> = waiting.into_iter().map(|(_, log_mass)| log_mass).collect();
         // What the last weighing's own chains have reached of such places is weighed.
         let excess = OUTLYING + self.misfit();
-        let last = self.strata.iter().filter(|own| own.progress.is_final).filter_map(Stratum::weighing);
-        let reached: Vec<f64> = last.map(|own| own.estimate.log_mass + own.uncovered(excess).ln()).collect();
+        let last =
+            self.strata.iter().filter(|own| own.progress.is_final).filter_map(Stratum::weighing);
+        let reached: Vec<f64> =
+            last.map(|own| own.estimate.log_mass + own.uncovered(excess).ln()).collect();
         let (particles, strays) = self.stray_particles();
         let strays = least_mass(strays, particles.len());
         let unreached = strays + (-(log_sum_exp(&reached) - strays).exp()).ln_1p();
@@ -94,14 +108,15 @@ impl Estimator {
     pub(super) fn mass_left(&self) -> f64 {
         let entries = &self.search.register.entries;
         // As Good and Turing have it, the peaks met only once stand for those never met.
-        let is_lone = |own: &&Stratum| {
-            matches!(own.progress.origin, Origin::Peak(index) if entries[index].hits == 1 && !entries[index].peak.is_on_ridge)
-        };
-        let mut parts: Vec<f64> = self.strata.iter().filter(is_lone).map(|own| own.log_mass).collect();
+        let is_lone = |own: &&Stratum| matches!(own.progress.origin, Origin::Peak(index) if entries[index].hits == 1 && !entries[index].peak.is_on_ridge);
+        let mut parts: Vec<f64> =
+            self.strata.iter().filter(is_lone).map(|own| own.log_mass).collect();
         if parts.len() < 3 {
             parts.clear();
         }
-        parts.extend(self.strata.iter().filter(|own| own.weighing().is_none()).map(|own| own.log_mass));
+        parts.extend(
+            self.strata.iter().filter(|own| own.weighing().is_none()).map(|own| own.log_mass),
+        );
         parts.extend([self.log_dropped, self.log_seen()]);
         let share = (1.0 + (self.total()[0] - log_sum_exp(&parts)).exp()).recip();
         // A full register of equal peaks says nothing of how many more there are.

@@ -151,7 +151,6 @@ impl Estimator {
             Action::Finish(jobs) => this.finish(context, &jobs),
             Action::Stop => this.stop(context),
         })?;
-        if std::env::var_os("TRACE").is_some() { let s = self.summary(inputs); let mut top: Vec<_> = s.strata.iter().collect(); top.sort_by(|a, b| b.promise.total_cmp(&a.promise)); eprintln!("{:.2}s {} ev={} spent={:.2} dil={:.1} K={} peaks={} news={} lo={:.3} Z={:.3?} doubts={:?} {}", self.spending.time.as_secs_f64(), match &self.action { Action::Refit(j) => format!("Refit{}", j.len()), Action::Finish(j) => format!("Finish{}", j.len()), Action::Bridge(j, c) => format!("Bridge{} {c}", j.len()), o => format!("{o:?}") }, self.spending.evaluations, s.spent, s.dilution, s.strata.len(), s.search.peaks, s.search.has_news, s.search.left_out, self.total(), self.doubts.iter().map(Warning::code).collect::<Vec<_>>(), top.iter().take(2).map(|t| t.fit.map_or(String::new(), |f| format!("[{:.2} r{} n{} D{:.2} e{:.2} v{:.2} x{:.2} pc{} p{}]", t.share, t.rounds, t.draws, f.divergence, f.ess, f.variance, f.disagreement, t.path_cost, t.paths))).collect::<String>()); } // TEMP
         if !self.is_done {
             self.action = next(&self.summary(inputs), inputs.plan);
         }
@@ -199,13 +198,15 @@ impl Estimator {
             Ok(()) => {
                 let (dim, price) = (density.dim(), self.price(&*density));
                 let each = PACK * (60 + 12 * dim + dim * dim.min(24));
-                let operations = meter.used() as f64 * price + (components.load(Ordering::Relaxed) * each) as f64;
+                let operations = meter.used() as f64 * price
+                    + (components.load(Ordering::Relaxed) * each) as f64;
                 if let Some(planned) = self.planned_evaluations() {
                     after.spending.dilution = (operations / (planned as f64 * price)).max(1.0);
                 }
                 after.spending.evaluations += meter.used();
                 after.spending.operations += operations;
-                after.spending.finishing += operations * f64::from(matches!(self.action, Action::Finish(_)));
+                after.spending.finishing +=
+                    operations * f64::from(matches!(self.action, Action::Finish(_)));
                 *self = after;
             }
         }
@@ -218,7 +219,11 @@ impl Estimator {
     fn planned_evaluations(&self) -> Option<usize> {
         let (Action::Refit(jobs) | Action::Finish(jobs)) = &self.action else { return None };
         let strata = &self.strata;
-        Some(jobs.iter().map(|&(at, size)| size.cost(strata[at].path_cost(), strata[at].leaps())).sum())
+        Some(
+            jobs.iter()
+                .map(|&(at, size)| size.cost(strata[at].path_cost(), strata[at].leaps()))
+                .sum(),
+        )
     }
 
     fn price(&self, density: &dyn Density) -> f64 {

@@ -14,7 +14,7 @@ use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
 
 /// In nats: a fit with a larger divergence than this, after its warp, gets a mixture.
-const POOR_FIT: f64 = 0.12;
+const ONE_GAUSSIAN_FIT: f64 = 0.12;
 const MAX_COMPONENTS: usize = 128;
 
 /// The most that a stratum keeps for its fit.
@@ -45,7 +45,8 @@ impl Estimator {
             let now = &weighing.estimate;
             stratum.progress.has_moved = stratum.estimate().is_some_and(|then| {
                 let gap = (now.log_mass - then.log_mass).abs();
-                gap > 3.0 * now.stderr.hypot(then.stderr) && gap * shares[index] > 0.2 * context.inputs.plan.precision
+                gap > 3.0 * now.stderr.hypot(then.stderr)
+                    && gap * shares[index] > 0.2 * context.inputs.plan.precision
             });
             stratum.progress.divergences.push(now.divergence());
             stratum.progress.has_strays = false;
@@ -90,13 +91,15 @@ impl Stratum {
     pub(super) fn take_weighing(&mut self) {
         let Some(weighing) = self.progress.weighing.clone() else { return };
         let estimate = &weighing.estimate;
-        self.log_mass = if estimate.log_mass.is_finite() { estimate.log_mass } else { self.log_mass - 10.0 };
+        self.log_mass =
+            if estimate.log_mass.is_finite() { estimate.log_mass } else { self.log_mass - 10.0 };
         self.step = weighing.chains.step;
         let (new, old) = (&weighing.chains.draws.points, &self.progress.draws);
         let most = most_draws(new.dim());
         let mut draws = new.select(new.len().saturating_sub(most)..new.len());
         // Old draws that had not reached all the mass would hold the next fit back.
-        let is_stale = (self.progress.has_moved || estimate.disagreement() > 0.0) && estimate.effective > LEAST_EFFECTIVE;
+        let is_stale = (self.progress.has_moved || estimate.disagreement() > 0.0)
+            && estimate.effective > LEAST_EFFECTIVE;
         let kept = if is_stale { draws.len() / 2 } else { old.len() };
         draws.extend(&old.select(0..kept.min(old.len()).min(most - draws.len())));
         self.progress.draws = Arc::new(draws);
@@ -118,11 +121,14 @@ fn refitted(context: Context<'_>, stratum: &Stratum, stream: Stream) -> Outcome<
         return Ok(Stratum { bridge: Bridge::Direct, progress, ..stratum.clone() });
     };
     // Beyond a few dimensions, a warp alone is tried before any mixture.
-    let is_mixture = stratum.proposal.core.components().len() > 1 && (draws.dim() <= 8 || rounds > 1);
-    let wants_mixture =
-        is_mixture || progress.has_strays || (rounds > 1 && weighing.direct_divergence() > POOR_FIT);
+    let is_mixture =
+        stratum.proposal.core.components().len() > 1 && (draws.dim() <= 8 || rounds > 1);
+    let wants_mixture = is_mixture
+        || progress.has_strays
+        || (rounds > 1 && weighing.direct_divergence() > ONE_GAUSSIAN_FIT);
     let components = if wants_mixture { most_components(draws) } else { 1 };
-    let proposal = Proposal::fit(draws, context.inputs.plan.warp, components, stream, context.interrupt)?;
+    let proposal =
+        Proposal::fit(draws, context.inputs.plan.warp, components, stream, context.interrupt)?;
     let refitted = Stratum::new(proposal, stratum.log_mass, progress);
     Ok(Stratum { basin: stratum.basin, step: refitted.step.min(2.0 * stratum.step), ..refitted })
 }

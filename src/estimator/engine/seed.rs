@@ -23,7 +23,8 @@ const PILOT: usize = 32;
 
 impl Estimator {
     pub(super) fn seed(&mut self, context: Context<'_>) -> Outcome<()> {
-        let Inputs { density, space, seeds: Seeds { modes, draws, fit }, plan, .. } = context.inputs;
+        let Inputs { density, space, seeds: Seeds { modes, draws, fit }, plan, .. } =
+            context.inputs;
         // Here a peak's copy in another turn is a peak of its own, which needs a stratum.
         let peaks = modes.basins().into_iter().flat_map(|basins| &basins.peaks);
         self.search = Search::new(Register::of(peaks.map(|peak| peak.on_circles(&[]))));
@@ -37,13 +38,23 @@ impl Estimator {
         for (mode, draws) in members.into_iter().enumerate() {
             let draws = draws.thinned(most_draws(space.dim()));
             let peak = modes.shapes.get(mode).filter(|peak| !spans(&draws, peak));
-            let (proposal, draws) = match (peak, fits.as_ref().and_then(|fits| fits[mode].clone())) {
+            let (proposal, draws) = match (peak, fits.as_ref().and_then(|fits| fits[mode].clone()))
+            {
                 (Some(peak), _) => (Proposal::of_peak(peak), modes.starts[mode].clone()),
                 _ if draws.is_empty() => continue,
                 (None, Some(fit)) => (fit, draws),
                 (None, None) => {
                     let components = most_components(&draws);
-                    (Proposal::fit(&draws, plan.warp, components, context.stream, context.interrupt)?, draws)
+                    (
+                        Proposal::fit(
+                            &draws,
+                            plan.warp,
+                            components,
+                            context.stream,
+                            context.interrupt,
+                        )?,
+                        draws,
+                    )
                 }
             };
             self.add_stratum(Origin::Mode(mode as u16), proposal, 0.0, draws);
@@ -52,7 +63,13 @@ impl Estimator {
         self.pilot(context)
     }
 
-    pub(super) fn add_stratum(&mut self, origin: Origin, proposal: Proposal, log_mass: f64, draws: Points) {
+    pub(super) fn add_stratum(
+        &mut self,
+        origin: Origin,
+        proposal: Proposal,
+        log_mass: f64,
+        draws: Points,
+    ) {
         let progress = Progress { origin, draws: Arc::new(draws), ..Progress::default() };
         self.strata.push(Stratum::new(proposal, log_mass, progress));
     }
@@ -60,13 +77,15 @@ impl Estimator {
     /// For each mode, the components that lie mostly in it.
     fn divided(&self, context: Context<'_>, fit: &Reference) -> Outcome<Vec<Option<Proposal>>> {
         let (components, weights) = (fit.mixture.components(), fit.mixture.weights());
-        let shares = component_mode_weights(fit, &self.modes, 16 * components.len(), context.stream)?;
+        let shares =
+            component_mode_weights(fit, &self.modes, 16 * components.len(), context.stream)?;
         let homes: Vec<usize> = shares.iter().map(|own| by_weight(own)[0]).collect();
         let part = |mode: usize| {
             let own = (0..homes.len()).filter(|&index| homes[index] == mode);
             let (components, weights): (Vec<_>, Vec<f64>) =
                 own.map(|index| (components[index].clone(), weights[index])).unzip();
-            (!components.is_empty()).then(|| Proposal::of_mixture(&fit.frame, &Mixture::new(components, &weights)))
+            (!components.is_empty())
+                .then(|| Proposal::of_mixture(&fit.frame, &Mixture::new(components, &weights)))
         };
         Ok((0..self.modes.count()).map(part).collect())
     }
@@ -75,7 +94,8 @@ impl Estimator {
     fn pilot(&mut self, context: Context<'_>) -> Outcome<()> {
         let target = self.stratified(context);
         let paths = (0..self.strata.len()).into_par_iter().map(|index| {
-            let ends = forward_count(target, index, PILOT, context.stream.named("pilot").at(index))?;
+            let ends =
+                forward_count(target, index, PILOT, context.stream.named("pilot").at(index))?;
             Ok(target.modes.assign(&ends.points)?.into_iter().zip(ends.log_weights).collect())
         });
         let mut by_mode = vec![Vec::new(); self.modes.count()];
@@ -83,7 +103,8 @@ impl Estimator {
             by_mode[usize::from(mode)].push(cleaned(log_weight) - (PILOT as f64).ln());
         }
         // Keeping to a basin can take many evaluations at each step.
-        let most_modes = if context.inputs.density.cost().operations < 4000 { MAX_CLIMBED } else { 4 };
+        let most_modes =
+            if context.inputs.density.cost().operations < 4000 { MAX_CLIMBED } else { 4 };
         let may_confine = context.inputs.plan.ascends && by_mode.len() <= most_modes;
         let log_masses: Vec<f64> = by_mode.iter().map(|terms| log_sum_exp(terms)).collect();
         let log_z = Some(log_sum_exp(&log_masses)).filter(|log_z| log_z.is_finite()).unwrap_or(0.0);
@@ -100,5 +121,6 @@ impl Estimator {
 /// Whether there are enough draws for a fit, and they have spread as far as their peak is wide.
 fn spans(draws: &Points, peak: &Peak) -> bool {
     let has_spread = |(variance, width): (&f64, &f64)| variance.sqrt() > 0.15 * width;
-    draws.len() >= 64 + 16 * draws.dim() && draws.moments().1.iter().zip(&peak.widths).all(has_spread)
+    draws.len() >= 64 + 16 * draws.dim()
+        && draws.moments().1.iter().zip(&peak.widths).all(has_spread)
 }

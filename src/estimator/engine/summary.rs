@@ -1,5 +1,6 @@
 //! The estimator's state, as the choice of the next action sees it.
 
+use super::seed::FAINT;
 use super::{Estimator, Inputs};
 use crate::estimator::modes::Modes;
 use crate::estimator::plan::{FIT_OPERATIONS, Fit, SearchSummary, StratumSummary, Summary};
@@ -20,7 +21,8 @@ impl Estimator {
             StratumSummary {
                 share,
                 promise,
-                is_named: matches!(progress.origin, Origin::Mode(_)) && seeds.modes.count() <= FEW_MODES,
+                is_named: matches!(progress.origin, Origin::Mode(_))
+                    && seeds.modes.count() <= FEW_MODES,
                 path_cost: stratum.path_cost(),
                 leaps: stratum.leaps(),
                 draws: progress.draws.len(),
@@ -32,15 +34,26 @@ impl Estimator {
                 chains: last.map_or(0, |own| own.chains.chains),
             }
         };
-        let budget_left = plan.budget.map(|budget| budget.saturating_sub(self.spending.evaluations));
+        let budget_left =
+            plan.budget.map(|budget| budget.saturating_sub(self.spending.evaluations));
         let is_finishing = self.strata.iter().any(|own| own.progress.is_final);
-        let errors = || match self.weights() {
-            Some(weights) => [weights.log_z_stderr, weights.largest_stderr()],
-            None => [0.0; 2],
-        };
+        let weights = self.weights();
+        let errors =
+            weights.as_ref().map_or([0.0; 2], |own| [own.log_z_stderr, own.largest_stderr()]);
+        let named = if seeds.modes.count() <= FEW_MODES { seeds.modes.count() } else { 0 };
+        let log_weights =
+            weights.iter().flat_map(|own| own.log_weights.iter().zip(&own.log_weight_stderr));
+        let named_errors =
+            log_weights.take(named).filter(|own| *own.0 > FAINT.ln()).map(|own| *own.1);
         Summary {
             dim,
-            strata: self.strata.iter().zip(self.shares()).zip(self.promises(seeds.modes)).map(summarise).collect(),
+            strata: self
+                .strata
+                .iter()
+                .zip(self.shares())
+                .zip(self.promises(seeds.modes))
+                .map(summarise)
+                .collect(),
             search: SearchSummary {
                 is_open: !self.modes.are_complete && plan.search_effort > 0.0,
                 is_under_way: self.search.is_under_way(),
@@ -61,7 +74,8 @@ impl Estimator {
             fit_cost: FIT_OPERATIONS / price,
             dilution: self.spending.dilution,
             budget_left: if self.spending.is_over { Some(0) } else { budget_left },
-            errors: is_finishing.then(errors),
+            errors: is_finishing.then_some(errors),
+            named_error: named_errors.fold(0.0, f64::max),
             is_in_doubt: !self.doubts.is_empty(),
             has_funnel: self.modes.shapes.iter().any(|peak| peak.funnel_axis.is_some()),
             is_merged: self.is_merged(),
@@ -94,15 +108,20 @@ impl Estimator {
         let promise = |stratum: &Stratum| {
             let peak = match stratum.progress.origin {
                 Origin::Mode(mode) => seeds.shapes.get(usize::from(mode)),
-                Origin::Peak(index) | Origin::Copy(index) => Some(&self.search.register.entries[index].peak),
+                Origin::Peak(index) | Origin::Copy(index) => {
+                    Some(&self.search.register.entries[index].peak)
+                }
                 Origin::Particles | Origin::FewParticles => None,
             };
             let ceiling = stratum.estimate().map_or(stratum.log_mass, |own| own.ceiling);
-            let is_close = stratum.estimate().is_some_and(|own| own.effective > 10.0 && own.divergence() < 2.0);
+            let is_close = stratum
+                .estimate()
+                .is_some_and(|own| own.effective > 10.0 && own.divergence() < 2.0);
             if is_close || stratum.progress.divergences.len() > 2 {
                 return (ceiling - log_z).exp().min(1.0);
             }
-            let laplace = peak.filter(|peak| !peak.is_on_ridge).map_or(ceiling, |peak| peak.log_mass());
+            let laplace =
+                peak.filter(|peak| !peak.is_on_ridge).map_or(ceiling, |peak| peak.log_mass());
             // Laplace's method often misses a tenth of a nat for each coordinate.
             (ceiling.max(laplace) + 0.1 * stratum.extent.len() as f64 - log_z).exp().min(1.0)
         };

@@ -2,7 +2,9 @@
 
 use super::{Context, Estimator};
 use crate::estimator::plan::Action;
-use crate::estimator::strata::{Bridge, CONVINCING, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum};
+use crate::estimator::strata::{
+    Bridge, CONVINCING, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum,
+};
 use crate::ground::warning::Warning;
 use crate::ground::words::percent;
 
@@ -25,7 +27,9 @@ impl Estimator {
     /// What is lost if a limit stops the present action.
     pub(super) fn unfinished(&self) -> &'static str {
         match self.action {
-            Action::Seed => "the answer was not weighed from both sides, and nothing looked for missed mass",
+            Action::Seed => {
+                "the answer was not weighed from both sides, and nothing looked for missed mass"
+            }
             Action::Explore(_) | Action::Follow(_) => CUT_SHORT,
             _ => "it could not make the answer any better",
         }
@@ -46,7 +50,9 @@ impl Estimator {
         }
         let Some(weights) = &self.answer.weights else {
             let failure = Warning::CheckFailed { cause: "no path had any weight".to_owned() };
-            self.answer.warnings.extend((!self.spending.is_over && summary.errors.is_some()).then_some(failure));
+            self.answer
+                .warnings
+                .extend((!self.spending.is_over && summary.errors.is_some()).then_some(failure));
             return;
         };
 
@@ -59,21 +65,31 @@ impl Estimator {
         }
         let funnel = self.modes.funnel_axis(&weights.weights());
         self.answer.is_reliable = warnings.is_empty();
-        warnings.extend(summary.is_unvouched(plan).then_some(Warning::Rugged { peaks: summary.search.peaks }));
+        warnings.extend(
+            summary.is_unvouched(plan).then_some(Warning::Rugged { peaks: summary.search.peaks }),
+        );
         let left = self.mass_left();
         if left > Warning::MASS_WORTH_A_WARNING.max(plan.precision) {
             warnings.insert(0, Warning::MassLeft { share: left });
         } else if left > 5e-5 {
-            self.answer.notes.push(format!("About {} of the mass may lie in peaks that were too light to keep.", percent(left)));
+            self.answer.notes.push(format!(
+                "About {} of the mass may lie in peaks that were too light to keep.",
+                percent(left)
+            ));
         }
         // A funnel's neck can hide mass from both sides, unless the warp has straightened it.
-        if let Some(axis) = funnel.filter(|_| !warnings.is_empty() || summary.strata.iter().any(|own| own.is_bent(plan))) {
-            warnings.push(Warning::Funnel { coordinate: context.inputs.space.coordinates[axis].name.clone() });
+        if let Some(axis) = funnel
+            .filter(|_| !warnings.is_empty() || summary.strata.iter().any(|own| own.is_bent(plan)))
+        {
+            warnings.push(Warning::Funnel {
+                coordinate: context.inputs.space.coordinates[axis].name.clone(),
+            });
         }
-        let is_pinched = plan.budget.is_some_and(|budget| 5 * self.spending.evaluations > 4 * budget);
+        let is_nearly_spent =
+            plan.budget.is_some_and(|budget| 5 * self.spending.evaluations > 4 * budget);
         let has_warnings = !warnings.is_empty();
         self.answer.warnings.extend(warnings);
-        if is_pinched && has_warnings {
+        if is_nearly_spent && has_warnings {
             self.lack(self.unfinished());
         }
     }
@@ -84,22 +100,30 @@ impl Estimator {
         let material = MATERIAL.max(context.inputs.plan.precision);
         let (shares, promises) = (self.shares(), self.promises(context.inputs.seeds.modes));
         let worst = |stake: &dyn Fn(usize, &MassEstimate) -> f64| {
-            let estimates = self.strata.iter().enumerate().filter_map(|(at, own)| Some((at, own.estimate()?)));
-            let stakes: Vec<(f64, usize)> = estimates.map(|(at, own)| (stake(at, own), at)).collect();
+            let estimates =
+                self.strata.iter().enumerate().filter_map(|(at, own)| Some((at, own.estimate()?)));
+            let stakes: Vec<(f64, usize)> =
+                estimates.map(|(at, own)| (stake(at, own), at)).collect();
             let total: f64 = stakes.iter().map(|(stake, _)| stake).sum();
             let worst = stakes.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
             let (_, index) = worst.filter(|_| total > material)?;
             Some((self.place(context, &self.strata[index]), total, index))
         };
-        let r_hat = |index: usize| self.strata[index].weighing().map_or(1.0, |own| own.chains.r_hat());
+        let r_hat =
+            |index: usize| self.strata[index].weighing().map_or(1.0, |own| own.chains.r_hat());
 
-        let apart = worst(&|index, own| promises[index] * f64::from(own.effective < LEAST_EFFECTIVE));
+        let apart =
+            worst(&|index, own| promises[index] * f64::from(own.effective < LEAST_EFFECTIVE));
         let at_odds = worst(&|index, own| shares[index] * own.disagreement());
         let unmixed = worst(&|index, own| {
             let is_at_stake = shares[index] > 0.02 && own.effective < CONVINCING && own.ess < 0.1;
             shares[index] * f64::from(is_at_stake && r_hat(index) > MAX_R_HAT)
         });
-        let is_bridged = self.strata.iter().zip(&shares).any(|(own, &share)| own.bridge != Bridge::Direct && share > 0.05);
+        let is_bridged = self
+            .strata
+            .iter()
+            .zip(&shares)
+            .any(|(own, &share)| own.bridge != Bridge::Direct && share > 0.05);
         let warnings = [
             apart.map(|(place, ..)| Warning::PoorOverlap { place }),
             at_odds.map(|(place, gap, _)| Warning::SidesDisagree { place, gap }),
@@ -120,7 +144,8 @@ impl Estimator {
         let creeps = recent.len() > 2
             && recent.iter().map(|round| round[0]).chain([log_z]).is_sorted()
             && rise(&recent[1]) > material;
-        (has_jumped || creeps).then(|| Warning::Unsettled { growth: log_z - recent[recent.len() - 2][0] })
+        (has_jumped || creeps)
+            .then(|| Warning::Unsettled { growth: log_z - recent[recent.len() - 2][0] })
     }
 
     fn place(&self, context: Context<'_>, stratum: &Stratum) -> String {

@@ -25,6 +25,8 @@ const MAX_STRICT_DIM: usize = 4;
 /// A point within this many nats of a peak, by Laplace's approximation, is settled too.
 const SUMMIT: f64 = 0.05;
 /// An ascent takes at most so many rounds, and fewer where they would cost more operations than this.
+/// In typical widths: tops are rounded to this, which is coarser than a climb's error.
+const TOP_GRID: f64 = 0.01;
 const MAX_ROUNDS: usize = 40;
 const MAX_OPERATIONS: usize = 150_000;
 const STEPS_PER_ROUND: usize = 4;
@@ -137,7 +139,11 @@ impl Basins {
             basins.peaks.push(peak.clone());
             basins.owners.push(vec![Owner { mode, start: peak }]);
         }
-        let floors = floors(&Probe::new(&*self.rolled(), &Interrupt::default()), &basins.peaks, self.ascends);
+        let floors = floors(
+            &Probe::new(&*self.rolled(), &Interrupt::default()),
+            &basins.peaks,
+            self.ascends,
+        );
         Self { leads: leads(&basins.peaks), floors, ..basins }
     }
 
@@ -341,6 +347,15 @@ impl Basins {
             is_at_top.extend(maxima.converged);
         }
         probe.check()?;
+        // All that reach one top must go the same way, even if it lies midway between two peaks.
+        let rounded = is_at_top.iter().take(tops.len()).enumerate().map(|(row, &is_at_top)| {
+            let round = move |(value, scale): (f64, &f64)| match is_at_top {
+                true => (value / (TOP_GRID * scale)).round() * (TOP_GRID * scale),
+                false => value,
+            };
+            tops.point(row).zip(&self.scales).map(round).collect::<Vec<f64>>()
+        });
+        let tops = Points::from_rows(points.dim(), rounded);
         let guesses = tops.batches().flat_map(|batch| self.nearest(batch)).zip(self.guess(&tops));
         let ways = self.shallowest_valleys(&tops)?.into_iter().zip(is_at_top);
         for ((index, ((dip, peak), is_at_top)), (nearest, (likeliest, _))) in
@@ -422,9 +437,7 @@ fn leads(peaks: &[Peak]) -> Vec<Vec<f64>> {
 
 /// Where modes touch, Laplace's approximation says little of the slopes between them.
 fn floors(probe: &Probe<'_>, peaks: &[Peak], ascends: bool) -> Vec<f64> {
-    let is_strict = peaks.len() <= MAX_CLIMBED
-        && probe.density.dim() <= MAX_STRICT_DIM
-        && ascends;
+    let is_strict = peaks.len() <= MAX_CLIMBED && probe.density.dim() <= MAX_STRICT_DIM && ascends;
     let floor = |(index, own): (usize, &Peak)| {
         let others = peaks.iter().enumerate().filter(|&(other, _)| is_strict && other != index);
         let depths =

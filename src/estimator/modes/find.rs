@@ -28,7 +28,7 @@ pub const MAX_MODES: usize = 128;
 const LEFT_OUT: f64 = 0.005;
 const FEW_MODES: usize = 16;
 /// A peak with less than e^−this of the heaviest one's mass is no mode.
-const NEGLIGIBLE: f64 = 14.0;
+const MODE_DEPTH: f64 = 14.0;
 /// Past so many, the lightest peaks are dropped while they sum to this share of the heaviest.
 const MANY_PEAKS: usize = 20;
 const DROPPED: f64 = 5e-5;
@@ -185,7 +185,9 @@ impl Finder<'_> {
         let cost = self.density.cost();
         let affordable = self.first.evaluations / cost.of_climb(self.space.dim());
         let (found, measured) = match draws {
-            None => (self.search(&[], landmarks)?.into_iter().map(|peak| peak.position).collect(), None),
+            None => {
+                (self.search(&[], landmarks)?.into_iter().map(|peak| peak.position).collect(), None)
+            }
             Some(draws) if cost.has_gradient && affordable >= CLIMBED_DRAWS[1] => {
                 (self.climb_from(&draws.points.thinned(affordable.min(CLIMBED_DRAWS[0])))?, None)
             }
@@ -211,7 +213,8 @@ impl Finder<'_> {
             ));
         }
         // Only a climb joins clusters across the wrap of an angle.
-        let measured = measured.filter(|own| own.len() == found_starts.len() && self.space.circles.is_empty());
+        let measured =
+            measured.filter(|own| own.len() == found_starts.len() && self.space.circles.is_empty());
         let mut modes = match measured {
             Some(peaks) => self.of_peaks(peaks),
             None => self.above(&found_starts)?,
@@ -281,8 +284,13 @@ impl Finder<'_> {
             .iter()
             .map(|peak| Points::from_rows(self.space.dim(), [&peak.position]))
             .collect();
-        let basins =
-            Basins::of_peaks(Arc::clone(self.density), self.space, &self.probe, peaks.clone(), self.first.ascends);
+        let basins = Basins::of_peaks(
+            Arc::clone(self.density),
+            self.space,
+            &self.probe,
+            peaks.clone(),
+            self.first.ascends,
+        );
         let modes =
             Modes::new(numbered("mode", peaks.len()), starts, Rule::Basins(Box::new(basins)));
         Modes { shapes: peaks, ..modes }
@@ -296,12 +304,21 @@ impl Finder<'_> {
             let peak = self.peak_above(index, &start)?;
             ascents.push((start, peak));
         }
-        let chain_start = |(start, peak): &(Vec<f64>, Peak)| match holds_more(&self.probe, start, peak) {
-            true => Peak { funnel_axis: peak.funnel_axis, ..Peak::at(&self.probe, start.clone()) },
-            false => peak.clone(),
-        };
+        let chain_start =
+            |(start, peak): &(Vec<f64>, Peak)| match holds_more(&self.probe, start, peak) {
+                true => {
+                    Peak { funnel_axis: peak.funnel_axis, ..Peak::at(&self.probe, start.clone()) }
+                }
+                false => peak.clone(),
+            };
         let mut shapes: Vec<Peak> = ascents.iter().map(chain_start).collect();
-        let basins = Basins::new(Arc::clone(self.density), self.space, &self.probe, ascents, self.first.ascends);
+        let basins = Basins::new(
+            Arc::clone(self.density),
+            self.space,
+            &self.probe,
+            ascents,
+            self.first.ascends,
+        );
         self.probe.check()?;
         let mut warnings = Vec::new();
         for owners in basins.owners.iter().filter(|owners| owners.len() > 1) {
@@ -381,7 +398,7 @@ impl Finder<'_> {
 fn heavy_peaks(register: &Register, known: usize, most: usize, is_model: bool) -> Vec<Peak> {
     let heaviest = register.heaviest().map_or(0.0, Peak::log_mass);
     let mut found: Vec<Peak> = register.peaks().skip(known).cloned().collect();
-    found.retain(|peak| peak.log_mass() >= heaviest - NEGLIGIBLE);
+    found.retain(|peak| peak.log_mass() >= heaviest - MODE_DEPTH);
     found.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
     // A level ridge has no end of peaks.
     let mut on_ridges = 0;
@@ -390,7 +407,8 @@ fn heavy_peaks(register: &Register, known: usize, most: usize, is_model: bool) -
         !peak.is_on_ridge || on_ridges <= FEW_MODES
     });
     let log_masses: Vec<f64> = found.iter().map(Peak::log_mass).collect();
-    let rest = log_sum_exp(log_masses.get(MAX_MODES..).unwrap_or_default()) - log_sum_exp(&log_masses);
+    let rest =
+        log_sum_exp(log_masses.get(MAX_MODES..).unwrap_or_default()) - log_sum_exp(&log_masses);
     found.truncate(most.min(if rest > LEFT_OUT.ln() { FEW_MODES } else { MAX_MODES }));
     let mut dropped = 0.0;
     let mut is_light = |lightest: &mut Peak| {

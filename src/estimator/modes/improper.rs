@@ -53,7 +53,8 @@ pub fn improper(probe: &Probe<'_>, space: &Space, peak: &Peak) -> Option<Warning
     let free: Vec<bool> = space.coordinates.iter().map(|own| !own.is_bounded()).collect();
     for sign in [1.0, -1.0] {
         // Down a funnel the other widths shrink, so one ray says nothing of the mass there.
-        let is_telling = |&axis: &usize| !space.coordinates[axis].periodic && peak.funnel_axis != Some(axis);
+        let is_telling =
+            |&axis: &usize| !space.coordinates[axis].periodic && peak.funnel_axis != Some(axis);
         for axis in spread_indices(dim, MAX_AXES).filter(is_telling) {
             rays.push(ray((0..dim).map(|i| sign * f64::from(i == axis)).collect(), 1.0, axis));
         }

@@ -62,18 +62,18 @@ impl Modes {
         first: FirstSearch,
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
-        find::Finder::with(density, &target.space, target, first, interrupt, |finder| {
-            match &target.modes {
-                ModeSource::Known(known) => {
-                    Ok(Self::new(known.names(), known.starts(), Rule::Known(Arc::clone(known))))
-                }
-                ModeSource::Single { name, start } => {
-                    let modes = finder.above(std::slice::from_ref(start))?;
-                    Ok(Self { names: vec![(*name).to_owned()], are_complete: true, ..modes })
-                }
-                ModeSource::Unknown { starts, landmarks } => {
-                    finder.explore(starts, landmarks, draws, target.has_user_gradient)
-                }
+        find::Finder::with(density, &target.space, target, first, interrupt, |finder| match &target
+            .modes
+        {
+            ModeSource::Known(known) => {
+                Ok(Self::new(known.names(), known.starts(), Rule::Known(Arc::clone(known))))
+            }
+            ModeSource::Single { name, start } => {
+                let modes = finder.above(std::slice::from_ref(start))?;
+                Ok(Self { names: vec![(*name).to_owned()], are_complete: true, ..modes })
+            }
+            ModeSource::Unknown { starts, landmarks } => {
+                finder.explore(starts, landmarks, draws, target.has_user_gradient)
             }
         })
     }
@@ -153,9 +153,7 @@ impl Modes {
     /// What quadrature needs. `None` for a built-in family, above two dimensions, and where
     /// no ascent may settle a point.
     pub fn integrand(&self) -> Option<Integrand<'_>> {
-        let basins = self
-            .basins()
-            .filter(|basins| basins.density.dim() <= 2 && basins.ascends)?;
+        let basins = self.basins().filter(|basins| basins.density.dim() <= 2 && basins.ascends)?;
         let mut peaks: Vec<Peak> = basins.peaks.iter().chain(&self.other_peaks).cloned().collect();
         for circle in &basins.space.circles {
             let copies = |peak: &Peak| {

@@ -34,7 +34,8 @@ pub fn climb(
 ) -> Outcome<Maxima> {
     let zeros = vec![Pack::ZERO; batch.len()];
     let failures = probe.failures();
-    let (mut values, mut slopes) = slopes_at(probe, &batch, scales, std::array::from_fn(|lane| lane < lanes));
+    let (mut values, mut slopes) =
+        slopes_at(probe, &batch, scales, std::array::from_fn(|lane| lane < lanes));
     let [tolerance, least_trust] = if probe.density.cost().has_gradient { EXACT } else { ROUGH };
     // Steps s, falls y of the gradient, and 1/(s·y), the newest first.
     let mut history = vec![(zeros.clone(), zeros.clone(), Pack::ZERO); MEMORY];

@@ -84,7 +84,8 @@ impl Peak {
             let lane = (1..lanes).find(is_higher).unwrap_or(0);
             let gain = maxima.values.0[lane] - log_density;
             // Widths that were taken at the top need not be taken again.
-            let has_stayed = round == 0 && maxima.values.0[lane] - probe.log_density_at(start) < LEAST_GAIN;
+            let has_stayed =
+                round == 0 && maxima.values.0[lane] - probe.log_density_at(start) < LEAST_GAIN;
             position = lane_of(&maxima.batch, lane);
             log_density = maxima.values.0[lane];
             is_converged = maxima.converged[lane];
@@ -143,13 +144,15 @@ impl Peak {
             return None;
         }
         // Up the funnel's middle, and on the straight way back, crowded about the start.
-        let candidates = [-0.25, -1.0 / 16.0, 0.0, 1.0 / 64.0, 1.0 / 16.0, 0.25, 0.5].into_iter().flat_map(|share| {
-            let back: Vec<f64> =
-                start.iter().zip(&self.position).map(|(a, b)| a + share * (b - a)).collect();
-            let mut middle = self.position.clone();
-            middle[axis] = back[axis];
-            [middle, back]
-        });
+        let candidates = [-0.25, -1.0 / 16.0, 0.0, 1.0 / 64.0, 1.0 / 16.0, 0.25, 0.5]
+            .into_iter()
+            .flat_map(|share| {
+                let back: Vec<f64> =
+                    start.iter().zip(&self.position).map(|(a, b)| a + share * (b - a)).collect();
+                let mut middle = self.position.clone();
+                middle[axis] = back[axis];
+                [middle, back]
+            });
         let (mass, point) = candidates
             .map(|point| (local_mass(probe, &point), point))
             .filter(|(mass, _)| mass.is_finite())
@@ -161,7 +164,9 @@ impl Peak {
         // In a funnel, the density rises as the widths shrink. In a corner of the support it does not.
         let shrunk: f64 =
             mouth.widths.iter().zip(&self.widths).map(|(wide, narrow)| (wide / narrow).ln()).sum();
-        let is_funnel = self.log_density - mouth.log_density > 0.3 * shrunk && !self.is_at_edge(probe, (0..dim).filter(|&axis| shrinkage(axis) >= FUNNEL_SHRINKAGE));
+        let is_funnel = self.log_density - mouth.log_density > 0.3 * shrunk
+            && !self
+                .is_at_edge(probe, (0..dim).filter(|&axis| shrinkage(axis) >= FUNNEL_SHRINKAGE));
         // A narrow peak on a wide slope is no funnel: it stands out at once.
         self.is_joined_to(probe, &mouth.position, mouth.log_density).then_some(Self {
             is_converged: true,
@@ -175,10 +180,13 @@ impl Peak {
         let dim = self.position.len();
         let mut sides = Points::new(dim);
         for (moved, reach) in axes.flat_map(|axis| [(axis, -2.0), (axis, 2.0)]) {
-            sides.push((0..dim).map(|axis| self.position[axis] + f64::from(axis == moved) * reach * self.widths[axis]));
+            sides.push((0..dim).map(|axis| {
+                self.position[axis] + f64::from(axis == moved) * reach * self.widths[axis]
+            }));
         }
         // Deep in a neck, rounding alone takes a point outside.
-        is_resolved(&self.position, &self.widths) && !probe.log_densities(&sides).into_iter().all(|value| value > FLOOR)
+        is_resolved(&self.position, &self.widths)
+            && !probe.log_densities(&sides).into_iter().all(|value| value > FLOOR)
     }
 
     /// The same peak, with distances taken along these circles.
@@ -273,11 +281,18 @@ impl Peak {
 }
 
 /// Which of `peaks` the top of a climb, with its log-density, is the same as.
-pub fn same_peak<'a>(probe: &Probe<'_>, peaks: impl Iterator<Item = &'a Peak>, point: &[f64], value: f64) -> Option<usize> {
+pub fn same_peak<'a>(
+    probe: &Probe<'_>,
+    peaks: impl Iterator<Item = &'a Peak>,
+    point: &[f64],
+    value: f64,
+) -> Option<usize> {
     /// The peaks that are tried, nearest first.
     const NEAREST: usize = 4;
-    let mut nearest: Vec<(f64, usize, &Peak)> =
-        peaks.enumerate().map(|(index, peak)| (peak.squared_distance(point), index, peak)).collect();
+    let mut nearest: Vec<(f64, usize, &Peak)> = peaks
+        .enumerate()
+        .map(|(index, peak)| (peak.squared_distance(point), index, peak))
+        .collect();
     if nearest.len() > NEAREST {
         nearest.select_nth_unstable_by(NEAREST, |a, b| a.0.total_cmp(&b.0));
         nearest.truncate(NEAREST);

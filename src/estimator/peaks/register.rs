@@ -99,13 +99,16 @@ impl Register {
         for (maxima, fork) in climbs.collect::<Vec<_>>() {
             probe.join(fork);
             let maxima = maxima?;
-            tops.extend((0..PACK).map(|lane| (maxima.values.0[lane], lane_of(&maxima.batch, lane))));
+            tops.extend(
+                (0..PACK).map(|lane| (maxima.values.0[lane], lane_of(&maxima.batch, lane))),
+            );
         }
         let mut rows: Vec<usize> = (0..starts.len()).collect();
         rows.retain(|&row| tops[row].0.is_finite() && tops[row].0 > FLOOR);
         rows.sort_by(|&a, &b| tops[b].0.total_cmp(&tops[a].0));
         let places = Points::from_rows(starts.dim(), rows.iter().map(|&row| &tops[row].1));
-        let covers = cover.map_or(vec![f64::NEG_INFINITY; rows.len()], |own| own.log_densities(&places));
+        let covers =
+            cover.map_or(vec![f64::NEG_INFINITY; rows.len()], |own| own.log_densities(&places));
 
         let mut floor = self.floor();
         for (row, cover) in rows.into_iter().zip(covers) {
@@ -153,7 +156,13 @@ impl Register {
         if (is_measured || (is_first && has_shape && peak.log_density > FLOOR))
             && !self.is_known(probe, &peak.position, peak.log_density)
         {
-            self.entries.push(Entry { peak, source, hits: 1, is_scanned: false, is_weighed: false });
+            self.entries.push(Entry {
+                peak,
+                source,
+                hits: 1,
+                is_scanned: false,
+                is_weighed: false,
+            });
         }
         Ok(())
     }

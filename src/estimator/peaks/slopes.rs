@@ -46,14 +46,16 @@ fn by_differences(
     scales: &[f64],
 ) -> (Pack, Vec<Pack>) {
     let dim = batch.len();
-    let step = |(pack, scale): (&Pack, &f64)| pack.map(|at| at + (STEP * scale).max(1e-13 * at.abs()));
+    let step =
+        |(pack, scale): (&Pack, &f64)| pack.map(|at| at + (STEP * scale).max(1e-13 * at.abs()));
     let ahead: Vec<Pack> = batch.iter().zip(scales).map(step).collect();
     let mut tried = Points::with_capacity(dim, count * (dim + 1));
     for (moved, lane) in (0..=dim).flat_map(|moved| (0..count).map(move |lane| (moved, lane))) {
         tried.push((0..dim).map(|axis| if axis == moved { &ahead } else { batch }[axis].0[lane]));
     }
     let mut values = vec![Pack::ZERO; tried.batch_count()];
-    probe.evaluate(Request { count: tried.len(), ..Request::new(tried.packs(), &mut values, None) });
+    probe
+        .evaluate(Request { count: tried.len(), ..Request::new(tried.packs(), &mut values, None) });
     let values: &[f64] = bytemuck::cast_slice(&values);
     let moved = |axis: usize| Pack::from_fn(|lane| values[axis * count + lane.min(count - 1)]);
     // Against the end of the support, the climb goes on along the other coordinates.

@@ -96,7 +96,8 @@ impl Plan {
     /// The operations that the estimator may do, where an evaluation has this [`price`]. They follow
     /// from what the density declares and never from a clock, so that a run repeats.
     pub fn allowance(&self, price: f64) -> f64 {
-        let by_time = self.time.map_or(f64::INFINITY, |time| time.as_secs_f64() * OPERATIONS_PER_SECOND);
+        let by_time =
+            self.time.map_or(f64::INFINITY, |time| time.as_secs_f64() * OPERATIONS_PER_SECOND);
         (self.effort * OPERATIONS.max(LEAST_EVALUATIONS * price)).min(by_time)
     }
 
@@ -122,7 +123,11 @@ impl Plan {
     /// The draws that a run's chains need, where the answer rests on the estimator: enough to fit so
     /// many `modes`, and fewer at a coarse precision.
     pub fn reference_samples(&self, dim: usize, modes: usize) -> usize {
-        let wanted = (256 * dim).clamp(8192, 32_768).max(32 * (dim + 2) * modes).min(1 << 17).min((1 << 23) / dim);
+        let wanted = (256 * dim)
+            .clamp(8192, 32_768)
+            .max(32 * (dim + 2) * modes)
+            .min(1 << 17)
+            .min((1 << 23) / dim);
         (wanted as f64 * self.haste().max(0.25)) as usize
     }
 
@@ -133,7 +138,8 @@ impl Plan {
         let affordable = Self::default().allowance(price(density, false)) / price(density, false);
         FirstSearch {
             evaluations: (self.pass(dim).min(THOROUGH_SHARE * affordable) as usize).min(budget / 5),
-            thorough: (self.thorough_pass(dim).min(THOROUGH_SHARE * affordable) as usize / 2).min(budget / 10),
+            thorough: (self.thorough_pass(dim).min(THOROUGH_SHARE * affordable) as usize / 2)
+                .min(budget / 10),
             budget: budget / 5 * 2,
             most_modes: 1 + budget / 2 / stratum_cost(dim),
             ascends: self.ascends,

@@ -45,7 +45,7 @@ const FAIR_ESS: f64 = 0.4;
 /// The most draws in one round, for each stratum.
 const MAX_DRAWS: usize = 32_768;
 /// With a lower ESS or a larger divergence, a fit has holes that only a bridge closes.
-const LEAST_ESS: f64 = 0.3;
+const DIRECT_ESS: f64 = 0.3;
 const POOR_FIT: f64 = 1.0;
 /// After strays, a mixture with a larger divergence than this gets a bridge too.
 const STRETCHED: f64 = 0.15;
@@ -93,7 +93,8 @@ pub fn next(summary: &Summary, plan: &Plan) -> Action {
         return Action::Stop;
     }
     let can_improve = summary.spare(plan) > 0 && !is_hopeless;
-    let improvement = improvements.iter().filter(|_| can_improve).find_map(|own| own(summary, plan));
+    let improvement =
+        improvements.iter().filter(|_| can_improve).find_map(|own| own(summary, plan));
     improvement.or_else(|| finish(summary, plan)).unwrap_or(Action::Stop)
 }
 
@@ -107,7 +108,9 @@ impl Summary {
     /// climbs and particles then say little of what else there is.
     fn is_rugged(&self, plan: &Plan) -> bool {
         let is_twisted = |own: &StratumSummary| {
-            let is_odd = |fit: Fit| fit.components > PLAIN_MIXTURE || (own.rounds > 2 && fit.divergence > USABLE_FIT);
+            let is_odd = |fit: Fit| {
+                fit.components > PLAIN_MIXTURE || (own.rounds > 2 && fit.divergence > USABLE_FIT)
+            };
             own.share > HEAVY && own.fit.is_some_and(is_odd)
         };
         let is_unexplained = self.search.left_out > plan.precision || self.search.has_had_strays;
@@ -126,8 +129,11 @@ impl Summary {
     pub fn is_unvouched(&self, plan: &Plan) -> bool {
         let search = &self.search;
         let climbs = (CLIMBS_PER_PEAK * search.peaks * search.climb) as f64 * plan.haste();
-        let has_more = search.peaks < MAX_PEAKS && (search.has_news || (search.total as f64) < climbs);
-        search.passes > 0 && self.is_rugged(plan) && (has_more || 2 * search.size < self.thorough_pass(plan))
+        let has_more =
+            search.peaks < MAX_PEAKS && (search.has_news || (search.total as f64) < climbs);
+        search.passes > 0
+            && self.is_rugged(plan)
+            && (has_more || 2 * search.size < self.thorough_pass(plan))
     }
 }
 
@@ -143,7 +149,8 @@ fn explore(summary: &Summary, plan: &Plan) -> Option<Action> {
         && search.passes < MAX_PASSES
         && search.peaks < MAX_PEAKS
         && (summary.spent < LAST_PASS || search.passes == 0);
-    let wanted = if summary.is_rugged(plan) { summary.thorough_pass(plan) } else { summary.pass(plan) };
+    let wanted =
+        if summary.is_rugged(plan) { summary.thorough_pass(plan) } else { summary.pass(plan) };
     let size = wanted.min(summary.share(plan, PASS_SHARE)).min(summary.spare(plan) / 2);
     // A far smaller pass than the last would tell nothing.
     (is_due && may_begin && 2 * size > search.size).then_some(Action::Explore(size))
@@ -151,24 +158,30 @@ fn explore(summary: &Summary, plan: &Plan) -> Option<Action> {
 
 fn first_fits(summary: &Summary, plan: &Plan) -> Option<Action> {
     let is_rough = |&(index, _): &Job| {
-let own = &summary.strata[index];
-own.has_strays || (own.rounds < 2 && summary.spent < LAST_POLISH)
-};
-    refit(summary, plan).filter(|action| matches!(action, Action::Refit(jobs) if jobs.iter().any(is_rough)))
+        let own = &summary.strata[index];
+        own.has_strays || (own.rounds < 2 && summary.spent < LAST_POLISH)
+    };
+    refit(summary, plan)
+        .filter(|action| matches!(action, Action::Refit(jobs) if jobs.iter().any(is_rough)))
 }
 
 fn follow(summary: &Summary, plan: &Plan) -> Option<Action> {
     let search = &summary.search;
     let wanted = (summary.pass(plan) / 16).max(4 * search.climb);
     let size = wanted.min(summary.share(plan, 0.03)).min(summary.spare(plan) / 4);
-    (search.is_open && search.has_outliers && summary.spent < LAST_REFIT && size > 2 * search.climb).then_some(Action::Follow(size))
+    (search.is_open && search.has_outliers && summary.spent < LAST_REFIT && size > 2 * search.climb)
+        .then_some(Action::Follow(size))
 }
 
 fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
     let is_due = summary.strata.len() > MANY_STRATA
-        && summary.strata.iter().all(|own| own.rounds > usize::from(own.share > LIGHT && !own.is_usable()))
+        && summary
+            .strata
+            .iter()
+            .all(|own| own.rounds > usize::from(own.share > LIGHT && !own.is_usable()))
         && summary.divergence() > BAD_FIT;
-    let may_try = summary.search.has_particles && !summary.has_tried_merging && plan.budget.is_none();
+    let may_try =
+        summary.search.has_particles && !summary.has_tried_merging && plan.budget.is_none();
     (is_due && may_try).then(|| Action::Merge(path_cost(summary, plan, 1)))
 }
 
@@ -179,7 +192,8 @@ impl StratumSummary {
 
     /// Whether it is heavy, and no warp has made it straight.
     pub fn is_bent(&self, plan: &Plan) -> bool {
-        let is_bent = |fit: Fit| fit.components > 1 || fit.direct_divergence > STRAIGHT.max(plan.precision);
+        let is_bent =
+            |fit: Fit| fit.components > 1 || fit.direct_divergence > STRAIGHT.max(plan.precision);
         self.share > HEAVY && self.fit.is_some_and(is_bent)
     }
 
@@ -204,7 +218,8 @@ impl StratumSummary {
 fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
     let may_retry = summary.retries < MAX_RETRIES && summary.spent < LAST_RETRY;
     // More paths may clear a doubt.
-    let is_in_doubt = summary.is_in_doubt && (summary.spent_finishing > LAST_POLISH || finish(summary, plan).is_none());
+    let is_in_doubt = summary.is_in_doubt
+        && (summary.spent_finishing > LAST_POLISH || finish(summary, plan).is_none());
     if summary.spent > LAST_REFIT || summary.is_merged || (summary.errors.is_some() && !may_retry) {
         return None;
     }
@@ -228,33 +243,52 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
         if own.rounds >= most_rounds || (is_light && own.is_usable()) {
             return false;
         }
-        let paths = needs.paths(own).saturating_sub(own.paths) as f64 + own.share * plan.samples as f64;
+        let paths =
+            needs.paths(own).saturating_sub(own.paths) as f64 + own.share * plan.samples as f64;
         let saving = paths * (1.0 - GOOD_VARIANCE / fit.variance);
-        let cost = (size(own, 1.0).cost(1, own.leaps) + sunk) as f64 + summary.fit_cost * own.draws as f64;
+        let cost =
+            (size(own, 1.0).cost(1, own.leaps) + sunk) as f64 + summary.fit_cost * own.draws as f64;
         let pays = saving > cost && is_early;
-        let has_holes = (summary.has_funnel && own.is_bent(plan)) || fit.ess < FAIR_ESS * plan.haste() || fit.uncovered * own.share > 0.4 * plan.precision;
+        let has_holes = (summary.has_funnel && own.is_bent(plan))
+            || fit.ess < FAIR_ESS * plan.haste()
+            || fit.uncovered * own.share > 0.4 * plan.precision;
         let is_poor = (has_holes || !own.is_usable()) && (sunk == 0 || own.share > HEAVY);
         // With all the draws that it can use, a second try would do no better.
         let has_stalled = fit.stalls >= if 2 * own.draws < MAX_DRAWS && is_early { 2 } else { 1 };
         let may_gain = (fit.has_moved && is_early) || (!has_stalled && (pays || is_poor));
-        let is_suspect = is_in_doubt && if own.path_cost > 1 { fit.disagreement > 0.0 || fit.ess < 0.1 * LEAST_ESS } else { own.share > HEAVY || has_holes || !own.is_usable() };
-        (own.has_strays && summary.spent < LAST_RETRY && !own.is_bridge_chosen) || is_suspect || (may_gain && !own.is_bridge_chosen)
+        let is_suspect = is_in_doubt
+            && if own.path_cost > 1 {
+                fit.disagreement > 0.0 || fit.ess < 0.1 * DIRECT_ESS
+            } else {
+                own.share > HEAVY || has_holes || !own.is_usable()
+            };
+        (own.has_strays && summary.spent < LAST_RETRY && !own.is_bridge_chosen)
+            || is_suspect
+            || (may_gain && !own.is_bridge_chosen)
     };
-    let due: Vec<usize> = (0..summary.strata.len()).filter(|&at| is_due(&summary.strata[at])).collect();
+    let due: Vec<usize> =
+        (0..summary.strata.len()).filter(|&at| is_due(&summary.strata[at])).collect();
     let jobs = |scale: f64| due.iter().map(|&at| (at, size(&summary.strata[at], scale))).collect();
     let most = (summary.share(plan, ROUND_SHARE) as f64 / summary.dilution) as usize;
-    let cost = |jobs: &[Job]| jobs.iter().map(|(at, size)| size.cost(1, summary.strata[*at].leaps)).sum();
+    let cost =
+        |jobs: &[Job]| jobs.iter().map(|(at, size)| size.cost(1, summary.strata[*at].leaps)).sum();
     let jobs = within(most.min(summary.spare(plan)), jobs, cost);
     // With no job, the last weighing starts again from where its chains have got to.
-    ((!jobs.is_empty() || is_in_doubt) && cost(&jobs) <= summary.spare(plan)).then_some(Action::Refit(jobs))
+    ((!jobs.is_empty() || is_in_doubt) && cost(&jobs) <= summary.spare(plan))
+        .then_some(Action::Refit(jobs))
 }
 
 fn bridge(summary: &Summary, plan: &Plan) -> Option<Action> {
     let is_needy = |own: &StratumSummary| {
         let is_poor = own.fit.is_some_and(|fit| {
             // Stray mass that a mixture has been stretched over is still out of its chains' reach.
-            let is_stretched = summary.search.has_had_strays && fit.components > PLAIN_MIXTURE && fit.divergence > STRETCHED;
-            is_stretched || fit.ess < LEAST_ESS * plan.haste() || fit.divergence * plan.haste() > POOR_FIT || fit.disagreement > 4.0 * plan.precision
+            let is_stretched = summary.search.has_had_strays
+                && fit.components > PLAIN_MIXTURE
+                && fit.divergence > STRETCHED;
+            is_stretched
+                || fit.ess < DIRECT_ESS * plan.haste()
+                || fit.divergence * plan.haste() > POOR_FIT
+                || fit.disagreement > 4.0 * plan.precision
         });
         is_poor && !own.is_bridge_chosen && (own.promise > 2.0 * LIGHT || own.is_named)
     };

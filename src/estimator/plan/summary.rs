@@ -2,9 +2,8 @@
 
 use super::Plan;
 
-/// The share of a budget that is kept for the last weighing, and the least for each stratum.
+/// The share of a budget that is kept for the last weighing.
 const RESERVE: f64 = 0.3;
-const LEAST_RESERVE: usize = 400;
 
 #[derive(Clone, Debug, Default)]
 pub struct Summary {
@@ -25,6 +24,8 @@ pub struct Summary {
     pub budget_left: Option<usize>,
     /// Once the last weighing has begun: its standard errors of log Z, and of the least sure weight.
     pub errors: Option<[f64; 2]>,
+    /// That of the least sure log-weight, among the named modes that are not faint.
+    pub named_error: f64,
     /// Whether that weighing speaks against itself, and how often one has been given up.
     pub is_in_doubt: bool,
     pub retries: usize,
@@ -105,7 +106,9 @@ impl Summary {
     /// What a hard budget leaves for any action but the last weighing.
     pub fn spare(&self, plan: &Plan) -> usize {
         let reserve = (RESERVE * plan.budget.unwrap_or(0) as f64) as usize;
-        let reserve = reserve.max(LEAST_RESERVE * self.strata.len());
+        let least =
+            self.strata.iter().map(|own| own.slice(1.0, 1e-9).cost(own.path_cost, own.leaps));
+        let reserve = reserve.max(least.sum());
         self.budget_left.map_or(usize::MAX, |left| left.saturating_sub(reserve))
     }
 

@@ -76,7 +76,8 @@ fn a_coarser_precision_takes_fewer_paths_and_a_shorter_search() {
 #[test]
 fn paths_follow_neymans_rule() {
     let chosen = |own| StratumSummary { is_bridge_chosen: true, ..own };
-    let mut strata = vec![chosen(weighed(0.6, 0.3)), chosen(weighed(0.2, 0.3)), chosen(weighed(0.2, 0.3))];
+    let mut strata =
+        vec![chosen(weighed(0.6, 0.3)), chosen(weighed(0.2, 0.3)), chosen(weighed(0.2, 0.3))];
     strata[2].fit.iter_mut().for_each(|fit| fit.variance *= 4.0);
     let paths = paths(next(&searched(strata), &Plan::default()));
     let ratio = |index: usize| paths[index] as f64 / paths[1] as f64;
@@ -87,7 +88,9 @@ fn paths_follow_neymans_rule() {
 fn the_last_weighing_goes_on_until_log_z_and_the_weights_are_both_precise() {
     let summary = searched(vec![weighed(0.5, 0.04), weighed(0.5, 0.04)]);
     for errors in [[0.009, 0.001], [0.001, 0.005]] {
-        assert!(!paths(next(&finishing(summary.clone(), 512, errors), &Plan::default())).is_empty());
+        assert!(
+            !paths(next(&finishing(summary.clone(), 512, errors), &Plan::default())).is_empty()
+        );
     }
 }
 
@@ -95,7 +98,9 @@ fn the_last_weighing_goes_on_until_log_z_and_the_weights_are_both_precise() {
 fn only_poor_fits_are_refitted_and_one_that_stalls_gets_a_bridge() {
     let plan = Plan::default();
     let mut summary = searched(vec![weighed(0.5, 0.01), weighed(0.5, 1.2)]);
-    assert!(matches!(next(&summary, &plan), Action::Refit(jobs) if jobs.len() == 1 && jobs[0].0 == 1));
+    assert!(
+        matches!(next(&summary, &plan), Action::Refit(jobs) if jobs.len() == 1 && jobs[0].0 == 1)
+    );
     summary.strata[1].fit.iter_mut().for_each(|fit| fit.stalls = 2);
     assert!(matches!(next(&summary, &plan), Action::Bridge(strata, _) if strata == [1]));
     let direct = Plan { bridge: Some(BridgeKind::Direct), ..plan };
@@ -129,7 +134,8 @@ fn no_action_is_planned_past_the_budget_and_the_last_weighing_keeps_its_share() 
     for budget in (0..30).map(|step| (2000.0 * 1.3_f64.powi(step)) as usize) {
         let plan = Plan { budget: Some(budget), ..Plan::default() };
         for (left, divergence) in [(budget, 2.0), (budget / 2, 2.0), (budget / 4, 0.3)] {
-            let mut summary = Summary { budget_left: Some(left), ..searched(vec![weighed(1.0, divergence)]) };
+            let mut summary =
+                Summary { budget_left: Some(left), ..searched(vec![weighed(1.0, divergence)]) };
             (summary.search.has_news, summary.search.size) = (divergence < 1.0, 0);
             let cost = |jobs: Vec<Job>| jobs.iter().map(|job| job.1.cost(1, 2)).sum::<usize>();
             match next(&summary, &plan) {

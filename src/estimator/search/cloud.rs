@@ -53,7 +53,9 @@ pub(super) fn surroundings(search: &mut Search, turn: &Turn<'_>) -> Outcome<Opti
     let mut peaks: Vec<&Peak> = search.register.entries.iter().map(|entry| &entry.peak).collect();
     peaks.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
     peaks.truncate(SURROUNDED * SURROUNDED);
-    let Some(peak) = peaks.get(turn.call).filter(|_| turn.call < SURROUNDED) else { return Ok(None) };
+    let Some(peak) = peaks.get(turn.call).filter(|_| turn.call < SURROUNDED) else {
+        return Ok(None);
+    };
     let dim = peak.position.len();
     let each = turn.evaluations / (2 * MULTIPLES.len() * peaks.len().min(SURROUNDED));
     let (mut rng, mut scratch) = (turn.stream.lanes(), Vec::new());
@@ -63,7 +65,8 @@ pub(super) fn surroundings(search: &mut Search, turn: &Turn<'_>) -> Outcome<Opti
         let mut batch = splat(&peak.position);
         for _ in 0..size(each, dim) / PACK {
             rng.fill_normal_packs(&mut batch);
-            for ((pack, &centre), &width) in batch.iter_mut().zip(&peak.position).zip(&peak.widths) {
+            for ((pack, &centre), &width) in batch.iter_mut().zip(&peak.position).zip(&peak.widths)
+            {
                 *pack = *pack * (multiple * width) + centre;
             }
             let mut terms: Vec<Pack> =
@@ -73,7 +76,8 @@ pub(super) fn surroundings(search: &mut Search, turn: &Turn<'_>) -> Outcome<Opti
         }
         let failures = turn.probe.failures();
         let values = heights(turn.probe, &cloud);
-        let excess: Vec<f64> = values.iter().zip(explained).map(|(own, known)| own - known).collect();
+        let excess: Vec<f64> =
+            values.iter().zip(explained).map(|(own, known)| own - known).collect();
         let order = by_weight(&excess).into_iter().filter(|&row| values[row] > FLOOR);
         points.extend(&cloud.select(order.take((each / turn.climb()).clamp(1, PACK))));
         // A wider cloud would fail too.

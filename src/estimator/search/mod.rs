@@ -177,7 +177,8 @@ impl Search {
     /// The particles where the density is e^`excess` times what `cover` makes it, and the log of
     /// the mass that they stand for.
     pub fn uncovered(&self, cover: &dyn Cover, excess: f64) -> (Points, f64) {
-        let mut points = Points::new(self.register.entries.first().map_or(1, |own| own.source.len()));
+        let mut points =
+            Points::new(self.register.entries.first().map_or(1, |own| own.source.len()));
         let mut log_masses = Vec::new();
         for Tempered { particles, log_densities, log_z, .. } in self.populations.iter() {
             let covers = cover.log_densities(particles);
@@ -185,7 +186,8 @@ impl Search {
             let found = particles.select((0..particles.len()).filter(is_uncovered));
             // By the population's own log Z, or by the odds against the covered mass. Both are rough.
             let share = found.len() as f64 / particles.len() as f64;
-            let log_mass = (log_z + share.ln()).min(cover.log_mass() + (share / (1.0 - share)).ln());
+            let log_mass =
+                (log_z + share.ln()).min(cover.log_mass() + (share / (1.0 - share)).ln());
             log_masses.push(log_mass - (self.populations.len() as f64).ln());
             points.extend(&found);
         }

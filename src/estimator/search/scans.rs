@@ -41,7 +41,9 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     let entries = &register.entries;
     let is_close = entries.iter().filter(|entry| entry.is_scanned).count() < CLOSE_SCANS;
     let next = (0..entries.len())
-        .filter(|&index| !entries[index].is_scanned && (is_close || !entries[index].peak.is_on_ridge))
+        .filter(|&index| {
+            !entries[index].is_scanned && (is_close || !entries[index].peak.is_on_ridge)
+        })
         .map(|index| (entries[index].peak.log_mass(), index))
         .filter(|&(log_mass, _)| is_close || log_mass > heaviest - SCANNED)
         .max_by(|a, b| a.0.total_cmp(&b.0));

@@ -63,7 +63,10 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     Ok(Some(Starts { points, scales: None }))
 }
 
-fn bases<'a>(&Scene { space, priors, prior_draws, .. }: &Scene<'a>, cover: &dyn Cover) -> Vec<Base<'a>> {
+fn bases<'a>(
+    &Scene { space, priors, prior_draws, .. }: &Scene<'a>,
+    cover: &dyn Cover,
+) -> Vec<Base<'a>> {
     let (centre, variances) = cover.moments();
     let base = |(index, spread): (usize, f64)| {
         let marginal = |axis: usize| match space.coordinates[axis].interval() {
@@ -221,7 +224,8 @@ fn temper(
         beta += rise;
         log_z += weights.log_mean;
         population.resample(&weights, stream.at(level));
-        let moves = (allowed.saturating_sub(evaluations) / (8 * ratios.len())).clamp(LEAST_MOVES, moves);
+        let moves =
+            (allowed.saturating_sub(evaluations) / (8 * ratios.len())).clamp(LEAST_MOVES, moves);
         evaluations += moves * ratios.len();
         population.sweep(beta, moves, stream.named("moves").at(level))?;
         trail.push_batches(population.points.batch(0));
@@ -274,7 +278,8 @@ fn evaluate(density: &dyn Density, base: &Base<'_>, points: &Points) -> Outcome<
 impl Population<'_> {
     fn resample(&mut self, weights: &Weights, stream: Stream) {
         let mut rng = stream.scalar();
-        let mut picked = resample(&weights.normalised, self.points.len(), 1.0 - rng.random::<f64>());
+        let mut picked =
+            resample(&weights.normalised, self.points.len(), 1.0 - rng.random::<f64>());
         picked.shuffle(&mut rng);
         self.points = self.points.select(picked.iter().copied());
         self.logs = self.logs.select(picked);

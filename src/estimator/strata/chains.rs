@@ -112,8 +112,9 @@ pub fn in_groups<T: Send>(
 ) -> Outcome<Vec<T>> {
     let size = target.density.batches_at_once();
     let groups = streams.par_chunks(size).enumerate();
-    let parts: Outcome<Vec<Vec<T>>> =
-        groups.map(|(nth, streams)| work(Chains::new(target, index, streams), nth * size)).collect();
+    let parts: Outcome<Vec<Vec<T>>> = groups
+        .map(|(nth, streams)| work(Chains::new(target, index, streams), nth * size))
+        .collect();
     Ok(parts?.into_iter().flatten().collect())
 }
 
@@ -231,7 +232,8 @@ impl<'a> Chains<'a> {
         self.target.components.fetch_add(extra, Ordering::Relaxed);
         for Batch { walker, trial, .. } in &mut self.batches {
             let force = forces.then_some(&mut trial.forces[1][..]);
-            trial.logs[1] = mixture.log_density(&walker.proposal.position, force, &mut self.scratch[0]);
+            trial.logs[1] =
+                mixture.log_density(&walker.proposal.position, force, &mut self.scratch[0]);
         }
     }
 

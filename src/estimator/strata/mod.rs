@@ -245,8 +245,11 @@ impl Strata {
             let mut own_claim = nothing;
             let mut claims = Vec::new();
             for (index, stratum) in sharing() {
-                let inside =
-                    if is_boxed { stratum.contains(batch, &ranges) } else { Some(Pack::splat(1.0)) };
+                let inside = if is_boxed {
+                    stratum.contains(batch, &ranges)
+                } else {
+                    Some(Pack::splat(1.0))
+                };
                 let Some(inside) = inside else { continue };
                 *components += stratum.proposal.core.components().len()
                     + 1
@@ -295,8 +298,9 @@ impl Cover for Strata {
     /// log Σ π_s q_s, with the wide copies.
     fn log_densities(&self, points: &Points) -> Vec<f64> {
         let cover = |scratch: &mut [Vec<Pack>; 2], batch: &[Pack]| -> [f64; PACK] {
-            let claim =
-                |stratum: &Stratum| stratum.proposal.log_density(batch, true, scratch) + stratum.log_mass;
+            let claim = |stratum: &Stratum| {
+                stratum.proposal.log_density(batch, true, scratch) + stratum.log_mass
+            };
             let mut claims: Vec<Pack> = self.iter().map(claim).collect();
             vectorized!(Pack::softmax(&mut claims)).0
         };

@@ -18,13 +18,33 @@ use crate::methods::metrics::Draws;
 /// Diffusions from a `reference` to some draws, each given by its `parameters`. Their log-weights
 /// lack only log γ at the path's end.
 pub trait Diffusions: Sync {
-    fn train(&self, reference: &Mixture, draws: &Points, updates: usize, stream: Stream, interrupt: &Interrupt) -> Outcome<Vec<f32>>;
+    fn train(
+        &self,
+        reference: &Mixture,
+        draws: &Points,
+        updates: usize,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<f32>>;
 
     /// A block of 64 paths for each stream.
-    fn sample(&self, reference: &Mixture, parameters: &[f32], streams: &[Stream], interrupt: &Interrupt) -> Outcome<Draws>;
+    fn sample(
+        &self,
+        reference: &Mixture,
+        parameters: &[f32],
+        streams: &[Stream],
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws>;
 
     /// The log-weights of paths that run back from `points`.
-    fn weigh(&self, reference: &Mixture, parameters: &[f32], points: &Points, stream: Stream, interrupt: &Interrupt) -> Outcome<Vec<f64>>;
+    fn weigh(
+        &self,
+        reference: &Mixture,
+        parameters: &[f32],
+        points: &Points,
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<Vec<f64>>;
 }
 
 /// β at each level from 0. Along q^(1 − β) γ^β the precision grows by equal factors, and a little
@@ -76,7 +96,12 @@ pub fn forward(
         Bridge::Direct => (1, 1),
         &Bridge::Annealed { levels } => (levels, repeats),
         Bridge::Diffusion { parameters } => {
-            let ends = target.diffusions.sample(&own.proposal.mixture, parameters, streams, target.interrupt)?;
+            let ends = target.diffusions.sample(
+                &own.proposal.mixture,
+                parameters,
+                streams,
+                target.interrupt,
+            )?;
             return arrive(target, stratum, ends);
         }
     };
@@ -99,7 +124,8 @@ pub fn forward(
             if repeat > 0 {
                 chains.hmc_step(1.0, 0.0)?;
             }
-            for ((part, now), log_weights) in parts.iter_mut().zip(chains.current()).zip(&log_weights)
+            for ((part, now), log_weights) in
+                parts.iter_mut().zip(chains.current()).zip(&log_weights)
             {
                 part.points.push_batches(now.position());
                 part.log_weights.extend(log_weights.0);
@@ -124,7 +150,8 @@ pub fn backward(
         Bridge::Diffusion { parameters } => {
             let mixture = &own.proposal.mixture;
             let warped = own.proposal.warp.invert_all(points).0;
-            let back = target.diffusions.weigh(mixture, parameters, &warped, stream, target.interrupt)?;
+            let back =
+                target.diffusions.weigh(mixture, parameters, &warped, stream, target.interrupt)?;
             // The draws' weights have the proposal in place of the path's own density.
             let terms = back.into_iter().zip(mixture.log_densities(&warped)).zip(direct);
             return Ok(terms.map(|((back, proposal), direct)| direct + proposal + back).collect());
@@ -150,10 +177,18 @@ pub fn backward(
 }
 
 /// A small weighing over a stratum's bridge, back from some `draws` of an earlier one.
-pub fn trial(target: Stratified<'_>, stratum: usize, draws: &Draws, stream: Stream) -> Outcome<MassEstimate> {
+pub fn trial(
+    target: Stratified<'_>,
+    stratum: usize,
+    draws: &Draws,
+    stream: Stream,
+) -> Outcome<MassEstimate> {
     let most = if target.strata[stratum].path_cost() > 1 { 128 } else { 2048 };
     let rows = draws.points.len().saturating_sub(most)..draws.points.len();
-    let draws = Draws { log_weights: draws.log_weights[rows.clone()].to_vec(), points: draws.points.select(rows) };
+    let draws = Draws {
+        log_weights: draws.log_weights[rows.clone()].to_vec(),
+        points: draws.points.select(rows),
+    };
     let ahead = forward_count(target, stratum, draws.points.len(), stream.named("forward"))?;
     let behind = backward(target, stratum, &draws, stream.named("backward"))?;
     let side = |log_weights| Side { log_weights, modes: &[] };

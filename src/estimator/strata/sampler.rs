@@ -25,6 +25,9 @@ struct Job {
     batches: Range<usize>,
 }
 
+/// However few the samples, they share no fewer annealed paths than about this.
+const LEAST_PATHS: usize = 1024;
+
 pub struct StrataSampler {
     strata: Strata,
     /// The samples that each annealed path gives.
@@ -41,15 +44,26 @@ pub struct StrataSampler {
 
 impl StrataSampler {
     /// For `count` samples in all, or for those of the `pool`.
-    pub fn new(strata: Strata, repeats: usize, density: Arc<dyn Density>, count: usize, pool: Option<Arc<Draws>>, stream: Stream) -> Self {
+    pub fn new(
+        strata: Strata,
+        repeats: usize,
+        density: Arc<dyn Density>,
+        count: usize,
+        pool: Option<Arc<Draws>>,
+        stream: Stream,
+    ) -> Self {
+        let repeats = repeats.min((count / LEAST_PATHS).next_power_of_two());
         let shares = strata.sample_shares(count);
         let mut rng = stream.scalar();
-        let owners = resample(&shares, count.div_ceil(ROW) * PACKS_PER_ROW, 1.0 - rng.random::<f64>());
+        let owners =
+            resample(&shares, count.div_ceil(ROW) * PACKS_PER_ROW, 1.0 - rng.random::<f64>());
         let mut unplaced = Vec::new();
         for batches in owners.chunk_by(|a, b| a == b) {
             let stratum = batches[0];
-            let jobs = batches.chunks(strata[stratum].bridge.batches_per_stream(repeats)).enumerate();
-            unplaced.extend(jobs.map(|(nth, job)| (stratum, stream.at(stratum).at(nth), job.len())));
+            let jobs =
+                batches.chunks(strata[stratum].bridge.batches_per_stream(repeats)).enumerate();
+            unplaced
+                .extend(jobs.map(|(nth, job)| (stratum, stream.at(stratum).at(nth), job.len())));
         }
         unplaced.shuffle(&mut rng);
         let mut end = 0;

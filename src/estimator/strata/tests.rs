@@ -31,7 +31,10 @@ fn a_warp_straightens_bananas_funnels_and_skew() {
     let unseen = draws(8192, 1, tangle);
     // KL = E[log p] − E[log q], with log p = log N(z) − log |dx/dz| for the true z.
     let divergence = |may_bend: bool| {
-        let (z, log_jacobians) = Warp::fit(&draws(16_384, 0, tangle), may_bend, &Interrupt::default()).unwrap().invert_all(&unseen);
+        let (z, log_jacobians) =
+            Warp::fit(&draws(16_384, 0, tangle), may_bend, &Interrupt::default())
+                .unwrap()
+                .invert_all(&unseen);
         let costs = z
             .batches()
             .zip(log_jacobians)
@@ -132,14 +135,9 @@ fn a_diffusion_trained_on_draws_learns_a_banana_and_keeps_its_weights_exact() {
     // The mean backward log-weight is the KL divergence, since Z = 1.
     let [before, after] = [0, 300].map(|updates| {
         let diffusions = DrawnDiffusions(Backend::Fused);
-let parameters = diffusions.train(
-            &reference,
-            &draws(8192, 0, banana),
-            updates,
-            Stream::new(0),
-            &interrupt,
-        )
-        .unwrap();
+        let parameters = diffusions
+            .train(&reference, &draws(8192, 0, banana), updates, Stream::new(0), &interrupt)
+            .unwrap();
         let streams: Vec<Stream> = (0..256).map(|block| Stream::new(2).at(block)).collect();
         let ends = diffusions.sample(&reference, &parameters, &streams, &interrupt).unwrap();
         let complete = |log_weights: Vec<f64>, points: &Points| -> Vec<f64> {
@@ -149,8 +147,10 @@ let parameters = diffusions.train(
                 .map(|(row, own)| own + log_density(points, row))
                 .collect()
         };
-        let backward =
-            complete(diffusions.weigh(&reference, &parameters, &unseen, Stream::new(3), &interrupt).unwrap(), &unseen);
+        let backward = complete(
+            diffusions.weigh(&reference, &parameters, &unseen, Stream::new(3), &interrupt).unwrap(),
+            &unseen,
+        );
         let forward = complete(ends.log_weights, &ends.points);
         let side = |log_weights| Side { log_weights, modes: &[] };
         let mass = MassEstimate::new(side(&forward), side(&backward));

@@ -93,7 +93,8 @@ impl ChainDraws {
                 if step % size.spacing == 0 {
                     chains.hmc_step(1.0, 2.0 * left / size.warmup.max(1) as f64)?;
                 }
-                let is_kept = step >= size.warmup && (step + 1 - size.warmup).is_multiple_of(size.thin);
+                let is_kept =
+                    step >= size.warmup && (step + 1 - size.warmup).is_multiple_of(size.thin);
                 for (record, now) in records.iter_mut().zip(chains.current()).filter(|_| is_kept) {
                     record.0.extend_from_slice(now.position());
                     record.1.push(now.log_ratio() + now.log_share);
@@ -118,10 +119,12 @@ impl ChainDraws {
         let Draws { points, log_weights } = &self.draws;
         let length = points.len() / self.chains;
         let of = |value: &dyn Fn(usize) -> f64| {
-            let by_chain = (0..points.len()).map(|at| value(at % length * self.chains + at / length));
+            let by_chain =
+                (0..points.len()).map(|at| value(at % length * self.chains + at / length));
             mixing(&by_chain.collect::<Vec<f64>>(), length).map_or(f64::INFINITY, |own| own.r_hat)
         };
-        let coordinates = spread_indices(points.dim(), 8).map(|axis| of(&|row| points.get(row, axis)));
+        let coordinates =
+            spread_indices(points.dim(), 8).map(|axis| of(&|row| points.get(row, axis)));
         coordinates.fold(of(&|row| log_weights[row]), f64::max)
     }
 }
@@ -165,7 +168,8 @@ impl Weighing {
             Ok(labels)
         };
         let Self { forward, chains, backward, .. } = &self;
-        let labels = [label(&forward.points, &forward.log_weights)?, label(&chains.draws.points, backward)?];
+        let labels =
+            [label(&forward.points, &forward.log_weights)?, label(&chains.draws.points, backward)?];
         Ok(Self::of(self.forward, self.chains, self.backward, labels))
     }
 
@@ -216,7 +220,10 @@ impl Weighing {
     pub fn samples(&self) -> Draws {
         let mut points = self.forward.points.clone();
         points.extend(&self.chains.draws.points);
-        Draws { points, log_weights: self.estimate.log_parts(&self.forward.log_weights, &self.backward) }
+        Draws {
+            points,
+            log_weights: self.estimate.log_parts(&self.forward.log_weights, &self.backward),
+        }
     }
 }
 

@@ -4,9 +4,12 @@ use egui::{Align, Button, Label, Layout, RichText, Ui, vec2};
 
 use super::theme::{self, Colors};
 use crate::fronts::lesson::Pane;
+use crate::runs::preset::Preset;
 
 /// For a preset that has no description of its own.
 const GENERAL: &str = "MCMC finds the modes but cannot weigh them. LRDS, the Learned Reference-based Diffusion Sampler, learns their weights.";
+const FRUGAL: &str =
+    "A frugal run: the estimator finds the modes and weighs them, with no sampler.";
 const SIZE: f32 = 14.0;
 
 /// What each stop points at, and what it says. `None` is the panel of settings.
@@ -49,12 +52,15 @@ impl Headline {
         self.stop.map(|stop| TOUR[stop].0)
     }
 
-    pub fn show(&mut self, ui: &mut Ui, description: &str, offers_tour: bool) {
+    pub fn show(&mut self, ui: &mut Ui, preset: &Preset, may_tour: bool) {
+        let has_sampler = preset.sampler_in_use().is_some();
+        let offers_tour = may_tour && has_sampler;
         self.stop = self.stop.filter(|_| offers_tour);
         let text = match self.stop {
             Some(stop) => TOUR[stop].1,
-            None if description.is_empty() => GENERAL,
-            None => description,
+            None if !preset.description.is_empty() => &preset.description,
+            None if has_sampler => GENERAL,
+            None => FRUGAL,
         };
         let fill = self
             .stop

@@ -11,8 +11,8 @@ use super::{App, panes, results_panel, stage_panel, theme, toolbar, transport, v
 use crate::fronts::lesson::{Pane, Part, Reveals};
 use crate::fronts::worker::{State, has_portrait};
 use crate::problems::target::TargetSpec;
-use crate::runs::method::Stage;
 use crate::runs::method::Problem;
+use crate::runs::method::Stage;
 
 /// What fills the centre of the window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -151,7 +151,8 @@ impl App {
             self.side_panels(ui);
         }
         let backdrop = theme::Colors::of(ui).backdrop;
-        if self.tab != Tab::Learn || self.part().is_some() {
+        let has_sampler = self.document.preset.sampler_in_use().is_some();
+        if has_sampler && (self.tab != Tab::Learn || self.part().is_some()) {
             egui::Panel::bottom("timeline")
                 .frame(frame(ui, [16, 3]).fill(backdrop))
                 .show_separator_line(false)
@@ -162,11 +163,7 @@ impl App {
         egui::CentralPanel::default().frame(frame(ui, [10, 6]).fill(backdrop)).show(ui, |ui| {
             self.tab_row(ui);
             if self.tab == Tab::Pipeline && self.pin.is_none() {
-                self.headline.show(
-                    ui,
-                    &self.document.preset.description,
-                    !self.chrome.is_presenting(),
-                );
+                self.headline.show(ui, &self.document.preset, !self.chrome.is_presenting());
             }
             self.centre(ui);
         });

@@ -43,7 +43,8 @@ pub fn show(
     };
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 3.0;
-        let present = STAGES.into_iter().enumerate().filter(|(_, own)| own.1[0].is_in(&panel.resolved));
+        let present =
+            STAGES.into_iter().enumerate().filter(|(_, own)| own.1[0].is_in(&panel.resolved));
         for (number, (index, (name, stages, line))) in (1..).zip(present.collect::<Vec<_>>()) {
             if index > 0 {
                 ui.separator();
@@ -74,7 +75,7 @@ const STAGES: [(&str, &[Stage], &str); 5] = [
     ("MCMC", &[Stage::Mcmc], "Chains explore each mode."),
     ("Reference", &[Stage::Reference, Stage::Energy], "Gaussians are fitted to their draws."),
     ("Sampler", &[Stage::Training, Stage::Sampling], "A diffusion learns the weights."),
-    ("Check", &[Stage::Check], "The answer is tested."),
+    ("Check", &[Stage::Check], "Each mode is weighed and checked."),
 ];
 
 struct Panel<'a> {

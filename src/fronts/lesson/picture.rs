@@ -43,7 +43,9 @@ impl Pane {
         match self {
             Self::Target | Self::Walk | Self::Tally => Stage::Target,
             Self::Chains | Self::Middle => Stage::Mcmc,
-            Self::Fit | Self::Misfit | Self::Densities | Self::Tails | Self::Sides => Stage::Reference,
+            Self::Fit | Self::Misfit | Self::Densities | Self::Tails | Self::Sides => {
+                Stage::Reference
+            }
             Self::Energy | Self::Gmm | Self::Ebm => Stage::Energy,
             Self::Curves | Self::Noising | Self::Diffusion => Stage::Training,
             Self::Sampler | Self::Profiles | Self::Weights | Self::Importance => Stage::Check,

@@ -17,7 +17,10 @@ fn report(preset: &Preset) -> Value {
     facts["raw_error"] = json!(Measure::RawError.of(&facts));
     facts["weighted_error"] = json!(Measure::WeightedError.of(&facts));
     facts["mcmc_error"] = json!(
-        report.mode_weights.truth.map(|truth| total_variation(&truth, report.mcmc.mode_weights.as_ref().unwrap()))
+        report
+            .mode_weights
+            .truth
+            .map(|truth| total_variation(&truth, report.mcmc.mode_weights.as_ref().unwrap()))
     );
     facts
 }

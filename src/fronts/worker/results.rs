@@ -19,26 +19,24 @@ pub fn portrait(
     results: &Results,
 ) -> Outcome<Option<Sketch>> {
     let most = DRAWS.min(MAX_NUMBERS / problem.space.dim());
-    let ((points, modes), mode_weights, estimates) =
-        match (&results.conclusion, results.learnt.chains.as_ref().zip(results.learnt.diagnostics.as_ref())) {
-            (Some(conclusion), _) => (
-                resampled_points(&conclusion.samples, most),
-                conclusion.estimate.best(),
-                &conclusion.modes[..],
-            ),
-            (None, Some((chains, diagnostics))) => {
-                let mut rows: Vec<usize> = (0..diagnostics.modes.len()).collect();
-                rows.shuffle(&mut Stream::new(0).scalar());
-                rows.truncate(most);
-                let modes = rows.iter().map(|&row| diagnostics.modes[row]).collect();
-                (
-                    (chains.samples().points.select(rows), modes),
-                    &diagnostics.mode_weights[..],
-                    &[][..],
-                )
-            }
-            (None, None) => return Ok(None),
-        };
+    let ((points, modes), mode_weights, estimates) = match (
+        &results.conclusion,
+        results.learnt.chains.as_ref().zip(results.learnt.diagnostics.as_ref()),
+    ) {
+        (Some(conclusion), _) => (
+            resampled_points(&conclusion.samples, most),
+            conclusion.estimate.best(),
+            &conclusion.modes[..],
+        ),
+        (None, Some((chains, diagnostics))) => {
+            let mut rows: Vec<usize> = (0..diagnostics.modes.len()).collect();
+            rows.shuffle(&mut Stream::new(0).scalar());
+            rows.truncate(most);
+            let modes = rows.iter().map(|&row| diagnostics.modes[row]).collect();
+            ((chains.samples().points.select(rows), modes), &diagnostics.mode_weights[..], &[][..])
+        }
+        (None, None) => return Ok(None),
+    };
     let draws = Draws { points: problem.space.to_user(points), modes, mode_weights, estimates };
     let mut sketch = sketch(target, problem, &draws)?;
     if let Some(sketch) = sketch.as_mut().filter(|_| results.conclusion.is_none()) {

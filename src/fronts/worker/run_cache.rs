@@ -71,7 +71,8 @@ impl Run {
     fn bytes(&self) -> usize {
         let results = self.pipeline.results();
         let draws = results
-            .learnt.chains
+            .learnt
+            .chains
             .as_ref()
             .map_or(0, |chains| size_of_val(chains.samples().points.packs()));
         let samples = results.conclusion.as_ref().map_or(0, |conclusion| {

@@ -65,14 +65,22 @@ fn target_density(
             ..heat
         });
     }
-    if let Some(conclusion) = results.conclusion.as_ref().filter(|_| plane.dim() > 2 && results.learnt.chains.is_none()) {
+    if let Some(conclusion) =
+        results.conclusion.as_ref().filter(|_| plane.dim() > 2 && results.learnt.chains.is_none())
+    {
         let samples = &conclusion.samples;
         let weights = samples.kept_weights().map(|own| own.normalised).unwrap_or_default();
-        let heat = Grid::new(window, plane).coarser(2).histogram(plane.project(&samples.first_points).into_iter().zip(weights));
+        let heat = Grid::new(window, plane)
+            .coarser(2)
+            .histogram(plane.project(&samples.first_points).into_iter().zip(weights));
         return Ok(HeatMap { caption: "from the weighted samples", ..heat });
     }
-    let Some((chains, diagnostics)) =
-        results.learnt.chains.as_ref().zip(results.learnt.diagnostics.as_ref()).filter(|_| plane.dim() > 2)
+    let Some((chains, diagnostics)) = results
+        .learnt
+        .chains
+        .as_ref()
+        .zip(results.learnt.diagnostics.as_ref())
+        .filter(|_| plane.dim() > 2)
     else {
         let log_z = truth.exact.as_ref().map_or(0.0, |exact| exact.log_z);
         let grid = Grid::new(window, plane).coarser(if density.cost().is_slow { 4 } else { 1 });
@@ -256,7 +264,12 @@ fn ellipse(component: &Gaussian, frame: &Units) -> Ellipse {
 }
 
 /// The samples that the estimator gave, with the curve of any `training`.
-pub fn rescued(conclusion: &Conclusion, training: Option<&Training>, target: &TargetScene, most: usize) -> SamplerScene {
+pub fn rescued(
+    conclusion: &Conclusion,
+    training: Option<&Training>,
+    target: &TargetScene,
+    most: usize,
+) -> SamplerScene {
     // Light modes have more than their share of these samples.
     let (points, modes) = resampled_points(&conclusion.samples, most);
     let scene = sampler_scene(training, target, &points, modes, conclusion.estimate.clone());
@@ -277,7 +290,9 @@ pub fn sampler(
         .as_ref()
         .map(|conclusion| &conclusion.estimate)
         .or(results.learnt.first_estimate.as_ref());
-    if let Some((Sampling { samples, .. }, estimate)) = results.learnt.sampling.as_ref().zip(estimate) {
+    if let Some((Sampling { samples, .. }, estimate)) =
+        results.learnt.sampling.as_ref().zip(estimate)
+    {
         let points = samples.first_points.select(0..samples.first_points.len().min(most));
         let modes = samples.modes[..points.len()].to_vec();
         return Ok(sampler_scene(Some(training), target, &points, modes, estimate.clone()));

@@ -161,9 +161,11 @@ impl SceneCache {
         let revision = race.map_or(0, |race| race.revision);
         self.race.update((revision, None, 0), race, |race| race.scene(&target))?;
         let checked = pipeline.revision(Stage::Check);
-        self.check.update((checked, None, 0), pipeline.results().estimator.as_ref(), |estimator| {
-            Ok(scene::check(estimator, &target.plane))
-        })?;
+        self.check.update(
+            (checked, None, 0),
+            pipeline.results().estimator.as_ref(),
+            |estimator| Ok(scene::check(estimator, &target.plane)),
+        )?;
         self.refresh_results(pipeline, &target, view)?;
         // While a nudged run catches up, the pictures of the run before it stay.
         if !pipeline.is_warming() || pipeline.results().learnt.diagnostics.is_some() {
@@ -175,7 +177,8 @@ impl SceneCache {
             self.refresh_diagnostics(pipeline, &target, view)?;
             let drawn = pipeline
                 .results()
-                .learnt.first_estimate
+                .learnt
+                .first_estimate
                 .as_ref()
                 .map(|_| pipeline.revision(Stage::Sampling));
             let concluded = pipeline.results().conclusion.as_ref().map(|_| checked);
@@ -218,7 +221,9 @@ impl SceneCache {
             conclusion.zip(view.pairs),
             |(conclusion, first)| Ok(pairs::scene(&conclusion.samples, &target.problem, first)),
         )?;
-        self.evidence.update((checked, None, 0), conclusion, |conclusion| Ok(Evidence::new(&target.problem, conclusion)))?;
+        self.evidence.update((checked, None, 0), conclusion, |conclusion| {
+            Ok(Evidence::new(&target.problem, conclusion))
+        })?;
         // The last picture stays until the new chains have run, so that it does not flicker under a slider.
         if view.pairs.is_some() && results.learnt.diagnostics.is_none() && conclusion.is_none() {
             return Ok(());
@@ -244,12 +249,15 @@ impl SceneCache {
             None => results.conclusion.as_ref().map(|_| pipeline.revision(Stage::Check)),
         };
         let window = view.window.filter(|_| !needs_samples || drawn.is_some());
-        let key = (pipeline.revision(Stage::Target), window, digest(drawn.filter(|_| needs_samples)));
+        let key =
+            (pipeline.revision(Stage::Target), window, digest(drawn.filter(|_| needs_samples)));
         self.target_heat
             .update(key, window, |window| scene::target_heat(results, target, window, interrupt))?;
-        self.chains.update((mcmc, None, view.points as u64), results.learnt.chains.as_ref(), |chains| {
-            scene::chains(chains, results, target, view.points)
-        })
+        self.chains.update(
+            (mcmc, None, view.points as u64),
+            results.learnt.chains.as_ref(),
+            |chains| scene::chains(chains, results, target, view.points),
+        )
     }
 
     fn refresh_reference(
@@ -304,8 +312,10 @@ impl SceneCache {
     ) -> Outcome<()> {
         let trained = pipeline.revision(Stage::Training);
         let stream = pipeline.setup().stream("preview");
-        let diffusion =
-            view.time.and(pipeline.results().learnt.training.as_ref()).and_then(Training::diffusion);
+        let diffusion = view
+            .time
+            .and(pipeline.results().learnt.training.as_ref())
+            .and_then(Training::diffusion);
         self.paths.update((trained, None, 0), diffusion, |diffusion| {
             flow::paths(diffusion, target, stream, interrupt)
         })?;

@@ -26,7 +26,6 @@ impl Density for Costly {
 
     fn cost(&self) -> Cost {
         let cost = self.density.cost();
-        if std::env::var_os("BB").is_some() { return Cost { is_slow: true, has_gradient: false, can_fail: true, operations: 12000, ..cost }; } // TEMP
         Cost { is_slow: true, has_gradient: cost.has_gradient && self.uses_gradient, ..cost }
     }
 

@@ -73,7 +73,8 @@ impl<'a> Probe<'a> {
     pub fn join(&self, fork: Probe<'_>) {
         self.charge(fork.used());
         self.failures.set(self.failures() + fork.failures());
-        for (own, other) in [(&self.first_failure, fork.first_failure), (&self.broken, fork.broken)] {
+        for (own, other) in [(&self.first_failure, fork.first_failure), (&self.broken, fork.broken)]
+        {
             other.into_inner().map(|halt| own.get_or_init(|| halt));
         }
     }
@@ -160,7 +161,11 @@ impl<'a> Probe<'a> {
         let count = points.len();
         let mut values = vec![Pack::ZERO; points.batch_count()];
         let request = Request { count, ..Request::new(points.packs(), &mut values, None) };
-        if self.evaluate(request) || count <= 1 || self.failures() >= MAX_SPLITS || self.check().is_err() {
+        if self.evaluate(request)
+            || count <= 1
+            || self.failures() >= MAX_SPLITS
+            || self.check().is_err()
+        {
             return bytemuck::cast_slice(&values)[..count].to_vec();
         }
         [0..count / 2, count / 2..count]

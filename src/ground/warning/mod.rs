@@ -174,7 +174,10 @@ impl Warning {
     /// Whether it is about the estimator's own weighing, and so says nothing against a sampler's.
     pub fn is_about_weighing(&self) -> bool {
         use Warning::*;
-        matches!(self, PoorOverlap { .. } | SidesDisagree { .. } | NotMixed { .. } | Imprecise { .. })
+        matches!(
+            self,
+            PoorOverlap { .. } | SidesDisagree { .. } | NotMixed { .. } | Imprecise { .. }
+        )
     }
 
     /// Its name among a report's `warning_codes`. Users' scripts rely on these.
@@ -244,7 +247,13 @@ impl Warning {
             | Self::ApproximateWeights { .. }
             | Self::Unchecked
             | Self::Unconfirmed
-| Self::Imprecise { .. } | Self::MassLeft { .. } | Self::Funnel { .. } | Self::NotSurveyed | Self::OutOfBudget { .. } | Self::CheckFailed { .. } | Self::Rugged { .. }
+            | Self::Imprecise { .. }
+            | Self::MassLeft { .. }
+            | Self::Funnel { .. }
+            | Self::NotSurveyed
+            | Self::OutOfBudget { .. }
+            | Self::CheckFailed { .. }
+            | Self::Rugged { .. }
             | Self::UnclearModes { .. }
             | Self::HeavyTails { .. }
             | Self::SharedPeak { .. }
@@ -317,7 +326,13 @@ impl Warning {
                 "Make the density return −∞ where it cannot be computed, or set `check.survey` to false."
             }
             Self::Improper { cause, .. } => cause.advice(),
-            Self::Unconfirmed | Self::PoorOverlap { .. } | Self::SidesDisagree { .. } | Self::NotMixed { .. } | Self::Unsettled { .. } | Self::Imprecise { .. } | Self::MassLeft { .. } => "Raise `check.effort`.",
+            Self::Unconfirmed
+            | Self::PoorOverlap { .. }
+            | Self::SidesDisagree { .. }
+            | Self::NotMixed { .. }
+            | Self::Unsettled { .. }
+            | Self::Imprecise { .. }
+            | Self::MassLeft { .. } => "Raise `check.effort`.",
             Self::FewPopulations { .. } | Self::FewSamples => "Raise `samples`.",
             Self::MissedMode { has_own_draws: false, .. } => {
                 "Add a start point there, in `target.starts`."

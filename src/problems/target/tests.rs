@@ -23,7 +23,13 @@ fn built(spec: &TargetSpec) -> Outcome<Case> {
         permit: None,
         interrupt,
     })?;
-    let modes = Modes::find(&target, &target.density, None, crate::estimator::plan::Plan::default().first_search(&*target.density, None), interrupt)?;
+    let modes = Modes::find(
+        &target,
+        &target.density,
+        None,
+        crate::estimator::plan::Plan::default().first_search(&*target.density, None),
+        interrupt,
+    )?;
     let truth = GroundTruth::new(&target, modes.integrand(), interrupt)?;
     Ok(Case {
         density: target.density,

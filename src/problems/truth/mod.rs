@@ -117,7 +117,14 @@ mod tests {
                 .target()
                 .unwrap();
             let interrupt = Interrupt::default();
-            let modes = Modes::find(&own, &own.density, None, crate::estimator::plan::Plan::default().first_search(&*own.density, None), &interrupt).unwrap();
+            let modes = Modes::find(
+                &own,
+                &own.density,
+                None,
+                crate::estimator::plan::Plan::default().first_search(&*own.density, None),
+                &interrupt,
+            )
+            .unwrap();
             let found =
                 GroundTruth::new(&own, modes.integrand(), &interrupt).unwrap().exact.expect(&text);
             let error = (found.log_z - expected.log_z)

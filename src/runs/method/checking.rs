@@ -18,22 +18,29 @@ use crate::samplers::diffusion::DrawnDiffusions;
 
 /// The least ESS of a sampler whose samples stand, and the largest R̂ of its chains in a heavy mode.
 const LEAST_ESS: f64 = 0.15;
-const MAX_R_HAT: f64 = 1.1;
+const MIXED_R_HAT: f64 = 1.1;
 /// The gap in log Z beyond which they do not stand, unless chance explains it.
-const LOG_Z_GAP: f64 = 0.003;
+const STANDING_GAP: f64 = 0.003;
 
 /// The answer that a saved run brings along, or that the runs of a race share.
 pub fn known_answer(setup: &Setup, problem: &Problem) -> Outcome<Option<Answer>> {
     match (&setup.race, &setup.start_from) {
         (Some(race), _) => Ok(Some(race.answer.clone())),
-        (None, StartFrom::Saved(saved)) if saved.has_taken_in() || saved.preset().check == setup.preset.check => saved.answer(problem),
+        (None, StartFrom::Saved(saved))
+            if saved.has_taken_in() || saved.preset().check == setup.preset.check =>
+        {
+            saved.answer(problem)
+        }
         _ => Ok(None),
     }
 }
 
 /// The earlier stages have `spent` so many evaluations.
 pub fn plan(setup: &Setup, problem: &Problem, spent: usize) -> Plan {
-    let plan = Plan { has_derived: problem.derived.count() > 0, ..setup.preset.plan(spent, !setup.may_rescue()) };
+    let plan = Plan {
+        has_derived: problem.derived.count() > 0,
+        ..setup.preset.plan(spent, !setup.may_rescue())
+    };
     // Without a finite integral, no work makes the answer mean anything.
     if problem.is_improper() { Plan { effort: 1e-9, search_effort: 0.0, ..plan } } else { plan }
 }
@@ -87,13 +94,23 @@ pub fn takes_in(setup: &Setup, problem: &Problem, answer: &Answer) -> bool {
 /// need not be drawn.
 pub fn is_hopeless(setup: &Setup, problem: &Problem, samples: &FinalSamples) -> bool {
     let CheckSettings { seconds, evaluations, .. } = setup.preset.check;
-    let will_rescue = setup.may_rescue() && !problem.is_improper() && seconds.is_none() && evaluations.is_none();
-    let is_poor = || Weights::new(&samples.log_weights).is_some_and(|own| own.ess() < 0.5 * LEAST_ESS);
-    will_rescue && !matches!(setup.start_from, StartFrom::Saved(_)) && (4096..=16_384).contains(&samples.modes.len()) && is_poor()
+    let will_rescue =
+        setup.may_rescue() && !problem.is_improper() && seconds.is_none() && evaluations.is_none();
+    let is_poor =
+        || Weights::new(&samples.log_weights).is_some_and(|own| own.ess() < 0.5 * LEAST_ESS);
+    will_rescue
+        && !matches!(setup.start_from, StartFrom::Saved(_))
+        && (4096..=16_384).contains(&samples.modes.len())
+        && is_poor()
 }
 
 /// Whether the final samples are the estimator's. `problem` is the one that the sampler was shown.
-pub fn rescues(setup: &Setup, problem: &Problem, sampler: Option<SamplerRun<'_>>, estimator: &Estimator) -> Outcome<bool> {
+pub fn rescues(
+    setup: &Setup,
+    problem: &Problem,
+    sampler: Option<SamplerRun<'_>>,
+    estimator: &Estimator,
+) -> Outcome<bool> {
     let answer = estimator.answer();
     let Some(sampler) = sampler else {
         let cause = match answer.warnings.last() {
@@ -109,19 +126,22 @@ pub fn rescues(setup: &Setup, problem: &Problem, sampler: Option<SamplerRun<'_>>
 
 /// Whether a sampler's samples are good as they are.
 fn stands(problem: &Problem, sampler: SamplerRun<'_>, answer: &Answer) -> bool {
-    let (Some(own), Some(best)) = (&sampler.estimate.weighted, &answer.weights) else { return false };
+    let (Some(own), Some(best)) = (&sampler.estimate.weighted, &answer.weights) else {
+        return false;
+    };
     let has_mixed = |(mixing, weight): (&Result<Mixing, _>, f64)| {
-        weight < 0.01 || mixing.is_ok_and(|mixing| mixing.r_hat < MAX_R_HAT)
+        weight < 0.01 || mixing.is_ok_and(|mixing| mixing.r_hat < MIXED_R_HAT)
     };
     let mixing = &sampler.fitted.diagnostics.mixing;
     !has_fault(sampler.estimate, &sampler.training.sampler.properties())
         && own.ess > LEAST_ESS
         && sampler.least_mode_ess(best) > LEAST_ESS
         && best.log_weights.len() == problem.modes.count()
+        && !answer.has_unshown_mass
         && answer.heavy_tail.is_none()
         && answer.warnings.iter().all(|warning| warning.trust() < Trust::Unsound)
         && judge(sampler.estimate, answer, &problem.modes.names).is_empty()
-        && !best.disputes_log_z(own, LOG_Z_GAP)
+        && !best.disputes_log_z(own, STANDING_GAP)
         && (problem.modes.are_complete || mixing.iter().zip(best.weights()).all(has_mixed))
 }
 

@@ -109,7 +109,8 @@ impl Conclusion {
                 ..exported
             });
         }
-        let mode_ess = best.as_ref().map_or_else(|| samples.mode_ess(modes.count()), |own| own.ess.clone());
+        let mode_ess =
+            best.as_ref().map_or_else(|| samples.mode_ess(modes.count()), |own| own.ess.clone());
         let typical = samples
             .resampled(512.min(samples.first_points.len()), Stream::new(0))
             .unwrap_or_default();
@@ -139,7 +140,12 @@ impl Conclusion {
         let moved = sampler.and_then(|own| {
             let diffusion = own.training.sampler.inspect().and_then(Inspect::diffusion)?;
             let references = [own.fitted.reference, &diffusion.reference()];
-            Some(Moved::new(&inputs.problem.modes, references, &own.estimate.raw, setup.stream("moved")))
+            Some(Moved::new(
+                &inputs.problem.modes,
+                references,
+                &own.estimate.raw,
+                setup.stream("moved"),
+            ))
         });
         let weights = samples.kept_weights();
         let has_errors = best.is_some() || weighting.is_normalised();
@@ -205,13 +211,18 @@ fn best_weights(
     };
     let Some(own) = &estimate.weighted else { return (None, "counts") };
     let agrees = |best: &&WeightEstimate| {
-        best.log_weights.len() == problem.modes.count() && judge(estimate, answer, &problem.modes.names).is_empty()
+        best.log_weights.len() == problem.modes.count()
+            && judge(estimate, answer, &problem.modes.names).is_empty()
     };
     let is_safe = |best: &WeightEstimate| {
         let has_short_tail = own.tail.is_none_or(|tail| tail.pareto_k < MAX_POOLED_K);
         sampler.least_mode_ess(best) > if has_short_tail { POOLED_ESS[0] } else { POOLED_ESS[1] }
     };
-    match answer.reliable_weights().filter(|_| setup.may_rescue() && !problem.is_improper()).filter(agrees) {
+    match answer
+        .reliable_weights()
+        .filter(|_| setup.may_rescue() && !problem.is_improper())
+        .filter(agrees)
+    {
         None => (None, "sampler"),
         Some(best) if is_safe(best) => (Some(best.pooled(own)), "sampler_and_two_sided"),
         Some(best) => (Some(best.clone()), "two_sided"),

@@ -70,7 +70,8 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
     // Where the estimator has found more mass, the sampler learns again, with every mode.
     let mut shown = (problem, truth);
     let extended = match setup.may_rescue() {
-        true => Some(driver.once(Stage::Check, &mut results.extended, |interrupt| Extended::new(built, shown, answer, interrupt))?),
+        true => Some(driver.once(Stage::Check, &mut results.extended,
+            |interrupt| Extended::new(built, shown, answer, interrupt))?),
         false => None,
     };
     let extended = extended.map_or(shown, |own| (&own.problem, &own.truth));
@@ -229,7 +230,10 @@ impl Results {
 
     /// As [`Self::prepared`] but with the modes that the estimator added, once the run has them.
     pub fn latest(&self) -> Option<(&Arc<Problem>, &Arc<GroundTruth>)> {
-        let extended = self.extended.as_ref().filter(|_| self.has_taken_in || (self.conclusion.is_some() && self.rescued.is_some()));
+        let extended = self
+            .extended
+            .as_ref()
+            .filter(|_| self.has_taken_in || (self.conclusion.is_some() && self.rescued.is_some()));
         extended.map(|extended| (&extended.problem, &extended.truth)).or(self.prepared())
     }
 
@@ -293,7 +297,8 @@ pub struct FinishedRun<'a> {
 impl FinishedRun<'_> {
     /// As [`Setup::resolved`].
     pub fn resolved(&self) -> crate::runs::preset::Preset {
-        let (chains, fit) = (self.chains.map(|own| own.source), self.sampler.map(|own| own.fitted.fit));
+        let (chains, fit) =
+            (self.chains.map(|own| own.source), self.sampler.map(|own| own.fitted.fit));
         self.setup.resolved(Some(self.problem), chains, fit, self.has_taken_in)
     }
 }

@@ -32,9 +32,9 @@ impl BuiltTarget {
             None => setup.preset.target.get().build(&context)?,
         };
         if let Some(frugal) = setup.preset.frugal {
-            target.density = Arc::new(Costly { density: target.density, uses_gradient: frugal.gradient });
+            target.density =
+                Arc::new(Costly { density: target.density, uses_gradient: frugal.gradient });
         }
-        if std::env::var_os("BB").is_some() && let crate::problems::target::ModeSource::Unknown { landmarks, .. } = &mut target.modes { landmarks.clear(); } // TEMP
         Ok(Arc::new(Self { target, files }))
     }
 }
@@ -82,8 +82,13 @@ impl Problem {
             space.unroll(&mut draws.points, Stream::new(0).named("turns"));
             notes.append(&mut draws.notes);
             let feeds_sampler = setup.preset.sampler_in_use().is_some();
-            let (samples, doubts) =
-                draws.into_samples(&*counter.uncharged(&density), &space, &modes, feeds_sampler, interrupt)?;
+            let (samples, doubts) = draws.into_samples(
+                &*counter.uncharged(&density),
+                &space,
+                &modes,
+                feeds_sampler,
+                interrupt,
+            )?;
             warnings.extend(doubts);
             own_draws = Some(Arc::new(samples));
         }

@@ -40,7 +40,9 @@ impl Stage {
         match self {
             Self::Target | Self::Modes | Self::Truth | Self::Check => true,
             Self::Mcmc => preset.has_chains(),
-            Self::Reference | Self::Energy | Self::Training | Self::Sampling => preset.sampler_in_use().is_some(),
+            Self::Reference | Self::Energy | Self::Training | Self::Sampling => {
+                preset.sampler_in_use().is_some()
+            }
         }
     }
 

@@ -29,7 +29,9 @@ pub fn chains(setup: &Setup, problem: &Problem) -> Outcome<Source> {
     };
     if setup.is_brief() {
         let plan = setup.preset.plan(0, false);
-        settings.samples.get_or_insert(plan.reference_samples(problem.space.dim(), problem.modes.count()));
+        settings
+            .samples
+            .get_or_insert(plan.reference_samples(problem.space.dim(), problem.modes.count()));
     }
     let Modes { starts, shapes, .. } = &problem.modes;
     let fresh = || Ok(Chains::new(density, starts, &settings, stream)?.shaped(shapes));

@@ -7,8 +7,8 @@ use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::methods::nn::Backend;
 use crate::runs::method::{
-    self, Driver, FinishedRun, Hooks, Learnt, Ledger, Position, Problem, Resources, Restore, Results,
-    Setup, Stage, StartFrom, WarmStart,
+    self, Driver, FinishedRun, Hooks, Learnt, Ledger, Position, Problem, Resources, Restore,
+    Results, Setup, Stage, StartFrom, WarmStart,
 };
 use crate::runs::preset::Preset;
 use crate::runs::saved::SavedRun;
@@ -35,10 +35,16 @@ impl Pipeline {
     pub fn branch(&self, setup: Setup) -> Self {
         let Results { target, problem, truth, learnt, .. } = &self.results;
         let Learnt { chains, diagnostics, .. } = learnt;
-        let mut results = Results { target: target.clone(), problem: problem.clone(), truth: truth.clone(), ..Results::default() };
+        let mut results = Results {
+            target: target.clone(),
+            problem: problem.clone(),
+            truth: truth.clone(),
+            ..Results::default()
+        };
         // Chains that have taken in added modes are not those that a run begins with.
         if !self.results.has_taken_in {
-            (results.learnt.chains, results.learnt.diagnostics) = (chains.clone(), diagnostics.clone());
+            (results.learnt.chains, results.learnt.diagnostics) =
+                (chains.clone(), diagnostics.clone());
         }
         let mut branch = Self { setup, results, ledger: self.ledger.clone(), position: None };
         branch.ledger.seconds[..Stage::Mcmc as usize].fill(0.0);
@@ -76,7 +82,8 @@ impl Pipeline {
     /// A copy of the stages up to the fit, set to other settings as by [`Self::configure`]. `None` if
     /// those settings would keep more, which cannot be copied.
     pub fn successor(&self, preset: &Preset, backend: Backend, warm: bool) -> Option<Self> {
-        let last = if self.results.learnt.energy.is_some() { Stage::Energy } else { Stage::Training };
+        let last =
+            if self.results.learnt.energy.is_some() { Stage::Energy } else { Stage::Training };
         let stale = self.first_stale(preset, backend).filter(|&stale| stale <= last)?;
         let mut next =
             self.branch(Setup::new(preset.clone(), backend, self.setup.resources.clone()));
@@ -94,7 +101,8 @@ impl Pipeline {
         let reference = self.results.learnt.reference.as_ref();
         let has_memory = self
             .results
-            .learnt.training
+            .learnt
+            .training
             .as_ref()
             .is_some_and(|training| training.sampler.properties().has_memory);
         let changes = [
@@ -103,7 +111,7 @@ impl Pipeline {
                 preset.target != old.target
                     || preset.draw_files() != old.draw_files()
                     || preset.frugal != old.frugal
-|| preset.check.precision != old.check.precision,
+                    || preset.check.precision != old.check.precision,
             ),
             (
                 Stage::Mcmc,
@@ -144,8 +152,9 @@ impl Pipeline {
     /// What this run has learnt, if a run of `preset` can start from it.
     fn warm_start(&self, preset: &Preset, stale: Stage) -> Option<StartFrom> {
         let Learnt { training, chains, fit, .. } = &self.results.learnt;
-        let training =
-            training.as_ref().filter(|_| stale == Stage::Target && self.is_nudge(preset) && !self.results.has_taken_in)?;
+        let training = training.as_ref().filter(|_| {
+            stale == Stage::Target && self.is_nudge(preset) && !self.results.has_taken_in
+        })?;
         Some(StartFrom::Warm(Box::new(WarmStart {
             chains: chains.as_ref()?.chains()?.clone(),
             fit: fit.clone()?,
@@ -285,7 +294,8 @@ impl Pipeline {
 
     /// As [`Setup::resolved`], by what is known so far.
     pub fn resolved(&self) -> Preset {
-        let Results { problem, learnt: Learnt { chains, fit, .. }, has_taken_in, .. } = &self.results;
+        let Results { problem, learnt: Learnt { chains, fit, .. }, has_taken_in, .. } =
+            &self.results;
         self.setup.resolved(problem.as_deref(), chains.as_ref(), fit.as_ref(), *has_taken_in)
     }
 }

@@ -101,7 +101,8 @@ fn a_nudge_starts_warm_and_a_leap_starts_cold() {
     let report = finish(&mut pipeline).unwrap();
     // The very first batch of 256 has the old weights, where a cold start has a half each.
     assert!(
-        (pipeline.results.learnt.training.as_ref().unwrap().curve.points[0].estimate.raw[0] - 0.9).abs()
+        (pipeline.results.learnt.training.as_ref().unwrap().curve.points[0].estimate.raw[0] - 0.9)
+            .abs()
             < 4.0 * (0.09 / 256.0_f64).sqrt()
     );
     assert!(

@@ -91,7 +91,8 @@ impl Settings for CheckSettings {
 }
 
 fn precision() -> Field {
-    let help = "The standard error of log Z to aim for. A coarser one takes less work, and searches less.";
+    let help =
+        "The standard error of log Z to aim for. A coarser one takes less work, and searches less.";
     Field::new("precision", "Precision", help).scale(1e-4, 1.0)
 }
 
@@ -134,14 +135,25 @@ impl Preset {
     /// Whether its target is of one of the paper's families.
     pub(crate) fn has_papers_target(&self) -> bool {
         use TargetSpec::*;
-        matches!(self.target, Rings(_) | Checkerboard(_) | TwoModes(_) | ManyModes(_) | Mixture(_) | Phi4(_) | Logistic(_))
+        matches!(
+            self.target,
+            Rings(_)
+                | Checkerboard(_)
+                | TwoModes(_)
+                | ManyModes(_)
+                | Mixture(_)
+                | Phi4(_)
+                | Logistic(_)
+        )
     }
 
     pub(super) fn check_precision(&self) -> Result<(), Invalid> {
         match (self.check.precision, self.frugal.and_then(|own| own.precision)) {
             (Some(one), Some(other)) if one != other => Err(Invalid::new(
                 "check.precision",
-                format!("is {one}, but `frugal.precision`, which is the same setting, is {other}: give only one"),
+                format!(
+                    "is {one}, but `frugal.precision`, which is the same setting, is {other}: give only one"
+                ),
             )),
             _ => Ok(()),
         }
@@ -157,13 +169,18 @@ impl Preset {
         let samples = if frugal.is_some() { self.samples } else { 0 };
         let budget_left = self.budget().map(|budget| budget.saturating_sub(spent));
         Plan {
-            precision: precision.unwrap_or(if is_papers { PAPER_PRECISION } else { Plan::PRECISION }),
+            precision: precision.unwrap_or(if is_papers {
+                PAPER_PRECISION
+            } else {
+                Plan::PRECISION
+            }),
             paths: if is_papers && precision.is_none() { PAPER_PATHS } else { samples },
             samples,
             has_derived: false,
             budget: check.evaluations.into_iter().chain(budget_left).min(),
             time: check.seconds.map(Duration::from_secs_f64),
-            effort: check.effort * if only_judges && has_known_modes { JUDGING_EFFORT } else { 1.0 },
+            effort: check.effort
+                * if only_judges && has_known_modes { JUDGING_EFFORT } else { 1.0 },
             search_effort: check.effort * f64::from(check.survey),
             ascends: frugal.is_none(),
             warp: check.warp,

@@ -8,8 +8,8 @@ impl Preset {
     /// A sentence on the sampler and, if that is the paper's, another on the rest of the run.
     pub(crate) fn provenance(&self) -> String {
         let Some(sampler) = self.sampler_in_use() else {
-return "No sampler ran. The estimator is ours.".to_owned();
-};
+            return "No sampler ran. The estimator is ours.".to_owned();
+        };
         let Some(is_full) = sampler.has_published_budget() else {
             return sampler.provenance().to_owned();
         };

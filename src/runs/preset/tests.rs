@@ -240,6 +240,6 @@ fn the_papers_step_gets_diagonal_components_only_where_full_ones_are_too_narrow(
         ];
         preset.set(&changes).unwrap();
         let report = crate::run(&preset, crate::methods::nn::Backend::Fused).unwrap();
-        assert_eq!(format!("{:?}", report.reference.covariance), expected);
+        assert_eq!(format!("{:?}", report.reference.covariance.unwrap()), expected);
     }
 }

@@ -18,7 +18,7 @@ use crate::methods::gmm::Covariance;
 use crate::methods::metrics::{Marginals, Moments, Summary, Weighting};
 use crate::methods::nn::Backend;
 use crate::problems::target::{Approximation, Predictive};
-use crate::runs::method::{FinishedRun, ReferenceChains, Ledger, ModeEstimate, Moved, Stage};
+use crate::runs::method::{FinishedRun, Ledger, ModeEstimate, Moved, ReferenceChains, Stage};
 use crate::samplers::reference::FitErrors;
 
 /// What a run found. It serialises as `report.json`, with `null` for what is unknown, and
@@ -127,7 +127,9 @@ impl McmcReport {
             None => Some("no chain ran there".to_owned()),
         };
         Self {
-            mode_weights: Some(diagnostics.mode_weights.iter().copied().chain(repeat(0.0)).take(modes).collect()),
+            mode_weights: Some(
+                diagnostics.mode_weights.iter().copied().chain(repeat(0.0)).take(modes).collect(),
+            ),
             acceptance: Some(source.acceptance()),
             r_hat: Some(mixing().map(|mixing| Some(mixing?.ok()?.r_hat)).collect()),
             ess: Some(mixing().map(|mixing| Some(mixing?.ok()?.ess)).collect()),
@@ -177,9 +179,11 @@ impl Report {
                 .filter(|stderr| stderr.is_finite()),
             log_z_truth: exact.map(|exact| exact.log_z),
             pareto_k: weighted.and_then(|weighted| Some(weighted.tail?.pareto_k)),
-            weights_exact: (properties.as_ref().is_none_or(|own| own.approximation.is_none()) || conclusion.estimator != "sampler")
+            weights_exact: (properties.as_ref().is_none_or(|own| own.approximation.is_none())
+                || conclusion.estimator != "sampler")
                 && conclusion.weighting != Weighting::None,
-            elbo: sampler.map(|own| mean(&own.samples.log_weights))
+            elbo: sampler
+                .map(|own| mean(&own.samples.log_weights))
                 .filter(|elbo| elbo.is_finite() && conclusion.weighting == Weighting::Importance),
             files: BTreeMap::new(),
             marginals: scores::marginals(run),
@@ -190,7 +194,10 @@ impl Report {
             derived: conclusion.derived.clone(),
             predictive: conclusion.predictive,
             notes: [&problem.notes[..], &conclusion.notes].concat(),
-            mcmc: run.chains.map(|own| McmcReport::new(own, problem.modes.count())).unwrap_or_default(),
+            mcmc: run
+                .chains
+                .map(|own| McmcReport::new(own, problem.modes.count()))
+                .unwrap_or_default(),
             reference: ReferenceReport {
                 components: family.map_or(0, |own| own.components),
                 covariance: family.map(|own| own.covariance),

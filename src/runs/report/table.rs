@@ -159,7 +159,10 @@ impl fmt::Display for Report {
         writeln!(
             out,
             "{}, seed {}, {} samples, {:.2} s\n",
-            if self.sampler.is_empty() { "no sampler" } else { &self.sampler }, self.seed, self.samples, self.seconds["total"]
+            if self.sampler.is_empty() { "no sampler" } else { &self.sampler },
+            self.seed,
+            self.samples,
+            self.seconds["total"]
         )?;
         self.write_weights(out)?;
         self.write_locations(out)?;

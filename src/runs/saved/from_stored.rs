@@ -6,7 +6,9 @@ use nalgebra::DMatrix;
 use super::format::{v1, v2};
 use crate::estimator::answer::{Answer, Event, WeightEstimate};
 use crate::estimator::peaks::Peak;
-use crate::estimator::strata::{Bridge, Curve, Linear, Link, Progress, Proposal, Sparse, Strata, Stratum, Warp};
+use crate::estimator::strata::{
+    Bridge, Curve, Linear, Link, Progress, Proposal, Sparse, Strata, Stratum, Warp,
+};
 use crate::ground::math::frame::Frame;
 use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::mixture::Mixture;
@@ -14,11 +16,14 @@ use crate::ground::warning::Warning;
 
 pub fn answer(stored: v2::Finding) -> Option<Answer> {
     let event = |v2::Event { text, places }| Event { text, places };
-    let (patches, repeats) = stored.rescue.map(|own| (own.patches, own.repeats)).unwrap_or_default();
+    let (patches, repeats) =
+        stored.rescue.map(|own| (own.patches, own.repeats)).unwrap_or_default();
     Some(Answer {
         weights: stored.opinion.map(weights),
         is_reliable: stored.is_reliable,
         added: stored.added.into_iter().map(peak).collect::<Option<_>>()?,
+        // A run that had any was rescued, and so holds strata.
+        has_unshown_mass: false,
         strata: Strata(patches.into_iter().map(stratum).collect::<Option<_>>()?),
         repeats,
         warnings: stored.doubts.into_iter().map(warning).collect(),

@@ -3,9 +3,9 @@
 mod format;
 mod from_stored;
 mod result;
+mod to_stored;
 mod upgrade;
 mod write;
-mod to_stored;
 
 use std::io::Read;
 use std::path::Path;

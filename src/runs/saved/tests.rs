@@ -32,8 +32,8 @@ fn assert_round_trip(folder: &Path, seed: usize, target: &str, sampler: &str, is
     finish(&mut second).unwrap();
     let [a, b] = [&first, &second].map(samples);
     assert!(a.first_points == b.first_points && a.log_weights == b.log_weights, "{sampler}");
-    let [a, b] =
-        [&first, &second].map(|run| run.results().learnt.training.as_ref().unwrap().curve.points.len());
+    let [a, b] = [&first, &second]
+        .map(|run| run.results().learnt.training.as_ref().unwrap().curve.points.len());
     assert_eq!(a, b);
     assert_eq!(second.ledger().evaluations[Stage::Mcmc as usize].charged, 0);
     assert_eq!(second.revision(Stage::Training) <= 2, is_spared, "{sampler}");
@@ -238,7 +238,7 @@ fn the_findings_of_format_2_migrate_whole() {
         let bytes = std::fs::read(&path).unwrap();
         let (body, _, _) = Body::decode(&bytes).unwrap();
         let answer = SavedRun::read(&path).unwrap().answer.unwrap();
-let is_rescued = !answer.strata.is_empty();
+        let is_rescued = !answer.strata.is_empty();
         let written = body.encode(&to_stored::finding(answer, is_rescued), false).unwrap();
         // Version 3 has another header, and a flag at the end.
         assert!(written[24..written.len() - 1] == bytes[24..], "{name}");

@@ -16,7 +16,8 @@ pub fn finding(found: Answer, is_rescued: bool) -> v2::Finding {
         opinion: found.weights.map(opinion),
         is_reliable: found.is_reliable,
         added: found.added.into_iter().map(peak).collect(),
-        rescue: is_rescued.then(|| v2::Rescue { patches: patches.collect(), repeats: found.repeats }),
+        rescue: is_rescued
+            .then(|| v2::Rescue { patches: patches.collect(), repeats: found.repeats }),
         doubts: found.warnings.into_iter().filter_map(doubt).collect(),
         heavy_tail: found.heavy_tail,
         events: found.events.into_iter().map(event).collect(),
@@ -115,6 +116,6 @@ fn doubt(warning: Warning) -> Option<v2::Doubt> {
         Warning::OutOfBudget { unchecked } => v2::Doubt::OutOfBudget { unchecked },
         Warning::CheckFailed { cause } => v2::Doubt::CheckFailed { cause },
         Warning::Rugged { peaks } => v2::Doubt::Rugged { peaks },
-_ => return None,
+        _ => return None,
     })
 }

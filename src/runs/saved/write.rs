@@ -35,18 +35,27 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
     let body = Body {
         preset: run.resolved().to_ron(),
         attachments: run.built.files.contents(),
-        chains: run.sampler.filter(|_| run.has_taken_in || run.setup.preset.draw_files().is_none()).map(|own| {
-            let samples = own.fitted.chains.samples();
-            v1::Chains {
-                acceptance: own.fitted.chains.acceptance(),
-                chains_per_group: (samples.chains() / samples.groups) as u32,
-                draws: (0..samples.points.len()).flat_map(|index| samples.points.point(index)).collect(),
-            }
-        }),
+        chains: run
+            .sampler
+            .filter(|_| run.has_taken_in || run.setup.preset.draw_files().is_none())
+            .map(|own| {
+                let samples = own.fitted.chains.samples();
+                v1::Chains {
+                    acceptance: own.fitted.chains.acceptance(),
+                    chains_per_group: (samples.chains() / samples.groups) as u32,
+                    draws: (0..samples.points.len())
+                        .flat_map(|index| samples.points.point(index))
+                        .collect(),
+                }
+            }),
         fit: run.sampler.map(|own| fit(own.fitted)).unwrap_or_default(),
         energy: run.sampler.and_then(|own| own.energy).map(|(fit, _)| v1::Energy {
             parameters: fit.parameters(),
-            history: fit.history.iter().map(|state| (state.update as u64, state.gap, state.swap_rate)).collect(),
+            history: fit
+                .history
+                .iter()
+                .map(|state| (state.update as u64, state.gap, state.swap_rate))
+                .collect(),
         }),
         parameters: sampler.and_then(|own| own.parameters()),
         updates: sampler.map_or(0, |own| own.progress().0 as u64),

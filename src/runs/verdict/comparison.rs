@@ -13,9 +13,11 @@ impl VerdictInputs<'_> {
     pub(super) fn faults(&self, sampler: &SamplerEvidence<'_>) -> Vec<Warning> {
         let SamplerEvidence { estimate, properties, .. } = sampler;
         let missed = self.mode_without_draws(sampler).or_else(|| self.missed_modes(sampler));
-        let disagreement = judge(estimate, self.answer, &self.modes.names).into_iter().find(|own| {
-            properties.weighting.is_normalised() || !matches!(own, Warning::LogZDisagreement { .. })
-        });
+        let disagreement =
+            judge(estimate, self.answer, &self.modes.names).into_iter().find(|own| {
+                properties.weighting.is_normalised()
+                    || !matches!(own, Warning::LogZDisagreement { .. })
+            });
         let Some(own) = &estimate.weighted else {
             // Samples with no weights cannot vouch for themselves, so only the estimator can.
             let unchecked = self.answer.reliable_weights().is_none().then_some(Warning::Unchecked);
@@ -26,10 +28,16 @@ impl VerdictInputs<'_> {
             return missed.into_iter().chain(fault).collect();
         };
         let poor = weights::poor_weights(own, estimate.count);
-        let is_comparable = missed.is_none() && poor.is_none() && properties.approximation.is_none();
-        let disagreement = disagreement.or_else(|| self.low_mode_ess(sampler, own)).filter(|_| is_comparable);
-        let approximate = properties.approximation.map(|reason| Warning::ApproximateWeights { reason });
-        [missed, self.lost_modes(sampler).or(disagreement), poor, approximate].into_iter().flatten().collect()
+        let is_comparable =
+            missed.is_none() && poor.is_none() && properties.approximation.is_none();
+        let disagreement =
+            disagreement.or_else(|| self.low_mode_ess(sampler, own)).filter(|_| is_comparable);
+        let approximate =
+            properties.approximation.map(|reason| Warning::ApproximateWeights { reason });
+        [missed, self.lost_modes(sampler).or(disagreement), poor, approximate]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
     fn name(&self, mode: usize) -> String {
@@ -55,7 +63,10 @@ impl VerdictInputs<'_> {
 
     /// A mode that holds reference samples is lost if it got far fewer samples than it should.
     /// Where its weight is too small to expect any, it is not.
-    fn lost_modes(&self, SamplerEvidence { mcmc, estimate, .. }: &SamplerEvidence<'_>) -> Option<Warning> {
+    fn lost_modes(
+        &self,
+        SamplerEvidence { mcmc, estimate, .. }: &SamplerEvidence<'_>,
+    ) -> Option<Warning> {
         let count = estimate.count as f64;
         let weights = self.answer.reliable_weights().map(WeightEstimate::weights);
         let is_lost = |&mode: &usize| {
@@ -64,15 +75,22 @@ impl VerdictInputs<'_> {
             mcmc[mode] > 0.0
                 && expected.map_or(got == 0.0, |expected| expected > 20.0 && got < expected / 20.0)
         };
-        let modes: Vec<String> = (0..mcmc.len()).filter(is_lost).map(|mode| self.name(mode)).collect();
+        let modes: Vec<String> =
+            (0..mcmc.len()).filter(is_lost).map(|mode| self.name(mode)).collect();
         (!modes.is_empty()).then_some(Warning::LostModes { modes })
     }
 
     /// The pooled ESS hides a badly sampled mode, since that has little weight in it.
     fn low_mode_ess(&self, sampler: &SamplerEvidence<'_>, own: &Weighted) -> Option<Warning> {
         let best = self.answer.reliable_weights();
-        let (weights, ess) = (best.map_or_else(|| own.mode_weights.clone(), WeightEstimate::weights), &sampler.mode_ess);
-        let mode = (0..ess.len()).find(|&mode| weights[mode] > HEAVY && ess[mode] < MIN_MODE_ESS)?;
-        own.populations.is_none().then(|| Warning::LowModeEss { mode: self.name(mode), ess: ess[mode] })
+        let (weights, ess) = (
+            best.map_or_else(|| own.mode_weights.clone(), WeightEstimate::weights),
+            &sampler.mode_ess,
+        );
+        let mode =
+            (0..ess.len()).find(|&mode| weights[mode] > HEAVY && ess[mode] < MIN_MODE_ESS)?;
+        own.populations
+            .is_none()
+            .then(|| Warning::LowModeEss { mode: self.name(mode), ess: ess[mode] })
     }
 }

@@ -89,13 +89,18 @@ impl VerdictInputs<'_> {
             .heavy_tail
             .map(|axis| Warning::HeavyTails { coordinate: space.coordinates[axis].name.clone() });
         let events: Vec<&str> = answer.events.iter().map(|event| event.text.as_str()).collect();
-        let has_taken_in = self.sampler.is_some_and(|own| !answer.added.is_empty() && answer.weight_beyond(own.mcmc.len()) == 0.0);
+        let has_taken_in = self.sampler.is_some_and(|own| {
+            !answer.added.is_empty() && answer.weight_beyond(own.mcmc.len()) == 0.0
+        });
         let opening = match self.sampler {
             None => Some("No sampler ran: the estimator (ours) gave this answer."),
             Some(_) if self.is_rescued => Some("The sampler fell short, and the estimator (ours) gave this answer."),
             Some(_) => has_taken_in.then_some("The estimator (ours) found more mass, so the sampler learnt again with every mode."),
         };
-        notes.splice(..0, opening.map(|own| format!("{own} {}", events.join(" ")).trim_end().to_owned()));
+        notes.splice(
+            ..0,
+            opening.map(|own| format!("{own} {}", events.join(" ")).trim_end().to_owned()),
+        );
         if !warnings.is_empty() {
             // Without a finite integral, any other warning would only mislead.
         } else if let Some(sampler) = self.sampler.filter(|_| !self.is_rescued) {
@@ -106,9 +111,10 @@ impl VerdictInputs<'_> {
             notes.extend(answer.heavy_tail.map(|axis| format!("Along {} the density falls only as a power, so means and spreads may not exist.", space.coordinates[axis].name)));
             warnings.extend(answer.warnings.iter().cloned());
             warnings.extend(
-                self.best.weighted.as_ref().map_or(Some(Warning::NoWeight), |best| {
-                    weights::too_few(best, self.samples)
-                }),
+                self.best
+                    .weighted
+                    .as_ref()
+                    .map_or(Some(Warning::NoWeight), |best| weights::too_few(best, self.samples)),
             );
             // The estimator's own chains have replaced the draws.
             let (draws, rest): (Vec<_>, Vec<_>) = others
@@ -125,7 +131,9 @@ impl VerdictInputs<'_> {
         warnings
             .extend((invalid > 0).then_some(Warning::InvalidWeights { invalid, samples: count }));
         let properties = self.sampler.map(|own| &own.properties);
-warnings.extend(properties.and_then(|own| own.placement.fallback.clone()).map(Warning::BackendFallback));
+        warnings.extend(
+            properties.and_then(|own| own.placement.fallback.clone()).map(Warning::BackendFallback),
+        );
 
         let mut verdict = match &self.best.weighted {
             Some(weighted) => Verdict::new(Trust::Sound, self.summary(weighted)),
@@ -143,9 +151,8 @@ warnings.extend(properties.and_then(|own| own.placement.fallback.clone()).map(Wa
         warnings.extend((!own.is_empty() && faults.is_empty()).then_some(Warning::Unconfirmed));
         let is_unsound = faults.iter().any(|fault| fault.trust() == Trust::Unsound);
         let funnel = self.modes.funnel_axis(sampler.mcmc).filter(|_| is_unsound);
-        let funnel = funnel.map(|axis| {
-            Warning::Funnel { coordinate: self.space.coordinates[axis].name.clone() }
-        });
+        let funnel = funnel
+            .map(|axis| Warning::Funnel { coordinate: self.space.coordinates[axis].name.clone() });
         warnings.extend(funnel.filter(|funnel| !warnings.contains(funnel)));
         warnings
     }

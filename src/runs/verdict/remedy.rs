@@ -24,7 +24,15 @@ impl Warning {
             Self::NotSurveyed => Remedy::Survey,
             Self::OutOfBudget { .. } => Remedy::NoBudget,
             Self::CheckFailed { .. } => Remedy::NoSurvey,
-            Self::PoorOverlap { .. } | Self::SidesDisagree { .. } | Self::NotMixed { .. } | Self::Unsettled { .. } | Self::Imprecise { .. } | Self::MassLeft { .. } | Self::Funnel { .. } | Self::Rugged { .. } | Self::Unconfirmed => Remedy::MoreEffort,
+            Self::PoorOverlap { .. }
+            | Self::SidesDisagree { .. }
+            | Self::NotMixed { .. }
+            | Self::Unsettled { .. }
+            | Self::Imprecise { .. }
+            | Self::MassLeft { .. }
+            | Self::Funnel { .. }
+            | Self::Rugged { .. }
+            | Self::Unconfirmed => Remedy::MoreEffort,
             Self::FewSamples | Self::FewPopulations { .. } => Remedy::MoreSamples,
             Self::MissedMode { places, has_own_draws: false, .. } => {
                 Remedy::AddStarts(places.clone())

@@ -79,7 +79,13 @@ impl Diffusions for DrawnDiffusions {
         Ok(learner.model().parameters.clone())
     }
 
-    fn sample(&self, reference: &Mixture, parameters: &[f32], streams: &[Stream], interrupt: &Interrupt) -> Outcome<Draws> {
+    fn sample(
+        &self,
+        reference: &Mixture,
+        parameters: &[f32],
+        streams: &[Stream],
+        interrupt: &Interrupt,
+    ) -> Outcome<Draws> {
         let (model, dim) = (model(reference, parameters)?, reference.dim());
         let block = |rollout: &mut FusedRollout, &stream: &Stream| {
             let job = RolloutJob {
@@ -97,7 +103,9 @@ impl Diffusions for DrawnDiffusions {
     }
 
     fn weigh(
-&self, reference: &Mixture, parameters: &[f32],
+        &self,
+        reference: &Mixture,
+        parameters: &[f32],
         points: &Points,
         stream: Stream,
         interrupt: &Interrupt,

@@ -91,7 +91,8 @@ impl Schedule {
             return;
         }
         // The gap that chance alone gives, over a window's paths.
-        let variance = (self.ess.recip() - 1.0) * gaps.len() as f64 / (WINDOW * self.config.batch) as f64;
+        let variance =
+            (self.ess.recip() - 1.0) * gaps.len() as f64 / (WINDOW * self.config.batch) as f64;
         let chance = if self.is_brief { 0.8 * variance.sqrt() } else { 0.0 };
         let gap = 0.5 * self.gaps.drain(..).map(f64::abs).sum::<f64>();
         // A sampler that has lost a mode also stands still, but at a poor ESS.

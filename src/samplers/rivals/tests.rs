@@ -57,7 +57,7 @@ pub fn inputs(text: &str, settings: &dyn SamplerSettings) -> Inputs {
         starts,
         initial: Initial::Fresh,
         chain_stream: Stream::new(0),
-is_brief: false,
+        is_brief: false,
         stream: Stream::new(0),
         backend: Backend::Fused,
         energy_fallback: None,

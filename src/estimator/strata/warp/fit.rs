@@ -87,7 +87,11 @@ impl Warp {
 }
 
 /// The steps of a warp but the linear one, and the draws with those undone.
-fn straighten(draws: &Points, parts: Parts, interrupt: &Interrupt) -> Outcome<(Frame, Vec<Link>, Vec<Curve>, Points)> {
+fn straighten(
+    draws: &Points,
+    parts: Parts,
+    interrupt: &Interrupt,
+) -> Outcome<(Frame, Vec<Link>, Vec<Curve>, Points)> {
     interrupt.check()?;
     let frame = Frame::of(draws);
     let mut points = frame.standardise(draws.clone());

@@ -23,7 +23,8 @@ pub fn of(pane: Pane, context: &PaneContext<'_>) -> (&'static str, String) {
                     .as_ref()
                     .is_some_and(|own| 4 * own.crossings < chains.start_modes.len())
             });
-            let title = if context.target.problem.own_draws.is_some() { "Your draws" } else { "MCMC" };
+            let title =
+                if context.target.problem.own_draws.is_some() { "Your draws" } else { "MCMC" };
             let is_stuck = is_stuck && context.target.problem.modes.count() > 1;
             (
                 title,
@@ -37,8 +38,13 @@ pub fn of(pane: Pane, context: &PaneContext<'_>) -> (&'static str, String) {
         Pane::Fit if scenes.energy.is_some() => {
             ("The reference", "an energy, fitted to the chains")
         }
-        Pane::Fit => ("The reference", or(scenes.fit.as_ref().map(|fit| fit.heat.caption), "fitted to the chains")),
-        Pane::Sampler if snapshot.resolved.sampler_in_use().is_none() => ("The samples", "from the estimator"),
+        Pane::Fit => (
+            "The reference",
+            or(scenes.fit.as_ref().map(|fit| fit.heat.caption), "fitted to the chains"),
+        ),
+        Pane::Sampler if snapshot.resolved.sampler_in_use().is_none() => {
+            ("The samples", "from the estimator")
+        }
         Pane::Sampler => return (snapshot.resolved.sampler.label(), sampler_caption(context)),
         Pane::Profiles => ("Field profiles", "φ at each site"),
         Pane::Middle if reveals.has(Reveal::Raw) => ("Middle site", "sampler (filled) and MCMC"),

@@ -56,12 +56,12 @@ pub fn show(
         weights(ui, 0.54 * chart_height, shown);
         ui.separator();
         if Stage::Training.is_in(&snapshot.resolved) {
-ui.label(theme::strong("Raw weights over training")).on_hover_text(
+            ui.label(theme::strong("Raw weights over training")).on_hover_text(
             "The share of the latest training paths that end in each mode. Dashes mark the truth.",
         );
-        training(ui, 0.46 * chart_height, shown);
-        ui.separator();
-}
+            training(ui, 0.46 * chart_height, shown);
+            ui.separator();
+        }
         statistics(ui, snapshot, target);
         evaluations(ui, snapshot);
         moved(ui, snapshot);
@@ -122,7 +122,7 @@ fn evaluations(ui: &mut Ui, snapshot: &Snapshot) {
 
 fn moved(ui: &mut Ui, snapshot: &Snapshot) {
     let or_pending = |value: Option<String>| value.unwrap_or("…".to_owned());
-    if snapshot.resolved.sampler.get().recipe().is_none() {
+    if snapshot.resolved.sampler_in_use().and_then(|own| own.recipe()).is_none() {
         return;
     }
     let moved = snapshot.conclusion.as_ref().and_then(|conclusion| conclusion.moved);

@@ -124,12 +124,12 @@ fn a_frugal_run_shows_no_stage_that_it_lacks() {
         r#"(target: Formula(log_density: "-(x^2 - 4)^2 - y^2"), frugal: (), samples: 1024)"#,
     ));
     finish(&mut window);
-    window.get_by_label("2  The samples");
+    window.get_by_label("Enlarge The samples");
     for details in [false, true] {
         if details {
             click(&mut window, &["Details"]);
         }
-        for word in ["MCMC", "eference", "LRDS,", "training", "Diffusion"] {
+        for word in ["MCMC", "eference", "LRDS,", "raining", "Diffusion", "Moved by"] {
             assert!(window.query_all_by_label_contains(word).next().is_none(), "{word}");
         }
     }

@@ -143,7 +143,13 @@ fn only_draws_of_another_density_are_warned_of() {
         let draws =
             OwnDraws { points, chains: vec![0; 4000], names: Vec::new(), notes: Vec::new() };
         draws
-            .into_samples(&*target.density, &target.space, &target.modes, true, &Interrupt::default())
+            .into_samples(
+                &*target.density,
+                &target.space,
+                &target.modes,
+                true,
+                &Interrupt::default(),
+            )
             .unwrap()
             .1
             .len()

@@ -20,7 +20,8 @@ const HEADER: usize = 24;
 
 impl Body {
     pub fn encode(&self, finding: &Finding, has_taken_in: bool) -> Result<Vec<u8>, String> {
-        let body = postcard::to_stdvec(&(self, finding, has_taken_in)).map_err(|error| error.to_string())?;
+        let body = postcard::to_stdvec(&(self, finding, has_taken_in))
+            .map_err(|error| error.to_string())?;
         Ok([
             &MAGIC[..],
             &VERSION.to_le_bytes(),
@@ -58,13 +59,20 @@ impl Body {
         }
         let corrupt = |error| format!("the saved run is corrupt: {error}");
         let (body, rest) = postcard::take_from_bytes(body).map_err(corrupt)?;
-        Ok(match version {
-            1 => (body, None, false),
-            2 => (body, Some(postcard::from_bytes(rest).map_err(corrupt)?), false),
+        let ((finding, has_taken_in), rest) = match version {
+            1 => Ok(((None, false), rest)),
+            2 => postcard::take_from_bytes(rest).map(|(own, rest)| ((Some(own), false), rest)),
             _ => {
-                let (finding, has_taken_in) = postcard::from_bytes(rest).map_err(corrupt)?;
-                (body, Some(finding), has_taken_in)
+                postcard::take_from_bytes(rest).map(|((own, flag), rest)| ((Some(own), flag), rest))
             }
-        })
+        }
+        .map_err(corrupt)?;
+        // The checksum does not cover the version.
+        match rest.is_empty() {
+            true => Ok((body, finding, has_taken_in)),
+            false => Err(format!(
+                "the saved run is corrupt: it is too long for format version {version}"
+            )),
+        }
     }
 }

@@ -130,7 +130,7 @@ fn sampler(config: LrdsConfig, density: Scaled, backend: Backend) -> Rds {
             starts: Arc::default(),
             initial: Initial::Fresh,
             chain_stream: Stream::new(0),
-is_brief: false,
+            is_brief: false,
             stream: Stream::new(0),
             backend,
             energy_fallback: None,
