@@ -1,4 +1,4 @@
-//! The modes' weights and log Z, put together from the strata' masses.
+//! The modes' weights and log Z, put together from the strata's masses.
 
 use crate::estimator::strata::{Influences, MassEstimate};
 use crate::ground::math::weights::log_sum_exp;

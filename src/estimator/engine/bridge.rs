@@ -24,7 +24,7 @@ const COSTLY: usize = 20_000;
 /// Diffusions are trained for at most so many strata, each for so many updates, on at least so many draws.
 const MAX_DIFFUSIONS: usize = 4;
 const UPDATES: f64 = 1500.0;
-const LEAST_DRAWS: usize = 2048;
+const TRAINING_DRAWS: usize = 2048;
 
 /// A bridge, and what a small weighing over it gave.
 struct Trial {
@@ -54,12 +54,10 @@ impl Estimator {
             _ => None,
         });
         if let Some(most) = levels.max() {
-            self.answer
-                .tell(format!("Annealed over up to {most} levels, where a fit is still poor."));
+            self.answer.tell(format!("Annealed over up to {most} levels, where a fit is poor."));
         }
         if bridges.iter().any(|bridge| matches!(bridge, Bridge::Diffusion { .. })) {
-            self.answer
-                .tell("Trained a diffusion on the draws, where a fit is still poor.".to_owned());
+            self.answer.tell("Trained a diffusion on the draws, where a fit is poor.".to_owned());
         }
         for (&index, bridge) in strata.iter().zip(bridges) {
             let stratum = &mut self.strata[index];
@@ -76,7 +74,7 @@ impl Estimator {
         let particles = self.search.uncovered(&self.strata, f64::NEG_INFINITY).0;
         let proposal = Proposal::fit(&particles, false, 1, context.stream, context.interrupt)?;
         let mut merged = Self { strata: Strata::default(), history: Vec::new(), ..self.clone() };
-        merged.add_stratum(Origin::Particles, proposal, self.strata.log_z(), particles.clone());
+        merged.strata.add(Origin::Particles, proposal, self.strata.log_z(), particles.clone());
         let size = Size::new(1024, 1024, 24, 2);
         let weighing =
             Weighing::new(merged.stratified(context), 0, &particles, size, context.stream)?;
@@ -88,10 +86,8 @@ impl Estimator {
         if best.divergence < GOOD_ENOUGH && best.log_mass > self.total()[0] - GOAL {
             merged.strata[0].bridge = best.bridge;
             merged.strata[0].progress.is_bridge_chosen = true;
-            merged.answer.tell(
-                "No local fit serves, so the whole density is annealed from one Gaussian."
-                    .to_owned(),
-            );
+            let text = "No local fit serves, so the whole density is annealed from one Gaussian.";
+            merged.answer.tell(text.to_owned());
             merged.spending.dilution = 1.0;
             merged.doubts.clear();
             *self = merged;
@@ -124,11 +120,8 @@ impl Estimator {
             let estimate = trial(target, index, &weighing.chains.draws, stream)?;
             // Where the sides do not overlap, Bennett's estimate can lie beyond both.
             let gap = (estimate.upper_bound - estimate.forward_log_mass).abs();
-            let divergence = if estimate.effective < 5.0 {
-                gap.max(estimate.divergence())
-            } else {
-                estimate.divergence()
-            };
+            let least = if estimate.effective < 5.0 { gap } else { 0.0 };
+            let divergence = estimate.divergence().max(least);
             Ok(Trial { bridge, divergence, log_mass: estimate.log_mass })
         };
 
@@ -156,17 +149,11 @@ impl Estimator {
         let wants_diffusion = plan
             .bridge
             .map_or(is_costly && best.divergence > 1.0, |kind| kind == BridgeKind::Diffusion);
-        if wants_diffusion && may_train && stratum.progress.draws.len() >= LEAST_DRAWS {
+        if wants_diffusion && may_train && stratum.progress.draws.len() >= TRAINING_DRAWS {
             let Proposal { warp, mixture, .. } = &stratum.proposal;
             let warped = warp.invert_all(&stratum.progress.draws).0;
             let updates = (UPDATES * plan.effort.clamp(0.1, 8.0)) as usize;
-            let parameters = context.inputs.diffusions.train(
-                mixture,
-                &warped,
-                updates,
-                stream,
-                context.interrupt,
-            )?;
+            let parameters = context.inputs.diffusions.train(mixture, &warped, updates, stream)?;
             let tried = try_bridge(Bridge::Diffusion { parameters })?;
             if plan.bridge.is_some() || tried.divergence < best.divergence {
                 best = tried;

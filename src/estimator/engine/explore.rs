@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::leftover::{NEGLIGIBLE, STRAYS, least_mass};
+use super::leftover::{STRAYS, least_mass};
 use super::{Context, Estimator, Inputs};
 use crate::estimator::answer::Event;
 use crate::estimator::peaks::{Peak, UNCOVERED, same_peak};
@@ -105,12 +105,12 @@ impl Estimator {
     }
 
     fn admit_peaks(&mut self, context: Context<'_>, most: usize) -> Outcome<()> {
-        let space = context.inputs.space;
+        let (space, negligible) = (context.inputs.space, context.inputs.plan.negligible());
         let (known, waiting) = (self.strata.log_z(), self.waiting(UNCOVERED));
         let log_waiting = log_sum_exp(&waiting.iter().map(|own| own.1).collect::<Vec<f64>>());
         let log_z = log_sum_exp(&[known, log_waiting]);
         let mut rest = (log_waiting - log_z).exp();
-        let least_doubtful = log_z + NEGLIGIBLE.ln() - 0.5 * space.dim() as f64;
+        let least_doubtful = log_z + negligible.ln() - 0.5 * space.dim() as f64;
         let mut admitted = Vec::<Peak>::new();
         let mut ridge_peaks = self.answer.added.iter().filter(|peak| peak.is_on_ridge).count();
         let mut scratch = Vec::new();
@@ -120,7 +120,7 @@ impl Estimator {
                 && space.dim() > 8
                 && admitted.len() < DOUBTFUL_PEAKS
                 && log_mass > least_doubtful;
-            if self.strata.len() >= most || (rest < NEGLIGIBLE && !is_doubtful) {
+            if self.strata.len() >= most || (rest < negligible && !is_doubtful) {
                 break;
             }
             rest -= (log_mass - log_z).exp();
@@ -140,8 +140,8 @@ impl Estimator {
             } else {
                 Origin::Peak(index)
             };
-            let draws = Points::from_rows(space.dim(), [&peak.position]);
-            self.add_stratum(origin, Proposal::of_peak(&peak), log_mass, draws);
+            let draws = Points::one(&peak.position);
+            self.strata.add(origin, Proposal::of_peak(&peak), log_mass, draws);
             admitted.push(peak);
         }
         let Some(first) = admitted.first() else { return Ok(()) };
@@ -193,7 +193,7 @@ impl Estimator {
         } else {
             Origin::Particles
         };
-        self.add_stratum(origin, proposal, log_mass, particles);
+        self.strata.add(origin, proposal, log_mass, particles);
         Ok(())
     }
 

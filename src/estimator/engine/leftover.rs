@@ -6,9 +6,6 @@ use crate::estimator::strata::{OUTLYING, Origin, Stratum, Weighing};
 use crate::ground::math::points::Points;
 use crate::ground::math::weights::log_sum_exp;
 
-/// The share of the mass that may be left out: in peaks that get no stratum, and in strata that are
-/// dropped.
-pub const NEGLIGIBLE: f64 = 2e-4;
 /// The least share of the mass for which particles get a stratum.
 pub const STRAYS: f64 = 1e-3;
 
@@ -67,10 +64,11 @@ impl Estimator {
                     .is_some_and(|own| own.effective < 10.0 && own.log_mass < log_z + STRAYS.ln())
         };
         let mut is_kept: Vec<bool> = self.strata.iter().map(|own| !is_hopeless(own)).collect();
-        let mut sum = (self.log_dropped - log_z).exp().min(0.9 * NEGLIGIBLE);
+        let negligible = context.inputs.plan.negligible();
+        let mut sum = (self.log_dropped - log_z).exp().min(0.9 * negligible);
         for index in light {
             sum += promises[index];
-            if sum > NEGLIGIBLE {
+            if sum > negligible {
                 break;
             }
             is_kept[index] = false;

@@ -236,7 +236,6 @@ impl Estimator {
             density: context.inputs.density,
             modes: &self.modes,
             diffusions: context.inputs.diffusions,
-            interrupt: context.interrupt,
             components: context.components,
         }
     }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::leftover::NEGLIGIBLE;
 use super::seed::FAINT;
 use super::{Context, Estimator};
 use crate::estimator::plan::{FIT_OPERATIONS, Job};
@@ -58,7 +57,7 @@ impl Estimator {
         if jobs.iter().map(|job| shares[job.0]).sum::<f64>() > 0.5 {
             self.history.push(self.total());
         }
-        self.note_outliers(jobs);
+        self.note_outliers(jobs, context.inputs.plan.negligible());
         self.drop_empty(context);
         self.admit(context)
     }
@@ -75,10 +74,10 @@ impl Estimator {
     }
 
     /// Keeps the outliers of these weighings, for climbs.
-    fn note_outliers(&mut self, jobs: &[Job]) {
+    fn note_outliers(&mut self, jobs: &[Job], negligible: f64) {
         let shares = self.shares();
         self.outliers = Points::new(self.strata[0].extent.len());
-        for &(index, _) in jobs.iter().filter(|job| shares[job.0] > NEGLIGIBLE) {
+        for &(index, _) in jobs.iter().filter(|job| shares[job.0] > negligible) {
             let stratum = &self.strata[index];
             let direct = stratum.weighing().filter(|_| stratum.bridge == Bridge::Direct);
             direct.into_iter().for_each(|own| self.outliers.extend(&own.outliers()));

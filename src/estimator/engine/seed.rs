@@ -1,7 +1,5 @@
 //! The first strata: one for each mode that the run began with.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::refit::{most_components, most_draws};
@@ -9,7 +7,7 @@ use super::{Context, Estimator, Inputs, Seeds};
 use crate::estimator::modes::{MAX_CLIMBED, component_mode_weights};
 use crate::estimator::peaks::{Peak, Register};
 use crate::estimator::search::Search;
-use crate::estimator::strata::{Origin, Progress, Proposal, Stratum, forward_count, heavy_tail};
+use crate::estimator::strata::{Origin, Proposal, forward_count, heavy_tail};
 use crate::ground::halt::Outcome;
 use crate::ground::math::mixture::Mixture;
 use crate::ground::math::points::Points;
@@ -38,40 +36,18 @@ impl Estimator {
         for (mode, draws) in members.into_iter().enumerate() {
             let draws = draws.thinned(most_draws(space.dim()));
             let peak = modes.shapes.get(mode).filter(|peak| !spans(&draws, peak));
-            let (proposal, draws) = match (peak, fits.as_ref().and_then(|fits| fits[mode].clone()))
-            {
+            let fit = fits.as_ref().and_then(|fits| fits[mode].clone());
+            let (most, Context { stream, interrupt, .. }) = (most_components(&draws), context);
+            let (proposal, draws) = match (peak, fit) {
                 (Some(peak), _) => (Proposal::of_peak(peak), modes.starts[mode].clone()),
                 _ if draws.is_empty() => continue,
                 (None, Some(fit)) => (fit, draws),
-                (None, None) => {
-                    let components = most_components(&draws);
-                    (
-                        Proposal::fit(
-                            &draws,
-                            plan.warp,
-                            components,
-                            context.stream,
-                            context.interrupt,
-                        )?,
-                        draws,
-                    )
-                }
+                (None, None) => (Proposal::fit(&draws, plan.warp, most, stream, interrupt)?, draws),
             };
-            self.add_stratum(Origin::Mode(mode as u16), proposal, 0.0, draws);
+            self.strata.add(Origin::Mode(mode as u16), proposal, 0.0, draws);
         }
         self.answer.heavy_tail = heavy_tail(&**density, space, &self.strata)?;
         self.pilot(context)
-    }
-
-    pub(super) fn add_stratum(
-        &mut self,
-        origin: Origin,
-        proposal: Proposal,
-        log_mass: f64,
-        draws: Points,
-    ) {
-        let progress = Progress { origin, draws: Arc::new(draws), ..Progress::default() };
-        self.strata.push(Stratum::new(proposal, log_mass, progress));
     }
 
     /// For each mode, the components that lie mostly in it.

@@ -10,7 +10,7 @@ use crate::ground::math::weights::log_sum_exp;
 /// A round has bettered a fit if it took the divergence below this share of the best so far.
 const GAIN: f64 = 0.85;
 /// Up to so many first modes are each weighed precisely, however light they are.
-const FEW_MODES: usize = 8;
+const MAX_NAMED: usize = 8;
 
 impl Estimator {
     pub(super) fn summary(&self, Inputs { density, plan, seeds, .. }: Inputs<'_>) -> Summary {
@@ -22,7 +22,7 @@ impl Estimator {
                 share,
                 promise,
                 is_named: matches!(progress.origin, Origin::Mode(_))
-                    && seeds.modes.count() <= FEW_MODES,
+                    && seeds.modes.count() <= MAX_NAMED,
                 path_cost: stratum.path_cost(),
                 leaps: stratum.leaps(),
                 draws: progress.draws.len(),
@@ -40,7 +40,7 @@ impl Estimator {
         let weights = self.weights();
         let errors =
             weights.as_ref().map_or([0.0; 2], |own| [own.log_z_stderr, own.largest_stderr()]);
-        let named = if seeds.modes.count() <= FEW_MODES { seeds.modes.count() } else { 0 };
+        let named = if seeds.modes.count() <= MAX_NAMED { seeds.modes.count() } else { 0 };
         let log_weights =
             weights.iter().flat_map(|own| own.log_weights.iter().zip(&own.log_weight_stderr));
         let named_errors =

@@ -24,10 +24,10 @@ const CLEAR_LEAD: f64 = 12.0;
 const MAX_STRICT_DIM: usize = 4;
 /// A point within this many nats of a peak, by Laplace's approximation, is settled too.
 const SUMMIT: f64 = 0.05;
-/// An ascent takes at most so many rounds, and fewer where they would cost more operations than this.
 /// In typical widths: tops are rounded to this, which is coarser than a climb's error.
 const TOP_GRID: f64 = 0.01;
-const MAX_ROUNDS: usize = 40;
+/// An ascent takes at most so many rounds, and fewer where they would cost more operations than this.
+const ASCENT_ROUNDS: usize = 40;
 const MAX_OPERATIONS: usize = 150_000;
 const STEPS_PER_ROUND: usize = 4;
 /// The peaks that a point left undecided is tried against.
@@ -67,14 +67,11 @@ pub struct Basins {
 pub type Regions = Arc<dyn Fn(&Points) -> Vec<u16> + Send + Sync>;
 
 impl Basins {
-    /// From each start point and the peak above it.
-    pub fn new(
-        density: Arc<dyn Density>,
-        space: &Space,
+    /// The distinct peaks and their owners, from each start point and the peak above it.
+    pub fn group(
         probe: &Probe<'_>,
         ascents: Vec<(Vec<f64>, Peak)>,
-        ascends: bool,
-    ) -> Self {
+    ) -> (Vec<Peak>, Vec<Vec<Owner>>) {
         let mut peaks = Vec::<Peak>::new();
         let mut starts = Vec::<Vec<_>>::new();
         for (mode, (start, peak)) in (0..).zip(ascents) {
@@ -95,11 +92,11 @@ impl Basins {
             starts.into_iter().map(owner).collect()
         });
         let owners = owners.collect();
-        Self { owners, ..Self::of_peaks(density, space, probe, peaks, ascends) }
+        (peaks, owners)
     }
 
     /// With a mode for each peak.
-    pub fn of_peaks(
+    pub fn new(
         density: Arc<dyn Density>,
         space: &Space,
         probe: &Probe<'_>,
@@ -301,7 +298,7 @@ impl Basins {
         let mut moving: Vec<usize> = (0..points.len()).collect();
         let density = self.rolled();
         let mut ascents = Ascents::new(&*density, &self.space, points, &self.peaks)?;
-        let rounds = (self.affordable_steps() / STEPS_PER_ROUND).clamp(3, MAX_ROUNDS);
+        let rounds = (self.affordable_steps() / STEPS_PER_ROUND).clamp(3, ASCENT_ROUNDS);
         for round in 1..=rounds {
             (0..STEPS_PER_ROUND).try_for_each(|_| ascents.step())?;
             let mut kept = Vec::new();

@@ -29,9 +29,8 @@ const LEFT_OUT: f64 = 0.005;
 const FEW_MODES: usize = 16;
 /// A peak with less than e^−this of the heaviest one's mass is no mode.
 const MODE_DEPTH: f64 = 14.0;
-/// Past so many, the lightest peaks are dropped while they sum to this share of the heaviest.
+/// Past so many, the lightest peaks are dropped while their sum is negligible.
 const MANY_PEAKS: usize = 20;
-const DROPPED: f64 = 5e-5;
 /// The passes that may go on looking for any point of positive density.
 const EMPTY_PASSES: usize = 16;
 /// The user's draws that are climbed from: the most, and the fewest that are worth it.
@@ -46,6 +45,8 @@ pub struct FirstSearch {
     /// For all of it, and the most modes that the rest of the budget could weigh.
     pub budget: usize,
     pub most_modes: usize,
+    /// The share of the heaviest peak's mass that may be dropped.
+    pub negligible: f64,
     /// As [`Basins::ascends`].
     pub ascends: bool,
 }
@@ -113,29 +114,15 @@ impl Finder<'_> {
             .transpose()?;
         let starts = found.as_ref().map_or(starts, |found| &found.found_starts);
         let space = self.recut(starts);
-        let modes = match (&found, space == *self.space) {
-            (Some(found), true) => found.clone(),
-            (None, true) => self.above(starts)?,
-            (_, false) => {
-                let density = space.recut(self.space, self.density);
-                let modes = Finder::with(
-                    &density,
-                    &space,
-                    self.target,
-                    self.first,
-                    self.interrupt,
-                    |finder| finder.complete(finder.above(starts)?, landmarks, checks_gradient),
-                )?;
-                let (found_starts, notes) =
-                    found.map(|found| (found.found_starts, found.notes)).unwrap_or_default();
-                return Ok(Modes {
-                    found_starts,
-                    notes: [notes, modes.notes.clone()].concat(),
-                    ..modes
-                });
-            }
-        };
-        self.complete(modes, landmarks, checks_gradient)
+        if space == *self.space {
+            let modes = found.clone().map_or_else(|| self.above(starts), Ok)?;
+            return self.complete(modes, landmarks, checks_gradient);
+        }
+        let density = space.recut(self.space, self.density);
+        let again = |own: &Finder<'_>| own.complete(own.above(starts)?, landmarks, checks_gradient);
+        let modes = Finder::with(&density, &space, self.target, self.first, self.interrupt, again)?;
+        let Some(Modes { found_starts, notes, .. }) = found else { return Ok(modes) };
+        Ok(Modes { found_starts, notes: [notes, modes.notes.clone()].concat(), ..modes })
     }
 
     /// Those of the `points` that lie within the bounds.
@@ -216,7 +203,7 @@ impl Finder<'_> {
         let measured =
             measured.filter(|own| own.len() == found_starts.len() && self.space.circles.is_empty());
         let mut modes = match measured {
-            Some(peaks) => self.of_peaks(peaks),
+            Some(peaks) => modes_of(peaks.clone(), self.basins(peaks)),
             None => self.above(&found_starts)?,
         };
         while let Some(basins) =
@@ -258,7 +245,7 @@ impl Finder<'_> {
         }
         self.probe.allow(self.first.budget);
         let is_model = priors.is_some() || prior_draws.is_some();
-        Ok(heavy_peaks(&search.register, known.len(), self.first.most_modes, is_model))
+        Ok(heavy_peaks(&search.register, known.len(), self.first, is_model))
     }
 
     /// A point in each basin that holds some of the `draws`, however light it is.
@@ -278,22 +265,8 @@ impl Finder<'_> {
         Ok(entries.into_iter().map(start).collect())
     }
 
-    /// A mode for each of some peaks that are known to be distinct.
-    fn of_peaks(&self, peaks: Vec<Peak>) -> Modes {
-        let starts = peaks
-            .iter()
-            .map(|peak| Points::from_rows(self.space.dim(), [&peak.position]))
-            .collect();
-        let basins = Basins::of_peaks(
-            Arc::clone(self.density),
-            self.space,
-            &self.probe,
-            peaks.clone(),
-            self.first.ascends,
-        );
-        let modes =
-            Modes::new(numbered("mode", peaks.len()), starts, Rule::Basins(Box::new(basins)));
-        Modes { shapes: peaks, ..modes }
+    fn basins(&self, peaks: Vec<Peak>) -> Basins {
+        Basins::new(Arc::clone(self.density), self.space, &self.probe, peaks, self.first.ascends)
     }
 
     /// A mode for each start point: the basin of the peak above it.
@@ -312,13 +285,9 @@ impl Finder<'_> {
                 false => peak.clone(),
             };
         let mut shapes: Vec<Peak> = ascents.iter().map(chain_start).collect();
-        let basins = Basins::new(
-            Arc::clone(self.density),
-            self.space,
-            &self.probe,
-            ascents,
-            self.first.ascends,
-        );
+        let (peaks, owners) = Basins::group(&self.probe, ascents);
+        let mut basins = self.basins(peaks);
+        basins.owners = owners;
         self.probe.check()?;
         let mut warnings = Vec::new();
         for owners in basins.owners.iter().filter(|owners| owners.len() > 1) {
@@ -332,27 +301,17 @@ impl Finder<'_> {
                 warnings.push(Warning::SharedPeak { starts: [first.mode, second.mode] });
             }
         }
-        let points = shapes
-            .iter()
-            .map(|shape| Points::from_rows(self.space.dim(), [&shape.position]))
-            .collect();
-        Ok(Modes {
-            warnings,
-            shapes,
-            ..Modes::new(numbered("mode", starts.len()), points, Rule::Basins(Box::new(basins)))
-        })
+        Ok(Modes { warnings, ..modes_of(shapes, basins) })
     }
 
     fn peak_above(&self, index: usize, start: &[f64]) -> Outcome<Peak> {
         // The chains must start here, so this is no probe.
-        let value = self.density.log_densities(&Points::from_rows(start.len(), [start]))?[0];
+        let value = self.density.log_densities(&Points::one(start))?[0];
         if !value.is_finite() {
-            let what = if value < 0.0 {
-                "0"
-            } else if value > 0.0 {
-                "infinite"
-            } else {
-                "NaN"
+            let what = match value {
+                f64::NEG_INFINITY => "0",
+                f64::INFINITY => "infinite",
+                _ => "NaN",
             };
             return Err(Halt::Failed(format!(
                 "the density is {what} at start point {index}, {}",
@@ -394,8 +353,15 @@ impl Finder<'_> {
     }
 }
 
+/// One for each of these `shapes`.
+fn modes_of(shapes: Vec<Peak>, basins: Basins) -> Modes {
+    let starts = shapes.iter().map(|shape| Points::one(&shape.position)).collect();
+    let modes = Modes::new(numbered("mode", shapes.len()), starts, Rule::Basins(Box::new(basins)));
+    Modes { shapes, ..modes }
+}
+
 /// Those after the first `known` that matter, in order of position or, for a model, of mass.
-fn heavy_peaks(register: &Register, known: usize, most: usize, is_model: bool) -> Vec<Peak> {
+fn heavy_peaks(register: &Register, known: usize, first: FirstSearch, is_model: bool) -> Vec<Peak> {
     let heaviest = register.heaviest().map_or(0.0, Peak::log_mass);
     let mut found: Vec<Peak> = register.peaks().skip(known).cloned().collect();
     found.retain(|peak| peak.log_mass() >= heaviest - MODE_DEPTH);
@@ -409,11 +375,11 @@ fn heavy_peaks(register: &Register, known: usize, most: usize, is_model: bool) -
     let log_masses: Vec<f64> = found.iter().map(Peak::log_mass).collect();
     let rest =
         log_sum_exp(log_masses.get(MAX_MODES..).unwrap_or_default()) - log_sum_exp(&log_masses);
-    found.truncate(most.min(if rest > LEFT_OUT.ln() { FEW_MODES } else { MAX_MODES }));
+    found.truncate(first.most_modes.min(if rest > LEFT_OUT.ln() { FEW_MODES } else { MAX_MODES }));
     let mut dropped = 0.0;
     let mut is_light = |lightest: &mut Peak| {
         dropped += (lightest.log_mass() - heaviest).exp();
-        dropped < DROPPED
+        dropped < first.negligible
     };
     while found.len() > MANY_PEAKS && found.pop_if(&mut is_light).is_some() {}
     let units = found.first().map(|peak| peak.widths.clone()).unwrap_or_default();

@@ -96,21 +96,16 @@ impl Modes {
     /// With a further mode at each of `added`, after these. A built-in family takes none.
     pub fn extended(&self, added: &[Peak]) -> Self {
         let Some(basins) = self.basins() else { return self.clone() };
-        let start = |peak: &Peak| Points::from_rows(peak.position.len(), [&peak.position]);
-        let is_added =
-            |other: &Peak| added.iter().any(|peak| peak.squared_distance(&other.position) < 0.1);
+        let start = |peak: &Peak| Points::one(&peak.position);
+        let is_other =
+            |own: &&Peak| added.iter().all(|peak| peak.squared_distance(&own.position) >= 0.1);
         Self {
             names: [&self.names, &numbered("mode", self.count() + added.len())[self.count()..]]
                 .concat(),
             starts: self.starts.iter().cloned().chain(added.iter().map(start)).collect(),
             shapes: [&self.shapes, added].concat(),
             rule: Rule::Basins(Box::new(basins.extended(added))),
-            other_peaks: self
-                .other_peaks
-                .iter()
-                .filter(|other| !is_added(other))
-                .cloned()
-                .collect(),
+            other_peaks: self.other_peaks.iter().filter(is_other).cloned().collect(),
             ..self.clone()
         }
     }

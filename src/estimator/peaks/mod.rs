@@ -111,10 +111,9 @@ impl Peak {
     }
 
     fn with_widths(probe: &Probe<'_>, mut position: Vec<f64>, mut widths: Vec<f64>) -> Self {
-        probe
-            .circles
-            .iter()
-            .for_each(|circle| position[circle.axis] = circle.wrap_one(position[circle.axis]));
+        for circle in probe.circles {
+            position[circle.axis] = circle.wrap_one(position[circle.axis]);
+        }
         let dim = position.len();
         let (shape, is_on_ridge) = laplace(probe, &position, &mut widths)
             .unwrap_or_else(|| (Gaussian::diagonal(vec![0.0; dim], vec![1.0; dim]), false));

@@ -156,13 +156,8 @@ impl Register {
         if (is_measured || (is_first && has_shape && peak.log_density > FLOOR))
             && !self.is_known(probe, &peak.position, peak.log_density)
         {
-            self.entries.push(Entry {
-                peak,
-                source,
-                hits: 1,
-                is_scanned: false,
-                is_weighed: false,
-            });
+            let entry = Entry { peak, source, hits: 1, is_scanned: false, is_weighed: false };
+            self.entries.push(entry);
         }
         Ok(())
     }

@@ -13,7 +13,7 @@ const FIRST: f64 = 1e-3;
 const RUNG: f64 = 1.5;
 const HALVINGS: i32 = 4;
 /// The directions in one request.
-const AT_ONCE: usize = 128;
+const DIRECTIONS: usize = 128;
 
 /// Along each coordinate, the distance over which log γ bends by half a nat, or meets the end of
 /// its support on both sides. It needs no gradient, and holds at a kink or on a plateau.
@@ -37,15 +37,12 @@ pub fn widths_along(
     // Those of the `directions` that are bent, or not, at `factor` times their present width.
     let keep = |directions: &[usize], widths: &[f64], factor: f64, wanted: bool| {
         let mut kept = Vec::new();
-        for directions in directions.chunks(AT_ONCE) {
+        for directions in directions.chunks(DIRECTIONS) {
             let both_sides = directions.iter().flat_map(|&direction| {
                 [1.0, -1.0].map(|sign| {
                     let mut moved = point.to_vec();
-                    shift(
-                        direction,
-                        (widths[direction] * factor).min(limits[direction]) * sign,
-                        &mut moved,
-                    );
+                    let distance = (widths[direction] * factor).min(limits[direction]);
+                    shift(direction, distance * sign, &mut moved);
                     moved
                 })
             });

@@ -36,18 +36,18 @@ impl StratumSummary {
     }
 
     /// For so many more `paths`. The worse the fit, the more the chains count.
-    pub(super) fn slice(&self, paths: f64, scale: f64) -> Size {
+    pub(super) fn slice(&self, plan: &Plan, paths: f64, scale: f64) -> Size {
         let is_close =
             self.fit.is_some_and(|fit| fit.divergence < USABLE_FIT) && self.path_cost == 1;
         let ratio = match self.path_cost {
-            1 => (0.4 * self.variance().sqrt()).clamp(0.125, 0.5),
+            1 => (0.4 * self.variance().sqrt()).clamp(0.125, 0.5) * plan.haste(),
             _ => 1.0,
         };
         let all_draws = (paths * ratio) as usize;
         let paths = (paths * scale) as usize;
         let draws = (paths as f64 * ratio) as usize;
-        let warmup =
-            (WARMUP[usize::from(!is_close)] * (scale / WARM_SCALE).min(1.0)).ceil() as usize;
+        let warmup = (WARMUP[usize::from(!is_close)] * (scale / WARM_SCALE).min(plan.haste()))
+            .ceil() as usize;
         // Later slices go on with the same chains, so there must be enough for them all.
         let length = (all_draws / 32).clamp(4, if self.path_cost > 1 { 4 } else { 32 });
         let kept = (length * draws / all_draws.max(1))
@@ -126,7 +126,7 @@ pub(super) fn finish(summary: &Summary, plan: &Plan) -> Option<Action> {
     let jobs = |scale: f64| -> Vec<Job> {
         let due =
             summary.strata.iter().zip(&missing).enumerate().filter(|(_, (_, own))| **own >= 1.0);
-        due.map(|(index, (own, &paths))| (index, own.slice(paths, scale))).collect()
+        due.map(|(index, (own, &paths))| (index, own.slice(plan, paths, scale))).collect()
     };
     let cost = |jobs: &[Job]| -> usize {
         let strata = &summary.strata;

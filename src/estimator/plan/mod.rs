@@ -101,6 +101,11 @@ impl Plan {
         (self.effort * OPERATIONS.max(LEAST_EVALUATIONS * price)).min(by_time)
     }
 
+    /// The share of the mass that may be left out, in peaks with no stratum and in dropped strata.
+    pub fn negligible(&self) -> f64 {
+        0.04 * self.precision.clamp(Self::PRECISION, 0.1)
+    }
+
     pub fn has_limit(&self) -> bool {
         self.budget.is_some() || self.time.is_some()
     }
@@ -142,6 +147,7 @@ impl Plan {
                 .min(budget / 10),
             budget: budget / 5 * 2,
             most_modes: 1 + budget / 2 / stratum_cost(dim),
+            negligible: self.negligible() / 4.0,
             ascends: self.ascends,
         }
     }

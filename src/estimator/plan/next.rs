@@ -174,11 +174,10 @@ fn follow(summary: &Summary, plan: &Plan) -> Option<Action> {
 }
 
 fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
+    let is_tried =
+        |own: &StratumSummary| own.rounds > usize::from(own.share > LIGHT && !own.is_usable(plan));
     let is_due = summary.strata.len() > MANY_STRATA
-        && summary
-            .strata
-            .iter()
-            .all(|own| own.rounds > usize::from(own.share > LIGHT && !own.is_usable()))
+        && summary.strata.iter().all(is_tried)
         && summary.divergence() > BAD_FIT;
     let may_try =
         summary.search.has_particles && !summary.has_tried_merging && plan.budget.is_none();
@@ -186,8 +185,9 @@ fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
 }
 
 impl StratumSummary {
-    pub(super) fn is_usable(&self) -> bool {
-        self.fit.is_some_and(|fit| fit.divergence < USABLE_FIT && fit.disagreement == 0.0)
+    fn is_usable(&self, plan: &Plan) -> bool {
+        let most = USABLE_FIT / plan.haste();
+        self.fit.is_some_and(|fit| fit.divergence < most && fit.disagreement == 0.0)
     }
 
     /// Whether it is heavy, and no warp has made it straight.
@@ -198,7 +198,7 @@ impl StratumSummary {
     }
 
     /// Each round has twice the draws of the last. `scale` shrinks it.
-    fn round(&self, dim: usize, scale: f64) -> Size {
+    fn round(&self, plan: &Plan, dim: usize, scale: f64) -> Size {
         let least = 256 + 32 * dim;
         let wanted = match self.rounds {
             // A fit to many draws has only to be tried.
@@ -207,9 +207,10 @@ impl StratumSummary {
             later => (least << later).max(self.draws / 2),
         };
         let draws = (wanted.min((MAX_DRAWS / 2).max(4 * least)) as f64 * scale) as usize;
+        let draws = if self.rounds == 0 { (draws as f64 * plan.haste()) as usize } else { draws };
         let kept = (draws / 32).clamp(4, 16);
         let warmup = kept.min(if self.rounds == 0 { 8 } else { 4 });
-        let spacing = if self.is_usable() { 2 } else { 1 };
+        let spacing = if self.is_usable(plan) { 2 } else { 1 };
         Size { spacing, ..Size::new((draws / 2).max(64), draws, warmup, kept) }
     }
 }
@@ -227,7 +228,7 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
     let size = |own: &StratumSummary, scale: f64| {
         // The lighter the stratum, the rougher its fit may be.
         let least = if own.promise < LIGHT { 0.25 } else { 0.5 };
-        own.round(summary.dim, scale * (4.0 * own.promise).sqrt().clamp(least, 1.0))
+        own.round(plan, summary.dim, scale * (4.0 * own.promise).sqrt().clamp(least, 1.0))
     };
     let is_early = summary.spent < LAST_POLISH;
     // What the last weighing has of every stratum is lost with the refit of one.
@@ -240,11 +241,11 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
             _ if is_light => 2,
             _ => MAX_ROUNDS / 3 + summary.retries,
         };
-        if own.rounds >= most_rounds || (is_light && own.is_usable()) {
+        if own.rounds >= most_rounds || (is_light && own.is_usable(plan)) {
             return false;
         }
-        let paths =
-            needs.paths(own).saturating_sub(own.paths) as f64 + own.share * plan.samples as f64;
+        let samples = own.share * plan.samples as f64 * plan.haste();
+        let paths = needs.paths(own).saturating_sub(own.paths) as f64 + samples;
         let saving = paths * (1.0 - GOOD_VARIANCE / fit.variance);
         let cost =
             (size(own, 1.0).cost(1, own.leaps) + sunk) as f64 + summary.fit_cost * own.draws as f64;
@@ -252,7 +253,7 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
         let has_holes = (summary.has_funnel && own.is_bent(plan))
             || fit.ess < FAIR_ESS * plan.haste()
             || fit.uncovered * own.share > 0.4 * plan.precision;
-        let is_poor = (has_holes || !own.is_usable()) && (sunk == 0 || own.share > HEAVY);
+        let is_poor = (has_holes || !own.is_usable(plan)) && (sunk == 0 || own.share > HEAVY);
         // With all the draws that it can use, a second try would do no better.
         let has_stalled = fit.stalls >= if 2 * own.draws < MAX_DRAWS && is_early { 2 } else { 1 };
         let may_gain = (fit.has_moved && is_early) || (!has_stalled && (pays || is_poor));
@@ -260,7 +261,7 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
             && if own.path_cost > 1 {
                 fit.disagreement > 0.0 || fit.ess < 0.1 * DIRECT_ESS
             } else {
-                own.share > HEAVY || has_holes || !own.is_usable()
+                own.share > HEAVY || has_holes || !own.is_usable(plan)
             };
         (own.has_strays && summary.spent < LAST_RETRY && !own.is_bridge_chosen)
             || is_suspect

@@ -107,7 +107,7 @@ impl Summary {
     pub fn spare(&self, plan: &Plan) -> usize {
         let reserve = (RESERVE * plan.budget.unwrap_or(0) as f64) as usize;
         let least =
-            self.strata.iter().map(|own| own.slice(1.0, 1e-9).cost(own.path_cost, own.leaps));
+            self.strata.iter().map(|own| own.slice(plan, 1.0, 1e-9).cost(own.path_cost, own.leaps));
         let reserve = reserve.max(least.sum());
         self.budget_left.map_or(usize::MAX, |left| left.saturating_sub(reserve))
     }

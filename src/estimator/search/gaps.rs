@@ -10,13 +10,13 @@ use crate::ground::density::Probe;
 use crate::ground::math::frame::Frame;
 use crate::ground::math::gaussian::{Gaussian, positive_eigen};
 use crate::ground::math::points::{Points, spread_indices};
-use crate::ground::math::weights::by_weight;
+use crate::ground::math::weights::{by_weight, cleaned};
 use crate::problems::draws::OwnDraws;
 
-const MAX_DRAWS: usize = 8192;
+const CLUSTERED_DRAWS: usize = 8192;
 const MAX_CLUSTERS: usize = 64;
 /// The fewest draws of a cluster.
-const LEAST_DRAWS: usize = 12;
+const LEAST_MEMBERS: usize = 12;
 /// In a gap, the draws lie so many times further apart than somewhere on each side of it.
 const GAP: f64 = 3.5;
 /// In nats: the least depth of a valley.
@@ -24,14 +24,13 @@ const VALLEY: f64 = 0.7;
 /// The draws of each side from which its highest point is taken.
 const TRIED: usize = 15;
 /// Above this, only the coordinates are looked along, and a cluster's shape is diagonal.
-const MAX_FULL_DIM: usize = 256;
+const MAX_TURNED_DIM: usize = 256;
 
 /// For each cluster, a peak at its highest known point, with the cluster's own spread.
 pub fn clusters(probe: &Probe<'_>, draws: &OwnDraws) -> Vec<Peak> {
     let is_finite = |&row: &usize| draws.points.point(row).all(f64::is_finite);
-    let mut waiting = vec![
-        spread_indices(draws.points.len(), MAX_DRAWS).filter(is_finite).collect::<Vec<usize>>(),
-    ];
+    let rows = spread_indices(draws.points.len(), CLUSTERED_DRAWS).filter(is_finite);
+    let mut waiting = vec![rows.collect::<Vec<usize>>()];
     let mut peaks = Vec::new();
     while let Some(rows) = waiting.pop() {
         let may_split = peaks.len() + waiting.len() + 1 < MAX_CLUSTERS && probe.left() > 0;
@@ -47,7 +46,7 @@ pub fn clusters(probe: &Probe<'_>, draws: &OwnDraws) -> Vec<Peak> {
 }
 
 fn split(probe: &Probe<'_>, draws: &OwnDraws, rows: &[usize]) -> Option<[Vec<usize>; 2]> {
-    if rows.len() < 3 * LEAST_DRAWS {
+    if rows.len() < 3 * LEAST_MEMBERS {
         return None;
     }
     let points = draws.points.select(rows.iter().copied());
@@ -60,11 +59,8 @@ fn split(probe: &Probe<'_>, draws: &OwnDraws, rows: &[usize]) -> Option<[Vec<usi
     gaps.sort_by(|a, b| b.0.total_cmp(&a.0));
     gaps.into_iter().take(2).find_map(|(_, cut, line)| {
         let sides = [true, false].map(|is_low| {
-            rows.iter()
-                .zip(line)
-                .filter(|(_, at)| (**at < cut) == is_low)
-                .map(|(&row, _)| row)
-                .collect::<Vec<usize>>()
+            let side = rows.iter().zip(line).filter(|(_, at)| (**at < cut) == is_low);
+            side.map(|(&row, _)| row).collect::<Vec<usize>>()
         });
         let [low, high] =
             sides.each_ref().map(|side| peak_of(probe, &draws.points.select(side.iter().copied())));
@@ -77,17 +73,15 @@ fn split(probe: &Probe<'_>, draws: &OwnDraws, rows: &[usize]) -> Option<[Vec<usi
 /// tell single chains from the rest.
 fn projections(points: &Points, chains: &[u32]) -> Vec<DVector<f64>> {
     let centred = points.centred();
-    let mut lines: Vec<DVector<f64>> = spread_indices(points.dim(), MAX_FULL_DIM)
+    let mut lines: Vec<DVector<f64>> = spread_indices(points.dim(), MAX_TURNED_DIM)
         .map(|axis| centred.row(axis).transpose())
         .collect();
-    if !(2..=MAX_FULL_DIM).contains(&points.dim()) {
+    if !(2..=MAX_TURNED_DIM).contains(&points.dim()) {
         return lines;
     }
     let (variances, axes) = positive_eigen(&centred * centred.transpose() / points.len() as f64);
-    let white = DMatrix::from_diagonal(&DVector::from_iterator(
-        points.dim(),
-        variances.iter().map(|own| own.sqrt().recip()),
-    )) * axes.tr_mul(&centred);
+    let scales = DVector::from_column_slice(&variances).map(|own| own.sqrt().recip());
+    let white = DMatrix::from_diagonal(&scales) * axes.tr_mul(&centred);
     lines.extend(by_weight(&variances).into_iter().take(4).map(|axis| white.row(axis).transpose()));
     for chain in spread_indices(chains.len(), 16).map(|row| chains[row]) {
         let members =
@@ -103,7 +97,7 @@ fn widest_gap(line: &DVector<f64>) -> Option<(f64, f64)> {
     sorted.sort_by(f64::total_cmp);
     // A chain repeats the point at which it rejects a move.
     sorted.dedup();
-    let stretch = LEAST_DRAWS.max(sorted.len() / 128);
+    let stretch = LEAST_MEMBERS.max(sorted.len() / 128);
     let lengths: Vec<f64> = sorted.windows(stretch).map(|own| own[stretch - 1] - own[0]).collect();
     let least = |least: &mut f64, &length: &f64| {
         *least = least.min(length);
@@ -129,17 +123,12 @@ fn peak_of(probe: &Probe<'_>, draws: &Points) -> Peak {
     let frame = Frame::of(draws);
     let mut tried = draws.thinned(TRIED);
     tried.push(frame.centre.iter().copied());
-    let values = probe
-        .log_densities(&tried)
-        .into_iter()
-        .map(|value| if value.is_finite() { value } else { f64::NEG_INFINITY });
-    let (log_density, best) = values
-        .zip(0..)
-        .fold((f64::NEG_INFINITY, 0), |best, own| if own.0 > best.0 { own } else { best });
+    let values: Vec<f64> = probe.log_densities(&tried).into_iter().map(cleaned).collect();
+    let best = by_weight(&values)[0];
     let position: Vec<f64> = tried.point(best).collect();
     let mean =
         (0..dim).map(|axis| (frame.centre[axis] - position[axis]) / frame.scale[axis]).collect();
-    let shape = match dim <= MAX_FULL_DIM && draws.len() > 8 * dim {
+    let shape = match dim <= MAX_TURNED_DIM && draws.len() > 8 * dim {
         true => {
             let centred = frame.standardise(draws.clone()).centred();
             Gaussian::full(mean, &centred * centred.transpose() / draws.len() as f64)
@@ -148,7 +137,7 @@ fn peak_of(probe: &Probe<'_>, draws: &Points) -> Peak {
     };
     Peak {
         position,
-        log_density,
+        log_density: values[best],
         widths: frame.scale,
         is_converged: true,
         shape,

@@ -109,11 +109,8 @@ fn leads(
                 let way = range * (stop as f64 + 0.01 + 0.98 * jitter) / count as f64;
                 match circle {
                     Some(circle) => circle.cut + way,
-                    None => coordinate.to_inner(if coordinate.is_logarithmic {
-                        min * way.exp()
-                    } else {
-                        min + way
-                    }),
+                    None if coordinate.is_logarithmic => coordinate.to_inner(min * way.exp()),
+                    None => coordinate.to_inner(min + way),
                 }
             };
             values.extend((0..count).map(stop));
@@ -133,12 +130,8 @@ fn leads(
     let directions =
         [at.clone(), vec![1.0; dim], at.iter().zip(other).map(|(a, b)| a - b).collect()];
     for direction in directions.into_iter().filter(|_| dim > 1) {
-        let length = direction
-            .iter()
-            .zip(&peak.widths)
-            .map(|(along, width)| (along / width).powi(2))
-            .sum::<f64>()
-            .sqrt();
+        let in_widths = direction.iter().zip(&peak.widths).map(|(along, width)| along / width);
+        let length = in_widths.map(|along| along * along).sum::<f64>().sqrt();
         let point = |far: &f64| -> Vec<f64> {
             at.iter().zip(&direction).map(|(at, along)| at + far * along / length).collect()
         };
@@ -162,12 +155,9 @@ fn leads(
     // A symmetry leaves the density much as it was. The plain mirror image is always tried.
     let values = probe.log_densities(&Points::from_rows(dim, &images));
     let floor = peak.log_density - 20.0 - dim as f64;
-    let images = images.into_iter().zip(values).enumerate();
-    leads.extend(
-        images
-            .filter(|(index, (_, value))| *index == 0 || *value > floor)
-            .map(|(_, (image, value))| vec![(image, cleaned(value))]),
-    );
+    let mut images = images.into_iter().zip(values).map(|(image, value)| (image, cleaned(value)));
+    let mirror = images.next().into_iter();
+    leads.extend(mirror.chain(images.filter(|lead| lead.1 > floor)).map(|lead| vec![lead]));
     leads
 }
 

@@ -22,10 +22,10 @@ use crate::problems::target::{Priors, Space};
 pub const MAX_TEMPERED_DIM: usize = 32;
 /// How many times wider than the known mass each population's base is. All but the first take
 /// the whole range of a bounded coordinate. A prior takes the place of every other one.
-const SPREADS: [f64; 4] = [3.0, 6.0, 20.0, 60.0];
+const BASE_SPREADS: [f64; 4] = [3.0, 6.0, 20.0, 60.0];
 /// A population takes about the first so many levels, and jumps to the target at the second.
 const USUAL_LEVELS: usize = 20;
-const MAX_LEVELS: usize = 80;
+const LAST_LEVEL: usize = 80;
 /// With fewer batches, differences between particles point in too few directions.
 const LEAST_BATCHES: usize = 4;
 const LEAST_MOVES: usize = 2;
@@ -40,7 +40,7 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     // The rest is for the climbs.
     let evaluations = turn.evaluations / 8 * 7;
     let least = LEAST_BATCHES * PACK * USUAL_LEVELS * LEAST_MOVES;
-    let count = (evaluations / least).min(SPREADS.len());
+    let count = (evaluations / least).min(BASE_SPREADS.len());
     let each = evaluations / count.max(1);
     let moves = (3 * dim).clamp(8, 30);
     let batches = (each / (PACK * USUAL_LEVELS * moves)).max(LEAST_BATCHES);
@@ -84,7 +84,7 @@ fn bases<'a>(
             None => Base::Marginals((0..space.dim()).map(marginal).collect()),
         }
     };
-    SPREADS.into_iter().enumerate().map(base).collect()
+    BASE_SPREADS.into_iter().enumerate().map(base).collect()
 }
 
 /// One coordinate of the base.
@@ -214,11 +214,11 @@ fn temper(
     let mut population = Population { density, base, points, logs, depth: 3.0, rng };
     let mut trail = Points::new(density.dim());
     let (mut beta, mut log_z, mut evaluations) = (0.0, 0.0, batches * PACK);
-    for level in 1..=MAX_LEVELS {
+    for level in 1..=LAST_LEVEL {
         let logs = &population.logs;
         let ratios: Vec<f64> =
             (0..logs.len()).map(|index| logs.get(index, 1) - logs.get(index, 0)).collect();
-        let rise = if level < MAX_LEVELS { next_rise(&ratios, 1.0 - beta) } else { 1.0 - beta };
+        let rise = if level < LAST_LEVEL { next_rise(&ratios, 1.0 - beta) } else { 1.0 - beta };
         let Some(weights) = weights(&ratios, rise) else { return Ok(None) };
         let is_last = rise >= 1.0 - beta;
         beta += rise;

@@ -1,7 +1,7 @@
 //! Strata that cover the target between them. Each is weighed by itself.
 //!
 //! Stratum s has a proposal q_s and a mass π_s, and takes the share R_s = π_s q_s / Σ π q of each
-//! point. The shares sum to 1, so Z is the sum of the strata' ∫ γ R_s. Ours: docs/estimator.md.
+//! point. The shares sum to 1, so Z is the sum of the strata's ∫ γ R_s. Ours: docs/estimator.md.
 
 mod bennett;
 mod chains;
@@ -29,7 +29,7 @@ pub use self::weighing::{OUTLYING, Size, Weighing};
 use crate::estimator::modes::{Modes, Regions};
 use crate::estimator::peaks::Cover;
 use crate::ground::density::Density;
-use crate::ground::halt::{Interrupt, Outcome};
+use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::{PACK, Pack, best_of, vectorized};
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
@@ -137,16 +137,8 @@ impl Stratum {
 
     /// How many times stiffer the target is than the proposal, by the steps that suit them.
     pub fn stiffness(&self) -> f64 {
-        let own = free_step(self.extent.len())
-            * self
-                .proposal
-                .core
-                .components()
-                .iter()
-                .flat_map(|own| own.variances())
-                .copied()
-                .fold(1.0, f64::min)
-                .sqrt();
+        let variances = self.proposal.core.components().iter().flat_map(|own| own.variances());
+        let own = free_step(self.extent.len()) * variances.copied().fold(1.0, f64::min).sqrt();
         (own / self.step).powi(2).max(1.001)
     }
 
@@ -197,6 +189,11 @@ impl DerefMut for Strata {
 }
 
 impl Strata {
+    pub fn add(&mut self, origin: Origin, proposal: Proposal, log_mass: f64, draws: Points) {
+        let progress = Progress { origin, draws: Arc::new(draws), ..Progress::default() };
+        self.push(Stratum::new(proposal, log_mass, progress));
+    }
+
     pub fn log_z(&self) -> f64 {
         log_sum_exp(&self.iter().map(|stratum| stratum.log_mass).collect::<Vec<f64>>())
     }
@@ -238,18 +235,14 @@ impl Strata {
         if sharing().nth(1).is_none() {
             return Pack::ZERO;
         }
-        let nothing = Pack::splat(f64::NEG_INFINITY);
+        let (nothing, everywhere) = (Pack::splat(f64::NEG_INFINITY), Some(Pack::splat(1.0)));
         let ranges: Vec<[f64; 2]> = batch.iter().map(|&pack| range([pack].into_iter())).collect();
         // With the log of the sum of all claims.
         let mut share = |is_boxed: bool| {
             let mut own_claim = nothing;
             let mut claims = Vec::new();
             for (index, stratum) in sharing() {
-                let inside = if is_boxed {
-                    stratum.contains(batch, &ranges)
-                } else {
-                    Some(Pack::splat(1.0))
-                };
+                let inside = if is_boxed { stratum.contains(batch, &ranges) } else { everywhere };
                 let Some(inside) = inside else { continue };
                 *components += stratum.proposal.core.components().len()
                     + 1
@@ -262,8 +255,7 @@ impl Strata {
             }
             let total = vectorized!(Pack::softmax(&mut claims));
             (
-                (own_claim - total)
-                    .map(|share| if share.is_nan() { f64::NEG_INFINITY } else { share }),
+                (own_claim - total).map(|own| if own.is_nan() { f64::NEG_INFINITY } else { own }),
                 total,
             )
         };
@@ -329,7 +321,6 @@ pub struct Stratified<'a> {
     pub density: &'a Arc<dyn Density>,
     pub modes: &'a Modes,
     pub diffusions: &'a dyn Diffusions,
-    pub interrupt: &'a Interrupt,
     /// Counts the components at which batches are evaluated, which can cost more than the density.
     pub components: &'a AtomicUsize,
 }

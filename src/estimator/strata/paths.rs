@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use super::bennett::{MassEstimate, Side};
 use super::chains::{Evaluated, in_groups};
 use super::{Bridge, Stratified, Stratum};
-use crate::ground::halt::{Interrupt, Outcome};
+use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::{PACK, PACKS_PER_ROW, Pack};
 use crate::ground::math::mixture::Mixture;
 use crate::ground::math::points::Points;
@@ -24,17 +24,11 @@ pub trait Diffusions: Sync {
         draws: &Points,
         updates: usize,
         stream: Stream,
-        interrupt: &Interrupt,
     ) -> Outcome<Vec<f32>>;
 
     /// A block of 64 paths for each stream.
-    fn sample(
-        &self,
-        reference: &Mixture,
-        parameters: &[f32],
-        streams: &[Stream],
-        interrupt: &Interrupt,
-    ) -> Outcome<Draws>;
+    fn sample(&self, reference: &Mixture, parameters: &[f32], streams: &[Stream])
+    -> Outcome<Draws>;
 
     /// The log-weights of paths that run back from `points`.
     fn weigh(
@@ -43,7 +37,6 @@ pub trait Diffusions: Sync {
         parameters: &[f32],
         points: &Points,
         stream: Stream,
-        interrupt: &Interrupt,
     ) -> Outcome<Vec<f64>>;
 }
 
@@ -96,12 +89,7 @@ pub fn forward(
         Bridge::Direct => (1, 1),
         &Bridge::Annealed { levels } => (levels, repeats),
         Bridge::Diffusion { parameters } => {
-            let ends = target.diffusions.sample(
-                &own.proposal.mixture,
-                parameters,
-                streams,
-                target.interrupt,
-            )?;
+            let ends = target.diffusions.sample(&own.proposal.mixture, parameters, streams)?;
             return arrive(target, stratum, ends);
         }
     };
@@ -150,8 +138,7 @@ pub fn backward(
         Bridge::Diffusion { parameters } => {
             let mixture = &own.proposal.mixture;
             let warped = own.proposal.warp.invert_all(points).0;
-            let back =
-                target.diffusions.weigh(mixture, parameters, &warped, stream, target.interrupt)?;
+            let back = target.diffusions.weigh(mixture, parameters, &warped, stream)?;
             // The draws' weights have the proposal in place of the path's own density.
             let terms = back.into_iter().zip(mixture.log_densities(&warped)).zip(direct);
             return Ok(terms.map(|((back, proposal), direct)| direct + proposal + back).collect());
@@ -184,11 +171,7 @@ pub fn trial(
     stream: Stream,
 ) -> Outcome<MassEstimate> {
     let most = if target.strata[stratum].path_cost() > 1 { 128 } else { 2048 };
-    let rows = draws.points.len().saturating_sub(most)..draws.points.len();
-    let draws = Draws {
-        log_weights: draws.log_weights[rows.clone()].to_vec(),
-        points: draws.points.select(rows),
-    };
+    let draws = draws.select(draws.points.len().saturating_sub(most)..draws.points.len());
     let ahead = forward_count(target, stratum, draws.points.len(), stream.named("forward"))?;
     let behind = backward(target, stratum, &draws, stream.named("backward"))?;
     let side = |log_weights| Side { log_weights, modes: &[] };

@@ -21,7 +21,7 @@ use crate::methods::mcmc::ReferenceSamples;
 /// In d dimensions the excess is over √d, since that moves a normal's shell as far.
 const DEFENCES: [(f64, f64); 2] = [(0.04, 1.5), (0.01, 5.0)];
 /// Above this, a mixture's components are diagonal in the warped coordinates.
-const MAX_FULL_DIM: usize = 24;
+const MAX_FULL_MIXTURE_DIM: usize = 24;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {
@@ -44,16 +44,12 @@ impl Proposal {
     /// A mixture that is given in `frame`.
     pub fn of_mixture(frame: &Frame, mixture: &Mixture) -> Self {
         if let [only] = mixture.components() {
-            return Self::new(
-                Warp::linear(frame.clone(), only.clone()),
-                standard_normal(only.dim()),
-            );
+            let warp = Warp::linear(frame.clone(), only.clone());
+            return Self::new(warp, standard_normal(only.dim()));
         }
         let (centre, variances) = mixture.moments();
-        let own = Frame {
-            scale: variances.iter().map(|value| value.sqrt()).collect(),
-            centre: centre.clone(),
-        };
+        let scale = variances.iter().map(|value| value.sqrt()).collect();
+        let own = Frame { scale, centre: centre.clone() };
         let warp = Warp::linear(frame.clone(), Gaussian::diagonal(centre, variances));
         Self::new(warp, own.standardise_mixture(mixture))
     }
@@ -82,12 +78,10 @@ impl Proposal {
         let mut order: Vec<usize> = (0..draws.len()).collect();
         order.sort_by_key(|index| index % 4 == 3);
         let samples = Arc::new(ReferenceSamples::in_step(warped.select(order), 1, 1));
+        let covariance =
+            if dim > MAX_FULL_MIXTURE_DIM { Covariance::Diagonal } else { Covariance::Full };
         let settings = FitSettings {
-            covariance: Some(if dim > MAX_FULL_DIM {
-                Covariance::Diagonal
-            } else {
-                Covariance::Full
-            }),
+            covariance: Some(covariance),
             most_components: Some(components),
             ..FitSettings::default()
         };

@@ -104,18 +104,13 @@ impl StrataSampler {
         interrupt: &Interrupt,
     ) -> Outcome<Draws> {
         if let Some(pool) = &self.pool {
-            let rows = blocks.start * ROW..self.count.min(blocks.end * ROW);
-            return Ok(Draws {
-                log_weights: pool.log_weights[rows.clone()].to_vec(),
-                points: pool.points.select(rows),
-            });
+            return Ok(pool.select(blocks.start * ROW..self.count.min(blocks.end * ROW)));
         }
         let target = Stratified {
             strata: &self.strata,
             density: &self.density,
             diffusions,
             modes,
-            interrupt,
             components: &Default::default(),
         };
         let wanted = blocks.start * PACKS_PER_ROW..blocks.end * PACKS_PER_ROW;
@@ -148,9 +143,6 @@ impl StrataSampler {
         let all = Draws::joined(self.density.dim(), parts?);
         let mut order: Vec<usize> = (0..all.points.len()).collect();
         order.shuffle(&mut self.stream.named("order").at(blocks.start).scalar());
-        Ok(Draws {
-            log_weights: order.iter().map(|&row| all.log_weights[row]).collect(),
-            points: all.points.select(order),
-        })
+        Ok(all.select(order.into_iter()))
     }
 }

@@ -9,7 +9,7 @@ use crate::problems::target::Space;
 /// A tail's power is measured from this many standard deviations: first a little further out, and
 /// then, unless it has already fallen `STEEP` times too fast to be heavy, much further.
 const TAIL: f64 = 30.0;
-const NEAR: f64 = 1.5;
+const FURTHER: f64 = 1.5;
 const FAR: f64 = 10.0;
 const STEEP: f64 = 4.0;
 /// A tail is heavy if it falls more slowly than that of a t distribution with this many moments.
@@ -44,7 +44,7 @@ pub fn heavy_tail(
         .filter(|&axis| !space.coordinates[axis].is_bounded())
         .flat_map(|axis| [(axis, 1.0), (axis, -1.0)])
         .collect();
-    let near = if all.is_empty() { None } else { powers(&all, NEAR)? }.unwrap_or_default();
+    let near = if all.is_empty() { None } else { powers(&all, FURTHER)? }.unwrap_or_default();
     let (slow, near): (Vec<_>, Vec<f64>) =
         all.into_iter().zip(near).filter(|&(_, power)| power < STEEP * limit).unzip();
     let far = if slow.is_empty() { None } else { powers(&slow, FAR)? };

@@ -134,12 +134,11 @@ fn a_diffusion_trained_on_draws_learns_a_banana_and_keeps_its_weights_exact() {
     let unseen = draws(4096, 1, banana);
     // The mean backward log-weight is the KL divergence, since Z = 1.
     let [before, after] = [0, 300].map(|updates| {
-        let diffusions = DrawnDiffusions(Backend::Fused);
-        let parameters = diffusions
-            .train(&reference, &draws(8192, 0, banana), updates, Stream::new(0), &interrupt)
-            .unwrap();
+        let diffusions = DrawnDiffusions(Backend::Fused, &interrupt);
+        let parameters =
+            diffusions.train(&reference, &draws(8192, 0, banana), updates, Stream::new(0)).unwrap();
         let streams: Vec<Stream> = (0..256).map(|block| Stream::new(2).at(block)).collect();
-        let ends = diffusions.sample(&reference, &parameters, &streams, &interrupt).unwrap();
+        let ends = diffusions.sample(&reference, &parameters, &streams).unwrap();
         let complete = |log_weights: Vec<f64>, points: &Points| -> Vec<f64> {
             log_weights
                 .into_iter()
@@ -148,7 +147,7 @@ fn a_diffusion_trained_on_draws_learns_a_banana_and_keeps_its_weights_exact() {
                 .collect()
         };
         let backward = complete(
-            diffusions.weigh(&reference, &parameters, &unseen, Stream::new(3), &interrupt).unwrap(),
+            diffusions.weigh(&reference, &parameters, &unseen, Stream::new(3)).unwrap(),
             &unseen,
         );
         let forward = complete(ends.log_weights, &ends.points);

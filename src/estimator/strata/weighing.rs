@@ -220,10 +220,8 @@ impl Weighing {
     pub fn samples(&self) -> Draws {
         let mut points = self.forward.points.clone();
         points.extend(&self.chains.draws.points);
-        Draws {
-            points,
-            log_weights: self.estimate.log_parts(&self.forward.log_weights, &self.backward),
-        }
+        let log_weights = self.estimate.log_parts(&self.forward.log_weights, &self.backward);
+        Draws { points, log_weights }
     }
 }
 

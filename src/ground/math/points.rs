@@ -30,6 +30,10 @@ impl Points {
         points
     }
 
+    pub fn one(point: &[f64]) -> Self {
+        Self::from_rows(point.len(), [point])
+    }
+
     pub fn dim(&self) -> usize {
         self.dim
     }

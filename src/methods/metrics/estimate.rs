@@ -14,6 +14,11 @@ pub struct Draws {
 }
 
 impl Draws {
+    pub fn select(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let log_weights = rows.clone().map(|row| self.log_weights[row]).collect();
+        Self { points: self.points.select(rows), log_weights }
+    }
+
     /// Samples that all weigh the same.
     pub fn unweighted(points: Points) -> Self {
         Self { log_weights: vec![0.0; points.len()], points }

@@ -70,7 +70,7 @@ pub fn advance(
         prior_draws: problem.prior_draws.as_deref(),
         seeds,
         plan,
-        diffusions: &DrawnDiffusions(setup.backend),
+        diffusions: &DrawnDiffusions(setup.backend, interrupt),
         stream: setup.stream("check"),
     };
     estimator.advance(inputs, interrupt)

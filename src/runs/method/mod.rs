@@ -92,7 +92,7 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
             |_| Ok(StrataSampler::new(answer.strata.clone(), answer.repeats, Arc::clone(&problem.density), setup.preset.samples, estimator.samples(), setup.stream("strata").at(round))))?;
         let rescued = driver.until_done(Stage::Check, &mut results.rescued,
             || Ok(Sampling::new(setup, problem, strata.count(), None, round)),
-            |sampling, hooks| sampling.advance(|_, blocks, interrupt| strata.draw(&problem.modes, &DrawnDiffusions(setup.backend), blocks, interrupt), problem, hooks))?;
+            |sampling, hooks| sampling.advance(|_, blocks, interrupt| strata.draw(&problem.modes, &DrawnDiffusions(setup.backend, interrupt), blocks, interrupt), problem, hooks))?;
         inputs.rescued = Some((problem, &rescued.samples, strata.mean_repeats()));
     }
     let conclusion = driver.once(Stage::Check, &mut results.conclusion,

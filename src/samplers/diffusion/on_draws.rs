@@ -28,7 +28,7 @@ use crate::methods::metrics::Draws;
 use crate::methods::nn::{Backend, PATIENCE, cosine_decay};
 
 /// With the back end that trains them.
-pub struct DrawnDiffusions(pub Backend);
+pub struct DrawnDiffusions<'a>(pub Backend, pub &'a Interrupt);
 
 fn plan(reference: &Mixture) -> Outcome<(Arc<Plan>, LrdsConfig)> {
     let config = LrdsConfig {
@@ -51,15 +51,15 @@ fn model(reference: &Mixture, parameters: &[f32]) -> Outcome<Model> {
     Ok(Model::new(plan, parameters.to_vec()))
 }
 
-impl Diffusions for DrawnDiffusions {
+impl Diffusions for DrawnDiffusions<'_> {
     fn train(
         &self,
         reference: &Mixture,
         draws: &Points,
         updates: usize,
         stream: Stream,
-        interrupt: &Interrupt,
     ) -> Outcome<Vec<f32>> {
+        let interrupt = self.1;
         let (plan, config) = plan(reference)?;
         let parameters = plan.initial_parameters(stream.named("network"));
         // The tensor code cannot replay paths, and updates this small are not worth a race.
@@ -84,8 +84,8 @@ impl Diffusions for DrawnDiffusions {
         reference: &Mixture,
         parameters: &[f32],
         streams: &[Stream],
-        interrupt: &Interrupt,
     ) -> Outcome<Draws> {
+        let interrupt = self.1;
         let (model, dim) = (model(reference, parameters)?, reference.dim());
         let block = |rollout: &mut FusedRollout, &stream: &Stream| {
             let job = RolloutJob {
@@ -108,8 +108,8 @@ impl Diffusions for DrawnDiffusions {
         parameters: &[f32],
         points: &Points,
         stream: Stream,
-        interrupt: &Interrupt,
     ) -> Outcome<Vec<f64>> {
+        let interrupt = self.1;
         let model = model(reference, parameters)?;
         let level = Level(points.dim());
         let replay = |workspace: &mut Workspace, block: usize| {

@@ -7,7 +7,7 @@ use crate::ground::math::elementary::{normal_cdf, normal_quantile};
 use crate::ground::math::lanes::{PACK, Pack, vectorized};
 
 /// A curve must lower the χ² of the quantiles by this much, against a straight line.
-const WORTHWHILE: f64 = 40.0;
+const CURVE_GAIN: f64 = 40.0;
 /// Keeps the tails from being cut off more sharply than draws can justify.
 const LEAST_POWER: f64 = 0.5;
 
@@ -77,7 +77,7 @@ impl Curve {
             count * density * density / (chances.0[lane] * (1.0 - chances.0[lane]))
         });
         let straight = regress(scores, quantiles, weights).0;
-        if !(WORTHWHILE..f64::INFINITY).contains(&straight) {
+        if !(CURVE_GAIN..f64::INFINITY).contains(&straight) {
             return None;
         }
         let best_for = |sharpness: f64| {
@@ -92,7 +92,7 @@ impl Curve {
         };
         let (misfit, curve) =
             [0.05, 0.3, 1.0, 2.5].map(best_for).into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-        (misfit < straight - WORTHWHILE && curve.scale > 0.0).then_some(curve)
+        (misfit < straight - CURVE_GAIN && curve.scale > 0.0).then_some(curve)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::ground::math::frame::Frame;
 use crate::ground::math::lanes::{PACK, Pack, dot_packs, vectorized};
 use crate::ground::math::points::Points;
 
-const MAX_FULL_DIM: usize = 256;
+const MAX_MATRIX_DIM: usize = 256;
 /// The draws that a curve is fitted to, and that a choice is made on.
 const CURVE_DRAWS: usize = 16_384;
 const TRIAL_DRAWS: usize = 8192;
@@ -44,7 +44,7 @@ impl Warp {
         tilts.extend((is_large && training.len() >= LEAST_DRAWS).then_some((Tilt::Sparse, 0.0)));
         let cost = if is_large { WORTH_A_MATRIX * dim as f64 } else { 0.0 };
         tilts.extend(
-            ((2..=MAX_FULL_DIM).contains(&dim) && training.len() > 8 * dim)
+            ((2..=MAX_MATRIX_DIM).contains(&dim) && training.len() > 8 * dim)
                 .then_some((Tilt::Full, cost)),
         );
         let may_bend = may_bend && draws.len() >= LEAST_DRAWS;

@@ -11,7 +11,7 @@ use crate::ground::math::lanes::Pack;
 
 const MAX_PARENTS: usize = 12;
 /// A further parent must explain this share of the variance that is left.
-const WORTHWHILE: f64 = 0.002;
+const PARENT_GAIN: f64 = 0.002;
 
 /// For each coordinate, its parents with their factors.
 #[derive(Clone, Debug, PartialEq)]
@@ -81,7 +81,7 @@ fn regress(covariance: &DMatrix<f64>, axis: usize) -> (Vec<(u32, f64)>, f64) {
             .filter(is_free)
             .map(|other| (other, shared[other].powi(2) / variances[other]));
         let best = gains.max_by(|a, b| a.1.total_cmp(&b.1));
-        let Some((parent, _)) = best.filter(|best| best.1 > WORTHWHILE * variances[axis]) else {
+        let Some((parent, _)) = best.filter(|best| best.1 > PARENT_GAIN * variances[axis]) else {
             break;
         };
         let entry = |other: usize| {
