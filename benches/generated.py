@@ -89,11 +89,11 @@ def unbounded_mode(
     return terms, centre
 
 
-def generate(number: int) -> Target:
+def generate(number: int, max_dim: int = 100) -> Target:
     """Every other target of a family has start points, and every third is turned."""
     rng = random.Random(number)
     family, turn = FAMILIES[number % 4], number // 4
-    dim = round(log_uniform(rng, 2, 100))
+    dim = round(log_uniform(rng, 2, max_dim))
     count = rng.randint(2, 4)
     masses = [log_uniform(rng, 0.03, 1) for _ in range(count)]
     weights = [mass / sum(masses) for mass in masses]
@@ -113,8 +113,8 @@ def generate(number: int) -> Target:
     return Target(family, dim, weights, places, f"(target: Formula({', '.join(fields)}))")
 
 
-def score(number: int, command: list[str]) -> Score:
-    target = generate(number)
+def score(number: int, max_dim: int, command: list[str]) -> Score:
+    target = generate(number, max_dim)
     name = f"{number:3} {target.family:12} {target.dim:3}-D"
     with tempfile.TemporaryDirectory() as folder:
         preset = Path(folder, "target.ron")
@@ -163,7 +163,7 @@ def summarise(name: str, scores: list[Score]) -> bool:
         f"{name:12} right {right}/{len(scores)}, {alarms} of them warn; wrong and sound {deceived};"
         f" coverage {coverage:.0%}; RMS z {spread:.3g}; median evaluations {median:.2g}"
     )
-    is_calibrated = coverage >= 0.9 and 0.5 <= spread <= 1.3
+    is_calibrated = coverage >= (0.92 if name == "all" else 0.88) and 0.7 <= spread <= 1.2
     return is_calibrated and not deceived and right >= max(0.85 * len(scores), 20 * alarms)
 
 
@@ -172,6 +172,7 @@ def main() -> None:
     parser.add_argument("binary")
     parser.add_argument("--first", type=int, default=0, help="the first target's number")
     parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--max-dim", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=2, help="runs at a time, each on one thread")
     parser.add_argument("--set", action="append", default=[], help="passed on to `lrds-lab run`")
     options = parser.parse_args()
@@ -181,7 +182,7 @@ def main() -> None:
     scores = []
     numbers = range(options.first, options.first + options.count)
     with ThreadPoolExecutor(options.jobs) as pool:
-        for own in pool.map(lambda number: score(number, command), numbers):
+        for own in pool.map(lambda number: score(number, options.max_dim, command), numbers):
             print(own.line, flush=True)
             scores.append(own)
     groups = {name: [own for own in scores if own.family == name] for name in FAMILIES}

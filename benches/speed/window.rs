@@ -123,20 +123,28 @@ fn overhead() -> Result<()> {
 }
 
 fn latency() -> Result<()> {
-    let mut window = Window::open(Some(preset("two-modes", "sampler.recipe=Paper")?), 6000)?;
-    drive(&mut window, |window| window.shows_weights());
-    let mut slowest = 0.0_f64;
-    for round in 0..12 {
-        std::thread::sleep(Duration::from_millis(50 + 7 * round));
-        window.toggle();
-        slowest = slowest.max(drive(&mut window, Window::is_paused).0);
-        window.toggle();
-        drive(&mut window, |window| !window.is_paused());
+    // The estimator does an interrupted action again, so it gets longer between pauses.
+    for (what, name, settings, gap) in [
+        ("full-size `Paper` training", "two-modes", "sampler.recipe=Paper", 7),
+        ("the estimator on `two-planets`", "two-planets", "", 60),
+        ("the estimator on `phi4-lattice`", "phi4-lattice", "", 60),
+    ] {
+        let mut window = Window::open(Some(preset(name, settings)?), 6000)?;
+        drive(&mut window, |window| window.shows_weights());
+        let mut slowest = 0.0_f64;
+        for round in 0..16 {
+            std::thread::sleep(Duration::from_millis(50 + gap * round));
+            window.frame();
+            if window.is_done() {
+                break;
+            }
+            window.toggle();
+            slowest = slowest.max(drive(&mut window, |own| own.is_paused() || own.is_done()).0);
+            window.toggle();
+            drive(&mut window, |window| !window.is_paused());
+        }
+        let measured = format!("{:.0} ms at worst", 1e3 * slowest);
+        row(&format!("a pause answered on screen, in {what}"), &measured, "≤ 100 ms");
     }
-    row(
-        "a pause answered on screen, in full-size `Paper` training",
-        &format!("{:.0} ms at worst", 1e3 * slowest),
-        "≤ 100 ms",
-    );
     Ok(())
 }

@@ -88,9 +88,9 @@ fn a_missed_mode_is_added_after_the_users_own_and_lrds_takes_it_in() {
         (&restored["modes"], &restored["notes"][0]),
         (&report["modes"], &report["notes"][0])
     );
-    assert!(
-        number(&restored["evaluations"]["check"]) < 0.5 * number(&report["evaluations"]["check"])
-    );
+    // Both work out the added mode's true weight. Only the first has a pass of the search, of 32,000.
+    let [first, again] = [&report, &restored].map(|own| number(&own["evaluations"]["check"]));
+    assert!(first - again > 16_000.0, "{first} and {again}");
 }
 
 #[test]
