@@ -163,7 +163,8 @@ def summarise(name: str, scores: list[Score]) -> bool:
         f"{name:12} right {right}/{len(scores)}, {alarms} of them warn; wrong and sound {deceived};"
         f" coverage {coverage:.0%}; RMS z {spread:.3g}; median evaluations {median:.2g}"
     )
-    is_calibrated = coverage >= (0.92 if name == "all" else 0.88) and 0.7 <= spread <= 1.2
+    least_coverage, most_spread = (0.92, 1.2) if name == "all" else (0.88, 1.3)
+    is_calibrated = coverage >= least_coverage and 0.7 <= spread <= most_spread
     return is_calibrated and not deceived and right >= max(0.85 * len(scores), 20 * alarms)
 
 

@@ -96,6 +96,38 @@ fn error_bars_within_a_budget_have_their_nominal_size() {
     }
 }
 
+/// Two modes in 18 dimensions. The start's has many near copies of itself in its own basin, and the
+/// other shows from there only as a very low summit.
+struct Hidden;
+
+impl LogDensity for Hidden {
+    fn dim(&self) -> usize {
+        18
+    }
+
+    fn log_density(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        gradient.fill(f64::NAN);
+        let normal = |z: f64, sd: f64| -0.5 * (z / sd).powi(2) - (sd * TAU.sqrt()).ln();
+        let mode = |first: f64, shift: f64| {
+            let rest = (1..18).map(|axis| normal(x[axis] - axis as f64 - shift, 3.0));
+            normal(x[0] - first, 0.01) + rest.sum::<f64>()
+        };
+        let [near, far] = [mode(0.0, 0.0), mode(0.5, 12.0)];
+        near.max(far) + (-(near - far).abs()).exp().ln_1p()
+    }
+
+    fn starts(&self) -> Vec<Vec<f64>> {
+        vec![(0..18).map(f64::from).collect()]
+    }
+}
+
+#[test]
+fn a_low_summit_is_climbed_though_many_images_are_higher() {
+    let report = lrds_lab::sample(Hidden, &[("frugal", "(gradient: false)"), ("samples", "1024")]);
+    let report = report.unwrap().report;
+    assert!((report.log_z.unwrap() - 2.0_f64.ln()).abs() < 4.0 * report.log_z_stderr.unwrap());
+}
+
 #[test]
 fn a_frugal_run_has_the_same_bits_on_any_threads_and_can_be_saved() {
     let folder = tempfile::tempdir().unwrap();

@@ -25,7 +25,7 @@ const MAX_STRAYS_TAKEN: usize = 8;
 /// Fewer particles than this cannot shape a stratum of their own.
 const LEAST_PARTICLES: usize = 16;
 /// Laplace's method can miss a skewed mode's mass by half a nat for each coordinate, so in many
-/// dimensions this many peaks get the benefit of that doubt.
+/// dimensions a peak gets the benefit of that doubt until this many have had strata.
 const DOUBTFUL_PEAKS: usize = 6;
 /// A level ridge has no end of peaks. Past so many, its mass is left to the particles.
 const MAX_RIDGE_PEAKS: usize = 8;
@@ -113,12 +113,12 @@ impl Estimator {
         let least_doubtful = log_z + negligible.ln() - 0.5 * space.dim() as f64;
         let mut admitted = Vec::<Peak>::new();
         let mut ridge_peaks = self.answer.added.iter().filter(|peak| peak.is_on_ridge).count();
+        let tried = self.search.register.entries.iter().filter(|own| own.is_weighed).count();
         let mut scratch = Vec::new();
         for (index, log_mass) in waiting {
             let peak = self.search.register.entries[index].peak.clone();
-            let is_doubtful = self.strata[0].weighing().is_none()
-                && space.dim() > 8
-                && admitted.len() < DOUBTFUL_PEAKS
+            let is_doubtful = space.dim() > 8
+                && tried + admitted.len() < DOUBTFUL_PEAKS
                 && log_mass > least_doubtful;
             if self.strata.len() >= most || (rest < negligible && !is_doubtful) {
                 break;

@@ -40,14 +40,16 @@ impl StratumSummary {
         let is_close =
             self.fit.is_some_and(|fit| fit.divergence < USABLE_FIT) && self.path_cost == 1;
         let ratio = match self.path_cost {
-            1 => (0.4 * self.variance().sqrt()).clamp(0.125, 0.5) * plan.haste(),
+            1 => (0.4 * self.variance().sqrt()).clamp(0.125, 0.5),
             _ => 1.0,
         };
+        // Short chains bias a mass, which only a light stratum can afford.
+        let haste = if self.promise < LIGHT { plan.haste() } else { 1.0 };
         let all_draws = (paths * ratio) as usize;
         let paths = (paths * scale) as usize;
         let draws = (paths as f64 * ratio) as usize;
-        let warmup = (WARMUP[usize::from(!is_close)] * (scale / WARM_SCALE).min(plan.haste()))
-            .ceil() as usize;
+        let warmup =
+            (WARMUP[usize::from(!is_close)] * (scale / WARM_SCALE).min(haste)).ceil() as usize;
         // Later slices go on with the same chains, so there must be enough for them all.
         let length = (all_draws / 32).clamp(4, if self.path_cost > 1 { 4 } else { 32 });
         let kept = (length * draws / all_draws.max(1))

@@ -186,7 +186,8 @@ fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
 
 impl StratumSummary {
     fn is_usable(&self, plan: &Plan) -> bool {
-        let most = USABLE_FIT / plan.haste();
+        // Chains that have had one round may not have shown how poor the fit is.
+        let most = USABLE_FIT / if self.rounds > 1 { plan.haste() } else { 1.0 };
         self.fit.is_some_and(|fit| fit.divergence < most && fit.disagreement == 0.0)
     }
 
@@ -207,7 +208,6 @@ impl StratumSummary {
             later => (least << later).max(self.draws / 2),
         };
         let draws = (wanted.min((MAX_DRAWS / 2).max(4 * least)) as f64 * scale) as usize;
-        let draws = if self.rounds == 0 { (draws as f64 * plan.haste()) as usize } else { draws };
         let kept = (draws / 32).clamp(4, 16);
         let warmup = kept.min(if self.rounds == 0 { 8 } else { 4 });
         let spacing = if self.is_usable(plan) { 2 } else { 1 };
@@ -227,7 +227,7 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
     let needs = Needs::new(summary, plan);
     let size = |own: &StratumSummary, scale: f64| {
         // The lighter the stratum, the rougher its fit may be.
-        let least = if own.promise < LIGHT { 0.25 } else { 0.5 };
+        let least = if own.promise < LIGHT { 0.25 * plan.haste() } else { 0.5 };
         own.round(plan, summary.dim, scale * (4.0 * own.promise).sqrt().clamp(least, 1.0))
     };
     let is_early = summary.spent < LAST_POLISH;

@@ -34,7 +34,7 @@ struct Resolution {
 /// A place to climb from, and the log-density there.
 type Lead = (Vec<f64>, f64);
 
-/// From the heaviest peak that has not been scanned, the highest leads first.
+/// From the heaviest peak that has not been scanned.
 pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Starts>> {
     let register = &mut search.register;
     let Some(heaviest) = register.heaviest().map(Peak::log_mass) else { return Ok(None) };
@@ -58,32 +58,35 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     };
     let mut rng = turn.stream.scalar();
     let other = &entries[rng.random_range(0..entries.len())].peak;
-    let lines = leads(turn.probe, space, [peak, other], resolution, turn.stream.named("lines"));
+    let lines = lines(turn.probe, space, [peak, other], resolution, rng.random());
     search.summits = lines.iter().map(Vec::len).fold(search.summits, usize::max);
-    let mut leads = lines.concat();
+    let kinds = [lines.concat(), images(turn.probe, [peak, other], turn.stream.named("images"))];
     turn.probe.check()?;
     let scales = Some(peak.widths.clone());
     register.entries[index].is_scanned = true;
-    leads.retain(|(point, _)| !register.count_hit(point));
-    leads.sort_by(|a, b| b.1.total_cmp(&a.1));
-    leads.truncate((turn.evaluations / (8 * turn.climb())).max(PACK));
-    let points = Points::from_rows(space.dim(), leads.iter().map(|(point, _)| point));
+    // The kinds take turns. A low summit lies past a valley, while a high image may be in this basin.
+    let mut ranked = Vec::new();
+    for mut leads in kinds {
+        leads.retain(|(point, _)| !register.count_hit(point));
+        leads.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ranked.extend(leads.into_iter().map(|(point, _)| point).enumerate());
+    }
+    ranked.sort_by_key(|&(rank, _)| rank);
+    ranked.truncate((turn.evaluations / (8 * turn.climb())).max(PACK));
+    let points = Points::from_rows(space.dim(), ranked.iter().map(|(_, point)| point));
     Ok(Some(Starts { points, scales }))
 }
 
-/// Those of each line, and then each image. The `other` peak lends its coordinates, and sets a direction.
-fn leads(
+/// The summits of each line. The `other` peak sets a direction, and `jitter` shifts the stops.
+fn lines(
     probe: &Probe<'_>,
     space: &Space,
     [peak, other]: [&Peak; 2],
     resolution: Resolution,
-    stream: Stream,
+    jitter: f64,
 ) -> Vec<Vec<Lead>> {
-    let dim = space.dim();
-    let mut rng = stream.scalar();
-    let at = &peak.position;
+    let (dim, at) = (space.dim(), &peak.position);
     let reach = if probe.density.cost().can_fail { CAUTIOUS_REACH } else { REACH };
-    let jitter: f64 = rng.random();
     let distances = (0..resolution.along)
         .map(|rung| reach.powf((rung as f64 + jitter) / resolution.along as f64));
     let distances: Vec<f64> =
@@ -139,7 +142,13 @@ fn leads(
             leads.push(summits(probe, &Points::from_rows(dim, distances.iter().map(point))));
         }
     }
+    leads
+}
 
+/// The peak mirrored, crossed with the `other`, and with pairs of coordinates swapped.
+fn images(probe: &Probe<'_>, [peak, other]: [&Peak; 2], stream: Stream) -> Vec<Lead> {
+    let (at, other, dim) = (&peak.position, &other.position, peak.position.len());
+    let mut rng = stream.scalar();
     let mut images = vec![at.iter().map(|value| -value).collect::<Vec<f64>>()];
     images.push(
         at.iter().zip(other).map(|(&own, &other)| if rng.random() { own } else { other }).collect(),
@@ -157,8 +166,7 @@ fn leads(
     let floor = peak.log_density - 20.0 - dim as f64;
     let mut images = images.into_iter().zip(values).map(|(image, value)| (image, cleaned(value)));
     let mirror = images.next().into_iter();
-    leads.extend(mirror.chain(images.filter(|lead| lead.1 > floor)).map(|lead| vec![lead]));
-    leads
+    mirror.chain(images.filter(|lead| lead.1 > floor)).collect()
 }
 
 /// For each element of a bounded, ordered vector, a line on which it alone moves between its

@@ -167,6 +167,8 @@ impl Preset {
         let has_known_modes = target.clone().get_mut().starts_mut().is_none();
         let precision = check.precision.or(frugal.and_then(|own| own.precision));
         let samples = if frugal.is_some() { self.samples } else { 0 };
+        // A frugal run trusts the user's own draws to have done half of the search.
+        let search_share = if frugal.is_some() && self.has_chains() { 0.5 } else { 1.0 };
         let budget_left = self.budget().map(|budget| budget.saturating_sub(spent));
         Plan {
             precision: precision.unwrap_or(if is_papers {
@@ -181,7 +183,7 @@ impl Preset {
             time: check.seconds.map(Duration::from_secs_f64),
             effort: check.effort
                 * if only_judges && has_known_modes { JUDGING_EFFORT } else { 1.0 },
-            search_effort: check.effort * f64::from(check.survey),
+            search_effort: check.effort * f64::from(check.survey) * search_share,
             ascends: frugal.is_none(),
             warp: check.warp,
             bridge: check.bridge,
