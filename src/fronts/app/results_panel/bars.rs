@@ -176,8 +176,17 @@ fn bars(
         }
     };
     let stride = (22.0 / pitch.max(0.01)).ceil() as usize;
+    // In steps, so that the scale does not shiver with the estimates.
+    let step = 0.25 * truth.iter().copied().reduce(f64::max).unwrap_or(1.5 / count as f64);
+    let headroom = f64::from(height / (height - 20.0_f32.max(0.07 * height)).max(30.0));
+    let linear =
+        (((all().fold(0.0, f64::max) / step - 0.2).ceil() + 0.3) * step).min(1.02) * headroom;
+    // A label that is nearer the top than half its height would be cut off.
+    let highest = linear * f64::from(1.0 - 9.0 / height);
+    let share =
+        move |value| if value > highest { String::new() } else { charts::percentage(value) };
     let plot = match decades {
-        None => charts::fixed(ui, "weights", charts::percentage),
+        None => charts::fixed(ui, "weights", share),
         Some(decades) => charts::fixed(ui, "weights", power).y_grid_spacer({
             let ticks = ticks.clone();
             move |_| ticks.iter().map(|&value| GridMark { value, step_size: decades }).collect()
@@ -218,11 +227,6 @@ fn bars(
         target.names[mode].clone() + &lines.collect::<String>()
     };
     let shown = chart_builder::show(ui, plot, "Mode weights", axes, |chart| {
-        // In steps, so that the scale does not shiver with the estimates.
-        let step = 0.25 * truth.iter().copied().reduce(f64::max).unwrap_or(1.5 / count as f64);
-        let headroom = f64::from(height / (height - 20.0_f32.max(0.07 * height)).max(30.0));
-        let linear =
-            (((all().fold(0.0, f64::max) / step - 0.2).ceil() + 0.3) * step).min(1.02) * headroom;
         chart
             .plot
             .set_plot_bounds_y(0.0..=decades.map_or(linear, |decades| 1.02 * headroom * decades));
