@@ -396,7 +396,9 @@ impl SceneCache {
                 let plane = match old.filter(is_held) {
                     Some(old) => old.plane.clone(),
                     None => {
-                        let base = pipeline.results().problem.as_deref().unwrap_or(problem);
+                        // Modes that are taken in have chains, and are framed like the first ones.
+                        let first = results.problem.as_deref().filter(|_| !results.has_taken_in);
+                        let base = first.unwrap_or(problem);
                         let mut points = pilot(base, interrupt)?;
                         if let Some(conclusion) = pipeline
                             .results()
