@@ -88,9 +88,9 @@ fn a_missed_mode_is_added_after_the_users_own_and_lrds_takes_it_in() {
         (&restored["modes"], &restored["notes"][0]),
         (&report["modes"], &report["notes"][0])
     );
-    // Both work out the added mode's true weight. Only the first has a pass of the search, of 32,000.
-    let [first, again] = [&report, &restored].map(|own| number(&own["evaluations"]["check"]));
-    assert!(first - again > 16_000.0, "{first} and {again}");
+    assert!(
+        number(&restored["evaluations"]["check"]) < 0.5 * number(&report["evaluations"]["check"])
+    );
 }
 
 #[test]
@@ -124,10 +124,8 @@ fn light_missed_peaks_count_by_their_sum() {
 fn a_check_that_is_turned_down_says_what_it_left_out() {
     let unsurveyed = run(MISSED, "starts: [[-4, 0]]", "check.survey=false");
     assert!(unsurveyed["trust"] == "qualified" && warns(&unsurveyed, "not_surveyed"));
-    // In three dimensions, no quadrature works out the truth of an added mode.
-    let deeper = formula(&format!("{MISSED} - z^2"), "starts: [[-4, 0, 0]]");
     for budget in [0, 20_000] {
-        let report = report_on(&deeper, &format!("--samples 1024 check.evaluations={budget}"));
+        let report = run(MISSED, "starts: [[-4, 0]]", &format!("check.evaluations={budget}"));
         assert!(warns(&report, "out_of_budget"), "{report}");
         // The share that the mixture moved is measured outside the loop.
         assert!(number(&report["evaluations"]["check"]) <= f64::from(budget + 8192), "{report}");

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::{Context, Estimator};
 use crate::estimator::plan::BridgeKind;
 use crate::estimator::strata::{
-    Bridge, MAX_LEVELS, Origin, Proposal, Size, Strata, Stratified, Weighing, trial,
+    Bridge, HEAVY, MAX_LEVELS, Origin, Proposal, Size, Strata, Stratified, Weighing, trial,
 };
 use crate::ground::halt::Outcome;
 
@@ -44,7 +44,7 @@ impl Estimator {
         let shares = self.strata.shares();
         let choose = |(rank, &index): (usize, &usize)| {
             let may_train =
-                rank < MAX_DIFFUSIONS && (shares[index] > 0.05 || shares.len() <= MAX_DIFFUSIONS);
+                rank < MAX_DIFFUSIONS && (shares[index] > HEAVY || shares.len() <= MAX_DIFFUSIONS);
             Ok(self.choose_bridge(context, index, path_cost, may_train)?.bridge)
         };
         let bridges: Vec<Bridge> =

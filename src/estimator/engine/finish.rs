@@ -16,7 +16,7 @@ const REPEATS: [usize; 2] = [4, 64];
 
 impl Estimator {
     pub(super) fn finish(&mut self, context: Context<'_>, jobs: &[Job]) -> Outcome<()> {
-        if self.strata.iter().all(|own| !own.progress.is_final) {
+        if !self.strata.is_finishing() {
             self.relabel(context);
             self.modes = self.modes.clone().within(self.strata.regions());
         }

@@ -2,7 +2,7 @@
 
 use super::{Context, Estimator};
 use crate::estimator::peaks::{Cover, MAX_PEAKS, UNCOVERED};
-use crate::estimator::strata::{OUTLYING, Origin, Stratum, Weighing};
+use crate::estimator::strata::{HEAVY, OUTLYING, Origin, Stratum, Weighing};
 use crate::ground::math::points::Points;
 use crate::ground::math::weights::log_sum_exp;
 
@@ -39,7 +39,8 @@ impl Estimator {
 
     /// Where a heavy stratum fits badly, its own draws stand out by up to so many nats.
     fn misfit(&self) -> f64 {
-        let heavy = self.strata.iter().zip(self.strata.shares()).filter(|(_, share)| *share > 0.05);
+        let heavy =
+            self.strata.iter().zip(self.strata.shares()).filter(|(_, share)| *share > HEAVY);
         3.0 * heavy
             .filter_map(|(own, _)| own.weighing())
             .map(Weighing::direct_divergence)

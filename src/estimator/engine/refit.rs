@@ -64,7 +64,7 @@ impl Estimator {
 
     /// Gives up the last weighing, if it has begun. Its draws serve the next fits.
     pub(super) fn reopen(&mut self) {
-        if self.strata.iter().any(|own| own.progress.is_final) {
+        if self.strata.is_finishing() {
             self.retries += 1;
             self.history.push(self.total());
             self.spending.finishing = 0.0;

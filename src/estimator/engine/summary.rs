@@ -15,14 +15,14 @@ const MAX_NAMED: usize = 8;
 impl Estimator {
     pub(super) fn summary(&self, Inputs { density, plan, seeds, .. }: Inputs<'_>) -> Summary {
         let (dim, price) = (density.dim(), self.price(&**density));
+        let named = if seeds.modes.count() <= MAX_NAMED { seeds.modes.count() } else { 0 };
         let summarise = |((stratum, share), promise): ((&Stratum, f64), f64)| {
             let progress = &stratum.progress;
             let last = stratum.weighing().filter(|_| progress.is_final);
             StratumSummary {
                 share,
                 promise,
-                is_named: matches!(progress.origin, Origin::Mode(_))
-                    && seeds.modes.count() <= MAX_NAMED,
+                is_named: matches!(progress.origin, Origin::Mode(_)) && named > 0,
                 path_cost: stratum.path_cost(),
                 leaps: stratum.leaps(),
                 draws: progress.draws.len(),
@@ -36,11 +36,9 @@ impl Estimator {
         };
         let budget_left =
             plan.budget.map(|budget| budget.saturating_sub(self.spending.evaluations));
-        let is_finishing = self.strata.iter().any(|own| own.progress.is_final);
         let weights = self.weights();
         let errors =
             weights.as_ref().map_or([0.0; 2], |own| [own.log_z_stderr, own.largest_stderr()]);
-        let named = if seeds.modes.count() <= MAX_NAMED { seeds.modes.count() } else { 0 };
         let log_weights =
             weights.iter().flat_map(|own| own.log_weights.iter().zip(&own.log_weight_stderr));
         let named_errors =
@@ -74,7 +72,7 @@ impl Estimator {
             fit_cost: FIT_OPERATIONS / price,
             dilution: self.spending.dilution,
             budget_left: if self.spending.is_over { Some(0) } else { budget_left },
-            errors: is_finishing.then_some(errors),
+            errors: self.strata.is_finishing().then_some(errors),
             named_error: named_errors.fold(0.0, f64::max),
             is_in_doubt: !self.doubts.is_empty(),
             has_funnel: self.modes.shapes.iter().any(|peak| peak.funnel_axis.is_some()),
@@ -101,8 +99,7 @@ impl Estimator {
     }
 
     /// The share of the mass that each stratum may yet prove to hold. Until its fit is close or has had
-    /// some rounds, neither
-    /// side need have seen its mass, and its peak's own Laplace approximation counts too.
+    /// some rounds, neither side need have seen its mass, and its peak's Laplace mass counts too.
     pub(super) fn promises(&self, seeds: &Modes) -> Vec<f64> {
         let log_z = log_sum_exp(&self.log_masses());
         let promise = |stratum: &Stratum| {

@@ -3,7 +3,7 @@
 use super::{Context, Estimator};
 use crate::estimator::plan::Action;
 use crate::estimator::strata::{
-    Bridge, CONVINCING, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum,
+    Bridge, CONVINCING, HEAVY, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum,
 };
 use crate::ground::warning::Warning;
 use crate::ground::words::percent;
@@ -123,7 +123,7 @@ impl Estimator {
             .strata
             .iter()
             .zip(&shares)
-            .any(|(own, &share)| own.bridge != Bridge::Direct && share > 0.05);
+            .any(|(own, &share)| own.bridge != Bridge::Direct && share > HEAVY);
         let warnings = [
             apart.map(|(place, ..)| Warning::PoorOverlap { place }),
             at_odds.map(|(place, gap, _)| Warning::SidesDisagree { place, gap }),

@@ -15,6 +15,7 @@ pub use self::find::{FirstSearch, MAX_MODES};
 pub use self::mixture_weights::{component_mode_weights, mixture_mode_weights};
 pub use self::symmetry::Symmetry;
 use crate::estimator::peaks::Peak;
+use crate::estimator::strata::HEAVY;
 use crate::ground::density::Density;
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::points::Points;
@@ -141,7 +142,7 @@ impl Modes {
         self.shapes
             .iter()
             .zip(weights)
-            .filter(|(_, weight)| **weight > 0.05)
+            .filter(|(_, weight)| **weight > HEAVY)
             .find_map(|(peak, _)| peak.funnel_axis)
     }
 

@@ -4,7 +4,7 @@ use super::finish::{Needs, finish};
 use super::{BridgeKind, Fit, Plan, StratumSummary, Summary, THOROUGH_SHARE};
 use crate::estimator::peaks::MAX_PEAKS;
 use crate::estimator::search::{MAX_TEMPERED_DIM, RUGGED};
-use crate::estimator::strata::Size;
+use crate::estimator::strata::{HEAVY, Size};
 
 /// The shares of the allowance after which no pass begins, no last weighing is given up, and
 /// nothing is refitted.
@@ -38,10 +38,11 @@ const STRAIGHT: f64 = 0.08;
 const GOOD_VARIANCE: f64 = 0.08;
 /// A stratum with less of the mass than this gets two rounds at most, and no bridge.
 pub(super) const LIGHT: f64 = 0.002;
-/// One with more than this is heavy.
-const HEAVY: f64 = 0.05;
-/// A fit with a lower ESS is worth another round.
+/// A fit is worth another round if its ESS is lower, or it leaves so much of the precision uncovered.
 const FAIR_ESS: f64 = 0.4;
+const HOLES: f64 = 0.4;
+/// With a lower ESS over a bridge, the fit under it is at fault.
+const FAILED_BRIDGE_ESS: f64 = 0.03;
 /// The most draws in one round, for each stratum.
 const MAX_DRAWS: usize = 32_768;
 /// With a lower ESS or a larger divergence, a fit has holes that only a bridge closes.
@@ -191,6 +192,25 @@ impl StratumSummary {
         self.fit.is_some_and(|fit| fit.divergence < most && fit.disagreement == 0.0)
     }
 
+    /// Whether its fit does not serve, or has holes.
+    fn is_poor(&self, plan: &Plan) -> bool {
+        let has_holes = |fit: Fit| {
+            fit.ess < FAIR_ESS * plan.haste() || fit.uncovered * self.share > HOLES * plan.precision
+        };
+        !self.is_usable(plan) || self.fit.is_some_and(has_holes)
+    }
+
+    /// The lighter it may be, the fewer it gets.
+    fn has_rounds_left(&self, plan: &Plan, retries: usize) -> bool {
+        match self.promise {
+            promise if promise > HEAVY => self.rounds < MAX_ROUNDS,
+            promise if promise < LIGHT && !self.is_named => {
+                self.rounds < 2 && !self.is_usable(plan)
+            }
+            _ => self.rounds < MAX_ROUNDS / 3 + retries,
+        }
+    }
+
     /// Whether it is heavy, and no warp has made it straight.
     pub fn is_bent(&self, plan: &Plan) -> bool {
         let is_bent =
@@ -233,39 +253,28 @@ fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
     let is_early = summary.spent < LAST_POLISH;
     // What the last weighing has of every stratum is lost with the refit of one.
     let sunk: usize = summary.strata.iter().map(|own| own.paths * own.path_cost).sum();
-    let is_due = |own: &StratumSummary| {
-        let Some(fit) = own.fit else { return true };
-        let is_light = own.promise < LIGHT && !own.is_named;
-        let most_rounds = match own.promise {
-            promise if promise > HEAVY => MAX_ROUNDS,
-            _ if is_light => 2,
-            _ => MAX_ROUNDS / 3 + summary.retries,
-        };
-        if own.rounds >= most_rounds || (is_light && own.is_usable(plan)) {
-            return false;
-        }
+    let pays = |own: &StratumSummary, fit: Fit| {
         let samples = own.share * plan.samples as f64 * plan.haste();
         let paths = needs.paths(own).saturating_sub(own.paths) as f64 + samples;
         let saving = paths * (1.0 - GOOD_VARIANCE / fit.variance);
-        let cost =
-            (size(own, 1.0).cost(1, own.leaps) + sunk) as f64 + summary.fit_cost * own.draws as f64;
-        let pays = saving > cost && is_early;
-        let has_holes = (summary.has_funnel && own.is_bent(plan))
-            || fit.ess < FAIR_ESS * plan.haste()
-            || fit.uncovered * own.share > 0.4 * plan.precision;
-        let is_poor = (has_holes || !own.is_usable(plan)) && (sunk == 0 || own.share > HEAVY);
+        let round = size(own, 1.0).cost(1, own.leaps) as f64;
+        is_early && saving > round + sunk as f64 + summary.fit_cost * own.draws as f64
+    };
+    let is_due = |own: &StratumSummary| {
+        let Some(fit) = own.fit else { return true };
+        let is_poor = (summary.has_funnel && own.is_bent(plan)) || own.is_poor(plan);
+        let needs_mending = is_poor && (sunk == 0 || own.share > HEAVY);
         // With all the draws that it can use, a second try would do no better.
         let has_stalled = fit.stalls >= if 2 * own.draws < MAX_DRAWS && is_early { 2 } else { 1 };
-        let may_gain = (fit.has_moved && is_early) || (!has_stalled && (pays || is_poor));
-        let is_suspect = is_in_doubt
-            && if own.path_cost > 1 {
-                fit.disagreement > 0.0 || fit.ess < 0.1 * DIRECT_ESS
-            } else {
-                own.share > HEAVY || has_holes || !own.is_usable(plan)
-            };
-        (own.has_strays && summary.spent < LAST_RETRY && !own.is_bridge_chosen)
-            || is_suspect
-            || (may_gain && !own.is_bridge_chosen)
+        let may_gain = (own.has_strays && summary.spent < LAST_RETRY)
+            || (fit.has_moved && is_early)
+            || (!has_stalled && (needs_mending || pays(own, fit)));
+        let is_suspect = match own.path_cost {
+            1 => own.share > HEAVY || is_poor,
+            _ => fit.disagreement > 0.0 || fit.ess < FAILED_BRIDGE_ESS,
+        };
+        own.has_rounds_left(plan, summary.retries)
+            && ((is_in_doubt && is_suspect) || (may_gain && !own.is_bridge_chosen))
     };
     let due: Vec<usize> =
         (0..summary.strata.len()).filter(|&at| is_due(&summary.strata[at])).collect();

@@ -5,7 +5,6 @@
 //! ter Braak, "A Markov chain Monte Carlo version of differential evolution" (2006).
 
 use rand::RngExt;
-use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 use super::{Scene, Search, Starts, Turn};
@@ -15,7 +14,7 @@ use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::{PACK, Pack, replace_where, vectorized};
 use crate::ground::math::points::Points;
 use crate::ground::math::random::{LaneRng, Stream};
-use crate::ground::math::weights::{Weights, resample};
+use crate::ground::math::weights::{Weights, bisect, resample_shuffled};
 use crate::problems::target::{Priors, Space};
 
 /// Above this, particles mix too slowly to find anything.
@@ -251,12 +250,7 @@ fn next_rise(ratios: &[f64], most: f64) -> f64 {
     if is_safe(most) {
         return most;
     }
-    let [mut low, mut high] = [-200.0, most.ln()];
-    for _ in 0..12 {
-        let middle = f64::midpoint(low, high);
-        *(if is_safe(middle.exp()) { &mut low } else { &mut high }) = middle;
-    }
-    low.exp()
+    bisect([-200.0, most.ln()], 12, |log_rise| is_safe(log_rise.exp()))[0].exp()
 }
 
 fn evaluate(density: &dyn Density, base: &Base<'_>, points: &Points) -> Outcome<Points> {
@@ -277,10 +271,7 @@ fn evaluate(density: &dyn Density, base: &Base<'_>, points: &Points) -> Outcome<
 
 impl Population<'_> {
     fn resample(&mut self, weights: &Weights, stream: Stream) {
-        let mut rng = stream.scalar();
-        let mut picked =
-            resample(&weights.normalised, self.points.len(), 1.0 - rng.random::<f64>());
-        picked.shuffle(&mut rng);
+        let picked = resample_shuffled(&weights.normalised, self.points.len(), stream);
         self.points = self.points.select(picked.iter().copied());
         self.logs = self.logs.select(picked);
     }

@@ -37,6 +37,8 @@ use crate::ground::math::weights::log_sum_exp;
 
 /// With more strata than this, each claims only the points in a box about it.
 const MAX_UNBOXED: usize = 16;
+/// A stratum or a mode with more of the mass than this is heavy.
+pub const HEAVY: f64 = 0.05;
 pub const MAX_LEVELS: usize = 4096;
 /// The share of the samples that may be spread evenly over the strata, so that each gets so many.
 const EVEN_SHARE: f64 = 0.25;
@@ -196,6 +198,11 @@ impl Strata {
 
     pub fn log_z(&self) -> f64 {
         log_sum_exp(&self.iter().map(|stratum| stratum.log_mass).collect::<Vec<f64>>())
+    }
+
+    /// Whether the last weighing has begun.
+    pub fn is_finishing(&self) -> bool {
+        self.iter().any(|stratum| stratum.progress.is_final)
     }
 
     /// Each stratum's share of the mass.

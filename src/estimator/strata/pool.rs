@@ -1,11 +1,8 @@
 //! Final samples that are paid for already: the points of the last weighing.
 
-use rand::RngExt;
-use rand::seq::SliceRandom;
-
 use super::Strata;
 use crate::ground::math::random::Stream;
-use crate::ground::math::weights::resample;
+use crate::ground::math::weights::{bisect, resample_shuffled};
 use crate::methods::metrics::Draws;
 
 impl Strata {
@@ -28,17 +25,11 @@ impl Strata {
             let scale = level.exp();
             claims.iter().map(move |claim| (claim * scale).min(1.0))
         };
-        let [mut low, mut high] = [-10.0, 400.0];
-        for _ in 0..48 {
-            let middle = f64::midpoint(low, high);
-            *(if chances(middle).sum::<f64>() < count as f64 { &mut low } else { &mut high }) =
-                middle;
-        }
+        let [_, high] =
+            bisect([-10.0, 400.0], 48, |level| chances(level).sum::<f64>() < count as f64);
         let chances: Vec<f64> = chances(high).collect();
         let count = count.min(chances.iter().sum::<f64>().round() as usize);
-        let mut rng = stream.scalar();
-        let mut kept = resample(&chances, count, 1.0 - rng.random::<f64>());
-        kept.shuffle(&mut rng);
+        let kept = resample_shuffled(&chances, count, stream);
         let log_weight = |&row: &usize| all.log_weights[row] + (count as f64 / chances[row]).ln();
         (count > 0).then(|| Draws {
             log_weights: kept.iter().map(log_weight).collect(),

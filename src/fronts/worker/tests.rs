@@ -107,3 +107,14 @@ fn a_failed_run_keeps_its_pictures_and_the_worker_goes_on() {
     worker.send(Command::Configure(Box::new(job("target: TwoModes(dim: 2)"))));
     wait(&mut worker, |snapshot| snapshot.state == State::Done);
 }
+
+#[test]
+fn the_plots_frame_a_mode_that_the_run_takes_in() {
+    let mut worker = watched(job(
+        r#"target: Formula(log_density: "-(abs(x) - 40)^2 - y^2 - z^2", starts: [[-40, 0, 0]])"#,
+    ));
+    let done =
+        wait(&mut worker, |snapshot| snapshot.state == State::Done && snapshot.view.is_some());
+    let Bounds { min, max } = done.scenes.target.as_ref().unwrap().plane.home;
+    assert!(max[0] - min[0] > 80.0, "{min:?} to {max:?}");
+}

@@ -3,6 +3,11 @@
 //! The ESS is in Noble et al. (2025), Appendix G.1. k̂ is from Vehtari et al., "Pareto smoothed
 //! importance sampling" (2024), by the fit of Zhang and Stephens (2009).
 
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use super::random::Stream;
+
 /// log Σ e^value; −∞ for no values, or only −∞.
 pub fn log_sum_exp(values: &[f64]) -> f64 {
     let top = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
@@ -37,6 +42,23 @@ pub fn locate(totals: &[f64], uniform: f64) -> usize {
 pub fn resample(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
     let totals = running_totals(weights);
     (0..count).map(|slot| locate(&totals, (slot as f64 + offset) / count as f64)).collect()
+}
+
+/// As [`resample`], in random order.
+pub fn resample_shuffled(weights: &[f64], count: usize, stream: Stream) -> Vec<usize> {
+    let mut rng = stream.scalar();
+    let mut picked = resample(weights, count, 1.0 - rng.random::<f64>());
+    picked.shuffle(&mut rng);
+    picked
+}
+
+/// Narrows a `bracket` by so many `halvings`, about the point where `is_low` stops holding.
+pub fn bisect(mut bracket: [f64; 2], halvings: usize, is_low: impl Fn(f64) -> bool) -> [f64; 2] {
+    for _ in 0..halvings {
+        let middle = f64::midpoint(bracket[0], bracket[1]);
+        bracket[usize::from(!is_low(middle))] = middle;
+    }
+    bracket
 }
 
 /// Whether a log-weight means anything: NaN and +∞ do not.

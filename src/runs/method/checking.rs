@@ -7,6 +7,7 @@ use crate::estimator::answer::{Answer, WeightEstimate, judge};
 use crate::estimator::engine::{Estimator, Inputs, Seeds};
 use crate::estimator::modes::MAX_MODES;
 use crate::estimator::plan::Plan;
+use crate::ground::density::{Counter, Evaluations};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::mixing::Mixing;
 use crate::ground::math::weights::Weights;
@@ -160,6 +161,8 @@ impl SamplerRun<'_> {
 pub struct Extended {
     pub problem: Arc<Problem>,
     pub truth: Arc<GroundTruth>,
+    /// Those that the truth took, which are no part of the check.
+    pub evaluations: Evaluations,
 }
 
 impl Extended {
@@ -170,13 +173,17 @@ impl Extended {
         interrupt: &Interrupt,
     ) -> Outcome<Self> {
         let modes = answer.modes(&problem.modes);
+        let (target, counter) = (&built.target, Counter::default());
+        let density = counter.uncharged(&problem.space.recut(&target.space, &target.density));
+        let counted = modes.clone().asking(&density);
         let truth = match answer.added.is_empty() {
             true => Arc::clone(truth),
-            false => Arc::new(GroundTruth::new(&built.target, modes.integrand(), interrupt)?),
+            false => Arc::new(GroundTruth::new(target, counted.integrand(), interrupt)?),
         };
         let is_same = answer.added.is_empty() && modes.basins().is_none_or(|own| own.ascends);
         // The user's draws have none of the new modes, so chains take their place.
         let extended = || Arc::new(Problem { modes, own_draws: None, ..Problem::clone(problem) });
-        Ok(Self { problem: if is_same { Arc::clone(problem) } else { extended() }, truth })
+        let problem = if is_same { Arc::clone(problem) } else { extended() };
+        Ok(Self { problem, truth, evaluations: counter.take() })
     }
 }

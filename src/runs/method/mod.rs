@@ -74,6 +74,7 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
             |interrupt| Extended::new(built, shown, answer, interrupt))?),
         false => None,
     };
+    let for_truth = extended.map(|own| own.evaluations).unwrap_or_default();
     let extended = extended.map_or(shown, |own| (&own.problem, &own.truth));
     if !results.has_taken_in && checking::takes_in(setup, problem, answer) {
         (results.learnt, results.has_taken_in) = (Learnt::default(), true);
@@ -98,7 +99,8 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
     let conclusion = driver.once(Stage::Check, &mut results.conclusion,
         |_| Conclusion::new(setup, inputs).map(Arc::new))?;
 
-    let (ledger, (problem, truth)) = (driver.ledger.clone(), shown);
+    let (mut ledger, (problem, truth)) = (driver.ledger.clone(), shown);
+    ledger.evaluations[Stage::Truth as usize] = ledger.evaluations[Stage::Truth as usize] + for_truth;
     let (has_taken_in, is_rescued) = (results.has_taken_in, inputs.rescued.is_some());
     Ok(FinishedRun { setup, built, problem, truth, chains, sampler, answer, has_taken_in, is_rescued, samples: &conclusion.samples, conclusion, ledger })
 }

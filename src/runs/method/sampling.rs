@@ -3,15 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rand::RngExt;
-use rand::seq::SliceRandom;
-
 use super::{Hooks, Problem, Setup};
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::lanes::ROW;
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
-use crate::ground::math::weights::{Weights, cleaned, log_sum_exp, resample};
+use crate::ground::math::weights::{Weights, cleaned, log_sum_exp, resample_shuffled};
 use crate::methods::metrics::Draws;
 
 /// Blocks of final samples in one piece of work.
@@ -36,10 +33,7 @@ impl FinalSamples {
 
     /// `count` of the kept points by systematic resampling, in random order.
     pub fn resampled(&self, count: usize, stream: Stream) -> Option<Vec<usize>> {
-        let mut rng = stream.scalar();
-        let mut rows = resample(&self.kept_weights()?.normalised, count, 1.0 - rng.random::<f64>());
-        rows.shuffle(&mut rng);
-        Some(rows)
+        Some(resample_shuffled(&self.kept_weights()?.normalised, count, stream))
     }
 
     fn log_weights_by_mode(&self, mode_count: usize) -> Vec<Vec<f64>> {

@@ -105,6 +105,8 @@ impl Pipeline {
             .training
             .as_ref()
             .is_some_and(|training| training.sampler.properties().has_memory);
+        let new = Setup::new(preset.clone(), backend, Resources::default());
+        let is_brief = Setup { race: self.setup.race.clone(), ..new }.is_brief();
         let changes = [
             (
                 Stage::Target,
@@ -115,7 +117,9 @@ impl Pipeline {
             ),
             (
                 Stage::Mcmc,
-                preset.seed != old.seed || preset.reference_samples != old.reference_samples,
+                preset.seed != old.seed
+                    || preset.reference_samples != old.reference_samples
+                    || is_brief != self.setup.is_brief(),
             ),
             (Stage::Reference, preset.sampler.get().fit() != old.sampler.get().fit()),
             (

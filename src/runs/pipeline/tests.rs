@@ -95,6 +95,17 @@ fn an_edit_restarts_only_what_is_stale_and_ends_as_a_cold_run_would() {
 }
 
 #[test]
+fn chains_that_were_short_for_the_estimator_run_again_when_it_only_judges() {
+    let mut pipeline = finished(preset(r#"target: Formula(log_density: "-(x^2 - 4)^2 - y^2")"#));
+    for value in ["false", "true"] {
+        let preset = changed(&pipeline, "check.rescue", value);
+        pipeline.configure(preset.clone(), Backend::Fused, false);
+        finish(&mut pipeline).unwrap();
+        assert_eq!(log_weights(&pipeline), log_weights(&finished(preset)), "{value}");
+    }
+}
+
+#[test]
 fn a_nudge_starts_warm_and_a_leap_starts_cold() {
     let mut pipeline = finished(preset("target: TwoModes(dim: 3, weight: 0.9)"));
     pipeline.configure(changed(&pipeline, "target.weight", "0.88"), Backend::Fused, true);
