@@ -33,4 +33,4 @@ pub use crate::ground::warning::Trust;
 pub use crate::methods::nn::Backend;
 pub use crate::problems::target::LogDensity;
 pub use crate::runs::preset::Preset;
-pub use crate::runs::report::{ModeWeights, Report};
+pub use crate::runs::report::{ModeWeights, Report, SearchReport};

@@ -57,6 +57,13 @@ class Result:
         return float(np.float64(self.report["log_z_stderr"]))
 
     @property
+    def smallest_basin(self) -> float | None:
+        """The share of the prior, the box or the search's cloud that a mode's basin must fill to be
+        found 19 times in 20. None where the modes are known."""
+        share: float | None = self.report.get("search", {}).get("smallest_basin")
+        return share
+
+    @property
     def mode_weights(self) -> Array:
         """The share of the mass in each mode."""
         weights = self.report["mode_weights"]

@@ -16,7 +16,7 @@ def result():
 
 
 def test_it_prints_as_a_table_with_its_verdict(result):
-    heading, columns, first, _, verdict = repr(result).splitlines()
+    heading, columns, first, _, verdict = repr(result).split("\n", 4)
     assert heading.startswith("log Z = ") and columns.split() == ["mode", "weight", "±", "a", "<b>"]
     assert first.split()[1] == f"{result.mode_weights[0]:.4f}" and verdict.startswith(
         "sound: Trust"

@@ -164,6 +164,36 @@ fn a_budget_that_ends_keeps_the_mode_that_was_found() {
     assert!((weight - 0.75).abs() < 4.0 * stderr, "{report}");
 }
 
+#[test]
+fn the_many_well_is_weighed_as_a_product_and_its_saved_run_samples_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let in_folder =
+        |arguments: &str| parse(&command(arguments).current_dir(&folder).output().unwrap());
+    let report = in_folder("run many-well target.dim=24 --samples 8192 --json --save run.lrds");
+    assert_right(&report, number(&report["log_z_truth"]), 0.0);
+    assert!(report["search"]["smallest_basin"].is_null());
+    let again = in_folder("sample run.lrds --json --seed 1");
+    for report in [&report, &again] {
+        let [found, truth] = ["weighted", "truth"].map(|key| numbers(&report["marginals"][key]));
+        let stderr = (truth[0] * (1.0 - truth[0]) / (8192.0 * number(&report["ess"]))).sqrt();
+        assert!(found.iter().all(|own| (own - truth[0]).abs() < 4.5 * stderr), "{found:?}");
+    }
+}
+
+#[test]
+fn a_typed_ring_is_one_mode_and_a_saved_run_keeps_the_reach() {
+    let folder = tempfile::tempdir().unwrap();
+    let in_folder =
+        |arguments: &str| parse(&command(arguments).current_dir(&folder).output().unwrap());
+    let ring = formula("normal_lpdf(hypot(x, y), 3, 0.15)", "");
+    fs::write(folder.path().join("p.ron"), format!("(samples: 4096, target: {ring})")).unwrap();
+    let report = in_folder("run p.ron --json --save run.lrds");
+    assert_right(&report, (6.0 * PI).ln(), 0.0);
+    assert_eq!(numbers(&report["mode_weights"]["weighted"]), [1.0]);
+    assert!(number(&report["search"]["smallest_basin"]) < 0.01, "{report}");
+    assert_eq!(in_folder("sample run.lrds --json")["search"], report["search"]);
+}
+
 /// 81 equal modes, whose places no formula gives away.
 struct Wells;
 

@@ -7,6 +7,7 @@ pub use self::judge::{CLOSE, judge};
 pub use self::weights::WeightEstimate;
 use crate::estimator::modes::Modes;
 use crate::estimator::peaks::Peak;
+use crate::estimator::search::Reach;
 use crate::estimator::strata::{Bridge, Strata};
 use crate::ground::warning::Warning;
 
@@ -18,6 +19,10 @@ pub struct Answer {
     pub is_reliable: bool,
     /// Modes that the run had missed, the heaviest first.
     pub added: Vec<Peak>,
+    /// Peaks on the ridge of a mode, each with that mode.
+    pub parts: Vec<(Peak, u16)>,
+    /// `None` where the modes are known.
+    pub reach: Option<Reach>,
     /// Whether some mass turned up that is no new mode: a mode's part in another turn, or stray
     /// particles. No sampler is shown it.
     pub has_unshown_mass: bool,
@@ -58,7 +63,7 @@ impl Answer {
 
     /// The `modes` that the run began with, and those that were added.
     pub fn modes(&self, modes: &Modes) -> Modes {
-        let modes = modes.extended(&self.added);
+        let modes = modes.extended(&self.added).with_parts(&self.parts);
         if self.strata.is_empty() { modes } else { modes.within(self.strata.regions()) }
     }
 
@@ -88,6 +93,7 @@ impl Answer {
             && self.strata.fits(dim, modes);
         lists.all(|list| list.len() == modes)
             && self.added.iter().all(fits)
+            && self.parts.iter().all(|(peak, mode)| fits(peak) && usize::from(*mode) < modes)
             && self.heavy_tail.is_none_or(|axis| axis < dim)
             && self.events.iter().flat_map(|event| &event.places).all(|place| place.len() == dim)
             && (self.strata.is_empty() || can_draw)

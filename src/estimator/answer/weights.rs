@@ -74,6 +74,19 @@ impl WeightEstimate {
         })
     }
 
+    /// Adds to the error bar of log Z what mass that is known to be left out may add to it.
+    pub fn widen(&mut self, log_z_gap: f64) {
+        self.log_z_stderr = self.log_z_stderr.hypot(log_z_gap);
+    }
+
+    /// Adds to each weight's error bar one that comes of the `doubts` about which mode mass is in.
+    pub fn widen_weights(&mut self, doubts: impl Iterator<Item = f64>) {
+        let errors = self.log_weight_stderr.iter_mut().zip(&self.log_weights).zip(doubts);
+        for ((stderr, log_weight), doubt) in errors.filter(|own| own.1 > 0.0) {
+            *stderr = stderr.hypot(doubt / log_weight.exp());
+        }
+    }
+
     pub fn weights(&self) -> Vec<f64> {
         self.log_weights.iter().map(|value| value.exp()).collect()
     }

@@ -3,22 +3,17 @@
 //! Annealing closes any gap, at a cost in evaluations. A diffusion trained on the draws takes none,
 //! so it serves where the density is too costly to anneal.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::{Context, Estimator};
+use crate::estimator::modes::HEAVY;
 use crate::estimator::plan::BridgeKind;
-use crate::estimator::strata::{
-    Bridge, HEAVY, MAX_LEVELS, Origin, Proposal, Size, Strata, Stratified, Weighing, trial,
-};
+use crate::estimator::strata::{Bridge, MAX_LEVELS, Proposal, Stratified, trial};
 use crate::ground::halt::Outcome;
 
 /// The divergence that annealing aims for, in nats. It falls as one over the levels.
-const GOAL: f64 = 0.35;
+pub const GOAL: f64 = 0.35;
 const FIRST_LEVELS: usize = 6;
-/// The divergence that annealing must reach for one stratum to replace them all.
-const GOOD_ENOUGH: f64 = 1.2;
 /// A density with this many operations is costly.
 const COSTLY: usize = 20_000;
 /// Diffusions are trained for at most so many strata, each for so many updates, on at least so many draws.
@@ -27,10 +22,10 @@ const UPDATES: f64 = 1500.0;
 const TRAINING_DRAWS: usize = 2048;
 
 /// A bridge, and what a small weighing over it gave.
-struct Trial {
-    bridge: Bridge,
-    divergence: f64,
-    log_mass: f64,
+pub struct Trial {
+    pub bridge: Bridge,
+    pub divergence: f64,
+    pub log_mass: f64,
 }
 
 impl Estimator {
@@ -67,41 +62,8 @@ impl Estimator {
         Ok(())
     }
 
-    /// Modes that are rings or ridges, as under a symmetry of rotation, defeat every local fit. If
-    /// the barriers between them are low, annealing from one wide Gaussian does better.
-    pub(super) fn merge(&mut self, context: Context<'_>, path_cost: usize) -> Outcome<()> {
-        self.has_tried_merging = true;
-        let particles = self.search.uncovered(&self.strata, f64::NEG_INFINITY).0;
-        let proposal = Proposal::fit(&particles, false, 1, context.stream, context.interrupt)?;
-        let mut merged = Self { strata: Strata::default(), history: Vec::new(), ..self.clone() };
-        merged.strata.add(Origin::Particles, proposal, self.strata.log_z(), particles.clone());
-        let size = Size::new(1024, 1024, 24, 2);
-        let weighing =
-            Weighing::new(merged.stratified(context), 0, &particles, size, context.stream)?;
-        merged.strata[0].step = weighing.chains.step;
-        merged.strata[0].progress.weighing = Some(Arc::new(weighing));
-
-        let best = merged.choose_bridge(context, 0, path_cost, false)?;
-        // Paths that agree with one another may all have missed the mass.
-        if best.divergence < GOOD_ENOUGH && best.log_mass > self.total()[0] - GOAL {
-            merged.strata[0].bridge = best.bridge;
-            merged.strata[0].progress.is_bridge_chosen = true;
-            let text = "No local fit serves, so the whole density is annealed from one Gaussian.";
-            merged.answer.tell(text.to_owned());
-            merged.spending.dilution = 1.0;
-            merged.doubts.clear();
-            *self = merged;
-        }
-        Ok(())
-    }
-
-    /// Whether one stratum has replaced those of the modes.
-    pub(super) fn is_merged(&self) -> bool {
-        self.strata.first().is_some_and(|own| own.progress.origin == Origin::Particles)
-    }
-
     /// For paths that may take `path_cost` evaluations each.
-    fn choose_bridge(
+    pub(super) fn choose_bridge(
         &self,
         context: Context<'_>,
         index: usize,
@@ -109,9 +71,10 @@ impl Estimator {
         may_train: bool,
     ) -> Outcome<Trial> {
         let (stratum, plan) = (&self.strata[index], context.inputs.plan);
-        let direct =
-            |divergence| Trial { bridge: Bridge::Direct, divergence, log_mass: f64::NEG_INFINITY };
-        let Some(weighing) = stratum.weighing() else { return Ok(direct(f64::INFINITY)) };
+        let direct = |divergence, log_mass| Trial { bridge: Bridge::Direct, divergence, log_mass };
+        let Some(weighing) = stratum.weighing() else {
+            return Ok(direct(f64::INFINITY, f64::NEG_INFINITY));
+        };
         let stream = context.stream.named("bridge").at(index);
         let mut strata = self.strata.clone();
         let mut try_bridge = |bridge: Bridge| -> Outcome<Trial> {
@@ -125,7 +88,7 @@ impl Estimator {
             Ok(Trial { bridge, divergence, log_mass: estimate.log_mass })
         };
 
-        let mut best = direct(weighing.direct_divergence());
+        let mut best = direct(weighing.direct_divergence(), weighing.estimate.log_mass);
         let most = (path_cost / stratum.leaps()).min(MAX_LEVELS);
         if plan.bridge.is_none_or(|kind| kind == BridgeKind::Annealing) && most >= 3 {
             let mut levels = FIRST_LEVELS.min(most);

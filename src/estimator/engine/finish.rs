@@ -70,9 +70,12 @@ impl Estimator {
             self.doubts = self.weighing_warnings(context);
         }
         self.answer.weights = self.weights();
+        let region = context.inputs.scene(&self.strata, "census").region();
+        self.answer.reach = (!self.modes.are_complete).then(|| self.search.census.reach(region));
         self.warn(context);
         if self.answer.weights.is_none() {
             self.answer.added.clear();
+            self.answer.parts.clear();
             return Ok(());
         }
         let log_masses = self.log_masses();
@@ -83,8 +86,8 @@ impl Estimator {
             .flatten()
             .map(Arc::new);
 
-        let has_copy = self.strata.iter().any(|own| matches!(own.progress.origin, Origin::Copy(_)));
-        self.answer.has_unshown_mass = has_copy || self.strays_taken > 0;
+        let has_part = self.strata.iter().any(|own| matches!(own.progress.origin, Origin::Part(_)));
+        self.answer.has_unshown_mass = has_part || self.strays_taken > 0;
         self.answer.repeats = self.repeats(context.inputs.plan);
         self.answer.strata = std::mem::take(&mut self.strata);
         self.answer.strata.iter_mut().for_each(|own| own.progress = Default::default());

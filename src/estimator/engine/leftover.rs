@@ -1,10 +1,14 @@
 //! The mass outside the strata: dropping those that hold next to none, and saying what is left.
 
 use super::{Context, Estimator};
+use crate::estimator::modes::HEAVY;
 use crate::estimator::peaks::{Cover, MAX_PEAKS, UNCOVERED};
-use crate::estimator::strata::{HEAVY, OUTLYING, Origin, Stratum, Weighing};
+use crate::estimator::strata::{OUTLYING, Origin, Stratum, Weighing};
+use crate::ground::math::circle::Circle;
+use crate::ground::math::lanes::Pack;
 use crate::ground::math::points::Points;
 use crate::ground::math::weights::log_sum_exp;
+use crate::problems::target::Space;
 
 /// The least share of the mass for which particles get a stratum.
 pub const STRAYS: f64 = 1e-3;
@@ -22,8 +26,7 @@ impl Estimator {
         let indices: Vec<usize> =
             (0..entries.len()).filter(|&index| !entries[index].is_weighed).collect();
         let tops = indices.iter().map(|&index| &entries[index].peak.position);
-        let covers =
-            self.strata.log_densities(&Points::from_rows(self.strata[0].extent.len(), tops));
+        let covers = self.strata.log_densities(&Points::from_rows(self.strata.dim(), tops));
         let mut waiting: Vec<(usize, f64)> = (indices.into_iter().zip(covers))
             .filter(|&(index, cover)| entries[index].peak.log_density - cover > excess)
             .map(|(index, _)| (index, entries[index].peak.log_mass()))
@@ -100,6 +103,23 @@ impl Estimator {
         let strays = least_mass(strays, particles.len());
         let unreached = strays + (-(log_sum_exp(&reached) - strays).exp()).ln_1p();
         log_sum_exp(&peaks).max(unreached)
+    }
+
+    /// For each mode, the weight that it may have in another turn of some circle. A faint mode has only
+    /// the one stratum, whose chains stay in their turn.
+    pub(super) fn in_other_turns(&self, space: &Space) -> Vec<f64> {
+        let mut weights = vec![0.0; self.modes.count()];
+        for (stratum, share) in self.strata.iter().zip(self.shares()) {
+            let Some((mode, weighing)) = stratum.basin.zip(stratum.weighing()) else { continue };
+            let draws = &weighing.chains.draws.points;
+            let odds = |(batch, circle): (&[Pack], &Circle)| {
+                circle.log_window(batch[circle.axis])[0].map(|log| (-log).exp_m1().min(1.0)).sum()
+            };
+            let pairs =
+                draws.batches().flat_map(|batch| space.circles.iter().map(move |own| (batch, own)));
+            weights[usize::from(mode)] = share * pairs.map(odds).sum::<f64>() / draws.len() as f64;
+        }
+        weights
     }
 
     /// The share of the mass that may not have been weighed: in strata that were dropped or never

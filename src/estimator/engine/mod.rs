@@ -3,10 +3,13 @@
 //!
 //! [`Estimator::advance`] is the body of its one loop. Ours: docs/estimator.md.
 
+mod admit;
 mod bridge;
 mod explore;
 mod finish;
+mod flaws;
 mod leftover;
+mod merge;
 mod refit;
 mod seed;
 mod summary;
@@ -16,9 +19,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use self::flaws::Inspected;
 use crate::estimator::answer::Answer;
 use crate::estimator::modes::Modes;
-use crate::estimator::plan::{Action, Plan, next, price};
+use crate::estimator::plan::{Action, MergeKind, Plan, next, price};
 use crate::estimator::search::Search;
 use crate::estimator::strata::{Diffusions, Strata, Stratified};
 use crate::ground::density::{Density, Meter};
@@ -50,6 +54,8 @@ pub struct Seeds<'a> {
     pub modes: &'a Modes,
     /// The user's own or a run's chains', with the mode that each is in.
     pub draws: Option<(&'a Points, &'a [u16])>,
+    /// The same, if they are the user's own. They may hold modes that `modes` lacks.
+    pub own_draws: Option<&'a Points>,
     /// A mixture that was fitted to them all.
     pub fit: Option<&'a Reference>,
 }
@@ -80,7 +86,10 @@ pub struct Estimator {
     /// What the last weighing says against itself so far, and how often one has been given up.
     doubts: Vec<Warning>,
     retries: usize,
-    has_tried_merging: bool,
+    merges_tried: Vec<MergeKind>,
+    inspected: Inspected,
+    /// The share of the mass that the latest fits leave in a funnel's neck, once that has been measured.
+    neck: Option<f64>,
     spending: Spending,
     answer: Answer,
     samples: Option<Arc<Draws>>,
@@ -127,7 +136,9 @@ impl Estimator {
             log_dropped: f64::NEG_INFINITY,
             doubts: Vec::new(),
             retries: 0,
-            has_tried_merging: false,
+            merges_tried: Vec::new(),
+            inspected: Inspected::default(),
+            neck: None,
             spending: Spending { dilution: 1.0, ..Spending::default() },
             answer: Answer::default(),
             samples: None,
@@ -144,10 +155,12 @@ impl Estimator {
         self.attempt(inputs, interrupt, |this, context| match this.action.clone() {
             Action::Seed => this.seed(context),
             Action::Explore(evaluations) => this.explore(context, evaluations),
+            Action::Census(size) => this.take_census(context, size),
             Action::Follow(evaluations) => this.follow(context, evaluations),
             Action::Refit(jobs) => this.refit(context, &jobs),
-            Action::Merge(path_cost) => this.merge(context, path_cost),
+            Action::Merge(kind, path_cost) => this.merge(context, kind, path_cost),
             Action::Bridge(strata, path_cost) => this.bridge(context, &strata, path_cost),
+            Action::Inspect => this.inspect(context),
             Action::Finish(jobs) => this.finish(context, &jobs),
             Action::Stop => this.stop(context),
         })?;
@@ -196,6 +209,8 @@ impl Estimator {
             }
             Err(halt) => return Err(halt),
             Ok(()) => {
+                // A probe takes an interruption for a failure of the density, and may have gone on.
+                interrupt.check()?;
                 let (dim, price) = (density.dim(), self.price(&*density));
                 let each = PACK * (60 + 12 * dim + dim * dim.min(24));
                 let operations = meter.used() as f64 * price
@@ -267,9 +282,11 @@ impl Estimator {
     pub fn activity(&self) -> &'static str {
         match self.action {
             _ if self.is_done => "Drawing the final samples…",
-            Action::Explore(_) | Action::Follow(_) => "Searching for mass that was missed…",
+            Action::Explore(_) | Action::Census(_) | Action::Follow(_) | Action::Inspect => {
+                "Searching for mass that was missed…"
+            }
             Action::Seed | Action::Refit(_) => "Fitting each mode…",
-            Action::Merge(_) | Action::Bridge(..) => "Bridging the gap where a fit is still poor…",
+            Action::Merge(..) | Action::Bridge(..) => "Bridging the gap where a fit is still poor…",
             Action::Finish(_) | Action::Stop => "Weighing each mode from both sides…",
         }
     }

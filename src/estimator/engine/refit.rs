@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::seed::FAINT;
 use super::{Context, Estimator};
+use crate::estimator::peaks::Cover;
 use crate::estimator::plan::{FIT_OPERATIONS, Job};
 use crate::estimator::strata::{Bridge, LEAST_EFFECTIVE, Progress, Proposal, Stratum, Weighing};
 use crate::ground::halt::Outcome;
@@ -24,6 +25,7 @@ pub fn most_draws(dim: usize) -> usize {
 impl Estimator {
     pub(super) fn refit(&mut self, context: Context<'_>, jobs: &[Job]) -> Outcome<()> {
         self.reopen();
+        self.neck = None;
         let fits = jobs.par_iter().map(|&(index, _)| {
             refitted(context, &self.strata[index], context.stream.named("fit").at(index))
         });
@@ -76,7 +78,7 @@ impl Estimator {
     /// Keeps the outliers of these weighings, for climbs.
     fn note_outliers(&mut self, jobs: &[Job], negligible: f64) {
         let shares = self.shares();
-        self.outliers = Points::new(self.strata[0].extent.len());
+        self.outliers = Points::new(self.strata.dim());
         for &(index, _) in jobs.iter().filter(|job| shares[job.0] > negligible) {
             let stratum = &self.strata[index];
             let direct = stratum.weighing().filter(|_| stratum.bridge == Bridge::Direct);

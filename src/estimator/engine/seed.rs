@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::refit::{most_components, most_draws};
 use super::{Context, Estimator, Inputs, Seeds};
-use crate::estimator::modes::{MAX_CLIMBED, component_mode_weights};
+use crate::estimator::modes::{LEAST_SPREAD, MAX_CLIMBED, component_mode_weights};
 use crate::estimator::peaks::{Peak, Register};
 use crate::estimator::search::Search;
 use crate::estimator::strata::{Origin, Proposal, forward_count, heavy_tail};
@@ -21,11 +21,17 @@ const PILOT: usize = 32;
 
 impl Estimator {
     pub(super) fn seed(&mut self, context: Context<'_>) -> Outcome<()> {
-        let Inputs { density, space, seeds: Seeds { modes, draws, fit }, plan, .. } =
+        let Inputs { density, space, seeds: Seeds { modes, draws, fit, .. }, plan, .. } =
             context.inputs;
         // Here a peak's copy in another turn is a peak of its own, which needs a stratum.
         let peaks = modes.basins().into_iter().flat_map(|basins| &basins.peaks);
         self.search = Search::new(Register::of(peaks.map(|peak| peak.on_circles(&[]))));
+        let owners: Vec<u16> =
+            modes.basins().iter().flat_map(|own| &own.owners).map(|own| own[0].mode).collect();
+        for (index, entry) in self.search.register.entries.iter_mut().enumerate() {
+            entry.part_of = owners[..index].iter().position(|&mode| mode == owners[index]);
+            entry.is_weighed = entry.part_of.is_none();
+        }
         let mut members = vec![Points::new(space.dim()); modes.count()];
         if let Some((points, labels)) = draws {
             for (row, &mode) in labels.iter().enumerate() {
@@ -96,7 +102,7 @@ impl Estimator {
 
 /// Whether there are enough draws for a fit, and they have spread as far as their peak is wide.
 fn spans(draws: &Points, peak: &Peak) -> bool {
-    let has_spread = |(variance, width): (&f64, &f64)| variance.sqrt() > 0.15 * width;
+    let has_spread = |(variance, width): (&f64, &f64)| variance.sqrt() > LEAST_SPREAD * width;
     draws.len() >= 64 + 16 * draws.dim()
         && draws.moments().1.iter().zip(&peak.widths).all(has_spread)
 }

@@ -3,7 +3,10 @@
 use super::seed::FAINT;
 use super::{Estimator, Inputs};
 use crate::estimator::modes::Modes;
-use crate::estimator::plan::{FIT_OPERATIONS, Fit, SearchSummary, StratumSummary, Summary};
+use crate::estimator::peaks::{Entry, UNCOVERED};
+use crate::estimator::plan::{
+    CensusSummary, FIT_OPERATIONS, Finds, Fit, Plan, SearchSummary, StratumSummary, Summary,
+};
 use crate::estimator::strata::{OUTLYING, Origin, Stratum};
 use crate::ground::math::weights::log_sum_exp;
 
@@ -13,7 +16,10 @@ const GAIN: f64 = 0.85;
 const MAX_NAMED: usize = 8;
 
 impl Estimator {
-    pub(super) fn summary(&self, Inputs { density, plan, seeds, .. }: Inputs<'_>) -> Summary {
+    pub(super) fn summary(
+        &self,
+        Inputs { density, space, plan, seeds, .. }: Inputs<'_>,
+    ) -> Summary {
         let (dim, price) = (density.dim(), self.price(&**density));
         let named = if seeds.modes.count() <= MAX_NAMED { seeds.modes.count() } else { 0 };
         let summarise = |((stratum, share), promise): ((&Stratum, f64), f64)| {
@@ -43,8 +49,11 @@ impl Estimator {
             weights.iter().flat_map(|own| own.log_weights.iter().zip(&own.log_weight_stderr));
         let named_errors =
             log_weights.take(named).filter(|own| *own.0 > FAINT.ln()).map(|own| *own.1);
+        // A product needs no list of the peaks that it covers.
+        let is_product = self.strata.iter().any(|own| own.proposal.factors.is_some());
         Summary {
             dim,
+            census: self.census_summary(plan),
             strata: self
                 .strata
                 .iter()
@@ -58,7 +67,11 @@ impl Estimator {
                 passes: self.search.passes,
                 size: self.search.size,
                 total: self.search.total,
-                peaks: self.search.peaks_seen(),
+                peaks: if is_product {
+                    self.waiting(UNCOVERED).len()
+                } else {
+                    self.search.peaks_seen()
+                },
                 has_news: self.has_news,
                 has_outliers: !self.outliers.is_empty(),
                 has_had_strays: self.has_had_strays,
@@ -78,7 +91,34 @@ impl Estimator {
             has_funnel: self.modes.shapes.iter().any(|peak| peak.funnel_axis.is_some()),
             is_merged: self.is_merged(),
             retries: self.retries,
-            has_tried_merging: self.has_tried_merging,
+            merges_tried: self.merges_tried.clone(),
+            has_suspects: self.has_suspects(space),
+        }
+    }
+
+    /// A find matters if it was isolated, and holds more of the mass than the precision.
+    fn census_summary(&self, plan: &Plan) -> CensusSummary {
+        let (census, entries) = (&self.search.census, &self.search.register.entries);
+        let least = self.strata.log_z() + plan.precision.ln();
+        let finds = census.finds.iter().filter_map(|find| {
+            let Entry { peak, hits, part_of, is_isolated, .. } = &entries[find.index];
+            (*is_isolated && peak.log_mass() > least && !peak.is_on_ridge && part_of.is_none())
+                .then_some(Finds {
+                    count: 1,
+                    judged_before_latest: find.judged_before,
+                    fewest_draws: find.draws.max(*hits),
+                })
+        });
+        let finds = finds.reduce(|a, b| Finds {
+            count: a.count + 1,
+            fewest_draws: a.fewest_draws.min(b.fewest_draws),
+            ..b
+        });
+        CensusSummary {
+            evaluations: census.evaluations,
+            judged: census.judged,
+            is_plain: census.is_plain,
+            finds,
         }
     }
 
@@ -105,7 +145,7 @@ impl Estimator {
         let promise = |stratum: &Stratum| {
             let peak = match stratum.progress.origin {
                 Origin::Mode(mode) => seeds.shapes.get(usize::from(mode)),
-                Origin::Peak(index) | Origin::Copy(index) => {
+                Origin::Peak(index) | Origin::Part(index) => {
                     Some(&self.search.register.entries[index].peak)
                 }
                 Origin::Particles | Origin::FewParticles => None,

@@ -1,9 +1,10 @@
 //! What the estimator can say against its own answer.
 
 use super::{Context, Estimator};
+use crate::estimator::modes::HEAVY;
 use crate::estimator::plan::Action;
 use crate::estimator::strata::{
-    Bridge, CONVINCING, HEAVY, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum,
+    Bridge, CONVINCING, LEAST_EFFECTIVE, MassEstimate, Origin, Stratum,
 };
 use crate::ground::warning::Warning;
 use crate::ground::words::percent;
@@ -15,6 +16,7 @@ const MATERIAL: f64 = 0.01;
 /// any weight.
 const MAX_STDERR: [f64; 2] = [0.02, 0.005];
 const CUT_SHORT: &str = "the search for missed mass was cut short";
+const UNINSPECTED: &str = "it could not look into signs of NaN, of a floor or of an endless ridge";
 
 impl Estimator {
     /// Says, once, what a limit did not allow.
@@ -30,7 +32,8 @@ impl Estimator {
             Action::Seed => {
                 "the answer was not weighed from both sides, and nothing looked for missed mass"
             }
-            Action::Explore(_) | Action::Follow(_) => CUT_SHORT,
+            Action::Explore(_) | Action::Census(_) | Action::Follow(_) => CUT_SHORT,
+            Action::Inspect => UNINSPECTED,
             _ => "it could not make the answer any better",
         }
     }
@@ -39,9 +42,14 @@ impl Estimator {
     pub(super) fn warn(&mut self, context: Context<'_>) {
         let (plan, summary) = (context.inputs.plan, self.summary(context.inputs));
         // Half of the usual pass is the least that counts.
-        let is_short = summary.search.passes == 0 || 2 * summary.search.total < summary.pass(plan);
+        let is_short = summary.search.passes == 0
+            || 2 * summary.search.total < summary.pass(plan)
+            || summary.is_census_short(plan);
         if summary.search.is_open && plan.has_limit() && is_short {
             self.lack(CUT_SHORT);
+        }
+        if self.has_odd_values() && plan.has_limit() && self.answer.weights.is_some() {
+            self.lack(UNINSPECTED);
         }
         let is_unsearched = !self.modes.are_complete && plan.search_effort == 0.0;
         self.answer.warnings.extend(is_unsearched.then_some(Warning::NotSurveyed));
@@ -63,12 +71,25 @@ impl Estimator {
         if warnings.is_empty() && is_rough {
             warnings.push(Warning::Imprecise { log_z_stderr, weight_stderr });
         }
-        let funnel = self.modes.funnel_axis(&weights.weights());
+        let funnel = self.modes.funnel(&weights.weights());
         self.answer.is_reliable = warnings.is_empty();
         warnings.extend(
             summary.is_unvouched(plan).then_some(Warning::Rugged { peaks: summary.search.peaks }),
         );
+        warnings.extend(summary.expects_more_modes(plan).then_some(Warning::StillFinding));
+        let (lost, axis) = self.underflow(context.inputs.space).unwrap_or_default();
+        if lost > Warning::MASS_WORTH_A_WARNING {
+            let coordinate = context.inputs.space.coordinates[axis].name.clone();
+            warnings.insert(0, Warning::Underflow { coordinate, share: lost / (1.0 + lost) });
+        }
         let left = self.mass_left();
+        let neck = self.neck.filter(|own| own.is_finite()).unwrap_or(0.0);
+        // The error bars hold what is known to be left out.
+        let in_other_turns = self.in_other_turns(context.inputs.space);
+        if let Some(weights) = &mut self.answer.weights {
+            weights.widen(neck + lost - (-left.min(0.99)).ln_1p());
+            weights.widen_weights(in_other_turns.into_iter());
+        }
         if left > Warning::MASS_WORTH_A_WARNING.max(plan.precision) {
             warnings.insert(0, Warning::MassLeft { share: left });
         } else if left > 5e-5 {
@@ -78,9 +99,11 @@ impl Estimator {
             ));
         }
         // A funnel's neck can hide mass from both sides, unless the warp has straightened it.
-        if let Some(axis) = funnel
-            .filter(|_| !warnings.is_empty() || summary.strata.iter().any(|own| own.is_bent(plan)))
-        {
+        let may_hide = match self.neck.filter(|own| own.is_finite()) {
+            Some(neck) => neck > MAX_STDERR[0].max(plan.precision),
+            None => !warnings.is_empty() || summary.strata.iter().any(|own| own.is_bent(plan)),
+        };
+        if let Some((_, axis)) = funnel.filter(|_| may_hide) {
             warnings.push(Warning::Funnel {
                 coordinate: context.inputs.space.coordinates[axis].name.clone(),
             });
@@ -152,7 +175,7 @@ impl Estimator {
         let space = context.inputs.space;
         match stratum.progress.origin {
             Origin::Mode(mode) => self.modes.names[usize::from(mode)].clone(),
-            Origin::Peak(index) | Origin::Copy(index) => {
+            Origin::Peak(index) | Origin::Part(index) => {
                 let peak = &self.search.register.entries[index].peak;
                 format!("the mode at {}", space.spell_within(&peak.position, &peak.widths))
             }

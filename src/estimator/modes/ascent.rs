@@ -23,7 +23,7 @@ pub struct Ascents<'a> {
 }
 
 impl<'a> Ascents<'a> {
-    /// The `peaks` set the scale of the first step.
+    /// `density` is the user's own, with no Jacobian. The `peaks` set the scale of the first step.
     pub fn new(
         density: &'a dyn Density,
         space: &'a Space,
@@ -91,20 +91,15 @@ impl<'a> Ascents<'a> {
     }
 }
 
-/// The user's own log-density, without the Jacobian, and the direction of its gradient.
+/// The log-density, and the direction of its gradient in the user's coordinates.
 fn evaluate(density: &dyn Density, space: &Space, points: &Points) -> Outcome<(Vec<Pack>, Points)> {
     let mut values = vec![Pack::ZERO; points.batch_count()];
     let mut headings = points.clone();
     let request = Request::new(points.packs(), &mut values, Some(headings.packs_mut()));
     density.evaluate(Request { count: points.len(), ..request }, &mut Vec::new())?;
-    vectorized!(for ((batch, heading), value) in
-        points.batches().zip(headings.batches_mut()).zip(&mut values)
-    {
-        for ((&inner, slope), coordinate) in batch.iter().zip(&mut *heading).zip(&space.coordinates)
-        {
-            let [_, stretch, log_stretch, bend] = coordinate.transform(inner);
-            *value -= log_stretch;
-            *slope = (*slope - bend) / stretch;
+    vectorized!(for (batch, heading) in points.batches().zip(headings.batches_mut()) {
+        for ((&inner, slope), own) in batch.iter().zip(&mut *heading).zip(&space.coordinates) {
+            *slope = *slope / own.transform(inner)[1];
         }
         let length = dot_packs(heading, heading).map(f64::sqrt);
         let is_usable = Pack::from_fn(|lane| f64::from(length.0[lane].is_normal()));

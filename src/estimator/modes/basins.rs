@@ -9,6 +9,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::ascent::Ascents;
+use super::borders::Border;
 use crate::estimator::peaks::{Peak, climb, same_peak};
 use crate::ground::density::{Density, Probe};
 use crate::ground::halt::{Interrupt, Outcome};
@@ -57,10 +58,11 @@ pub struct Basins {
     floors: Vec<f64>,
     /// The peaks' typical widths.
     scales: Vec<f64>,
-    /// Whether evaluations may go on settling a point. If not, `regions` or distances settle it.
+    /// Whether evaluations may go on settling a point. If not, `borders`, `regions` or distances settle it.
     pub ascends: bool,
-    /// With the one peak that lies in each region, if just one does.
-    regions: Option<(Regions, BTreeMap<u16, Option<usize>>)>,
+    pub(super) borders: Vec<Border>,
+    /// With a peak that lies in each region, if those of just one mode do.
+    pub(super) regions: Option<(Regions, BTreeMap<u16, Option<usize>>)>,
 }
 
 /// Numbers the region of each point, without the density.
@@ -118,6 +120,7 @@ impl Basins {
             leads: leads(&peaks),
             floors: floors(probe, &peaks, ascends),
             ascends,
+            borders: borders(probe, &peaks, ascends),
             scales,
             peaks,
             owners,
@@ -125,34 +128,25 @@ impl Basins {
         }
     }
 
-    /// With a further mode for each of `added`.
-    pub fn extended(&self, added: &[Peak]) -> Self {
+    /// With further peaks, each in some mode.
+    pub fn with_peaks(&self, added: &[(Peak, u16)]) -> Self {
         let mut basins = self.clone();
         if added.is_empty() {
             return basins;
         }
-        for (mode, peak) in (self.owners.iter().flatten().count() as u16..).zip(added) {
+        for (peak, mode) in added {
             let peak = peak.on_circles(&self.space.circles);
             basins.peaks.push(peak.clone());
-            basins.owners.push(vec![Owner { mode, start: peak }]);
+            basins.owners.push(vec![Owner { mode: *mode, start: peak }]);
         }
-        let floors = floors(
-            &Probe::new(&*self.rolled(), &Interrupt::default()),
-            &basins.peaks,
-            self.ascends,
-        );
-        Self { leads: leads(&basins.peaks), floors, ..basins }
-    }
-
-    /// As [`Modes::within`](super::Modes::within).
-    pub fn divide(&mut self, regions: Regions) {
-        let tops =
-            Points::from_rows(self.space.dim(), self.peaks.iter().map(|peak| &peak.position));
-        let mut peaks = BTreeMap::new();
-        for (peak, region) in regions(&tops).into_iter().enumerate() {
-            peaks.entry(region).and_modify(|only| *only = None).or_insert(Some(peak));
+        let (density, interrupt) = (self.rolled(), Interrupt::default());
+        let (probe, peaks) = (Probe::new(&*density, &interrupt), &basins.peaks);
+        Self {
+            leads: leads(peaks),
+            floors: floors(&probe, peaks, self.ascends),
+            borders: borders(&probe, peaks, self.ascends),
+            ..basins
         }
-        self.regions = Some((regions, peaks));
     }
 
     fn rolled(&self) -> Arc<dyn Density> {
@@ -191,13 +185,13 @@ impl Basins {
 
     /// Each with whether that is settled.
     fn peaks_above(&self, points: &Points) -> Outcome<Vec<(usize, bool)>> {
-        if self.peaks.len() == 1 {
+        if (1..self.peaks.len()).all(|peak| self.mode_of(peak) == self.mode_of(0)) {
             return Ok(vec![(0, true); points.len()]);
         }
-        let mut found = self.guess(points);
         if !self.ascends {
-            return Ok(self.without_climbs(points, found));
+            return Ok(self.without_climbs(points).into_iter().map(|own| (own.0, true)).collect());
         }
+        let mut found = self.guess(points);
         let undecided: Vec<usize> = (0..points.len()).filter(|&index| !found[index].1).collect();
         let at_once = IN_STEP.max(self.density.cost().batch_size);
         let followed: Outcome<Vec<Vec<_>>> = undecided
@@ -222,12 +216,12 @@ impl Basins {
         Ok(found)
     }
 
-    fn log_terms(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> Vec<Pack> {
+    pub(super) fn log_terms(&self, batch: &[Pack], scratch: &mut Vec<Pack>) -> Vec<Pack> {
         self.peaks.iter().map(|peak| peak.log_laplace(batch, scratch)).collect()
     }
 
     /// In units of the typical widths.
-    fn nearest(&self, batch: &[Pack]) -> [usize; PACK] {
+    pub(super) fn nearest(&self, batch: &[Pack]) -> [usize; PACK] {
         let closeness = |peak: &Peak| {
             let mut squares = Pack::ZERO;
             vectorized!(
@@ -238,39 +232,15 @@ impl Basins {
             );
             squares
         };
-        best_of(self.peaks.iter().take(self.leads.len()).map(closeness)).map(usize::from)
-    }
-
-    /// A point whose `guesses` are not settled goes to its region's peak or, failing that, to the nearest.
-    fn without_climbs(
-        &self,
-        points: &Points,
-        mut guesses: Vec<(usize, bool)>,
-    ) -> Vec<(usize, bool)> {
-        // A ridge's Laplace approximation reaches along its tangent, far from the ridge itself.
-        let is_open = |&index: &usize| {
-            !guesses[index].1
-                || (self.peaks[guesses[index].0].is_on_ridge && !self.leads.is_empty())
-        };
-        let open: Vec<usize> = (0..points.len()).filter(is_open).collect();
-        let points = points.select(open.iter().copied());
-        let mut owners = self.regions.iter().flat_map(|(regions, peaks)| {
-            regions(&points).into_iter().map(|region| *peaks.get(&region)?)
-        });
-        for (index, nearest) in
-            open.into_iter().zip(points.batches().flat_map(|batch| self.nearest(batch)))
-        {
-            guesses[index] = (owners.next().flatten().unwrap_or(nearest), true);
-        }
-        guesses
+        best_of(self.peaks.iter().map(closeness)).map(usize::from)
     }
 
     /// Each point's likeliest peak, and whether that is settled.
-    fn guess(&self, points: &Points) -> Vec<(usize, bool)> {
+    pub(super) fn guess(&self, points: &Points) -> Vec<(usize, bool)> {
         let batch = |scratch: &mut Vec<Pack>, batch: &[Pack]| -> [(usize, bool); PACK] {
             let terms = self.log_terms(batch, scratch);
             let likeliest = best_of(terms.iter().copied()).map(usize::from);
-            let nearest = self.nearest(batch);
+            let nearest = if self.leads.is_empty() { likeliest } else { self.nearest(batch) };
             let reach = (batch.len() as f64).sqrt() + 3.0;
             std::array::from_fn(|lane| {
                 let own = likeliest[lane];
@@ -296,7 +266,7 @@ impl Basins {
     fn follow(&self, points: Points) -> Outcome<Vec<Result<usize, Vec<f64>>>> {
         let mut found = vec![Ok(0); points.len()];
         let mut moving: Vec<usize> = (0..points.len()).collect();
-        let density = self.rolled();
+        let density = self.space.without_jacobian(&self.density);
         let mut ascents = Ascents::new(&*density, &self.space, points, &self.peaks)?;
         let rounds = (self.affordable_steps() / STEPS_PER_ROUND).clamp(3, ASCENT_ROUNDS);
         for round in 1..=rounds {
@@ -430,6 +400,11 @@ fn leads(peaks: &[Peak]) -> Vec<Vec<f64>> {
         peaks.iter().enumerate().map(lead).collect()
     };
     peaks.iter().enumerate().filter(|_| peaks.len() <= MAX_CLIMBED).map(row).collect()
+}
+
+/// None where ascents settle a point, or Laplace's approximations alone do.
+fn borders(probe: &Probe<'_>, peaks: &[Peak], ascends: bool) -> Vec<Border> {
+    if ascends || peaks.len() > MAX_CLIMBED { Vec::new() } else { Border::all(probe, peaks) }
 }
 
 /// Where modes touch, Laplace's approximation says little of the slopes between them.

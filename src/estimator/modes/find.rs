@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::basins::{Basins, Owner};
+use super::choice::{MAX_MODES, heavy_peaks, rounded};
 use super::gradient_check::wrong_gradient_axis;
 use super::improper::improper;
 use super::{Modes, Rule};
-use crate::estimator::peaks::{Entry, Peak, Register, WIDEST, holds_more};
+use crate::estimator::peaks::{Entry, Peak, Register, WIDEST, holds_more, widths};
 use crate::estimator::search::{RUGGED, Scene, Search, clusters};
 use crate::ground::density::{Density, Probe};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
-use crate::ground::math::weights::log_sum_exp;
 use crate::ground::warning::{Improper, Warning};
 use crate::ground::words::numbered;
 use crate::problems::draws::OwnDraws;
@@ -22,17 +22,12 @@ use crate::problems::target::{Space, Target};
 /// on a spike and the slab under it.
 const OTHER_SCALE: f64 = 3.0;
 
-/// The heaviest so many peaks are the first modes. A later pass finds the rest again.
-pub const MAX_MODES: usize = 128;
-/// Where those would leave out over this share of the mass, only the second so many are taken.
-const LEFT_OUT: f64 = 0.005;
-const FEW_MODES: usize = 16;
-/// A peak with less than e^−this of the heaviest one's mass is no mode.
-const MODE_DEPTH: f64 = 14.0;
-/// Past so many, the lightest peaks are dropped while their sum is negligible.
-const MANY_PEAKS: usize = 20;
 /// The passes that may go on looking for any point of positive density.
 const EMPTY_PASSES: usize = 16;
+/// Measuring a peak takes about as many evaluations as so many climbs.
+const CLIMBS_PER_PEAK: usize = 16;
+/// Draws that spread over less than this share of their peak's width were stuck.
+pub const LEAST_SPREAD: f64 = 0.15;
 /// The user's draws that are climbed from: the most, and the fewest that are worth it.
 const CLIMBED_DRAWS: [usize; 2] = [1024, 256];
 
@@ -53,12 +48,12 @@ pub struct FirstSearch {
 
 /// Start points and landmarks come in the user's coordinates.
 pub struct Finder<'a> {
-    density: &'a Arc<dyn Density>,
-    space: &'a Space,
+    pub(super) density: &'a Arc<dyn Density>,
+    pub(super) space: &'a Space,
     target: &'a Target,
     first: FirstSearch,
     /// Of the density as it repeats along the circles.
-    probe: Probe<'a>,
+    pub(super) probe: Probe<'a>,
     interrupt: &'a Interrupt,
 }
 
@@ -142,12 +137,21 @@ impl Finder<'_> {
         checks_gradient: bool,
     ) -> Outcome<Modes> {
         let landmarks = self.inner(landmarks);
-        if let Some(basins) = modes.basins()
-            && !self.density.cost().is_slow
-            && self.density.cost().has_gradient
-            && self.space.dim() <= 2
-        {
-            modes.other_peaks = self.search(&basins.peaks, &landmarks)?;
+        let cost = self.density.cost();
+        let is_drawn = !cost.is_slow && cost.has_gradient && self.space.dim() <= 2;
+        // Chains must start all along a ridge, and its samples be told from other modes'.
+        let has_ridge = (self.first.ascends || modes.count() > 1)
+            && modes.shapes.iter().any(|peak| peak.is_on_ridge);
+        if let Some(basins) = modes.basins().filter(|_| is_drawn || has_ridge) {
+            let found = self.search(&basins.peaks, &landmarks)?;
+            let known: Vec<usize> = basins.owners.iter().map(|own| own[0].mode.into()).collect();
+            let joined = self.join(&[&basins.peaks[..], &found].concat(), known.clone())?;
+            let is_part = |(_, mode): &(Peak, usize)| *mode < modes.count();
+            let (parts, others): (Vec<_>, Vec<_>) =
+                found.into_iter().zip(joined.into_iter().skip(known.len())).partition(is_part);
+            let parts: Vec<_> = parts.into_iter().map(|(peak, mode)| (peak, mode as u16)).collect();
+            modes = modes.with_parts(&parts);
+            modes.other_peaks = others.into_iter().map(|own| own.0).filter(|_| is_drawn).collect();
         }
         modes.landmarks = landmarks;
         for peak in &modes.other_peaks {
@@ -173,7 +177,9 @@ impl Finder<'_> {
         let affordable = self.first.evaluations / cost.of_climb(self.space.dim());
         let (found, measured) = match draws {
             None => {
-                (self.search(&[], landmarks)?.into_iter().map(|peak| peak.position).collect(), None)
+                let peaks = self.search(&[], landmarks)?;
+                let chosen = self.one_for_each_mode(&peaks)?.into_iter();
+                (chosen.map(|index| peaks[index].position.clone()).collect(), None)
             }
             Some(draws) if cost.has_gradient && affordable >= CLIMBED_DRAWS[1] => {
                 (self.climb_from(&draws.points.thinned(affordable.min(CLIMBED_DRAWS[0])))?, None)
@@ -199,9 +205,18 @@ impl Finder<'_> {
                     .to_owned(),
             ));
         }
-        // Only a climb joins clusters across the wrap of an angle.
-        let measured =
-            measured.filter(|own| own.len() == found_starts.len() && self.space.circles.is_empty());
+        // The clusters' own shapes serve where climbs are too costly. But only a climb joins clusters across
+        // the wrap of an angle, or gives a shape to draws that were stuck.
+        let has_spread = |peak: &Peak| {
+            let mut pairs = peak.widths.iter().zip(widths(&self.probe, &peak.position));
+            pairs.all(|(spread, width)| *spread > LEAST_SPREAD * width)
+        };
+        let measured = measured.filter(|own| {
+            affordable < CLIMBS_PER_PEAK * own.len()
+                && own.len() == found_starts.len()
+                && self.space.circles.is_empty()
+                && own.iter().all(has_spread)
+        });
         let mut modes = match measured {
             Some(peaks) => modes_of(peaks.clone(), self.basins(peaks)),
             None => self.above(&found_starts)?,
@@ -232,6 +247,7 @@ impl Finder<'_> {
             priors: priors.as_deref(),
             prior_draws: prior_draws.as_deref(),
             landmarks,
+            draws: None,
             cover: None,
             stream: Stream::new(0).named("search"),
         };
@@ -262,7 +278,9 @@ impl Finder<'_> {
             true => own.source,
             false => own.peak.position,
         };
-        Ok(entries.into_iter().map(start).collect())
+        let peaks: Vec<Peak> = entries.iter().map(|entry| entry.peak.clone()).collect();
+        let chosen = self.one_for_each_mode(&peaks)?.into_iter();
+        Ok(chosen.map(|index| start(entries[index].clone())).collect())
     }
 
     fn basins(&self, peaks: Vec<Peak>) -> Basins {
@@ -358,40 +376,4 @@ fn modes_of(shapes: Vec<Peak>, basins: Basins) -> Modes {
     let starts = shapes.iter().map(|shape| Points::one(&shape.position)).collect();
     let modes = Modes::new(numbered("mode", shapes.len()), starts, Rule::Basins(Box::new(basins)));
     Modes { shapes, ..modes }
-}
-
-/// Those after the first `known` that matter, in order of position or, for a model, of mass.
-fn heavy_peaks(register: &Register, known: usize, first: FirstSearch, is_model: bool) -> Vec<Peak> {
-    let heaviest = register.heaviest().map_or(0.0, Peak::log_mass);
-    let mut found: Vec<Peak> = register.peaks().skip(known).cloned().collect();
-    found.retain(|peak| peak.log_mass() >= heaviest - MODE_DEPTH);
-    found.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
-    // A level ridge has no end of peaks.
-    let mut on_ridges = 0;
-    found.retain(|peak| {
-        on_ridges += usize::from(peak.is_on_ridge);
-        !peak.is_on_ridge || on_ridges <= FEW_MODES
-    });
-    let log_masses: Vec<f64> = found.iter().map(Peak::log_mass).collect();
-    let rest =
-        log_sum_exp(log_masses.get(MAX_MODES..).unwrap_or_default()) - log_sum_exp(&log_masses);
-    found.truncate(first.most_modes.min(if rest > LEFT_OUT.ln() { FEW_MODES } else { MAX_MODES }));
-    let mut dropped = 0.0;
-    let mut is_light = |lightest: &mut Peak| {
-        dropped += (lightest.log_mass() - heaviest).exp();
-        dropped < first.negligible
-    };
-    while found.len() > MANY_PEAKS && found.pop_if(&mut is_light).is_some() {}
-    let units = found.first().map(|peak| peak.widths.clone()).unwrap_or_default();
-    found.sort_by_cached_key(|peak| rounded(&peak.position, &units));
-    if is_model {
-        // Coarsely, so that symmetric copies stay in order of position.
-        found.sort_by_key(|peak| (2.0 * (heaviest - peak.log_mass())).round() as i64);
-    }
-    found
-}
-
-/// A key for sorting places, in which dust in one coordinate does not decide before the next.
-fn rounded(place: &[f64], units: &[f64]) -> Vec<i64> {
-    place.iter().zip(units).map(|(value, unit)| (value / unit).round() as i64).collect()
 }

@@ -2,7 +2,7 @@
 //!
 //! Ours: docs/warnings.md.
 
-use crate::estimator::peaks::Peak;
+use crate::estimator::peaks::{ABYSS, Peak};
 use crate::ground::density::Probe;
 use crate::ground::math::points::{Points, spread_indices};
 use crate::ground::warning::{Improper, Warning};
@@ -12,8 +12,6 @@ use crate::problems::target::Space;
 const DOUBLINGS: usize = 40;
 /// The last so many doublings decide.
 const LAST: usize = 3;
-/// This many nats below the peak counts as no density at all, as a floor of −1e10 is meant to.
-const ABYSS: f64 = 200.0;
 /// Beyond this, a bounded coordinate's inner value may be lost to rounding or overflow.
 const BOUND_REACHED: f64 = 30.0;
 /// A principal axis this many times wider than the coordinates is level but for rounding.

@@ -2,20 +2,23 @@
 
 mod ascent;
 mod basins;
+mod borders;
+mod choice;
 mod find;
 mod gradient_check;
 mod improper;
 mod mixture_weights;
 mod symmetry;
+mod without_ascents;
 
 use std::sync::Arc;
 
 pub use self::basins::{Basins, MAX_CLIMBED, Regions};
-pub use self::find::{FirstSearch, MAX_MODES};
+pub use self::choice::MAX_MODES;
+pub use self::find::{FirstSearch, LEAST_SPREAD};
 pub use self::mixture_weights::{component_mode_weights, mixture_mode_weights};
 pub use self::symmetry::Symmetry;
 use crate::estimator::peaks::Peak;
-use crate::estimator::strata::HEAVY;
 use crate::ground::density::Density;
 use crate::ground::halt::{Interrupt, Outcome};
 use crate::ground::math::points::Points;
@@ -24,6 +27,9 @@ use crate::ground::words::numbered;
 use crate::problems::draws::OwnDraws;
 use crate::problems::target::{KnownModes, ModeSource, Target};
 use crate::problems::truth::{Integrand, Laplace};
+
+/// A mode or a stratum with more of the mass than this is heavy.
+pub const HEAVY: f64 = 0.05;
 
 #[derive(Clone)]
 pub struct Modes {
@@ -96,19 +102,34 @@ impl Modes {
 
     /// With a further mode at each of `added`, after these. A built-in family takes none.
     pub fn extended(&self, added: &[Peak]) -> Self {
-        let Some(basins) = self.basins() else { return self.clone() };
-        let start = |peak: &Peak| Points::one(&peak.position);
-        let is_other =
-            |own: &&Peak| added.iter().all(|peak| peak.squared_distance(&own.position) >= 0.1);
-        Self {
-            names: [&self.names, &numbered("mode", self.count() + added.len())[self.count()..]]
-                .concat(),
-            starts: self.starts.iter().cloned().chain(added.iter().map(start)).collect(),
-            shapes: [&self.shapes, added].concat(),
-            rule: Rule::Basins(Box::new(basins.extended(added))),
-            other_peaks: self.other_peaks.iter().filter(is_other).cloned().collect(),
-            ..self.clone()
+        if self.basins().is_none() {
+            return self.clone();
         }
+        let (known, count) = (self.count(), self.count() + added.len());
+        let mut starts = self.starts.to_vec();
+        starts.resize(count, Points::new(self.landmarks.dim()));
+        let modes = Self {
+            names: [&self.names, &numbered("mode", count)[known..]].concat(),
+            starts: starts.into(),
+            shapes: [&self.shapes, added].concat(),
+            ..self.clone()
+        };
+        modes.with_parts(&added.iter().cloned().zip(known as u16..).collect::<Vec<_>>())
+    }
+
+    /// With further peaks in some of them.
+    pub fn with_parts(mut self, parts: &[(Peak, u16)]) -> Self {
+        if let Rule::Basins(basins) = &mut self.rule {
+            **basins = basins.with_peaks(parts);
+        }
+        let mut starts = self.starts.to_vec();
+        for (peak, mode) in parts {
+            starts[usize::from(*mode)].push(peak.position.iter().copied());
+        }
+        let is_other =
+            |own: &Peak| parts.iter().all(|(peak, _)| peak.squared_distance(&own.position) >= 0.1);
+        self.other_peaks.retain(is_other);
+        Self { starts: starts.into(), ..self }
     }
 
     /// The same modes, which ask `density` when they assign a point.
@@ -137,13 +158,11 @@ impl Modes {
         self
     }
 
-    /// If a mode with some of these `weights` is a funnel, the coordinate that sets its widths.
-    pub fn funnel_axis(&self, weights: &[f64]) -> Option<usize> {
-        self.shapes
-            .iter()
-            .zip(weights)
-            .filter(|(_, weight)| **weight > HEAVY)
-            .find_map(|(peak, _)| peak.funnel_axis)
+    /// A mode that is a funnel and is heavy by these `weights`, and the coordinate that sets its widths.
+    pub fn funnel(&self, weights: &[f64]) -> Option<(usize, usize)> {
+        let mut heavy =
+            self.shapes.iter().zip(weights).enumerate().filter(|(_, own)| *own.1 > HEAVY);
+        heavy.find_map(|(mode, (peak, _))| Some((mode, peak.funnel_axis?)))
     }
 
     /// What quadrature needs. `None` for a built-in family, above two dimensions, and where

@@ -86,7 +86,8 @@ impl Modes {
         for (peak, owners) in
             self.basins().iter().flat_map(|basins| basins.peaks.iter().zip(&basins.owners))
         {
-            signatures[usize::from(owners[0].mode)] = Some(Signature::new(peak, space));
+            signatures[usize::from(owners[0].mode)]
+                .get_or_insert_with(|| Signature::new(peak, space));
         }
         let mut copies = Vec::<Option<(usize, Symmetry)>>::new();
         for (mode, own) in signatures.iter().enumerate() {

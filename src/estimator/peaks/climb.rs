@@ -37,6 +37,7 @@ pub fn climb(
     let (mut values, mut slopes) =
         slopes_at(probe, &batch, scales, std::array::from_fn(|lane| lane < lanes));
     let [tolerance, least_trust] = if probe.density.cost().has_gradient { EXACT } else { ROUGH };
+    let tolerance = tolerance.max(0.3 * probe.noise.get());
     // Steps s, falls y of the gradient, and 1/(s·y), the newest first.
     let mut history = vec![(zeros.clone(), zeros.clone(), Pack::ZERO); MEMORY];
     let mut trust = Pack::splat(0.5);

@@ -1,7 +1,10 @@
 //! A density's peaks: their places, widths and Laplace approximations.
 
 mod climb;
+mod neck;
+mod noise;
 mod register;
+mod ridges;
 mod slopes;
 mod widths;
 
@@ -12,7 +15,10 @@ use nalgebra::DMatrix;
 
 use self::climb::MAX_ITERATIONS;
 pub use self::climb::climb;
+pub use self::neck::neck_mass;
+pub use self::noise::{beyond_noise, measure_noise};
 pub use self::register::{Cover, Entry, MAX_PEAKS, Register, UNCOVERED};
+pub use self::ridges::{endless_ridge, joined_modes};
 use self::slopes::curvature;
 pub use self::widths::{WIDEST, widths};
 use self::widths::{WIDEST_TURN, widths_along};
@@ -27,6 +33,8 @@ use crate::ground::math::random::Stream;
 
 /// A log-density below this stands for −∞.
 pub const FLOOR: f64 = -1e100;
+/// This many nats below the peak counts as no density at all, as a floor of −1e10 is meant to.
+pub const ABYSS: f64 = 200.0;
 /// Above this, a peak's correlations are not measured.
 const MAX_FULL_DIM: usize = 64;
 /// Each round of a climb can make up for about six powers of ten in its widths.
@@ -35,6 +43,10 @@ const ROUNDS: usize = 12;
 const LEAST_GAIN: f64 = 0.02;
 /// A principal axis with less curvature than this, in units of the widths, has its width measured.
 const SOFT: f64 = 0.05;
+/// In nats: a valley no deeper than this parts nothing.
+const SHALLOW: f64 = 0.02;
+/// In units of a width from the ladder, the curvature of a Gaussian lies within this range.
+const GAUSSIAN: std::ops::Range<f64> = 0.6..1.05;
 /// In squared widths: points this near a peak are on it.
 const SAME_PLACE: f64 = 0.01;
 /// A climb has gone down a funnel if it lost this many nats of local mass, and some width shrank
@@ -64,6 +76,7 @@ impl Peak {
     /// From a point where the density is positive.
     pub fn above(probe: &Probe<'_>, start: &[f64]) -> Outcome<Self> {
         let first_widths = widths(probe, start);
+        measure_noise(probe, start, &first_widths);
         let mut position = start.to_vec();
         let mut widths = first_widths.clone();
         let mut log_density = f64::NEG_INFINITY;
@@ -80,7 +93,9 @@ impl Peak {
             }
             let lanes = if round == 0 { 1 } else { 1 + nudged };
             let maxima = climb(probe, batch, lanes, &widths, MAX_ITERATIONS)?;
-            let is_higher = |&lane: &usize| maxima.values.0[lane] > maxima.values.0[0] + 1e-3;
+            let blur = 0.5 * beyond_noise(probe);
+            let is_higher =
+                |&lane: &usize| maxima.values.0[lane] > maxima.values.0[0] + 1e-3 + blur;
             let lane = (1..lanes).find(is_higher).unwrap_or(0);
             let gain = maxima.values.0[lane] - log_density;
             // Widths that were taken at the top need not be taken again.
@@ -89,11 +104,12 @@ impl Peak {
             position = lane_of(&maxima.batch, lane);
             log_density = maxima.values.0[lane];
             is_converged = maxima.converged[lane];
-            if gain < LEAST_GAIN || probe.left() == 0 {
+            if gain < LEAST_GAIN + blur || probe.left() == 0 {
                 break;
             }
             if !has_stayed {
                 widths = self::widths(probe, &position);
+                measure_noise(probe, &position, &widths);
             }
             if round >= 3 && gain < 1.0 {
                 break;
@@ -216,7 +232,7 @@ impl Peak {
     }
 
     /// The peak's place, in the turns that are nearest to `point`.
-    fn position_near(&self, point: &[f64]) -> Cow<'_, [f64]> {
+    pub fn position_near(&self, point: &[f64]) -> Cow<'_, [f64]> {
         let mut position = Cow::from(&self.position);
         for &Circle { axis, period, .. } in &self.circles {
             position.to_mut()[axis] =
@@ -260,13 +276,13 @@ impl Peak {
 
     /// Whether the straight way from `point` to this peak has no valley to speak of.
     pub fn is_joined_to(&self, probe: &Probe<'_>, point: &[f64], log_density: f64) -> bool {
-        self.valley_floor(probe, point) >= log_density.min(self.log_density) - 0.02
+        self.valley_floor(probe, point)
+            >= log_density.min(self.log_density) - SHALLOW - beyond_noise(probe)
     }
 
     /// The least log-density on the straight way from `point` to this peak.
     pub fn valley_floor(&self, probe: &Probe<'_>, point: &[f64]) -> f64 {
-        // Crowded towards both ends, where a narrow peak's own valley lies.
-        let fractions = Pack::from_fn(|lane| 1.0 / (1.0 + (0.8 * (7.5 - lane as f64)).exp()));
+        let fractions = stops();
         let batch: Vec<Pack> = point
             .iter()
             .zip(&*self.position_near(point))
@@ -277,6 +293,12 @@ impl Peak {
             .map(|value| if value.is_nan() { f64::NEG_INFINITY } else { value })
             .fold(f64::INFINITY, f64::min)
     }
+}
+
+/// The shares of a way at which a valley is looked for. They crowd towards both ends, where a narrow
+/// peak's own valley lies.
+fn stops() -> Pack {
+    Pack::from_fn(|lane| 1.0 / (1.0 + (0.8 * (7.5 - lane as f64)).exp()))
 }
 
 /// Which of `peaks` the top of a climb, with its log-density, is the same as.
@@ -348,9 +370,11 @@ fn laplace(probe: &Probe<'_>, position: &[f64], widths: &mut [f64]) -> Option<(G
         return None;
     }
     let soft: Vec<usize> = (0..dim).filter(|&axis| eigen.eigenvalues[axis] < SOFT).collect();
-    // A long axis points true only in the units of the curvature itself.
-    for (axis, width) in widths.iter_mut().enumerate().filter(|_| !soft.is_empty()) {
-        *width /= curvature[(axis, axis)].sqrt();
+    // A long axis points true only in the units of the curvature itself, which is also finer than the ladder.
+    for (width, own) in widths.iter_mut().zip(&curvature.diagonal()) {
+        if !soft.is_empty() || GAUSSIAN.contains(own) || probe.noise.get() > 0.0 {
+            *width /= own.sqrt();
+        }
     }
     let limit = |&axis: &usize| {
         let reach = |circle: &Circle| {
@@ -368,8 +392,11 @@ fn laplace(probe: &Probe<'_>, position: &[f64], widths: &mut [f64]) -> Option<(G
     let mut variances: Vec<f64> = eigen.eigenvalues.iter().map(|value| value.recip()).collect();
     let mut is_on_ridge = false;
     for (axis, width) in soft.into_iter().zip(measured) {
-        is_on_ridge |= eigen.eigenvalues[axis] * width * width < 0.25;
-        variances[axis] = width * width;
+        let curvature = eigen.eigenvalues[axis] * width * width;
+        is_on_ridge |= curvature < 0.25;
+        if !GAUSSIAN.contains(&curvature) {
+            variances[axis] = width * width;
+        }
     }
     Some((Gaussian::rotated(vec![0.0; dim], variances, &eigen.eigenvectors), is_on_ridge))
 }

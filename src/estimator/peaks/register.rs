@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::climb::{MAX_ITERATIONS, climb};
 use super::widths::widths;
-use super::{FLOOR, Peak, is_resolved, same_peak};
+use super::{ABYSS, FLOOR, Peak, is_resolved, same_peak};
 use crate::ground::density::Probe;
 use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::{PACK, lane_of};
@@ -13,13 +13,20 @@ use crate::ground::math::points::Points;
 pub const MAX_PEAKS: usize = 2048;
 /// A point is uncovered if the density there is e^this times what the fits make it.
 pub const UNCOVERED: f64 = 2.5;
+/// With this much, it is isolated: no chain or draw of the fits would have come near.
+const ISOLATED: f64 = 10.0;
 /// In squared widths: a start this near a peak need not climb to it.
 const NEAR: f64 = 2.0;
 /// In nats: a climb that ends this far above the peak that it is joined to has found a better one.
 const FAR_HIGHER: f64 = 10.0;
+/// In squared widths from the heaviest peak: the least distance of an outpost. So many are kept.
+const OUTLYING_TOP: f64 = 25.0;
+const MAX_OUTPOSTS: usize = 3;
 
 /// The density as far as some fits know it.
 pub trait Cover: Sync {
+    fn dim(&self) -> usize;
+
     fn log_densities(&self, points: &Points) -> Vec<f64>;
 
     fn log_mass(&self) -> f64;
@@ -33,11 +40,14 @@ pub struct Entry {
     pub peak: Peak,
     /// The first point that led to it.
     pub source: Vec<f64>,
-    /// How many climbs and scans have led to it.
+    /// How many climbs, scans and draws of the census have led to it.
     pub hits: usize,
+    pub is_isolated: bool,
     pub is_scanned: bool,
     /// Whether it has, or has had, a stratum.
     pub is_weighed: bool,
+    /// If it is on the ridge of an earlier entry: the first one of that mode.
+    pub part_of: Option<usize>,
 }
 
 #[derive(Clone, Default)]
@@ -45,6 +55,8 @@ pub struct Register {
     pub entries: Vec<Entry>,
     /// Whether a peak is entered however low it is.
     pub keeps_low_peaks: bool,
+    /// Where climbs have ended on no true peak, as on a ridge. The furthest from the heaviest peak come first.
+    pub outposts: Vec<Vec<f64>>,
 }
 
 impl Register {
@@ -53,10 +65,12 @@ impl Register {
             source: peak.position.clone(),
             peak,
             hits: 2,
+            is_isolated: false,
             is_scanned: false,
             is_weighed: true,
+            part_of: None,
         };
-        Self { entries: known.into_iter().map(entry).collect(), keeps_low_peaks: false }
+        Self { entries: known.into_iter().map(entry).collect(), ..Self::default() }
     }
 
     pub fn peaks(&self) -> impl Iterator<Item = &Peak> + Clone {
@@ -111,17 +125,34 @@ impl Register {
             cover.map_or(vec![f64::NEG_INFINITY; rows.len()], |own| own.log_densities(&places));
 
         let mut floor = self.floor();
-        for (row, cover) in rows.into_iter().zip(covers) {
+        for (&row, cover) in rows.iter().zip(covers) {
             let (value, top) = &tops[row];
             if *value < floor || (probe.left() == 0 && !self.entries.is_empty()) {
                 break;
             }
             if !self.is_known(probe, top, *value) && value - cover > UNCOVERED {
-                self.measure(probe, top, start(row))?;
+                self.measure(probe, top, start(row), value - cover > ISOLATED)?;
                 floor = self.floor();
             }
         }
+        self.note_outposts(rows.into_iter().map(|row| &tops[row]));
         probe.check()
+    }
+
+    fn note_outposts<'a>(&mut self, tops: impl Iterator<Item = &'a (f64, Vec<f64>)>) {
+        let Some(heaviest) = self.heaviest().cloned() else { return };
+        let is_true_peak = |top: &[f64]| {
+            self.peaks().any(|own| !own.is_on_ridge && own.squared_distance(top) < NEAR)
+        };
+        let tops = tops.filter(|(value, _)| *value > heaviest.log_density - ABYSS);
+        let is_far = |top: &[f64]| heaviest.squared_distance(top) > OUTLYING_TOP;
+        let tops = tops.filter(|(_, top)| is_far(top) && !is_true_peak(top));
+        let mut outposts: Vec<Vec<f64>> = tops.map(|(_, top)| top.clone()).collect();
+        outposts.append(&mut self.outposts);
+        outposts
+            .sort_by(|a, b| heaviest.squared_distance(b).total_cmp(&heaviest.squared_distance(a)));
+        outposts.truncate(MAX_OUTPOSTS);
+        self.outposts = outposts;
     }
 
     /// Below this log-density, even a peak that is twelve times wider than the heaviest in every
@@ -142,7 +173,13 @@ impl Register {
     }
 
     /// Climbs with care from `top`, which `source` led to, and enters the peak if it is new.
-    fn measure(&mut self, probe: &Probe<'_>, top: &[f64], source: Vec<f64>) -> Outcome<()> {
+    fn measure(
+        &mut self,
+        probe: &Probe<'_>,
+        top: &[f64],
+        source: Vec<f64>,
+        is_isolated: bool,
+    ) -> Outcome<()> {
         if self.entries.len() >= MAX_PEAKS {
             return Ok(());
         }
@@ -156,7 +193,15 @@ impl Register {
         if (is_measured || (is_first && has_shape && peak.log_density > FLOOR))
             && !self.is_known(probe, &peak.position, peak.log_density)
         {
-            let entry = Entry { peak, source, hits: 1, is_scanned: false, is_weighed: false };
+            let entry = Entry {
+                peak,
+                source,
+                hits: 1,
+                is_isolated,
+                is_scanned: false,
+                is_weighed: false,
+                part_of: None,
+            };
             self.entries.push(entry);
         }
         Ok(())

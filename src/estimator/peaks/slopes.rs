@@ -39,39 +39,52 @@ fn by_gradient(probe: &Probe<'_>, batch: &[Pack], count: usize) -> (Pack, Vec<Pa
     (values[0], gradient)
 }
 
+/// Under noise they are central, and so wide that it does not swamp them.
 fn by_differences(
     probe: &Probe<'_>,
     batch: &[Pack],
     count: usize,
     scales: &[f64],
 ) -> (Pack, Vec<Pack>) {
-    let dim = batch.len();
-    let step =
-        |(pack, scale): (&Pack, &f64)| pack.map(|at| at + (STEP * scale).max(1e-13 * at.abs()));
-    let ahead: Vec<Pack> = batch.iter().zip(scales).map(step).collect();
-    let mut tried = Points::with_capacity(dim, count * (dim + 1));
-    for (moved, lane) in (0..=dim).flat_map(|moved| (0..count).map(move |lane| (moved, lane))) {
-        tried.push((0..dim).map(|axis| if axis == moved { &ahead } else { batch }[axis].0[lane]));
+    let (dim, noise) = (batch.len(), probe.noise.get());
+    let step = (3.0 * noise.sqrt()).clamp(STEP, 1.0);
+    let shifted = |sign: f64| -> Vec<Pack> {
+        let shift = |(pack, scale): (&Pack, &f64)| {
+            pack.map(|at| at + sign * (step * scale).max(1e-13 * at.abs()))
+        };
+        batch.iter().zip(scales).map(shift).collect()
+    };
+    let sides = [shifted(1.0), shifted(if noise > 0.0 { -1.0 } else { 0.0 })];
+    // The points come in rows: one for each side and axis that moves, and then the batch itself.
+    let moving = if noise > 0.0 { 2 * dim } else { dim };
+    let mut tried = Points::with_capacity(dim, count * (moving + 1));
+    for (row, lane) in (0..=moving).flat_map(|row| (0..count).map(move |lane| (row, lane))) {
+        let source = |axis: usize| match row < moving && axis == row % dim {
+            true => &sides[row / dim],
+            false => batch,
+        };
+        tried.push((0..dim).map(|axis| source(axis)[axis].0[lane]));
     }
     let mut values = vec![Pack::ZERO; tried.batch_count()];
     probe
         .evaluate(Request { count: tried.len(), ..Request::new(tried.packs(), &mut values, None) });
     let values: &[f64] = bytemuck::cast_slice(&values);
-    let moved = |axis: usize| Pack::from_fn(|lane| values[axis * count + lane.min(count - 1)]);
+    let row = |row: usize| Pack::from_fn(|lane| values[row * count + lane.min(count - 1)]);
     // Against the end of the support, the climb goes on along the other coordinates.
     let slope = |axis: usize| {
-        let slope = (moved(axis) - moved(dim)) / (ahead[axis] - batch[axis]);
+        let slope = (row(axis) - row(moving.min(dim + axis))) / (sides[0][axis] - sides[1][axis]);
         slope.map(|slope| if slope.is_finite() { slope } else { 0.0 })
     };
-    (moved(dim), (0..dim).map(slope).collect())
+    (row(moving), (0..dim).map(slope).collect())
 }
 
-/// Minus the Hessian of the log-density, across half of each width. `None` where the support ends
-/// within that.
+/// Minus the Hessian of the log-density, across half of each width, or more under noise. `None`
+/// where the support ends within that.
 pub fn curvature(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<DMatrix<f64>> {
     let dim = position.len();
+    let reach = (8.0 * probe.noise.get().sqrt()).clamp(0.5, 2.5);
     let both_sides = |first: usize, second: usize| {
-        [0.5, -0.5].map(|step| {
+        [reach, -reach].map(|step| {
             let moved = |axis: usize| {
                 position[axis] + f64::from(axis == first || axis == second) * step * widths[axis]
             };
@@ -87,7 +100,7 @@ pub fn curvature(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<
         let centre = probe.log_density_at(position);
         let fall = |i: usize, j: usize| {
             let index = i.max(j) * (i.max(j) + 1) + 2 * i.min(j);
-            4.0 * (2.0 * centre - values[index] - values[index + 1])
+            (2.0 * centre - values[index] - values[index + 1]) / (reach * reach)
         };
         let entry = |i: usize, j: usize| {
             if i == j { fall(i, i) } else { 0.5 * (fall(i, j) - fall(i, i) - fall(j, j)) }
@@ -106,5 +119,6 @@ pub fn curvature(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<
     }
     Some(DMatrix::from_fn(dim, dim, |axis, other| {
         (slopes.get(2 * axis + 1, other) - slopes.get(2 * axis, other)) * widths[other]
+            / (2.0 * reach)
     }))
 }

@@ -33,7 +33,7 @@ pub fn widths_along(
     shift: impl Fn(usize, f64, &mut [f64]),
 ) -> Vec<f64> {
     let count = limits.len();
-    let centre = probe.log_density_at(point);
+    let (centre, noise) = (probe.log_density_at(point), probe.noise.get());
     // Those of the `directions` that are bent, or not, at `factor` times their present width.
     let keep = |directions: &[usize], widths: &[f64], factor: f64, wanted: bool| {
         let mut kept = Vec::new();
@@ -49,7 +49,9 @@ pub fn widths_along(
             let values = probe.log_densities(&Points::from_rows(point.len(), both_sides));
             let pairs = directions.iter().zip(values.as_chunks().0);
             kept.extend(
-                pairs.filter(|(_, sides)| is_bent(centre, **sides) == wanted).map(|(&at, _)| at),
+                pairs
+                    .filter(|(_, sides)| is_bent(centre, **sides, noise) == wanted)
+                    .map(|(&at, _)| at),
             );
         }
         kept
@@ -78,17 +80,17 @@ pub fn widths_along(
     widths.into_iter().zip(limits).map(|(width, &limit)| width.min(limit)).collect()
 }
 
-fn is_bent(centre: f64, sides: [f64; 2]) -> bool {
+fn is_bent(centre: f64, sides: [f64; 2], noise: f64) -> bool {
     let [ahead, behind] = sides.map(|side| side - centre);
-    let rounding = 1e-13 * centre.abs();
+    let error = 1e-13 * centre.abs() + (8.0 * noise - 1.0).max(0.0);
     match (ahead.is_finite(), behind.is_finite()) {
         // A cliff on one side says nothing of the other.
         (true, true) => {
-            (ahead + behind).abs() > 1.0 + 1e-9 * ahead.abs() + rounding
+            (ahead + behind).abs() > 1.0 + 1e-9 * ahead.abs() + error
                 && ahead.abs().min(behind.abs()) > 0.02
         }
-        (true, false) => ahead.abs() > 0.5 + rounding,
-        (false, true) => behind.abs() > 0.5 + rounding,
+        (true, false) => ahead.abs() > 0.5 + error,
+        (false, true) => behind.abs() > 0.5 + error,
         (false, false) => true,
     }
 }

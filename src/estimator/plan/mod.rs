@@ -1,13 +1,16 @@
 //! What a run asks of the estimator, and the choice of its next action.
 
+mod census;
 mod finish;
+mod merge;
 mod next;
 mod summary;
 
 use std::time::Duration;
 
+pub use self::merge::MergeKind;
 pub use self::next::{Action, Job, MAX_STRATA, next};
-pub use self::summary::{Fit, SearchSummary, StratumSummary, Summary};
+pub use self::summary::{CensusSummary, Finds, Fit, SearchSummary, StratumSummary, Summary};
 use crate::estimator::modes::FirstSearch;
 use crate::estimator::strata::MANY_DIMENSIONS;
 use crate::ground::density::Density;

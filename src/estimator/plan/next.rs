@@ -1,14 +1,17 @@
 //! The choice of the estimator's next action. It is a pure function of a summary and a plan.
 
+use super::census::census;
 use super::finish::{Needs, finish};
+use super::merge::{MergeKind, merge, unlisted};
 use super::{BridgeKind, Fit, Plan, StratumSummary, Summary, THOROUGH_SHARE};
+use crate::estimator::modes::HEAVY;
 use crate::estimator::peaks::MAX_PEAKS;
 use crate::estimator::search::{MAX_TEMPERED_DIM, RUGGED};
-use crate::estimator::strata::{HEAVY, Size};
+use crate::estimator::strata::Size;
 
 /// The shares of the allowance after which no pass begins, no last weighing is given up, and
 /// nothing is refitted.
-const LAST_PASS: f64 = 0.5;
+pub(super) const LAST_PASS: f64 = 0.5;
 const LAST_RETRY: f64 = 0.6;
 const LAST_REFIT: f64 = 0.7;
 /// The most of the allowance for one pass of the search, and for one round of refitting.
@@ -19,6 +22,8 @@ const MAX_PASSES: usize = 8;
 const MAX_ROUNDS: usize = 12;
 const MAX_RETRIES: usize = 2;
 
+/// Where the census finds a density plain, a pass has only this share of its usual size.
+const PLAIN_PASS: f64 = 0.2;
 /// A rugged density needs a thorough pass that finds nothing new, with so many climbs for each peak.
 const CLIMBS_PER_PEAK: usize = 24;
 /// Stray mass is fitted to its particles, so once some has turned up, a pass is so many times larger.
@@ -50,9 +55,6 @@ const DIRECT_ESS: f64 = 0.3;
 const POOR_FIT: f64 = 1.0;
 /// After strays, a mixture with a larger divergence than this gets a bridge too.
 const STRETCHED: f64 = 0.15;
-/// More strata than the second, with a mean divergence above the first, are tried as one.
-const BAD_FIT: f64 = 1.5;
-const MANY_STRATA: usize = 8;
 
 /// A stratum, and the size of its weighing.
 pub type Job = (usize, Size);
@@ -63,14 +65,18 @@ pub enum Action {
     Seed,
     /// One turn of the search, in a pass of so many evaluations.
     Explore(usize),
+    /// One round of the census, of at most so many evaluations and draws.
+    Census([usize; 2]),
     /// Climbs from the points that the fits cover worst, within so many evaluations.
     Follow(usize),
     /// Fits these strata to their latest draws, and tries the fits on fresh ones.
     Refit(Vec<Job>),
-    /// Tries one annealed stratum in place of them all, with so many evaluations a path.
-    Merge(usize),
+    /// Tries one stratum in place of them all, with so many evaluations a path.
+    Merge(MergeKind, usize),
     /// Chooses a bridge for each of these strata, with so many evaluations a path.
     Bridge(Vec<usize>, usize),
+    /// Looks into the signs of a flaw in the density.
+    Inspect,
     /// Adds paths to the last weighing, from proposals that no longer change.
     Finish(Vec<Job>),
     Stop,
@@ -88,8 +94,21 @@ pub fn next(summary: &Summary, plan: &Plan) -> Action {
     // Rough fits come before a pass, which then knows what is covered. In doubt, a bridge costs
     // less than starting again.
     let later: [Rule; 2] = if summary.is_in_doubt { [bridge, refit] } else { [refit, bridge] };
-    let improvements = [go_on_exploring, follow, first_fits, explore, merge, later[0], later[1]];
-    let is_hopeless = summary.search.left_out > HOPELESS && summary.strata.len() >= MAX_STRATA;
+    let improvements = [
+        go_on_exploring,
+        unlisted,
+        follow,
+        first_fits,
+        census,
+        explore,
+        merge,
+        later[0],
+        later[1],
+        inspect,
+    ];
+    let is_hopeless = summary.search.left_out > HOPELESS
+        && summary.strata.len() >= MAX_STRATA
+        && unlisted(summary, plan).is_none();
     if is_hopeless && summary.errors.is_some() {
         return Action::Stop;
     }
@@ -102,7 +121,8 @@ pub fn next(summary: &Summary, plan: &Plan) -> Action {
 impl Summary {
     /// The evaluations of the usual pass.
     pub fn pass(&self, plan: &Plan) -> usize {
-        (plan.pass(self.dim) * plan.search_effort) as usize
+        let share = if self.census.is_plain { PLAIN_PASS } else { 1.0 };
+        (share * plan.pass(self.dim) * plan.search_effort) as usize
     }
 
     /// Whether the peaks are many, or their mass is far from Gaussian or partly unexplained. A few
@@ -116,7 +136,8 @@ impl Summary {
         };
         let is_unexplained = self.search.left_out > plan.precision || self.search.has_had_strays;
         let needs_particles = is_unexplained || self.strata.iter().any(is_twisted);
-        self.search.peaks >= RUGGED || (needs_particles && self.dim <= MAX_TEMPERED_DIM)
+        (self.search.peaks >= RUGGED && !self.census.is_plain)
+            || (needs_particles && self.dim <= MAX_TEMPERED_DIM)
     }
 
     /// The size of a pass that can vouch for a rugged density, within what the effort allows.
@@ -154,7 +175,7 @@ fn explore(summary: &Summary, plan: &Plan) -> Option<Action> {
         if summary.is_rugged(plan) { summary.thorough_pass(plan) } else { summary.pass(plan) };
     let size = wanted.min(summary.share(plan, PASS_SHARE)).min(summary.spare(plan) / 2);
     // A far smaller pass than the last would tell nothing.
-    (is_due && may_begin && 2 * size > search.size).then_some(Action::Explore(size))
+    (is_due && may_begin && 2 * size > search.size.min(wanted)).then_some(Action::Explore(size))
 }
 
 fn first_fits(summary: &Summary, plan: &Plan) -> Option<Action> {
@@ -174,19 +195,12 @@ fn follow(summary: &Summary, plan: &Plan) -> Option<Action> {
         .then_some(Action::Follow(size))
 }
 
-fn merge(summary: &Summary, plan: &Plan) -> Option<Action> {
-    let is_tried =
-        |own: &StratumSummary| own.rounds > usize::from(own.share > LIGHT && !own.is_usable(plan));
-    let is_due = summary.strata.len() > MANY_STRATA
-        && summary.strata.iter().all(is_tried)
-        && summary.divergence() > BAD_FIT;
-    let may_try =
-        summary.search.has_particles && !summary.has_tried_merging && plan.budget.is_none();
-    (is_due && may_try).then(|| Action::Merge(path_cost(summary, plan, 1)))
+fn inspect(summary: &Summary, _: &Plan) -> Option<Action> {
+    summary.has_suspects.then_some(Action::Inspect)
 }
 
 impl StratumSummary {
-    fn is_usable(&self, plan: &Plan) -> bool {
+    pub(super) fn is_usable(&self, plan: &Plan) -> bool {
         // Chains that have had one round may not have shown how poor the fit is.
         let most = USABLE_FIT / if self.rounds > 1 { plan.haste() } else { 1.0 };
         self.fit.is_some_and(|fit| fit.divergence < most && fit.disagreement == 0.0)
@@ -311,7 +325,7 @@ fn bridge(summary: &Summary, plan: &Plan) -> Option<Action> {
 }
 
 /// The evaluations that a path can have, if so many strata get bridges.
-fn path_cost(summary: &Summary, plan: &Plan, strata: usize) -> usize {
+pub(super) fn path_cost(summary: &Summary, plan: &Plan, strata: usize) -> usize {
     /// Both ways and for the trials: for a fair estimate, and at least for each stratum.
     const PATHS: [usize; 2] = [8192, 3072];
     let left = (LAST_REFIT - summary.spent).max(0.1) * summary.allowance as f64;

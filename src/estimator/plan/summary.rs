@@ -1,6 +1,6 @@
 //! All that the choice of the next action depends on, besides the plan.
 
-use super::Plan;
+use super::{MergeKind, Plan};
 
 /// The share of a budget that is kept for the last weighing.
 const RESERVE: f64 = 0.3;
@@ -11,6 +11,7 @@ pub struct Summary {
     /// Empty until they are seeded.
     pub strata: Vec<StratumSummary>,
     pub search: SearchSummary,
+    pub census: CensusSummary,
     /// The evaluations that the whole allowance buys, and the share of it that is spent.
     pub allowance: usize,
     pub spent: f64,
@@ -29,10 +30,30 @@ pub struct Summary {
     /// Whether that weighing speaks against itself, and how often one has been given up.
     pub is_in_doubt: bool,
     pub retries: usize,
-    pub has_tried_merging: bool,
+    pub merges_tried: Vec<MergeKind>,
     pub is_merged: bool,
     /// Whether some mode is a funnel.
     pub has_funnel: bool,
+    /// Whether there are signs of a flaw in the density.
+    pub has_suspects: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct CensusSummary {
+    pub evaluations: usize,
+    pub judged: f64,
+    /// Whether it sees just a Gaussian for each known peak.
+    pub is_plain: bool,
+    /// `None` if it has found no mode that matters.
+    pub finds: Option<Finds>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Finds {
+    pub count: usize,
+    pub judged_before_latest: f64,
+    /// In the smallest of their basins.
+    pub fewest_draws: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -16,7 +16,7 @@ fn weighed(share: f64, divergence: f64) -> StratumSummary {
     }
 }
 
-/// In four dimensions, after a pass that found nothing.
+/// In four dimensions, after a census and a pass that found nothing.
 fn searched(strata: Vec<StratumSummary>) -> Summary {
     let size = Plan::default().pass(4) as usize;
     Summary {
@@ -30,6 +30,7 @@ fn searched(strata: Vec<StratumSummary>) -> Summary {
             climb: 28,
             ..SearchSummary::default()
         },
+        census: CensusSummary { evaluations: 25_000, judged: 20_000.0, ..CensusSummary::default() },
         strata,
         allowance: 100_000_000,
         dilution: 1.0,
@@ -57,7 +58,12 @@ fn an_easy_density_is_seeded_tried_searched_weighed_and_done() {
     summary.search = SearchSummary { passes: 0, size: 0, total: 0, ..summary.search };
     assert!(matches!(next(&summary, &plan), Action::Refit(jobs) if jobs.len() == 1));
     summary.strata[0] = weighed(1.0, 0.02);
+    let census = std::mem::take(&mut summary.census);
+    assert!(matches!(next(&summary, &plan), Action::Census(_)));
+    summary.census = census;
     assert_eq!(next(&summary, &plan), Action::Explore(48_000));
+    summary.census.is_plain = true;
+    assert_eq!(next(&summary, &plan), Action::Explore(9600));
     let summary = searched(summary.strata);
     assert_eq!(paths(next(&summary, &plan)).len(), 1);
     assert_eq!(next(&finishing(summary, 4096, [0.004, 0.0]), &plan), Action::Stop);
@@ -147,4 +153,38 @@ fn no_action_is_planned_past_the_budget_and_the_last_weighing_keeps_its_share() 
     }
     let spent = Summary { budget_left: Some(0), ..searched(vec![weighed(1.0, 2.0)]) };
     assert_eq!(next(&spent, &Plan::default()), Action::Stop);
+}
+
+#[test]
+fn the_census_goes_on_after_a_late_or_rare_find_and_says_so_if_its_work_runs_out() {
+    let plan = Plan::default();
+    let mut summary = searched(vec![weighed(1.0, 0.01)]);
+    for (judged_before_latest, fewest_draws, goes_on) in
+        [(0.0, 100, false), (5000.0, 100, true), (0.0, 5, true)]
+    {
+        summary.census.finds = Some(Finds { count: 1, judged_before_latest, fewest_draws });
+        assert_eq!(matches!(next(&summary, &plan), Action::Census(_)), goes_on);
+        assert_eq!(summary.expects_more_modes(&plan), goes_on);
+    }
+    let many = Finds { count: 9, judged_before_latest: 0.0, fewest_draws: 40 };
+    let many = Summary {
+        census: CensusSummary { finds: Some(many), ..summary.census },
+        ..summary.clone()
+    };
+    assert!(matches!(next(&many, &plan), Action::Census(_)) && !many.expects_more_modes(&plan));
+    summary.census.evaluations = 10_000_000;
+    assert!(
+        matches!(next(&summary, &plan), Action::Finish(_)) && summary.expects_more_modes(&plan)
+    );
+}
+
+#[test]
+fn a_list_of_modes_that_keeps_growing_is_tried_as_a_product_once() {
+    let plan = Plan::default();
+    let mut summary = searched(vec![weighed(0.01, 0.01); 100]);
+    assert!(!matches!(next(&summary, &plan), Action::Merge(..)));
+    summary.search.left_out = 0.2;
+    assert!(matches!(next(&summary, &plan), Action::Merge(MergeKind::Product, _)));
+    summary.merges_tried.push(MergeKind::Product);
+    assert!(!matches!(next(&summary, &plan), Action::Merge(..)));
 }

@@ -5,6 +5,7 @@ use super::{Scene, Search, Starts, Turn};
 use crate::estimator::peaks::{FLOOR, Peak};
 use crate::ground::density::Probe;
 use crate::ground::halt::Outcome;
+use crate::ground::math::frame::Frame;
 use crate::ground::math::lanes::{PACK, Pack, splat};
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
@@ -18,7 +19,7 @@ const SPREADS: [&[f64]; 2] =
 /// The largest spread of a coordinate's logarithm.
 const LOG_SPREAD: f64 = 4.0;
 /// The most numbers in one cloud, which bounds its memory.
-const MAX_NUMBERS: usize = 1 << 20;
+pub(super) const MAX_NUMBERS: usize = 1 << 20;
 /// The clouds about a peak are so many times as wide as it is.
 const MULTIPLES: [f64; 6] = [3.0, 6.0, 12.0, 30.0, 100.0, 1000.0];
 /// The heaviest so many peaks get such clouds.
@@ -27,14 +28,14 @@ const SURROUNDED: usize = 4;
 /// From a cloud over all that is known to be possible. It is drawn again while it meets no density.
 pub(super) fn everywhere(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Starts>> {
     let Scene { space, priors, prior_draws, .. } = *turn.scene;
-    if turn.call > 0 && !search.register.entries.is_empty() {
+    if search.census.is_plain || (turn.call > 0 && !search.register.entries.is_empty()) {
         return Ok(None);
     }
     let count = size(turn.evaluations / 3, space.dim());
     let cloud = match (priors, prior_draws.filter(|_| turn.call == 0)) {
         (Some(priors), _) => priors.sample(count, turn.stream),
         (None, Some(draws)) => draws.thinned(count),
-        (None, None) => cloud(space, count, SPREADS[turn.call % 2], turn.stream),
+        (None, None) => cloud(space, None, count, SPREADS[turn.call % 2], turn.stream),
     };
     let values = heights(turn.probe, &cloud);
     turn.probe.check()?;
@@ -114,21 +115,30 @@ fn by_turns(order: &[usize]) -> Vec<usize> {
         .collect()
 }
 
-/// Uniform between two bounds, and otherwise normal about 0, with each of the `spreads` in a stretch of
-/// its own, in case the density fails at the widest.
-fn cloud(space: &Space, count: usize, spreads: &[f64], stream: Stream) -> Points {
+/// Uniform between two bounds, and otherwise normal: in the units of a `frame`, or about 0. Each of the
+/// `spreads` has a stretch of its own, in case the density fails at the widest.
+pub(super) fn cloud(
+    space: &Space,
+    frame: Option<&Frame>,
+    count: usize,
+    spreads: &[f64],
+    stream: Stream,
+) -> Points {
     let mut rng = stream.lanes();
     let mut points = Points::new(space.dim());
     let mut batch = vec![Pack::ZERO; space.dim()];
     for first in (0..count / PACK * PACK).step_by(PACK) {
         let spread = Pack::from_fn(|lane| spreads[(first + lane) * spreads.len() / count]);
         rng.fill_normal_packs(&mut batch);
-        for (pack, own) in batch.iter_mut().zip(&space.coordinates) {
+        for (axis, (pack, own)) in batch.iter_mut().zip(&space.coordinates).enumerate() {
+            let [centre, scale] =
+                frame.map_or([0.0, 1.0], |own| [own.centre[axis], own.scale[axis]]);
+            let spread = spread * scale;
             *pack = match own.interval() {
                 Some([min, max]) if own.periodic => rng.uniform().pack(0) * (max - min) + min,
                 Some(_) => rng.uniform().pack(0).map(|chance| (chance / (1.0 - chance)).ln()),
-                None if own.is_bounded() => *pack * spread.map(|spread| spread.min(LOG_SPREAD)),
-                None => *pack * spread,
+                None if own.is_bounded() => *pack * spread.map(|own| own.min(LOG_SPREAD)) + centre,
+                None => *pack * spread + centre,
             };
         }
         points.push_batches(&batch);

@@ -138,7 +138,12 @@ fn peak_of(probe: &Probe<'_>, draws: &Points) -> Peak {
     Peak {
         position,
         log_density: values[best],
-        widths: frame.scale,
+        widths: draws
+            .moments()
+            .1
+            .into_iter()
+            .map(|own| own.sqrt().max(f64::MIN_POSITIVE))
+            .collect(),
         is_converged: true,
         shape,
         is_on_ridge: false,

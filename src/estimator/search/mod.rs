@@ -3,14 +3,20 @@
 //!
 //! Ours: docs/estimator.md, "The search".
 
+mod census;
 mod cloud;
+mod draws;
 mod gaps;
+mod reach;
 mod scans;
+mod screens;
 mod tempering;
 
 use std::sync::Arc;
 
+pub use self::census::Census;
 pub use self::gaps::clusters;
+pub use self::reach::{Reach, Region};
 pub use self::tempering::MAX_TEMPERED_DIM;
 use self::tempering::Tempered;
 use crate::estimator::peaks::{Cover, Peak, Register};
@@ -25,10 +31,11 @@ use crate::problems::target::{Priors, Space};
 /// It is called until it gives `None`, or has used its share of the pass.
 type Generator = fn(&mut Search, &Turn<'_>) -> Outcome<Option<Starts>>;
 
-/// Each with its share of a pass's evaluations. Scans find the most for theirs, and come again
-/// for the peaks that the others have found.
-const GENERATORS: [(Generator, f64); 6] = [
+/// Each with the most that it may take of a pass's evaluations. Scans find the most for theirs, and
+/// come again for the peaks that the others have found.
+const GENERATORS: [(Generator, f64); 7] = [
     (landmarks, 0.1),
+    (draws::starts, 0.5),
     (cloud::everywhere, 0.15),
     (scans::starts, 0.2),
     (cloud::surroundings, 0.05),
@@ -37,7 +44,8 @@ const GENERATORS: [(Generator, f64); 6] = [
 ];
 /// With this many peaks seen, there may be any number more.
 pub const RUGGED: usize = 6;
-/// The most starts that climb side by side.
+/// The most starts that climb side by side: until a peak is known, and after that.
+const AT_FIRST: usize = 4;
 const AT_ONCE: usize = 4 * PACK;
 /// A peak's copy in another turn is sought if it may have e^−this of the heaviest peak's mass.
 const LEAST_COPY: f64 = 10.0;
@@ -51,6 +59,8 @@ pub struct Scene<'a> {
     pub prior_draws: Option<&'a Points>,
     /// Likely places, such as those that a formula measures from.
     pub landmarks: &'a Points,
+    /// The user's own.
+    pub draws: Option<&'a Points>,
     /// `None` until there are fits.
     pub cover: Option<&'a dyn Cover>,
     pub stream: Stream,
@@ -75,6 +85,7 @@ struct Starts {
 #[derive(Clone, Default)]
 pub struct Search {
     pub register: Register,
+    pub census: Census,
     /// Those that have ended.
     pub passes: usize,
     /// The evaluations that the latest pass was given, and those that it has left.
@@ -137,7 +148,7 @@ impl Search {
             let mut done = 0;
             while done < points.len() && (done == 0 || left(self) > 0) {
                 // The first peak sets the scales of the later climbs.
-                let most = if self.register.entries.is_empty() { PACK } else { AT_ONCE };
+                let most = if self.register.entries.is_empty() { AT_FIRST } else { AT_ONCE };
                 let count = (left(self) / (2 * turn.climb())).clamp(1, most);
                 let starts = points.select(done..points.len().min(done + count));
                 self.register.climb(probe, &starts, scales.as_deref(), scene.cover)?;
@@ -177,8 +188,7 @@ impl Search {
     /// The particles where the density is e^`excess` times what `cover` makes it, and the log of
     /// the mass that they stand for.
     pub fn uncovered(&self, cover: &dyn Cover, excess: f64) -> (Points, f64) {
-        let mut points =
-            Points::new(self.register.entries.first().map_or(1, |own| own.source.len()));
+        let mut points = Points::new(cover.dim());
         let mut log_masses = Vec::new();
         for Tempered { particles, log_densities, log_z, .. } in self.populations.iter() {
             let covers = cover.log_densities(particles);

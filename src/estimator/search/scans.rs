@@ -4,7 +4,7 @@
 use rand::RngExt;
 
 use super::{Search, Starts, Turn};
-use crate::estimator::peaks::{MAX_PEAKS, Peak};
+use crate::estimator::peaks::{MAX_PEAKS, Peak, beyond_noise};
 use crate::ground::density::Probe;
 use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::PACK;
@@ -200,9 +200,14 @@ fn ordered_lines(space: &Space, peak: &Peak, resolution: Resolution, jitter: f64
 fn summits(probe: &Probe<'_>, line: &Points) -> Vec<Lead> {
     let values = probe.log_densities(line);
     let is_summit = |&index: &usize| {
+        let (value, rounding) = (values[index], 1e-9 * values[index].abs());
         let is_lower =
-            |other: f64| other.is_nan() || other < values[index] - 1e-9 * values[index].abs();
-        values[index].is_finite() && is_lower(values[index - 1]) && is_lower(values[index + 1])
+            |other: &&f64| other.is_nan() || **other < value - rounding - beyond_noise(probe);
+        // Each side must fall clear of the noise before it comes back to this height.
+        let decides = |other: &&f64| is_lower(other) || **other >= value - rounding;
+        let sides =
+            [values[..index].iter().rev().find(decides), values[index + 1..].iter().find(decides)];
+        value.is_finite() && sides.iter().all(|side| side.as_ref().is_some_and(is_lower))
     };
     let mut summits: Vec<usize> = (1..values.len().saturating_sub(1)).filter(is_summit).collect();
     summits.sort_by(|&a, &b| values[b].total_cmp(&values[a]));

@@ -219,12 +219,13 @@ impl Solution {
     }
 }
 
-/// Each side's sums less their mean, scaled so that their squares give an unbiased variance.
+/// Each side's sums less their mean. Their squares give the variance of Student's t for so many groups,
+/// which allows for the error in the scatter itself.
 fn centred(mut sums: Influences) -> Influences {
-    let unbiased = (GROUPS as f64 / (GROUPS - 1) as f64).sqrt();
+    let scale = (GROUPS as f64 / (GROUPS - 3) as f64).sqrt();
     for side in sums.chunks_mut(GROUPS) {
         let centre = mean(side);
-        side.iter_mut().for_each(|sum| *sum = (*sum - centre) * unbiased);
+        side.iter_mut().for_each(|sum| *sum = (*sum - centre) * scale);
     }
     sums
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 
 use rayon::prelude::*;
 
-use super::{Stratified, Stratum};
+use super::{Factors, Stratified, Stratum};
 use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::{PACK, Pack, replace_where, vectorized};
 use crate::ground::math::random::Stream;
@@ -21,6 +21,9 @@ const ACCEPTANCE: f64 = 0.75;
 const BLIND_ACCEPTANCE: f64 = 0.4;
 /// Near 2, leapfrog steps on a standard normal become unstable.
 const MAX_STEP: f64 = 1.5;
+/// The share of a product's moves that are steps, whose sizes run over this range of logs, in spreads.
+const WALKS: f64 = 0.25;
+const WALK_SIZES: [f64; 2] = [-3.0, 2.5];
 
 /// The density and the proposal at a batch of points.
 #[derive(Clone)]
@@ -185,7 +188,7 @@ impl<'a> Chains<'a> {
     fn draw_trials(&mut self) {
         for Batch { walker, .. } in &mut self.batches {
             let z = &mut walker.proposal.position;
-            self.stratum.proposal.mixture.draw(z, &mut walker.rng, &mut self.scratch[0]);
+            self.stratum.proposal.draw_warped(z, &mut walker.rng, &mut self.scratch[0]);
         }
     }
 
@@ -226,14 +229,14 @@ impl<'a> Chains<'a> {
     }
 
     fn evaluate_proposal(&mut self, forces: bool) {
-        let mixture = &self.stratum.proposal.mixture;
+        let proposal = &self.stratum.proposal;
         // An evaluation's price covers one component, with its wide copies. The rest need no warp.
-        let extra = self.batches.len() * (self.stratum.proposal.core.components().len() - 1);
+        let extra = self.batches.len() * (proposal.components() - 1);
         self.target.components.fetch_add(extra, Ordering::Relaxed);
         for Batch { walker, trial, .. } in &mut self.batches {
             let force = forces.then_some(&mut trial.forces[1][..]);
             trial.logs[1] =
-                mixture.log_density(&walker.proposal.position, force, &mut self.scratch[0]);
+                proposal.log_warped(&walker.proposal.position, force, &mut self.scratch[0]);
         }
     }
 
@@ -258,12 +261,48 @@ impl<'a> Chains<'a> {
     ///
     /// Where the density has no gradient, the proposal's stands in, and each leapfrog step is a move
     /// of its own. That is close to preconditioned Crank–Nicolson (Cotter et al., 2013).
+    /// Under a product, which is always the only stratum, each is a move of one coordinate.
     pub fn hmc_step(&mut self, beta: f64, gain: f64) -> Outcome<()> {
         let leaps = self.stratum.leaps();
+        if let Some(factors) = &self.stratum.proposal.factors {
+            return (0..leaps).try_for_each(|_| self.coordinate_step(factors, beta));
+        }
         if self.target.density.cost().has_gradient {
             return self.leapfrog(beta, beta, leaps, [gain, ACCEPTANCE]);
         }
         (0..leaps).try_for_each(|_| self.leapfrog(beta, 0.0, 1, [gain / 2.0, BLIND_ACCEPTANCE]))
+    }
+
+    /// Moves one coordinate of each batch: mostly to a fresh draw of its factor, which can change the
+    /// mode, and otherwise by a step of any size.
+    fn coordinate_step(&mut self, factors: &Factors, beta: f64) -> Outcome<()> {
+        let mut draws = Vec::with_capacity(self.batches.len());
+        for Batch { walker: Walker { state, proposal, rng, .. }, .. } in &mut self.batches {
+            let uniforms = rng.uniform();
+            let axis = ((uniforms.pack(0).0[0] * factors.0.len() as f64) as usize)
+                .min(factors.0.len() - 1);
+            let is_fresh = uniforms.pack(1) - WALKS;
+            let mut normal = [Pack::ZERO];
+            rng.fill_normal_packs(&mut normal);
+            let step = normal[0]
+                * (uniforms.pack(2) * (WALK_SIZES[1] - WALK_SIZES[0]) + WALK_SIZES[0]).exp();
+            proposal.position.copy_from_slice(&state.position);
+            factors.draw(axis, &mut proposal.position, rng, &mut self.scratch[0]);
+            proposal.position[axis] =
+                is_fresh.choose(proposal.position[axis], state.position[axis] + step);
+            draws.push((is_fresh, uniforms.pack(3)));
+        }
+        self.evaluate_target(false)?;
+        self.evaluate_proposal(false);
+        for (batch, (is_fresh, uniform)) in self.batches.iter_mut().zip(draws) {
+            vectorized!({
+                let Batch { current, trial, .. } = &*batch;
+                let gain = trial.log_density(beta) - current.log_density(beta);
+                let back = is_fresh.choose(current.logs[1] - trial.logs[1], Pack::ZERO);
+                batch.accept_where(gain + back - uniform.ln());
+            });
+        }
+        Ok(())
     }
 
     /// One trajectory, accepted or not. The density gives the share `pull` of the force.

@@ -5,6 +5,7 @@
 
 mod bennett;
 mod chains;
+mod factors;
 mod paths;
 mod pool;
 mod proposal;
@@ -20,6 +21,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 pub use self::bennett::{CONVINCING, Influences, LEAST_EFFECTIVE, MassEstimate};
+pub use self::factors::Factors;
 pub use self::paths::{Diffusions, forward_count, trial};
 pub use self::proposal::Proposal;
 pub use self::sampler::StrataSampler;
@@ -37,8 +39,6 @@ use crate::ground::math::weights::log_sum_exp;
 
 /// With more strata than this, each claims only the points in a box about it.
 const MAX_UNBOXED: usize = 16;
-/// A stratum or a mode with more of the mass than this is heavy.
-pub const HEAVY: f64 = 0.05;
 pub const MAX_LEVELS: usize = 4096;
 /// The share of the samples that may be spread evenly over the strata, so that each gets so many.
 const EVEN_SHARE: f64 = 0.25;
@@ -86,8 +86,8 @@ pub enum Origin {
     Mode(u16),
     /// A peak in the register.
     Peak(usize),
-    /// One that is only another turn of a mode, along a periodic coordinate.
-    Copy(usize),
+    /// One that is only a part of a mode: on its ridge, or in another turn of a periodic coordinate.
+    Part(usize),
     /// Particles of the search that no peak explained.
     #[default]
     Particles,
@@ -132,9 +132,10 @@ impl Stratum {
     }
 
     /// Leapfrog steps in a move, or moves where there is no gradient: enough to cross the stratum,
-    /// within reason.
+    /// within reason. A product takes a move for each coordinate.
     pub fn leaps(&self) -> usize {
-        (1.5 / self.step).round().clamp(2.0, 8.0) as usize
+        let leaps = (1.5 / self.step).round().clamp(2.0, 8.0) as usize;
+        self.proposal.factors.as_ref().map_or(leaps, |own| own.0.len())
     }
 
     /// How many times stiffer the target is than the proposal, by the steps that suit them.
@@ -224,6 +225,10 @@ impl Strata {
         let fits = |Stratum { proposal, basin, extent, bridge, .. }: &Stratum| {
             proposal.warp.fits(dim)
                 && [proposal.core.dim(), proposal.mixture.dim(), extent.len()] == [dim; 3]
+                && proposal
+                    .factors
+                    .iter()
+                    .all(|own| own.0.len() == dim && own.0.iter().all(|own| own.dim() == 1))
                 && basin.is_none_or(|mode| usize::from(mode) < modes)
                 && !matches!(bridge, Bridge::Annealed { levels } if !(1..=MAX_LEVELS).contains(levels))
         };
@@ -294,6 +299,10 @@ impl Strata {
 }
 
 impl Cover for Strata {
+    fn dim(&self) -> usize {
+        self[0].extent.len()
+    }
+
     /// log Σ π_s q_s, with the wide copies.
     fn log_densities(&self, points: &Points) -> Vec<f64> {
         let cover = |scratch: &mut [Vec<Pack>; 2], batch: &[Pack]| -> [f64; PACK] {
@@ -315,7 +324,7 @@ impl Cover for Strata {
     }
 
     fn moments(&self) -> (Vec<f64>, Vec<f64>) {
-        let mut points = Points::new(self[0].extent.len());
+        let mut points = Points::new(self.dim());
         self.iter().for_each(|own| points.extend(&own.proposal.sample(2 * PACK, Stream::new(0))));
         points.moments()
     }

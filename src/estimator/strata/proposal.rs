@@ -5,6 +5,9 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
+use super::Factors;
 use super::warp::Warp;
 use crate::estimator::peaks::Peak;
 use crate::ground::halt::{Interrupt, Outcome};
@@ -13,7 +16,7 @@ use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::lanes::Pack;
 use crate::ground::math::mixture::Mixture;
 use crate::ground::math::points::Points;
-use crate::ground::math::random::Stream;
+use crate::ground::math::random::{LaneRng, Stream};
 use crate::methods::gmm::{Covariance, Fit, FitSettings};
 use crate::methods::mcmc::ReferenceSamples;
 
@@ -22,6 +25,11 @@ use crate::methods::mcmc::ReferenceSamples;
 const DEFENCES: [(f64, f64); 2] = [(0.04, 1.5), (0.01, 5.0)];
 /// Above this, a mixture's components are diagonal in the warped coordinates.
 const MAX_FULL_MIXTURE_DIM: usize = 24;
+const MAX_FACTOR_COMPONENTS: usize = 32;
+/// A product's factors have guards besides their fits: a component for each place where peaks lie, and
+/// two that are so many spreads wide. The second is the sum of all their weights.
+const WIDE_GUARDS: [f64; 2] = [2.5, 8.0];
+const GUARDS: f64 = 0.25;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {
@@ -30,6 +38,8 @@ pub struct Proposal {
     pub core: Mixture,
     /// What is drawn from: the fit, with any wide copies.
     pub mixture: Mixture,
+    /// Where there are some, their product takes the place of both mixtures.
+    pub factors: Option<Factors>,
 }
 
 fn standard_normal(dim: usize) -> Mixture {
@@ -38,7 +48,7 @@ fn standard_normal(dim: usize) -> Mixture {
 
 impl Proposal {
     fn new(warp: Warp, core: Mixture) -> Self {
-        Self { warp, mixture: core.clone(), core }
+        Self { warp, mixture: core.clone(), core, factors: None }
     }
 
     /// A mixture that is given in `frame`.
@@ -74,27 +84,49 @@ impl Proposal {
         if components == 1 || draws.len() < 128 || !is_finite {
             return Ok(Self::new(warp, standard_normal(dim)).defended());
         }
-        // A quarter of the chains comes last, where the search for the size holds it out.
-        let mut order: Vec<usize> = (0..draws.len()).collect();
-        order.sort_by_key(|index| index % 4 == 3);
-        let samples = Arc::new(ReferenceSamples::in_step(warped.select(order), 1, 1));
-        let covariance =
-            if dim > MAX_FULL_MIXTURE_DIM { Covariance::Diagonal } else { Covariance::Full };
-        let settings = FitSettings {
-            covariance: Some(covariance),
-            most_components: Some(components),
-            ..FitSettings::default()
+        Ok(Self::new(warp, fit_mixture(&warped, components, stream, interrupt)?).defended())
+    }
+
+    /// A product of a mixture for each coordinate, from chains that ran in step. The `peaks` come with
+    /// the heaviest first.
+    pub fn product(
+        draws: &Points,
+        peaks: &[Peak],
+        stream: Stream,
+        interrupt: &Interrupt,
+    ) -> Outcome<Self> {
+        let (dim, frame) = (draws.dim(), Frame::of(draws));
+        let framed = frame.standardise(draws.clone());
+        let factor = |axis: usize| {
+            let values = Points::from_rows(1, (0..draws.len()).map(|row| [framed.get(row, axis)]));
+            let fit = fit_mixture(&values, MAX_FACTOR_COMPONENTS, stream.at(axis), interrupt)?;
+            let (mut components, mut weights) = (fit.components().to_vec(), fit.weights());
+            // A fit can overlook a light spike on a slab, and moves would then seldom enter or leave it.
+            let mut guards = WIDE_GUARDS.map(|width| [0.0, width]).to_vec();
+            for peak in peaks {
+                let (centre, scale) = (frame.centre[axis], frame.scale[axis]);
+                let [at, width] =
+                    [(peak.position[axis] - centre) / scale, peak.widths[axis] / scale];
+                let holds = |&[own, wide]: &[f64; 2]| (at - own).abs() < wide && width > 0.4 * wide;
+                if guards.len() < MAX_FACTOR_COMPONENTS && !guards.iter().any(holds) {
+                    guards.push([at, width]);
+                }
+            }
+            for &[at, width] in &guards {
+                components.push(Gaussian::diagonal(vec![at], vec![width * width]));
+                weights.push(GUARDS / (dim * guards.len()) as f64);
+            }
+            Ok(Mixture::new(components, &weights))
         };
-        let mut fit = Fit::new(&samples, settings, stream)?;
-        while fit.is_searching() {
-            fit.advance(interrupt)?;
-        }
-        fit.cut_short();
-        let core = match fit.family().components {
-            1 => standard_normal(dim),
-            _ => fit.finish(interrupt)?.in_target_coordinates(),
-        };
-        Ok(Self::new(warp, core).defended())
+        let factors = (0..dim).into_par_iter().map(factor).collect::<Outcome<_>>()?;
+        let plain = Self::of_mixture(&frame, &standard_normal(dim));
+        Ok(Self { factors: Some(Factors(factors)), ..plain })
+    }
+
+    /// How many components an evaluation goes through, counting each as one in all the coordinates.
+    pub fn components(&self) -> usize {
+        let of_factors = |own: &Factors| own.0.iter().map(|own| own.components().len()).max();
+        self.factors.as_ref().and_then(of_factors).unwrap_or(self.core.components().len())
     }
 
     /// With wide copies of its components, which bound the weights where the fit's tails are light.
@@ -119,19 +151,86 @@ impl Proposal {
         let [z, scratch] = scratch;
         z.resize(x.len(), Pack::ZERO);
         let log_jacobian = self.warp.invert(x, z, scratch);
-        let mixture = if is_defended { &self.mixture } else { &self.core };
-        (mixture.log_density(z, None, scratch) - log_jacobian)
+        let value = match is_defended || self.factors.is_some() {
+            true => self.log_warped(z, None, scratch),
+            false => self.core.log_density(z, None, scratch),
+        };
+        (value - log_jacobian)
             .map(|value| if value < f64::INFINITY { value } else { f64::NEG_INFINITY })
+    }
+
+    /// The log-density of the draws in the warp's coordinates and, where asked for, its gradient.
+    pub fn log_warped(
+        &self,
+        z: &[Pack],
+        force: Option<&mut [Pack]>,
+        scratch: &mut Vec<Pack>,
+    ) -> Pack {
+        match &self.factors {
+            Some(factors) => factors.log_density(z, force, scratch),
+            None => self.mixture.log_density(z, force, scratch),
+        }
+    }
+
+    /// A batch of draws in the warp's coordinates.
+    pub fn draw_warped(&self, z: &mut [Pack], rng: &mut LaneRng, scratch: &mut Vec<Pack>) {
+        match &self.factors {
+            Some(factors) => (0..z.len()).for_each(|axis| factors.draw(axis, z, rng, scratch)),
+            None => self.mixture.draw(z, rng, scratch),
+        }
     }
 
     /// In the target's coordinates, without the wide copies.
     pub fn sample(&self, count: usize, stream: Stream) -> Points {
-        let warped = self.core.sample(count, stream);
+        self.unwarped(self.core.sample(count, stream))
+    }
+
+    /// The same with them, in whole batches.
+    pub fn sample_widely(&self, count: usize, stream: Stream) -> Points {
+        let (mut rng, mut scratch) = (stream.lanes(), Vec::new());
+        let (mut warped, mut z) = (Points::new(self.core.dim()), vec![Pack::ZERO; self.core.dim()]);
+        while warped.len() < count {
+            self.draw_warped(&mut z, &mut rng, &mut scratch);
+            warped.push_batches(&z);
+        }
+        self.unwarped(warped)
+    }
+
+    fn unwarped(&self, warped: Points) -> Points {
         let mut points = warped.clone();
         let mut tape = Vec::new();
         for (z, x) in warped.batches().zip(points.batches_mut()) {
             self.warp.push_forward(z, x, &mut tape);
         }
         points
+    }
+}
+
+/// With at most so many `components`, to standardised draws of chains that ran in step.
+fn fit_mixture(
+    draws: &Points,
+    components: usize,
+    stream: Stream,
+    interrupt: &Interrupt,
+) -> Outcome<Mixture> {
+    // A quarter of the chains comes last, where the search for the size holds it out.
+    let mut order: Vec<usize> = (0..draws.len()).collect();
+    order.sort_by_key(|index| index % 4 == 3);
+    let samples = Arc::new(ReferenceSamples::in_step(draws.select(order), 1, 1));
+    let covariance =
+        if draws.dim() > MAX_FULL_MIXTURE_DIM { Covariance::Diagonal } else { Covariance::Full };
+    let settings = FitSettings {
+        covariance: Some(covariance),
+        most_components: Some(components),
+        ..FitSettings::default()
+    };
+    let mut fit = Fit::new(&samples, settings, stream)?;
+    while fit.is_searching() {
+        fit.advance(interrupt)?;
+    }
+    fit.cut_short();
+    match fit.family().components {
+        1 => Ok(standard_normal(draws.dim())),
+        _ => Ok(fit.finish(interrupt)?.in_target_coordinates()),
     }
 }

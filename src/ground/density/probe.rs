@@ -28,6 +28,8 @@ pub struct Probe<'a> {
     pub density: &'a dyn Density,
     /// Along which the density repeats.
     pub circles: &'a [Circle],
+    /// The standard deviation of the log-density's rough error, where that was last measured.
+    pub noise: Cell<f64>,
     interrupt: &'a Interrupt,
     /// The first batch that got an answer.
     answered: OnceCell<Vec<Pack>>,
@@ -46,6 +48,7 @@ impl<'a> Probe<'a> {
         Self {
             density,
             circles: &[],
+            noise: Cell::new(0.0),
             interrupt,
             answered: OnceCell::new(),
             used: Cell::new(0),
@@ -65,8 +68,14 @@ impl<'a> Probe<'a> {
     pub fn fork(&self) -> Self {
         Self {
             answered: self.answered.clone(),
+            noise: self.noise.clone(),
             ..Self::new(self.density, self.interrupt).on_circles(self.circles)
         }
+    }
+
+    /// One of another `density`, which is as rough and repeats along the same circles.
+    pub fn of<'b>(&'b self, density: &'b dyn Density) -> Probe<'b> {
+        Probe { density, ..self.fork() }
     }
 
     /// Adds a fork's evaluations and failures to its own.

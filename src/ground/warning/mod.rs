@@ -8,7 +8,7 @@ use serde::Serialize;
 
 pub use self::fallback::Fallback;
 use crate::ground::math::weights::max_pareto_k;
-use crate::ground::words::percent;
+use crate::ground::words::{brief, percent, significant};
 
 /// How far a run's result can be trusted, from the most to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
@@ -137,6 +137,18 @@ pub enum Warning {
     Rugged {
         peaks: usize,
     },
+    StillFinding,
+    /// NaN or +∞, at this `place` among others.
+    UndefinedMass {
+        place: String,
+    },
+    OnlyFloor {
+        value: f64,
+    },
+    Underflow {
+        coordinate: String,
+        share: f64,
+    },
     UnclearModes {
         share: f64,
     },
@@ -170,6 +182,8 @@ pub enum Warning {
 impl Warning {
     /// The least share of the mass whose loss draws a warning.
     pub const MASS_WORTH_A_WARNING: f64 = 0.005;
+    /// The share whose loss makes a run unsound.
+    pub const MASS_THAT_MATTERS: f64 = 0.03;
 
     /// Whether it is about the estimator's own weighing, and so says nothing against a sampler's.
     pub fn is_about_weighing(&self) -> bool {
@@ -209,6 +223,10 @@ impl Warning {
             Self::OutOfBudget { .. } => "out_of_budget",
             Self::CheckFailed { .. } => "check_failed",
             Self::Rugged { .. } => "rugged",
+            Self::StillFinding => "still_finding",
+            Self::UndefinedMass { .. } => "undefined_mass",
+            Self::OnlyFloor { .. } => "only_floor",
+            Self::Underflow { .. } => "underflow",
             Self::Improper { .. } => "improper",
             Self::HeavyTails { .. } => "heavy_tails",
             Self::SharedPeak { .. } => "shared_peak",
@@ -239,8 +257,14 @@ impl Warning {
             | Self::PoorOverlap { .. }
             | Self::SidesDisagree { .. }
             | Self::NotMixed { .. }
+            | Self::UndefinedMass { .. }
+            | Self::OnlyFloor { .. }
             | Self::Unsettled { .. } => Trust::Unsound,
-            Self::MassLeft { share } if *share > 0.03 => Trust::Unsound,
+            Self::MassLeft { share } | Self::Underflow { share, .. }
+                if *share > Self::MASS_THAT_MATTERS =>
+            {
+                Trust::Unsound
+            }
             Self::Imprecise { log_z_stderr, .. } if *log_z_stderr > 0.1 => Trust::Unsound,
             Self::UnclearModes { share } if *share > 0.1 => Trust::Unsound,
             Self::InvalidWeights { .. }
@@ -254,6 +278,8 @@ impl Warning {
             | Self::OutOfBudget { .. }
             | Self::CheckFailed { .. }
             | Self::Rugged { .. }
+            | Self::StillFinding
+            | Self::Underflow { .. }
             | Self::UnclearModes { .. }
             | Self::HeavyTails { .. }
             | Self::SharedPeak { .. }
@@ -293,6 +319,10 @@ impl Warning {
             Self::MassLeft { share } => format!("About {} of the mass, or more, lies in places that were not weighed.", percent(*share)),
             Self::Funnel { coordinate } => format!("The density is a funnel: {coordinate} sets the width of other coordinates, and mass in its neck may be missed."),
             Self::Rugged { peaks } => format!("The density is rugged, with {peaks} peaks found so far, and the search was too small to rule out more mass."),
+            Self::StillFinding => "The search ran out of work while its finds suggested that there are more modes.".to_owned(),
+            Self::UndefinedMass { place } => format!("The log-density is NaN or +∞ right beside its mass, as at {place}. That counts as no density, so mass may have been cut off."),
+            Self::OnlyFloor { value } => format!("What was weighed seems to be only a floor or a penalty, of {}: no place was found where the likelihood rises above it.", brief(significant(*value, 5))),
+            Self::Underflow { coordinate, share } => format!("About {} of the mass, or more, has {coordinate} nearer to its bound than a floating-point number can be, and was not weighed.", percent(*share)),
             Self::NotSurveyed => "No search looked for mass that the chains missed.".to_owned(),
             Self::OutOfBudget { unchecked } => format!("The check ran out of its budget, so {unchecked}."),
             Self::CheckFailed { cause } => format!("The check could not finish: {}.", cause.trim_end_matches('.')),
@@ -317,7 +347,18 @@ impl Warning {
             Self::Funnel { .. } => {
                 "Write each such coordinate as its centre plus its width times a standard normal one (the non-centred form), or raise `check.effort`."
             }
-            Self::Rugged { .. } => "Raise `max_evaluations`, if it is set, or else `check.effort`.",
+            Self::Rugged { .. } | Self::StillFinding => {
+                "Raise `max_evaluations`, if it is set, or else `check.effort`."
+            }
+            Self::UndefinedMass { .. } => {
+                "Return −∞ where the density is truly 0. Elsewhere, compute it in logarithms, so that it stays finite."
+            }
+            Self::OnlyFloor { .. } => {
+                "Return a sum of logarithms with no floor, and −∞ where the density is 0. Or give a start point."
+            }
+            Self::Underflow { .. } => {
+                "Make its logarithm the coordinate, or bound it away from there."
+            }
             Self::NotSurveyed => "Set `check.survey` to true.",
             Self::OutOfBudget { .. } => {
                 "Raise or remove the budget: `max_evaluations`, `check.evaluations` or `check.seconds`."

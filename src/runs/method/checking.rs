@@ -62,6 +62,7 @@ pub fn advance(
     let seeds = Seeds {
         modes: &problem.modes,
         draws: chains.map(|own| (&own.source.samples().points, &own.diagnostics.modes[..])),
+        own_draws: problem.own_draws.as_ref().map(|own| &own.points),
         fit: fitted.map(|own| own.reference),
     };
     let inputs = Inputs {
@@ -180,7 +181,9 @@ impl Extended {
             true => Arc::clone(truth),
             false => Arc::new(GroundTruth::new(target, counted.integrand(), interrupt)?),
         };
-        let is_same = answer.added.is_empty() && modes.basins().is_none_or(|own| own.ascends);
+        let is_same = answer.added.is_empty()
+            && answer.parts.is_empty()
+            && modes.basins().is_none_or(|own| own.ascends);
         // The user's draws have none of the new modes, so chains take their place.
         let extended = || Arc::new(Problem { modes, own_draws: None, ..Problem::clone(problem) });
         let problem = if is_same { Arc::clone(problem) } else { extended() };

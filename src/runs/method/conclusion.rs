@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
+use super::mode_estimates::{ModeEstimate, mark_copies, mode_estimates, move_into_mass};
 use super::{FinalSamples, Problem, SamplerRun, Setup};
 use crate::estimator::answer::{Answer, WeightEstimate, judge};
-use crate::estimator::modes::{Modes, Symmetry, component_mode_weights, mixture_mode_weights};
+use crate::estimator::modes::{Modes, component_mode_weights, mixture_mode_weights};
 use crate::ground::halt::{Halt, Outcome};
-use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
 use crate::ground::math::weights::{Weights, total_variation};
 use crate::methods::gmm::Reference;
@@ -19,6 +19,8 @@ use crate::samplers::sampler::Inspect;
 
 /// Draws behind a mixture's own mode weights.
 pub const CHECK_DRAWS: usize = 16_384;
+/// The samples that show how much of the mass is in no clear mode. Each may take an ascent.
+const CLIMBED_SAMPLES: usize = 512;
 
 /// A sampler's estimate is mostly too low where its weights have a long tail, and so is its standard
 /// error. It is pooled with the estimator's only if each mode has the first ESS and the weights have a
@@ -43,21 +45,6 @@ pub struct Conclusion {
     /// `None` for one that is not finite at some sample.
     pub derived: BTreeMap<String, Option<Moments>>,
     pub predictive: Option<Predictive>,
-}
-
-/// What is unknown is `None`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ModeEstimate {
-    /// In the user's coordinates: its peak or, for a built-in family, a point in it.
-    pub location: Vec<f64>,
-    pub log_weight: Option<f64>,
-    pub log_weight_stderr: Option<f64>,
-    /// As a fraction of the paths that weighed it.
-    pub ess: Option<f64>,
-    /// The first mode of which it is a symmetric copy.
-    pub copy_of: Option<usize>,
-    #[serde(skip)]
-    pub symmetry: Option<Symmetry>,
 }
 
 /// Who changed the mode weights, each as a total variation.
@@ -92,8 +79,21 @@ impl Conclusion {
         let weighting = properties.as_ref().map_or(Weighting::Importance, |own| own.weighting);
         let mut samples = samples.clone();
 
-        let (best, estimator) = best_weights(setup, inputs);
+        let (mut best, estimator) = best_weights(setup, inputs);
         best.iter().for_each(|best| samples.rescale(best.log_z, &best.log_weights));
+        let typical = |count: usize| {
+            let rows = samples.resampled(count.min(samples.first_points.len()), Stream::new(0));
+            samples.first_points.select(rows.unwrap_or_default())
+        };
+        let unclear = modes.basins().map(|own| own.unclear_share(&typical(CLIMBED_SAMPLES)));
+        let unclear_share = unclear.transpose()?.unwrap_or(0.0);
+        if let Some((best, basins)) = best.as_mut().zip(modes.basins()) {
+            // As much as half of the mass at a border may be on the wrong side, and any of what is unclear.
+            let at_borders = basins.doubtful_shares(&typical(CHECK_DRAWS), modes.count());
+            let doubt =
+                |(share, weight): (f64, f64)| 0.5 * share + unclear_share * weight * (1.0 - weight);
+            best.widen_weights(at_borders.into_iter().zip(best.weights()).map(doubt));
+        }
         let exported = Estimate::new(&samples.log_weights, &samples.modes, modes.count());
         let mut estimate = sampler.map_or(&exported, |own| own.estimate).clone();
         estimate.raw.resize(modes.count(), 0.0);
@@ -111,12 +111,6 @@ impl Conclusion {
         }
         let mode_ess =
             best.as_ref().map_or_else(|| samples.mode_ess(modes.count()), |own| own.ess.clone());
-        let typical = samples
-            .resampled(512.min(samples.first_points.len()), Stream::new(0))
-            .unwrap_or_default();
-        let unclear = modes
-            .basins()
-            .map(|basins| basins.unclear_share(&samples.first_points.select(typical)));
         let evidence = sampler.zip(properties).map(|(own, properties)| SamplerEvidence {
             mcmc: &own.fitted.diagnostics.mode_weights,
             properties,
@@ -125,7 +119,7 @@ impl Conclusion {
             has_own_draws: inputs.problem.own_draws.is_some(),
         });
         let (verdict, mut notes) = VerdictInputs {
-            unclear_share: unclear.transpose()?.unwrap_or(0.0),
+            unclear_share,
             space,
             modes,
             warnings: &problem.warnings,
@@ -180,6 +174,7 @@ impl Conclusion {
         }
         let mut estimates =
             mode_estimates(problem, &estimate, best.as_ref(), &mode_ess, has_errors);
+        move_into_mass(problem, &samples, &mut estimates);
         notes.extend(mark_copies(problem, &mut estimates));
         let predictive =
             problem.held_out.as_ref().zip(weights).map(|(rows, Weights { normalised, .. })| {
@@ -227,47 +222,6 @@ fn best_weights(
         Some(best) if is_safe(best) => (Some(best.pooled(own)), "sampler_and_two_sided"),
         Some(best) => (Some(best.clone()), "two_sided"),
     }
-}
-
-fn mode_estimates(
-    problem: &Problem,
-    estimate: &Estimate,
-    best: Option<&WeightEstimate>,
-    ess: &[f64],
-    has_errors: bool,
-) -> Vec<ModeEstimate> {
-    let weighted = estimate.weighted.as_ref();
-    let known = |value: f64| Some(value).filter(|value| value.is_finite());
-    let mode = |(mode, starts): (usize, &Points)| {
-        let weight = weighted.map_or(estimate.raw[mode], |weighted| weighted.mode_weights[mode]);
-        let stderr = weighted.filter(|_| has_errors).map(|weighted| weighted.stderr[mode] / weight);
-        ModeEstimate {
-            location: problem.space.point_to_user(&starts.point(0).collect::<Vec<f64>>()),
-            log_weight: known(best.map_or(weight.ln(), |best| best.log_weights[mode])),
-            log_weight_stderr: best
-                .map(|best| best.log_weight_stderr[mode])
-                .or(stderr)
-                .and_then(known),
-            ess: weighted.and_then(|_| known(ess[mode])),
-            copy_of: None,
-            symmetry: None,
-        }
-    };
-    problem.modes.starts.iter().enumerate().map(mode).collect()
-}
-
-/// Returns a note, if some modes are symmetric copies of others.
-fn mark_copies(problem: &Problem, estimates: &mut [ModeEstimate]) -> Option<String> {
-    let log_weights: Vec<f64> =
-        estimates.iter().map(|own| own.log_weight.unwrap_or(f64::NEG_INFINITY)).collect();
-    let tolerance = |mode: usize| {
-        estimates[mode].log_weight_stderr.map_or(f64::INFINITY, |stderr| 0.05 + 4.0 * stderr)
-    };
-    let copies = problem.modes.copies(&problem.space, &log_weights, tolerance);
-    for (estimate, copy) in estimates.iter_mut().zip(&copies) {
-        (estimate.copy_of, estimate.symmetry) = copy.unzip();
-    }
-    problem.modes.copies_note(&copies, &log_weights)
 }
 
 impl Moved {

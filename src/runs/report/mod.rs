@@ -11,6 +11,7 @@ use serde::{Serialize, Serializer};
 
 pub use self::budget::Budget;
 pub use self::scores::Scores;
+use crate::estimator::search::Region;
 use crate::ground::math::mixing::Undefined;
 use crate::ground::math::weights::mean;
 use crate::ground::warning::{Trust, Warning};
@@ -37,6 +38,8 @@ pub struct Report {
     /// The weight of each mode.
     pub mode_weights: ModeWeights,
     pub(crate) modes: Vec<ModeEstimate>,
+    /// How far the search for modes reached.
+    pub search: SearchReport,
     pub(crate) estimator: &'static str,
     /// The effective sample size, as a fraction of the samples.
     pub ess: Option<f64>,
@@ -92,6 +95,15 @@ pub struct ModeWeights {
     /// The true weights.
     pub truth: Option<Vec<f64>>,
     pub(crate) approximations: Vec<Approximation>,
+}
+
+/// What the search for modes can vouch for.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct SearchReport {
+    /// The share of the prior, the box or the search's cloud that a mode's basin must fill to be found
+    /// 19 times in 20. `None` where the modes are known.
+    pub smallest_basin: Option<f64>,
+    pub(crate) region: Option<Region>,
 }
 
 /// Each list is `None` where no chains ran.
@@ -171,6 +183,10 @@ impl Report {
                 approximations: exact.map(|exact| exact.approximations.clone()).unwrap_or_default(),
             },
             modes: conclusion.modes.clone(),
+            search: SearchReport {
+                smallest_basin: run.answer.reach.map(|own| own.smallest_basin),
+                region: run.answer.reach.map(|own| own.region),
+            },
             estimator: conclusion.estimator,
             ess: weighted.map(|weighted| weighted.ess),
             log_z: normalised.map(|weighted| weighted.log_z),

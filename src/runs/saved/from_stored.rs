@@ -3,34 +3,54 @@
 
 use nalgebra::DMatrix;
 
-use super::format::{v1, v2};
+use super::format::{v1, v2, v3};
 use crate::estimator::answer::{Answer, Event, WeightEstimate};
 use crate::estimator::peaks::Peak;
+use crate::estimator::search::{Reach, Region};
 use crate::estimator::strata::{
-    Bridge, Curve, Linear, Link, Progress, Proposal, Sparse, Strata, Stratum, Warp,
+    Bridge, Curve, Factors, Linear, Link, Progress, Proposal, Sparse, Strata, Stratum, Warp,
 };
 use crate::ground::math::frame::Frame;
 use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::mixture::Mixture;
-use crate::ground::warning::Warning;
+use crate::ground::warning::{Improper, Warning};
 
-pub fn answer(stored: v2::Finding) -> Option<Answer> {
+pub fn answer(stored: v2::Finding, additions: v3::Additions) -> Option<Answer> {
     let event = |v2::Event { text, places }| Event { text, places };
     let (patches, repeats) =
         stored.rescue.map(|own| (own.patches, own.repeats)).unwrap_or_default();
+    let mut strata = Strata(patches.into_iter().map(stratum).collect::<Option<_>>()?);
+    if let Some(factors) = additions.factors {
+        let [only] = &mut strata[..] else { return None };
+        only.proposal.factors =
+            Some(Factors(factors.into_iter().map(mixture).collect::<Option<_>>()?));
+    }
+    let part = |(own, mode)| Some((peak(own)?, mode));
+    let flaws = additions.flaws.into_iter().map(flaw);
     Some(Answer {
+        parts: additions.parts.into_iter().map(part).collect::<Option<_>>()?,
+        reach: additions.reach.map(reach),
         weights: stored.opinion.map(weights),
         is_reliable: stored.is_reliable,
         added: stored.added.into_iter().map(peak).collect::<Option<_>>()?,
         // A run that had any was rescued, and so holds strata.
         has_unshown_mass: false,
-        strata: Strata(patches.into_iter().map(stratum).collect::<Option<_>>()?),
+        strata,
         repeats,
-        warnings: stored.doubts.into_iter().map(warning).collect(),
+        warnings: flaws.chain(stored.doubts.into_iter().map(warning)).collect(),
         heavy_tail: stored.heavy_tail,
         events: stored.events.into_iter().map(event).collect(),
         notes: stored.notes,
     })
+}
+
+fn reach((smallest_basin, stored): (f64, v3::Region)) -> Reach {
+    let region = match stored {
+        v3::Region::Prior => Region::Prior,
+        v3::Region::Box => Region::Box,
+        v3::Region::Cloud => Region::Cloud,
+    };
+    Reach { smallest_basin, region }
 }
 
 fn weights(stored: v2::Opinion) -> WeightEstimate {
@@ -76,6 +96,7 @@ fn stratum(stored: v2::Patch) -> Option<Stratum> {
             warp: warp(stored.warp)?,
             core: mixture(stored.core)?,
             mixture: mixture(stored.mixture)?,
+            factors: None,
         },
         log_mass: stored.log_mass,
         basin: stored.basin,
@@ -119,6 +140,18 @@ fn curve(v2::Curve { axis, centre, scale, sharpness, power, skew }: v2::Curve) -
 
 fn link(v2::Link { child, parent, scaler, centre, widening }: v2::Link) -> Link {
     Link { child, parent, scaler, centre, widening }
+}
+
+fn flaw(stored: v3::Flaw) -> Warning {
+    match stored {
+        v3::Flaw::StillFinding => Warning::StillFinding,
+        v3::Flaw::UndefinedMass { place } => Warning::UndefinedMass { place },
+        v3::Flaw::OnlyFloor { value } => Warning::OnlyFloor { value },
+        v3::Flaw::EndlessRidge { coordinate } => {
+            Warning::Improper { coordinate, cause: Improper::FlatDirection }
+        }
+        v3::Flaw::Underflow { coordinate, share } => Warning::Underflow { coordinate, share },
+    }
 }
 
 fn warning(stored: v2::Doubt) -> Warning {

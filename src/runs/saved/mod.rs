@@ -73,14 +73,16 @@ impl SavedRun {
         if is_saved_result(path) {
             return Err(fail("this result was saved from Python without its density, so it can only be looked at: open it in the window".to_owned()));
         }
-        let (mut body, answer, has_taken_in) = Body::decode(
+        let (mut body, answer, additions) = Body::decode(
             &read_bytes(path, MAX_BYTES).map_err(|error| fail(format!("cannot read: {error}")))?,
         )
         .map_err(fail)?;
         let uneven =
             || fail("the saved run is corrupt: the parts of its check differ in size".to_owned());
-        let answer =
-            answer.map(|stored| from_stored::answer(stored).ok_or_else(uneven)).transpose()?;
+        let has_taken_in = additions.has_taken_in;
+        let answer = answer
+            .map(|stored| from_stored::answer(stored, additions).ok_or_else(uneven))
+            .transpose()?;
         let mut preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
         if answer.is_none() {
             upgrade::from_version_1(&mut preset, &body.attachments);

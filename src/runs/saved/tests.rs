@@ -120,8 +120,8 @@ fn any_cut_or_changed_byte_is_refused() {
         updates: 3,
         curve: Vec::new(),
     };
-    let bytes = body.encode(&v2::Finding::default(), false).unwrap();
-    assert_eq!(Body::decode(&bytes), Ok((body, Some(v2::Finding::default()), false)));
+    let bytes = body.encode(&v2::Finding::default(), &Default::default()).unwrap();
+    assert_eq!(Body::decode(&bytes), Ok((body, Some(v2::Finding::default()), Default::default())));
     for index in 1..bytes.len() {
         assert!(Body::decode(&bytes[..index]).unwrap_err().contains("cut short"));
         let mut changed = bytes.clone();
@@ -146,7 +146,8 @@ fn no_damaged_body_panics() {
         else {
             continue;
         };
-        std::fs::write(&path, body.encode(&v2::Finding::default(), false).unwrap()).unwrap();
+        std::fs::write(&path, body.encode(&v2::Finding::default(), &Default::default()).unwrap())
+            .unwrap();
         let Ok(saved) = SavedRun::read(&path) else { continue };
         let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
@@ -171,7 +172,7 @@ fn no_damaged_finding_panics() {
         else {
             continue;
         };
-        std::fs::write(&path, body.encode(&finding, false).unwrap()).unwrap();
+        std::fs::write(&path, body.encode(&finding, &Default::default()).unwrap()).unwrap();
         let Ok(saved) = SavedRun::read(&path) else { continue };
         let outcome = finish(&mut opened(saved, 0)).map(drop);
         assert!(!format!("{outcome:?}").contains("internal error"), "{outcome:?}");
@@ -239,8 +240,9 @@ fn the_findings_of_format_2_migrate_whole() {
         let (body, _, _) = Body::decode(&bytes).unwrap();
         let answer = SavedRun::read(&path).unwrap().answer.unwrap();
         let is_rescued = !answer.strata.is_empty();
-        let written = body.encode(&to_stored::finding(answer, is_rescued), false).unwrap();
-        // Version 3 has another header, and a flag at the end.
-        assert!(written[24..written.len() - 1] == bytes[24..], "{name}");
+        let written =
+            body.encode(&to_stored::finding(answer, is_rescued), &Default::default()).unwrap();
+        // Version 3 has another header, and five empty additions at the end.
+        assert!(written[24..written.len() - 5] == bytes[24..], "{name}");
     }
 }

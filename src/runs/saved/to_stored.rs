@@ -1,8 +1,9 @@
 //! From the lab's own types to a saved run's.
 
-use super::format::{v1, v2};
+use super::format::{v1, v2, v3};
 use crate::estimator::answer::{Answer, Event, WeightEstimate};
 use crate::estimator::peaks::Peak;
+use crate::estimator::search::{Reach, Region};
 use crate::estimator::strata::{Bridge, Curve, Linear, Link, Sparse, Stratum, Warp};
 use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::mixture::Mixture;
@@ -22,6 +23,22 @@ pub fn finding(found: Answer, is_rescued: bool) -> v2::Finding {
         heavy_tail: found.heavy_tail,
         events: found.events.into_iter().map(event).collect(),
         notes: found.notes,
+    }
+}
+
+pub fn additions(found: &Answer, is_rescued: bool, has_taken_in: bool) -> v3::Additions {
+    let reach = |Reach { smallest_basin, region }| match region {
+        Region::Prior => (smallest_basin, v3::Region::Prior),
+        Region::Box => (smallest_basin, v3::Region::Box),
+        Region::Cloud => (smallest_basin, v3::Region::Cloud),
+    };
+    let factors = found.strata.first().and_then(|own| own.proposal.factors.as_ref());
+    v3::Additions {
+        has_taken_in,
+        reach: found.reach.map(reach),
+        parts: found.parts.iter().map(|(own, mode)| (peak(own.clone()), *mode)).collect(),
+        factors: factors.filter(|_| is_rescued).map(|own| own.0.iter().map(mixture).collect()),
+        flaws: found.warnings.iter().cloned().filter_map(flaw).collect(),
     }
 }
 
@@ -100,7 +117,19 @@ fn link(Link { child, parent, scaler, centre, widening }: Link) -> v2::Link {
     v2::Link { child, parent, scaler, centre, widening }
 }
 
-/// `None` for a warning that the estimator never gives.
+/// `None` for a warning that is no flaw.
+fn flaw(warning: Warning) -> Option<v3::Flaw> {
+    Some(match warning {
+        Warning::StillFinding => v3::Flaw::StillFinding,
+        Warning::UndefinedMass { place } => v3::Flaw::UndefinedMass { place },
+        Warning::OnlyFloor { value } => v3::Flaw::OnlyFloor { value },
+        Warning::Improper { coordinate, .. } => v3::Flaw::EndlessRidge { coordinate },
+        Warning::Underflow { coordinate, share } => v3::Flaw::Underflow { coordinate, share },
+        _ => return None,
+    })
+}
+
+/// `None` for a flaw, and for a warning that the estimator never gives.
 fn doubt(warning: Warning) -> Option<v2::Doubt> {
     Some(match warning {
         Warning::PoorOverlap { place } => v2::Doubt::PoorOverlap { place },

@@ -61,8 +61,9 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
         updates: sampler.map_or(0, |own| own.progress().0 as u64),
         curve: run.sampler.iter().flat_map(|own| &own.training.curve.points).map(point).collect(),
     };
+    let additions = to_stored::additions(run.answer, run.is_rescued, run.has_taken_in);
     let finding = to_stored::finding(run.answer.clone(), run.is_rescued);
-    let bytes = body.encode(&finding, run.has_taken_in).and_then(|bytes| {
+    let bytes = body.encode(&finding, &additions).and_then(|bytes| {
         if bytes.len() <= MAX_BYTES {
             Ok(bytes)
         } else {

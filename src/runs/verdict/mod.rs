@@ -21,7 +21,7 @@ use crate::samplers::sampler::Properties;
 pub struct VerdictInputs<'a> {
     pub space: &'a Space,
     pub modes: &'a Modes,
-    /// Those raised in building the target, answer its modes and reading the user's draws.
+    /// Those raised in building the target, finding its modes and reading the user's draws.
     pub warnings: &'a [Warning],
     /// `None` in a run that has none.
     pub sampler: Option<&'a SamplerEvidence<'a>>,
@@ -48,7 +48,7 @@ pub struct SamplerEvidence<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Verdict {
     pub trust: Trust,
-    /// One or two sentences.
+    /// A few sentences.
     pub line: String,
     /// The gravest first.
     pub warnings: Vec<Warning>,
@@ -141,6 +141,9 @@ impl VerdictInputs<'_> {
             None => Verdict::new(Trust::Qualified, "This sampler gives no weights, so there are no error bars and no log Z. Its shares agree with weighing each mode from both sides.".to_owned()),
         };
         warnings.into_iter().for_each(|warning| verdict.add(warning));
+        if let Some(reach) = answer.reach.filter(|_| verdict.trust < Trust::Unsound) {
+            verdict.line = format!("{} {}", verdict.line, reach.sentence());
+        }
         (verdict, notes)
     }
 
@@ -150,17 +153,22 @@ impl VerdictInputs<'_> {
             self.answer.warnings.iter().cloned().partition(Warning::is_about_weighing);
         warnings.extend((!own.is_empty() && faults.is_empty()).then_some(Warning::Unconfirmed));
         let is_unsound = faults.iter().any(|fault| fault.trust() == Trust::Unsound);
-        let funnel = self.modes.funnel_axis(sampler.mcmc).filter(|_| is_unsound);
-        let funnel = funnel
-            .map(|axis| Warning::Funnel { coordinate: self.space.coordinates[axis].name.clone() });
+        let funnel = self.modes.funnel(sampler.mcmc).filter(|_| is_unsound);
+        let funnel = funnel.map(|(_, axis)| Warning::Funnel {
+            coordinate: self.space.coordinates[axis].name.clone(),
+        });
         warnings.extend(funnel.filter(|funnel| !warnings.contains(funnel)));
         warnings
     }
 
     fn summary(&self, weighted: &Weighted) -> String {
         if weighted.mode_weights.len() == 1 {
+            let count = match self.modes.are_complete {
+                true => "There is only one mode to weigh.",
+                false => "One mode was found.",
+            };
             return format!(
-                "Trust the weighted samples, and log Z to ±{:.3}. There is only one mode to weigh.",
+                "Trust the weighted samples, and log Z to ±{:.3}. {count}",
                 visible(1.96 * weighted.log_z_stderr, 3)
             );
         }

@@ -32,6 +32,7 @@ impl Warning {
             | Self::MassLeft { .. }
             | Self::Funnel { .. }
             | Self::Rugged { .. }
+            | Self::StillFinding
             | Self::Unconfirmed => Remedy::MoreEffort,
             Self::FewSamples | Self::FewPopulations { .. } => Remedy::MoreSamples,
             Self::MissedMode { places, has_own_draws: false, .. } => {
@@ -56,6 +57,9 @@ impl Warning {
             | Self::InvalidWeights { .. }
             | Self::WrongGradient { .. }
             | Self::UndefinedLikelihood { .. }
+            | Self::UndefinedMass { .. }
+            | Self::OnlyFloor { .. }
+            | Self::Underflow { .. }
             | Self::DrawsOutsideSupport { .. }
             | Self::DrawsMismatch { .. }
             | Self::BackendFallback(_) => return None,

@@ -2,26 +2,28 @@
 //!
 //! It is `LRDS-RUN`, the version (u32), the body's length (u64) and its CRC-32 (u32), all
 //! little-endian, and then the body in postcard's encoding: [`Body`] in version 1, and in version 2
-//! [`Body`] followed by a [`Finding`]. Version 3 adds a flag, which says that the body's chains, fit
-//! and sampler have the finding's added modes too. Its fit is empty in a run that has no sampler.
+//! [`Body`] followed by a [`Finding`]. Version 3 ends with [`Additions`], and its fit is empty in a
+//! run that has no sampler.
 //!
 //! postcard writes fields and variants by position, without their names. So the format has types of
 //! its own, which hold none of the lab's, and a later version gets new ones.
 
 pub mod v1;
 pub mod v2;
+pub mod v3;
 
 use self::v1::Body;
 use self::v2::Finding;
+use self::v3::Additions;
 
 pub const MAGIC: &[u8; 8] = b"LRDS-RUN";
 const VERSION: u32 = 3;
 const HEADER: usize = 24;
 
 impl Body {
-    pub fn encode(&self, finding: &Finding, has_taken_in: bool) -> Result<Vec<u8>, String> {
-        let body = postcard::to_stdvec(&(self, finding, has_taken_in))
-            .map_err(|error| error.to_string())?;
+    pub fn encode(&self, finding: &Finding, additions: &Additions) -> Result<Vec<u8>, String> {
+        let body =
+            postcard::to_stdvec(&(self, finding, additions)).map_err(|error| error.to_string())?;
         Ok([
             &MAGIC[..],
             &VERSION.to_le_bytes(),
@@ -33,7 +35,7 @@ impl Body {
     }
 
     /// A file of version 1 has no finding.
-    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>, bool), String> {
+    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>, Additions), String> {
         if bytes.is_empty() || !bytes.iter().zip(MAGIC).all(|(a, b)| a == b) {
             return Err(
                 "this is not a saved run. `lrds-lab run PRESET --save FILE` makes one".to_owned()
@@ -59,17 +61,18 @@ impl Body {
         }
         let corrupt = |error| format!("the saved run is corrupt: {error}");
         let (body, rest) = postcard::take_from_bytes(body).map_err(corrupt)?;
-        let ((finding, has_taken_in), rest) = match version {
-            1 => Ok(((None, false), rest)),
-            2 => postcard::take_from_bytes(rest).map(|(own, rest)| ((Some(own), false), rest)),
+        let ((finding, additions), rest) = match version {
+            1 => Ok(((None, Additions::default()), rest)),
+            2 => postcard::take_from_bytes(rest)
+                .map(|(own, rest)| ((Some(own), Additions::default()), rest)),
             _ => {
-                postcard::take_from_bytes(rest).map(|((own, flag), rest)| ((Some(own), flag), rest))
+                postcard::take_from_bytes(rest).map(|((own, more), rest)| ((Some(own), more), rest))
             }
         }
         .map_err(corrupt)?;
         // The checksum does not cover the version.
         match rest.is_empty() {
-            true => Ok((body, finding, has_taken_in)),
+            true => Ok((body, finding, additions)),
             false => Err(format!(
                 "the saved run is corrupt: it is too long for format version {version}"
             )),
