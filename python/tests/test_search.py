@@ -149,6 +149,16 @@ def test_one_ring_inside_another_makes_two_modes():
     assert_sound(result, math.log(4), (0.25, 0.75))
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_the_far_ends_of_a_thin_ridge_stay_in_its_mode():
+    def wave(x):
+        across = x[:, 1:] - np.cos(x[:, :1])
+        return np.logaddexp(normal(x, [0, 15]), normal(x[:, :1], 0, 8) + normal(across, 0, 0.01))
+
+    result = lrds_lab.sample(wave, starts=[[0, 15], [0, 1]], max_evaluations=1_000_000)
+    assert result.weights @ (result.modes != (result.samples[:, 1] < 5)) < 1e-3
+
+
 def test_start_points_on_one_ring_keep_their_modes():
     result = lrds_lab.sample(lambda x: ring(x, 3), starts=[[2.1, 2.1], [-2.1, -2.1]])
     assert len(result.mode_weights) == 2
@@ -195,13 +205,16 @@ def test_a_location_lies_in_its_modes_mass():
     assert 0.05 < result.weights @ (result.samples[:, 0] > result.mode_locations[0, 0]) < 0.95
 
 
-def test_a_funnel_that_is_weighed_well_draws_no_warning():
-    data, scales = np.linspace(-2, 2, 8), np.linspace(-7, 5, 4001)
+@pytest.mark.parametrize("spread", [1, 2])
+def test_a_funnel_is_weighed_with_its_neck_and_draws_no_warning(spread):
+    data, scales = np.linspace(-2, 2, 8), np.linspace(-12, 6, 6001)
 
     def centred(x):
-        return normal(x[:, :1]) + normal(x[:, 1:], 0, np.exp(x[:, :1])) + normal(x[:, 1:], data)
+        effects = normal(x[:, 1:], 0, np.exp(x[:, :1]))
+        return normal(x[:, :1], 0, spread) + effects + normal(x[:, 1:], data)
 
-    marginal = normal(scales[:, None]) + normal(data, 0, np.hypot(1, np.exp(scales))[:, None])
+    widths = np.hypot(1, np.exp(scales))[:, None]
+    marginal = normal(scales[:, None], 0, spread) + normal(data, 0, widths)
     assert_sound(lrds_lab.sample(centred, dim=9), np.log(0.003 * np.exp(marginal).sum()))
 
 

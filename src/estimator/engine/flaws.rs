@@ -3,8 +3,8 @@
 //! Ours: docs/warnings.md.
 
 use super::{Context, Estimator, Inputs};
-use crate::estimator::peaks::{endless_ridge, neck_mass};
-use crate::estimator::strata::{Stratum, Weighing};
+use crate::estimator::peaks::{Neck, endless_ridge};
+use crate::estimator::strata::{Origin, Proposal, Stratum, Weighing};
 use crate::ground::density::Probe;
 use crate::ground::halt::Outcome;
 use crate::ground::math::lanes::PACK;
@@ -76,7 +76,8 @@ impl Estimator {
             self.answer.warnings.extend(self.undefined_mass(context, &probe));
         }
         if let Some(funnel) = self.unmeasured_funnel() {
-            self.neck = Some(self.neck_mass(context, funnel)?);
+            let neck = self.measure_neck(context, &probe, funnel)?;
+            self.cover_neck(context, neck)?;
         }
         let outposts = std::mem::take(&mut self.search.register.outposts);
         let ridge = self.endless_ridge(space, &probe, &outposts)?;
@@ -86,19 +87,45 @@ impl Estimator {
         probe.check()
     }
 
-    /// As a share of all the mass.
-    fn neck_mass(&self, context: Context<'_>, (mode, axis): (usize, usize)) -> Outcome<f64> {
+    /// Its share is of all the mass.
+    fn measure_neck(
+        &self,
+        context: Context<'_>,
+        probe: &Probe<'_>,
+        (mode, axis): (usize, usize),
+    ) -> Outcome<Neck> {
         let pool = self.strata.pooled(NECK_DRAWS, context.stream);
         let Some((Weights { normalised, .. }, pool)) =
             pool.and_then(|own| Some((Weights::new(&own.log_weights)?, own)))
         else {
-            return Ok(f64::INFINITY);
+            return Ok(Neck::unknown(probe.density.dim()));
         };
         let draws = pool.points.select(resample(&normalised, NECK_DRAWS, 0.5));
         let modes = self.modes.assign(&draws)?;
         let own = draws.select((0..NECK_DRAWS).filter(|&row| usize::from(modes[row]) == mode));
-        let share = own.len() as f64 / NECK_DRAWS as f64;
-        Ok(share * neck_mass(&**context.inputs.density, &own, axis, context.interrupt)?)
+        let neck = Neck::new(probe, &own, axis, context.stream)?;
+        Ok(Neck { share: neck.share * own.len() as f64 / NECK_DRAWS as f64, ..neck })
+    }
+
+    /// A neck that matters gets a stratum, if there is room to fit it. There the funnel is pure, so a
+    /// warp can straighten it.
+    fn cover_neck(&mut self, context: Context<'_>, Neck { share, particles }: Neck) -> Outcome<()> {
+        let (plan, summary) = (context.inputs.plan, self.summary(context.inputs));
+        self.neck = Some(share);
+        if share > plan.precision
+            && particles.len() > 8 * particles.dim()
+            && summary.may_start_again(plan)
+        {
+            let proposal =
+                Proposal::fit(&particles, plan.warp, 1, context.stream, context.interrupt)?;
+            self.reopen();
+            self.history.clear();
+            let log_mass = self.strata.log_z() + share.ln();
+            self.strata.add(Origin::Particles, proposal, log_mass, particles);
+            self.answer.tell("Found mass in the neck of a funnel.".to_owned());
+            self.strays_taken += 1;
+        }
+        Ok(())
     }
 
     /// Whether the mass that was weighed is only a floor or a penalty. `probe` has no Jacobian.

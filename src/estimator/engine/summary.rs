@@ -29,6 +29,7 @@ impl Estimator {
                 share,
                 promise,
                 is_named: matches!(progress.origin, Origin::Mode(_)) && named > 0,
+                is_part: matches!(progress.origin, Origin::Part(_)),
                 path_cost: stratum.path_cost(),
                 leaps: stratum.leaps(),
                 draws: progress.draws.len(),

@@ -100,7 +100,7 @@ impl Estimator {
         }
         // A funnel's neck can hide mass from both sides, unless the warp has straightened it.
         let may_hide = match self.neck.filter(|own| own.is_finite()) {
-            Some(neck) => neck > MAX_STDERR[0].max(plan.precision),
+            Some(neck) => neck > MATERIAL.max(plan.precision),
             None => !warnings.is_empty() || summary.strata.iter().any(|own| own.is_bent(plan)),
         };
         if let Some((_, axis)) = funnel.filter(|_| may_hide) {

@@ -17,7 +17,7 @@ use crate::ground::math::lanes::{PACK, Pack, best_of, splat, vectorized};
 use crate::ground::math::points::Points;
 use crate::problems::target::Space;
 
-/// With more peaks than this, a point goes to the one that Laplace's approximation favours.
+/// With more peaks than this, no ascent settles a point.
 pub const MAX_CLIMBED: usize = 16;
 /// In nats: the least lead over every other peak that settles a point.
 const CLEAR_LEAD: f64 = 12.0;
@@ -235,20 +235,33 @@ impl Basins {
         best_of(self.peaks.iter().map(closeness)).map(usize::from)
     }
 
+    /// For each peak, whether it lies on a ridge or is one of several in its mode.
+    pub(super) fn on_ridges(&self) -> Vec<bool> {
+        let mut counts = BTreeMap::<usize, usize>::new();
+        (0..self.peaks.len()).for_each(|peak| *counts.entry(self.mode_of(peak)).or_default() += 1);
+        let peaks = self.peaks.iter().enumerate();
+        peaks.map(|(index, peak)| peak.is_on_ridge || counts[&self.mode_of(index)] > 1).collect()
+    }
+
     /// Each point's likeliest peak, and whether that is settled.
     pub(super) fn guess(&self, points: &Points) -> Vec<(usize, bool)> {
+        let on_ridges = self.on_ridges();
+        let needs_nearest = !self.leads.is_empty() || on_ridges.contains(&true);
         let batch = |scratch: &mut Vec<Pack>, batch: &[Pack]| -> [(usize, bool); PACK] {
             let terms = self.log_terms(batch, scratch);
             let likeliest = best_of(terms.iter().copied()).map(usize::from);
-            let nearest = if self.leads.is_empty() { likeliest } else { self.nearest(batch) };
+            let nearest = if needs_nearest { self.nearest(batch) } else { likeliest };
             let reach = (batch.len() as f64).sqrt() + 3.0;
             std::array::from_fn(|lane| {
                 let own = likeliest[lane];
-                let Some(leads) = self.leads.get(own) else { return (own, true) };
                 let value = terms[own].0[lane];
                 // Far out, a narrow peak's Laplace approximation loses even its own ridge.
                 let is_near = nearest[lane] == own
                     || value > self.peaks[own].log_density - 0.5 * reach * reach;
+                let Some(leads) = self.leads.get(own) else {
+                    let is_lost = !is_near && on_ridges[nearest[lane]];
+                    return (if is_lost { nearest[lane] } else { own }, true);
+                };
                 let is_clear = is_near
                     && value > self.floors[own]
                     && terms.iter().zip(leads).all(|(term, &lead)| value - term.0[lane] >= lead);

@@ -28,12 +28,8 @@ impl Basins {
     pub(super) fn without_climbs(&self, points: &Points) -> Vec<(usize, Option<usize>)> {
         let guesses = self.guess(points);
         // A ridge's Laplace approximation reaches along its tangent, far from the ridge itself.
-        let mut counts = BTreeMap::<usize, usize>::new();
-        (0..self.peaks.len()).for_each(|peak| *counts.entry(self.mode_of(peak)).or_default() += 1);
-        let is_on_ridge = |index: usize| {
-            let peak = guesses[index].0;
-            self.peaks[peak].is_on_ridge || counts[&self.mode_of(peak)] > 1
-        };
+        let on_ridges = self.on_ridges();
+        let is_on_ridge = |index: usize| on_ridges[guesses[index].0];
         let open: Vec<usize> =
             (0..points.len()).filter(|&at| !guesses[at].1 || is_on_ridge(at)).collect();
         let points = points.select(open.iter().copied());

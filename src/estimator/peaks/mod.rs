@@ -15,7 +15,7 @@ use nalgebra::DMatrix;
 
 use self::climb::MAX_ITERATIONS;
 pub use self::climb::climb;
-pub use self::neck::neck_mass;
+pub use self::neck::Neck;
 pub use self::noise::{beyond_noise, measure_noise};
 pub use self::register::{Cover, Entry, MAX_PEAKS, Register, UNCOVERED};
 pub use self::ridges::{endless_ridge, joined_modes};

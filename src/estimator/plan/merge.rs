@@ -41,7 +41,10 @@ pub(super) fn unlisted(summary: &Summary, plan: &Plan) -> Option<Action> {
 }
 
 fn try_merge(summary: &Summary, plan: &Plan, kind: MergeKind) -> Option<Action> {
+    // Moves of one coordinate pass between modes, and do not follow a ridge.
+    let parts = summary.strata.iter().filter(|own| own.is_part).count();
     let may_try = !summary.merges_tried.contains(&kind)
+        && (kind != MergeKind::Product || 2 * parts < summary.strata.len())
         && !summary.is_merged
         && summary.spare(plan) > MERGE_COST * summary.dim;
     may_try.then(|| Action::Merge(kind, path_cost(summary, plan, 1)))

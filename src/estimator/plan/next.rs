@@ -147,6 +147,14 @@ impl Summary {
         size as usize * if self.search.has_had_strays { FOR_STRAYS } else { 1 }
     }
 
+    /// Whether there is room to give up the last weighing for better fits.
+    pub fn may_start_again(&self, plan: &Plan) -> bool {
+        self.retries < MAX_RETRIES
+            && self.spent < LAST_RETRY
+            && self.spare(plan) > 0
+            && !self.is_merged
+    }
+
     /// Whether the density is rugged, and the passes so far could have missed some of its mass.
     pub fn is_unvouched(&self, plan: &Plan) -> bool {
         let search = &self.search;
@@ -251,7 +259,7 @@ impl StratumSummary {
 
 /// A stratum is refitted until its fit serves, and then while that saves more than it costs.
 fn refit(summary: &Summary, plan: &Plan) -> Option<Action> {
-    let may_retry = summary.retries < MAX_RETRIES && summary.spent < LAST_RETRY;
+    let may_retry = summary.may_start_again(plan);
     // More paths may clear a doubt.
     let is_in_doubt = summary.is_in_doubt
         && (summary.spent_finishing > LAST_POLISH || finish(summary, plan).is_none());

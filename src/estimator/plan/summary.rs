@@ -87,6 +87,8 @@ pub struct StratumSummary {
     pub promise: f64,
     /// Whether it is one of a few modes that the run began with, whose weight must be precise in itself.
     pub is_named: bool,
+    /// Whether it is only a further part of some mode.
+    pub is_part: bool,
     /// The evaluations of a path, and of an HMC step.
     pub path_cost: usize,
     pub leaps: usize,

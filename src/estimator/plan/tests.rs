@@ -185,6 +185,9 @@ fn a_list_of_modes_that_keeps_growing_is_tried_as_a_product_once() {
     assert!(!matches!(next(&summary, &plan), Action::Merge(..)));
     summary.search.left_out = 0.2;
     assert!(matches!(next(&summary, &plan), Action::Merge(MergeKind::Product, _)));
+    let mut ridge = summary.clone();
+    ridge.strata.iter_mut().skip(1).for_each(|own| own.is_part = true);
+    assert!(!matches!(next(&ridge, &plan), Action::Merge(..)));
     summary.merges_tried.push(MergeKind::Product);
     assert!(!matches!(next(&summary, &plan), Action::Merge(..)));
 }

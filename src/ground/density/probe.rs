@@ -30,7 +30,7 @@ pub struct Probe<'a> {
     pub circles: &'a [Circle],
     /// The standard deviation of the log-density's rough error, where that was last measured.
     pub noise: Cell<f64>,
-    interrupt: &'a Interrupt,
+    pub interrupt: &'a Interrupt,
     /// The first batch that got an answer.
     answered: OnceCell<Vec<Pack>>,
     /// The points that it has been asked about, and the count at which climbs are to stop.
