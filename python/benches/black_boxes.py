@@ -220,7 +220,8 @@ def row(name: str, runs: list[Record]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(300))
+    # The search was developed on other seeds.
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(300, 600))
     parser.add_argument("--sampler", choices=["lab", "dynesty", "nautilus"], default="lab")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--out", type=argparse.FileType("w", 1), help="gets a line for each run")

@@ -60,6 +60,20 @@ def test_a_narrow_mode_is_found_from_a_start_in_the_wide_one(shape, seed):
     assert result.trust == "sound"
 
 
+def test_a_curved_mode_is_found_from_where_a_climb_would_leave_it():
+    """Its term leads only in slabs far from its centre, from which the slope goes to the wide mode."""
+    rng = np.random.default_rng(0)
+    turns = [np.linalg.qr(rng.normal(size=(12, 12)))[0] for _ in range(2)]
+    centres = rng.uniform(-5, 5, (2, 12))
+
+    def two(x):
+        wide = banana((x - centres[0]) @ turns[0] / 0.7) - 12 * math.log(0.7)
+        return np.logaddexp(wide, banana((x - centres[1]) @ turns[1] / 0.15) - 12 * math.log(0.15))
+
+    result = lrds_lab.sample(two, bounds=[(-10, 10)] * 12, starts=[centres[0]])
+    assert_sound(result, math.log(2), (0.5, 0.5))
+
+
 def test_a_narrow_mode_is_found_under_heavy_tails():
     result = lrds_lab.sample(pair(student, 0.1), bounds=BOX, starts=[[-1] * 5])
     # The box cuts off under 2% of the wide mode.

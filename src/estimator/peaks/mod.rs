@@ -20,6 +20,7 @@ pub use self::noise::{beyond_noise, measure_noise};
 pub use self::register::{Cover, Entry, MAX_PEAKS, Register, UNCOVERED};
 pub use self::ridges::{endless_ridge, joined_modes};
 use self::slopes::curvature;
+pub use self::slopes::quadratic;
 pub use self::widths::{WIDEST, widths};
 use self::widths::{WIDEST_TURN, widths_along};
 use crate::ground::density::Probe;

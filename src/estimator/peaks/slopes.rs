@@ -1,6 +1,6 @@
 //! Slopes and curvatures in units of some scales, from the gradient or else from differences.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use crate::ground::density::{Probe, Request};
 use crate::ground::math::lanes::{PACK, Pack};
@@ -83,34 +83,12 @@ fn by_differences(
 pub fn curvature(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<DMatrix<f64>> {
     let dim = position.len();
     let reach = (8.0 * probe.noise.get().sqrt()).clamp(0.5, 2.5);
-    let both_sides = |first: usize, second: usize| {
-        [reach, -reach].map(|step| {
-            let moved = |axis: usize| {
-                position[axis] + f64::from(axis == first || axis == second) * step * widths[axis]
-            };
-            (0..dim).map(moved).collect::<Vec<f64>>()
-        })
-    };
     if !probe.density.cost().has_gradient {
-        let pairs = (0..dim).flat_map(|first| (0..=first).map(move |second| (first, second)));
-        let values = probe.log_densities(&Points::from_rows(
-            dim,
-            pairs.flat_map(|(first, second)| both_sides(first, second)),
-        ));
-        let centre = probe.log_density_at(position);
-        let fall = |i: usize, j: usize| {
-            let index = i.max(j) * (i.max(j) + 1) + 2 * i.min(j);
-            (2.0 * centre - values[index] - values[index + 1]) / (reach * reach)
-        };
-        let entry = |i: usize, j: usize| {
-            if i == j { fall(i, i) } else { 0.5 * (fall(i, j) - fall(i, i) - fall(j, j)) }
-        };
-        return values
-            .iter()
-            .all(|value| value.is_finite())
-            .then(|| DMatrix::from_fn(dim, dim, entry));
+        let values = |points: &Points| probe.log_densities(points);
+        return quadratic(values, position, widths, reach).map(|(_, curvature)| curvature);
     }
-    let sides = Points::from_rows(dim, (0..dim).flat_map(|axis| both_sides(axis, axis)));
+    let both_sides = |axis| both_sides(position, widths, reach, [axis; 2]);
+    let sides = Points::from_rows(dim, (0..dim).flat_map(both_sides));
     let mut slopes = sides.clone();
     for (batch, slopes) in sides.batches().zip(slopes.batches_mut()) {
         if !probe.log_density(batch, Some(slopes)).0.iter().all(|value| value.is_finite()) {
@@ -121,4 +99,35 @@ pub fn curvature(probe: &Probe<'_>, position: &[f64], widths: &[f64]) -> Option<
         (slopes.get(2 * axis + 1, other) - slopes.get(2 * axis, other)) * widths[other]
             / (2.0 * reach)
     }))
+}
+
+/// The slope and minus the Hessian of a function of `values`, from differences over so many widths.
+pub fn quadratic(
+    values: impl Fn(&Points) -> Vec<f64>,
+    position: &[f64],
+    widths: &[f64],
+    reach: f64,
+) -> Option<(DVector<f64>, DMatrix<f64>)> {
+    let dim = position.len();
+    let pairs = (0..dim).flat_map(|first| (0..=first).map(move |second| [first, second]));
+    let points = pairs.flat_map(|axes| both_sides(position, widths, reach, axes));
+    let values = values(&Points::from_rows(dim, points.chain([position.to_vec()])));
+    let sides = |i: usize, j: usize| &values[i.max(j) * (i.max(j) + 1) + 2 * i.min(j)..][..2];
+    let fall =
+        |i, j| (2.0 * values[values.len() - 1] - sides(i, j)[0] - sides(i, j)[1]) / (reach * reach);
+    let entry = |i: usize, j: usize| {
+        if i == j { fall(i, i) } else { 0.5 * (fall(i, j) - fall(i, i) - fall(j, j)) }
+    };
+    let slope = |i: usize, _| (sides(i, i)[0] - sides(i, i)[1]) / (2.0 * reach);
+    let is_finite = values.iter().all(|value| value.is_finite());
+    is_finite.then(|| (DVector::from_fn(dim, slope), DMatrix::from_fn(dim, dim, entry)))
+}
+
+/// `reach` widths each way, along these two `axes` at once.
+fn both_sides(position: &[f64], widths: &[f64], reach: f64, axes: [usize; 2]) -> [Vec<f64>; 2] {
+    [reach, -reach].map(|step| {
+        let moved =
+            |axis: usize| position[axis] + f64::from(axes.contains(&axis)) * step * widths[axis];
+        (0..position.len()).map(moved).collect()
+    })
 }

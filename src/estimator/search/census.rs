@@ -129,6 +129,7 @@ impl Search {
                 count / 2,
                 false,
             )?;
+            self.leap_from_suspects(scene, probe, &screens, &bends, count)?;
             judged = round.judged(&bends, 0);
             screens.rate(&self.register);
         }
@@ -148,6 +149,29 @@ impl Search {
         census.evaluations += probe.used() - before;
         self.has_failed |= probe.failures() > failures;
         Ok(())
+    }
+
+    /// Leaps from the highest `scores`, and climbs from there, for about so many `evaluations`.
+    fn leap_from_suspects(
+        &mut self,
+        scene: &Scene<'_>,
+        probe: &Probe<'_>,
+        screens: &Screens<'_>,
+        scores: &[f64],
+        evaluations: usize,
+    ) -> Outcome<()> {
+        let (dim, end) = (scene.space.dim(), probe.used() + evaluations);
+        let climb = scene.density.cost().of_climb(dim);
+        let suspects = by_weight(scores).into_iter().filter(|&row| scores[row] > EXPLAINED);
+        let mut starts = Points::new(dim);
+        for row in suspects.take(AT_ONCE) {
+            if probe.used() + 2 * dim * (dim + 1) + (starts.len() + 1) * climb / 2 > end {
+                break;
+            }
+            screens.leap(probe, row).iter().for_each(|start| starts.extend(start));
+        }
+        probe.allow((4 * starts.len() + 16) * climb + 256 * dim);
+        self.register.climb(probe, &starts, None, scene.cover)
     }
 
     /// Climbs from the highest `scores` for about so many `evaluations`, and returns whether that

@@ -7,7 +7,7 @@
 //!
 //! Ours: docs/estimator.md, "The census".
 
-use crate::estimator::peaks::{FLOOR, Peak, Register};
+use crate::estimator::peaks::{FLOOR, Peak, Register, quadratic};
 use crate::ground::density::Probe;
 use crate::ground::math::lanes::{PACK, Pack, best_of, vectorized};
 use crate::ground::math::points::Points;
@@ -26,6 +26,10 @@ const INWARDS: f64 = 0.8;
 const TOO_DEEP: f64 = -1.0;
 /// Peaks are Gaussian if they are within the first share of the depth, at the second share of the draws.
 const GAUSSIAN: (f64, f64) = (0.2, 0.95);
+/// A leap takes so many of Newton's steps, by differences over this share of a width.
+const LEAP: (usize, f64) = (2, 0.05);
+/// It stays this share of its interval away from a bound.
+const MARGIN: f64 = 0.01;
 /// The score of a draw with nothing to climb: any new basin there would stand out for certain.
 const BLANK: f64 = f64::NEG_INFINITY;
 
@@ -180,6 +184,30 @@ impl<'a> Screens<'a> {
             bends[row] = if score.is_finite() { score } else { f64::NAN };
         }
         bends
+    }
+
+    /// Where Newton's steps take a draw, with every curvature taken for a fall. Far out on a curved mode,
+    /// a climb is soon overtaken by another mode's slope, while these go most of the way at once.
+    pub fn leap(&self, probe: &Probe<'_>, row: usize) -> Option<Points> {
+        let widths = &self.peaks[self.owners[row]].1.widths;
+        let inner = |point: &Points| self.space.from_even(point.clone());
+        let values = |points: &Points| even_values(probe, self.space, &inner(points));
+        let mut point: Vec<f64> = self.draws.point(row).collect();
+        for _ in 0..LEAP.0 {
+            let (slope, curvature) = quadratic(values, &point, widths, LEAP.1)?;
+            let eigen = curvature.try_symmetric_eigen(f64::EPSILON, 4096)?;
+            let along = eigen.eigenvectors.tr_mul(&slope).component_div(&eigen.eigenvalues.abs());
+            for (axis, step) in (eigen.eigenvectors * along).iter().enumerate() {
+                let end = point[axis] + step * widths[axis];
+                point[axis] = if self.space.is_squeezed(axis) {
+                    end.clamp(MARGIN, 1.0 - MARGIN)
+                } else {
+                    end
+                };
+            }
+            point.iter().all(|own| own.is_finite()).then(|| self.space.wrap(&mut point))?;
+        }
+        Some(inner(&Points::one(&point)))
     }
 
     /// The draws with no bend, since the way in crosses a gap in the support or rises above the peak.
