@@ -3,7 +3,7 @@
 
 use rand::RngExt;
 
-use super::{Search, Starts, Turn};
+use super::{RUGGED, Search, Starts, Turn};
 use crate::estimator::peaks::{MAX_PEAKS, Peak, beyond_noise};
 use crate::ground::density::Probe;
 use crate::ground::halt::Outcome;
@@ -16,6 +16,8 @@ use crate::problems::target::{Space, TieKind};
 /// A line runs from one width to so many, or to fewer where the density can fail.
 const REACH: f64 = 3e4;
 const CAUTIOUS_REACH: f64 = 100.0;
+/// This share of the stops across a bounded coordinate is spread evenly, whatever the known peaks are like.
+const EVEN: f64 = 0.25;
 /// The pairs of coordinates that are swapped.
 const SWAPS: usize = 32;
 
@@ -58,7 +60,10 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     };
     let mut rng = turn.stream.scalar();
     let other = &entries[rng.random_range(0..entries.len())].peak;
-    let lines = lines(turn.probe, space, [peak, other], resolution, rng.random());
+    let guides = entries.iter().map(|own| &own.peak).filter(|own| !own.is_on_ridge);
+    let guides: Vec<&Peak> =
+        if entries.len() < RUGGED { vec![peak] } else { guides.chain([peak]).collect() };
+    let lines = lines(turn.probe, space, [peak, other], &guides, resolution, rng.random());
     search.summits = lines.iter().map(Vec::len).fold(search.summits, usize::max);
     let kinds = [lines.concat(), images(turn.probe, [peak, other], turn.stream.named("images"))];
     turn.probe.check()?;
@@ -77,11 +82,38 @@ pub(super) fn starts(search: &mut Search, turn: &Turn<'_>) -> Outcome<Option<Sta
     Ok(Some(Starts { points, scales }))
 }
 
+/// Stops across a `range` that starts at 0: at most so many, and about a width apart. Each of the `guides` is
+/// the place and the width of a known peak, and the stops are closer where those are narrower.
+fn stops(range: f64, mut guides: Vec<[f64; 2]>, most: usize, jitter: f64) -> Vec<f64> {
+    guides.iter_mut().for_each(|own| own[1] = own[1].max(1e-12 * range).min(range));
+    guides.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let ends = [[0.0, guides[0][1]], [range, guides[guides.len() - 1][1]]];
+    let knots = [&ends[..1], &guides, &ends[1..]].concat();
+    let widths =
+        |pair: &[[f64; 2]]| ((pair[1][0] - pair[0][0]) / pair[0][1].max(pair[1][1])).max(0.0);
+    let total: f64 = knots.windows(2).map(widths).sum();
+    let count = (total as usize).clamp(16, most);
+    let (mut stops, mut done) = (Vec::new(), 0.0);
+    for pair in knots.windows(2) {
+        let length = pair[1][0] - pair[0][0];
+        let own = count as f64 * (EVEN * length / range + (1.0 - EVEN) * widths(pair) / total);
+        while let next = stops.len() as f64 + 0.01 + 0.98 * jitter - done
+            && next < own
+            && stops.len() < count
+        {
+            stops.push(pair[0][0] + length * next / own);
+        }
+        done += own;
+    }
+    stops
+}
+
 /// The summits of each line. The `other` peak sets a direction, and `jitter` shifts the stops.
 fn lines(
     probe: &Probe<'_>,
     space: &Space,
     [peak, other]: [&Peak; 2],
+    guides: &[&Peak],
     resolution: Resolution,
     jitter: f64,
 ) -> Vec<Vec<Lead>> {
@@ -93,7 +125,10 @@ fn lines(
         distances.clone().rev().map(|far| -far).chain([0.0]).chain(distances).collect();
     let mut leads = Vec::new();
 
-    let user_widths = space.user_widths(at, &peak.widths);
+    let guides: Vec<(&[f64], Vec<f64>)> = guides
+        .iter()
+        .map(|own| (&own.position[..], space.user_widths(&own.position, &own.widths)))
+        .collect();
     for (axis, coordinate) in space.coordinates.iter().enumerate() {
         let mut values: Vec<f64> =
             distances.iter().map(|far| at[axis] + far * peak.widths[axis]).collect();
@@ -102,21 +137,25 @@ fn lines(
             values.retain(|value| {
                 circle.is_none() && value.abs() < 20.0_f64.max(at[axis].abs() + 1.0)
             });
-            // The stops are even in the coordinate or, under a log-uniform prior, in its logarithm.
-            let (range, width) = match coordinate.is_logarithmic {
-                true => ((max / min).ln(), user_widths[axis] / coordinate.to_user(at[axis])),
-                false => (max - min, user_widths[axis]),
-            };
-            let count = ((range / width) as usize).clamp(16, resolution.across);
-            let stop = |stop: usize| {
-                let way = range * (stop as f64 + 0.01 + 0.98 * jitter) / count as f64;
-                match circle {
-                    Some(circle) => circle.cut + way,
-                    None if coordinate.is_logarithmic => coordinate.to_inner(min * way.exp()),
-                    None => coordinate.to_inner(min + way),
+            // The way is measured in the coordinate or, under a log-uniform prior, in its logarithm.
+            let range = if coordinate.is_logarithmic { (max / min).ln() } else { max - min };
+            let guide = |(place, widths): &(&[f64], Vec<f64>)| match (
+                circle,
+                coordinate.to_user(place[axis]),
+            ) {
+                (Some(circle), _) => [(place[axis] - circle.cut).rem_euclid(range), widths[axis]],
+                (None, value) if coordinate.is_logarithmic => {
+                    [(value / min).ln(), widths[axis] / value]
                 }
+                (None, value) => [value - min, widths[axis]],
             };
-            values.extend((0..count).map(stop));
+            let stop = |way: f64| match circle {
+                Some(circle) => circle.cut + way,
+                None if coordinate.is_logarithmic => coordinate.to_inner(min * way.exp()),
+                None => coordinate.to_inner(min + way),
+            };
+            let ways = stops(range, guides.iter().map(guide).collect(), resolution.across, jitter);
+            values.extend(ways.into_iter().map(stop));
             values.sort_unstable_by(f64::total_cmp);
         }
         let mut line = Points::with_capacity(dim, values.len());
@@ -213,4 +252,22 @@ fn summits(probe: &Probe<'_>, line: &Points) -> Vec<Lead> {
     summits.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
     summits.truncate(16 + values.len() / 64);
     summits.into_iter().map(|index| (line.point(index).collect(), values[index])).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stops_are_a_width_apart_and_crowd_where_the_known_peaks_are_narrow() {
+        let even = stops(10.0, vec![[3.0, 0.125]], 1000, 0.5);
+        assert!(
+            even.len() == 80
+                && even.windows(2).all(|pair| (pair[1] - pair[0] - 0.125).abs() < 1e-9)
+        );
+        // 100 widths lie below 1, and 9 above it.
+        let crowded = stops(10.0, vec![[1.0, 0.01], [9.0, 1.0]], 40, 0.5);
+        assert!(crowded.len() == 40 && crowded.is_sorted() && crowded[39] < 10.0);
+        assert_eq!(crowded.iter().filter(|&&own| own < 1.0).count(), 29);
+    }
 }
