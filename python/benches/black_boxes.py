@@ -19,6 +19,8 @@ import lrds_lab
 Array = NDArray[np.float64]
 Record = dict[str, Any]
 HALF_BOX = 10.0
+# A peer is stopped here, at about the lab's median. dynesty can otherwise take hours.
+MOST_CALLS = 250_000
 FREEDOM, BEND, SKEW = 4, 0.3, 1.5
 
 
@@ -154,14 +156,14 @@ def peer(
 
         rng = np.random.default_rng(seed)
         nested = dynesty.NestedSampler(lambda x: log_density(x[None])[0], prior, dim, rstate=rng)
-        nested.run_nested(print_progress=False)
+        nested.run_nested(maxcall=MOST_CALLS, print_progress=False)
         run = nested.results
         samples, weights, log_z = run.samples, run.importance_weights(), run.logz[-1]
     else:
         import nautilus
 
         sampler = nautilus.Sampler(prior, log_density, n_dim=dim, vectorized=True, seed=seed)
-        sampler.run()
+        sampler.run(n_like_max=MOST_CALLS)
         samples, log_weights, _ = sampler.posterior()
         weights, log_z = np.exp(log_weights), sampler.log_z
     log_z += dim * np.log(2 * HALF_BOX)

@@ -60,9 +60,10 @@ def test_a_narrow_mode_is_found_from_a_start_in_the_wide_one(shape, seed):
     assert result.trust == "sound"
 
 
-def test_a_curved_mode_is_found_from_where_a_climb_would_leave_it():
+@pytest.mark.parametrize("layout", range(3))
+def test_a_curved_mode_is_found_from_where_a_climb_would_leave_it(layout):
     """Its term leads only in slabs far from its centre, from which the slope goes to the wide mode."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(layout)
     turns = [np.linalg.qr(rng.normal(size=(12, 12)))[0] for _ in range(2)]
     centres = rng.uniform(-5, 5, (2, 12))
 

@@ -400,11 +400,9 @@ impl SceneCache {
                         let first = results.problem.as_deref().filter(|_| !results.has_taken_in);
                         let base = first.unwrap_or(problem);
                         let mut points = pilot(base, interrupt)?;
-                        if let Some(conclusion) = pipeline
-                            .results()
-                            .conclusion
-                            .as_ref()
-                            .filter(|_| problem.modes.count() > base.modes.count())
+                        // The estimator may have added modes, or further parts of them.
+                        if let Some(conclusion) =
+                            results.conclusion.as_ref().filter(|_| !std::ptr::eq(base, &**problem))
                         {
                             points.extend(
                                 &scene::resampled_points(&conclusion.samples, points.len()).0,
