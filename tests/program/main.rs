@@ -18,4 +18,5 @@ mod models;
 mod outputs;
 mod own_targets;
 mod programs;
+mod shaders;
 mod sweep;

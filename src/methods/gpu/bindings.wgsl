@@ -31,8 +31,8 @@ struct Launch {
 @group(0) @binding(2) var<storage, read_write> parameters: array<vec4f>;
 // The gradient, in PARTS parts of TRAINED vectors, and then the job's own sums.
 @group(0) @binding(3) var<storage, read_write> sums: array<vec4f>;
-// What a launch's quads leave for a backward pass, as [quad][row].
-@group(0) @binding(4) var<storage, read_write> tape: array<vec4f>;
+// What a launch's quads leave for a backward pass, as [quad][row]. Threads read one another's rows.
+@group(0) @binding(4) @coherent var<storage, read_write> tape: array<vec4f>;
 // A job's results for some of its quads, and what the CPU gives it for them.
 @group(0) @binding(5) var<storage, read_write> slab: array<vec4f>;
 @group(0) @binding(6) var<storage> given: array<vec4f>;
@@ -64,3 +64,9 @@ fn look_up(places: vec4u) -> vec4f {
 }
 
 const TAU = 6.2831853;
+
+// Every submission ends with this, on a buffer of its own: see `Receipts`.
+@compute @workgroup_size(1)
+fn count_submission() {
+    sums[0].x = f32((u32(sums[0].x) + 1u) & 0xffffu);
+}

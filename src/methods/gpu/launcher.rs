@@ -21,6 +21,7 @@ const GLANCE: Duration = Duration::from_millis(10);
 const SPIN: Duration = Duration::from_millis(3);
 /// The multiply-adds of the first submission, which even software finishes in time.
 const FIRST_BUDGET: f64 = 1e7;
+const COUNT_SUBMISSION: &str = "count_submission";
 const MOST_LAUNCHES: usize = 64;
 /// The bytes between two launches' arguments: the largest alignment that an adapter may ask for.
 const STRIDE: usize = 256;
@@ -62,7 +63,16 @@ struct Launch {
     arguments: Arguments,
 }
 
+/// Metal reports a failed submission as complete. So the last launch of each adds 1 to a count on the
+/// adapter, which must agree with ours.
+pub(super) struct Receipts {
+    count: Buffer,
+    bindings: BindGroup,
+    pub(super) submitted: u16,
+}
+
 pub struct Launcher {
+    pub(super) receipts: Receipts,
     pub gpu: Gpu,
     layout: wgpu::BindGroupLayout,
     names: Vec<&'static str>,
@@ -87,7 +97,12 @@ fn bytes(vectors: usize) -> u64 {
 
 impl Launcher {
     /// Starts to compile the kernels of these `names`, on a thread of their own.
-    pub fn new(gpu: &Gpu, text: String, names: Vec<&'static str>) -> Self {
+    pub fn new(gpu: &Gpu, mut text: String, mut names: Vec<&'static str>) -> Self {
+        names.push(COUNT_SUBMISSION);
+        // Metal before 3.2 has no such attribute.
+        if !gpu.device.features().contains(wgpu::Features::MEMORY_DECORATION_COHERENT) {
+            text = text.replace("@coherent", "");
+        }
         let entry = |binding: u32| wgpu::BindGroupLayoutEntry {
             binding,
             visibility: wgpu::ShaderStages::COMPUTE,
@@ -109,8 +124,14 @@ impl Launcher {
             let _ = sender.send(gpu.guarded(|| Ok(compile(&gpu.device, &layout, &text, &names))));
         });
         let usage = BufferUsages::STORAGE | BufferUsages::COPY_DST;
+        let arguments = allocate(gpu, (MOST_LAUNCHES + 1) * STRIDE / VECTOR, usage);
+        let buffers =
+            [(); 6].map(|()| allocate(gpu, 1, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
+        let bindings = bind(gpu, &layout, &arguments, buffers.each_ref());
+        let [_, _, count, ..] = buffers;
         Self {
-            arguments: allocate(gpu, MOST_LAUNCHES * STRIDE / VECTOR, usage),
+            receipts: Receipts { count, bindings, submitted: 0 },
+            arguments,
             gpu: gpu.clone(),
             layout,
             names,
@@ -148,21 +169,7 @@ impl Launcher {
 
     /// In the order of `bindings.wgsl`.
     pub fn bind(&self, buffers: [&Buffer; 6]) -> BindGroup {
-        let arguments = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
-            buffer: &self.arguments,
-            offset: 0,
-            size: wgpu::BufferSize::new(size_of::<Arguments>() as u64),
-        });
-        let entries: Vec<wgpu::BindGroupEntry<'_>> = (0..)
-            .zip([arguments].into_iter().chain(buffers.map(Buffer::as_entire_binding)))
-            .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
-            .collect();
-        let layout = &self.layout;
-        self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout,
-            entries: &entries,
-        })
+        bind(&self.gpu, &self.layout, &self.arguments, buffers)
     }
 
     /// How many of `wanted` pieces, each of `cost` multiply-adds, fit in one submission; at least 1.
@@ -205,6 +212,12 @@ impl Launcher {
         reads: &[(&Buffer, Range<usize>)],
         interrupt: &Interrupt,
     ) -> Outcome<Vec<f32>> {
+        self.launch(
+            COUNT_SUBMISSION,
+            &self.receipts.bindings.clone(),
+            [1, 1],
+            Arguments::default(),
+        );
         let launches = std::mem::take(&mut self.launches);
         let (phase, work) = std::mem::replace(&mut self.work, (Phase::Forward, 0.0));
         while self.kernels.is_empty() {
@@ -231,6 +244,7 @@ impl Launcher {
         drop(pass);
         traffic::LAUNCHES.add(launches.len());
         self.write(&self.arguments, 0, &words);
+        self.receipts.submitted = self.receipts.submitted.wrapping_add(1);
         let start = Instant::now();
         let values = self.finish(encoder, reads, interrupt)?;
         // A small submission says little of the pace, unless it was slow.
@@ -254,7 +268,7 @@ impl Launcher {
         reads: &[(&Buffer, Range<usize>)],
         interrupt: &Interrupt,
     ) -> Outcome<Vec<f32>> {
-        let (sender, mapped) = bounded(reads.len());
+        let (sender, mapped) = bounded(reads.len() + 1);
         let stage = |(buffer, vectors): &(&Buffer, Range<usize>)| {
             let usage = BufferUsages::MAP_READ | BufferUsages::COPY_DST;
             let copy = allocate(&self.gpu, vectors.len(), usage);
@@ -265,7 +279,8 @@ impl Launcher {
             });
             copy
         };
-        let copies: Vec<Buffer> = reads.iter().map(stage).collect();
+        let copies: Vec<Buffer> =
+            reads.iter().chain([&(&self.receipts.count, 0..1)]).map(stage).collect();
         drop(sender);
         // Waiting with a timeout would be simpler, but in wgpu 30 that can panic if another thread polls.
         let (start, (sender, ended)) = (Instant::now(), bounded(1));
@@ -285,8 +300,34 @@ impl Launcher {
             values.extend_from_slice(cast_slice(&copy.get_mapped_range(..).map_err(failed)?));
         }
         traffic::DOWNLOADED.add(size_of_val(&values[..]));
+        let count = values.split_off(values.len() - 4)[0];
+        if count != f32::from(self.receipts.submitted) {
+            return Err(failed("the adapter did not finish some of its work"));
+        }
         Ok(values)
     }
+}
+
+fn bind(
+    gpu: &Gpu,
+    layout: &wgpu::BindGroupLayout,
+    arguments: &Buffer,
+    buffers: [&Buffer; 6],
+) -> BindGroup {
+    let arguments = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+        buffer: arguments,
+        offset: 0,
+        size: wgpu::BufferSize::new(size_of::<Arguments>() as u64),
+    });
+    let entries: Vec<wgpu::BindGroupEntry<'_>> = (0..)
+        .zip([arguments].into_iter().chain(buffers.map(Buffer::as_entire_binding)))
+        .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
+        .collect();
+    gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+        label: None,
+        layout,
+        entries: &entries,
+    })
 }
 
 fn allocate(gpu: &Gpu, vectors: usize, usage: BufferUsages) -> Buffer {

@@ -13,7 +13,7 @@ fn an_adapter_opens() {
 /// The known answers that come with the generator's reference code, Random123.
 #[test]
 #[ignore = "needs a graphics adapter"]
-fn the_noise_is_the_published_generator() {
+fn the_noise_is_the_published_generator_and_a_lost_submission_is_a_failure() {
     let gpu = Gpu::open().unwrap();
     let kernel = "@compute @workgroup_size(1) fn hash() {
         let words = threefry(launch.key, Words(vec2u(launch.first), vec2u(launch.count)));
@@ -49,6 +49,11 @@ fn the_noise_is_the_published_generator() {
             expected
         );
     }
+    // As if the adapter had reported a submission as complete, and not done it.
+    networks.launcher.receipts.submitted += 1;
+    let error = networks.launcher.submit(&[], &Interrupt::default()).unwrap_err();
+    assert!(error.to_string().contains("did not finish"));
+    assert!(networks.launcher.read(&slab, 0..1).is_err());
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn embed(@builtin(local_invocation_index) thread: u32, @builtin(workgroup_id) gr
     enter(thread, group.x);
     embed_steps(false);
     if own_row < TIME.outputs {
-        var by_step = transpose(from_tile(own_row));
+        let by_step = transpose(from_tile(own_row));
         for (var lane = 0u; lane < 4u && 4u * own_quad + lane < STEPS; lane++) {
             parameters[SPARE + (4u * own_quad + lane) * TIME.outputs + own_row] = by_step[lane];
         }
@@ -80,18 +80,23 @@ fn add_logits(@builtin(global_invocation_id) id: vec3u) {
     sums[id.y * TRAINED + LOOSE + id.x] += select(vec4f(), sum, components < vec4u(COMPONENTS));
 }
 
+// For the thread's block, at one of its quad's steps.
+fn shift_sum(lane: u32) -> vec4f {
+    let k = 4u * own_quad + lane;
+    var sum = vec4f();
+    for (var part = 0u; part < SHIFT_PARTS && k < STEPS; part++) {
+        sum += sums[SHIFT_SUMS + (k * TIME.outputs + own_row) * SHIFT_PARTS + part];
+    }
+    return sum;
+}
+
 @compute @workgroup_size(THREADS)
 fn pull_time(@builtin(local_invocation_index) thread: u32, @builtin(workgroup_id) group: vec3u) {
     enter(thread, group.x);
     embed_steps(true);
     if own_row < TIME.outputs {
-        var by_step = mat4x4f();
-        for (var lane = 0u; lane < 4u && 4u * own_quad + lane < STEPS; lane++) {
-            for (var part = 0u; part < SHIFT_PARTS; part++) {
-                by_step[lane] += sums[SHIFT_SUMS + ((4u * own_quad + lane) * TIME.outputs + own_row) * SHIFT_PARTS + part];
-            }
-        }
-        to_tile(own_row, transpose(by_step));
+        // DX12's older compiler refuses to write a column that a variable picks.
+        to_tile(own_row, transpose(mat4x4f(shift_sum(0u), shift_sum(1u), shift_sum(2u), shift_sum(3u))));
     }
     backward(TIME, false);
 }
