@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._function import describe
+from ._function import describe, unmasked
 from ._types import Array
 
 Bounds = Iterable[Sequence[float | None] | None]
@@ -30,7 +30,7 @@ def whole(value: Any, name: str, least: int, most: int) -> int:
 
 def numbers(value: ArrayLike, name: str) -> Array:
     try:
-        return np.asarray(value, dtype=np.float64)
+        return unmasked(value, np.asarray(value, dtype=np.float64))
     except (TypeError, ValueError) as error:
         raise TypeError(f"`{name}` must be an array of numbers: {error}") from None
 

@@ -1,16 +1,36 @@
 """Calling a user's functions, and checking what they return."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._types import Array, Pool
 
-# Python 3.14 has the second wording.
-DOMAIN_ERRORS = ("math domain error", "expected a positive input")
+# Each of `math`'s ways to refuse a number.
+OUT_OF_DOMAIN: list[tuple[Callable[[float], float], float]] = [
+    *((own, -2.0) for own in (math.log, math.log1p, math.sqrt, math.gamma, math.lgamma)),
+    *((own, -2.0) for own in (math.asin, math.acos, math.acosh, math.atanh)),
+    (math.sin, math.inf),
+    (lambda base: math.pow(base, 0.5), -2.0),
+    (math.exp, 1e9),
+]
+
+
+@functools.cache
+def math_errors() -> tuple[str, ...]:
+    """How this Python words them, up to the number. From 3.14 on, each has words of its own."""
+    words = []
+    for function, argument in OUT_OF_DOMAIN:
+        try:
+            function(argument)
+        except (OverflowError, ValueError) as error:
+            words.append(str(error).split(", got")[0])
+    return tuple(words)
 
 
 @dataclass
@@ -72,8 +92,7 @@ class OnePoint:
                 return [value, *checked(self.gradient(point), "gradient", point.shape, point.shape)]
         except Exception as error:
             # Far from the mass, `math` raises where NumPy would give an infinity.
-            is_overflow = isinstance(error, OverflowError) and str(error) == "math range error"
-            if is_overflow or (type(error) is ValueError and str(error).startswith(DOMAIN_ERRORS)):
+            if type(error) in (OverflowError, ValueError) and str(error).startswith(math_errors()):
                 return [-math.inf] + [0.0] * (len(point) if self.gradient else 0)
             error.add_note(f"lrds_lab called it at {point.tolist()}.")
             raise
@@ -95,7 +114,15 @@ def checked(
             f"`{name}` must return {wanted} for an input of shape {given}, "
             f"but returned shape {array.shape}{hint}"
         )
-    return array.reshape(shape).astype(np.float64, copy=False)
+    return unmasked(output, array).reshape(shape)
+
+
+def unmasked(given: Any, array: NDArray[Any]) -> Array:
+    """The `array` of what was `given` as doubles, with NaN for any masked value."""
+    doubles = array.astype(np.float64, copy=False)
+    has_parts = isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given))
+    masked = np.ma.stack(given) if has_parts else given
+    return np.where(np.ma.getmask(masked), np.nan, doubles) if np.ma.is_masked(masked) else doubles
 
 
 def describe(value: object) -> str:

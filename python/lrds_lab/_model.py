@@ -30,6 +30,7 @@ def solve_model(
     free: Sequence[str],
     options: Options,
     axes: dict[str, Any] | None = None,
+    functions: Sequence[object] = (),
 ) -> Result:
     """`shapes` are those of the unconstrained variables, and `free` names the constrained ones."""
     if not shapes:
@@ -40,7 +41,7 @@ def solve_model(
         "is_differentiated": True,
         "prior_draws": prior_draws[np.isfinite(prior_draws).all(axis=1)].tolist(),
     }
-    result = solve(evaluate, facts, options)
+    result = solve(evaluate, functions, facts, options)
 
     def columns(variables: Variables) -> Array:
         return np.hstack([variables[name].reshape(len(variables[name]), -1) for name in free])

@@ -77,4 +77,5 @@ def solve_numpyro(model: Callable[[], Any], options: Options) -> Result:
         lambda points: {name: np.array(own) for name, own in constrain(points).items()},
         [name for name in info.model_trace if name in start],
         options,
+        functions=[model],
     )

@@ -3,8 +3,10 @@
 import json
 import math
 import os
+import shutil
 import tempfile
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -16,6 +18,8 @@ from . import _table
 from ._types import Array, Variables
 
 FORMAT, VERSION = "lrds-lab result", 1
+# How every such file begins.
+MARK = json.dumps({"format": FORMAT}).removesuffix("}").encode()
 
 
 class UnsoundWarning(UserWarning):
@@ -150,8 +154,21 @@ class Result:
 
         return plot(self, names)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a file, by custom `NAME.lrds`, for `load` or for `lrds-lab NAME.lrds` to show."""
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Writes a file, by custom `NAME.lrds`, for `load` or for `lrds-lab NAME.lrds` to show.
+
+        Without `force`, it replaces nothing but another result.
+        """
+        path = Path(path).resolve()
+        if path.exists():
+            if not path.is_file():
+                raise OSError(f"{path}: cannot write: it is not a plain file")
+            with path.open("r+b") as old:
+                if not force and old.read(len(MARK)) not in (b"", MARK):
+                    raise FileExistsError(
+                        f"{path}: this is not a result that `save` wrote, so it was left alone. "
+                        "Choose another name, or add `force=True` to replace it"
+                    )
 
         def listed(array: Array) -> Any:
             return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
@@ -165,10 +182,17 @@ class Result:
             "log_weights": listed(self.log_weights),
             "samples": listed(self.samples),
         }
-        path = Path(path).resolve()
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
-            draft.write_text(json.dumps(content), encoding="utf-8")
+            with draft.open("w", encoding="utf-8") as file:
+                file.write(json.dumps(content))
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+                # The permissions speak of the file's group. Only a member may give it that one.
+                with suppress(OSError, AttributeError):
+                    os.chown(draft, -1, path.stat().st_gid)
             draft.replace(path)
 
     def _announced(self) -> Self:

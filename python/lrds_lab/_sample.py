@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from . import _arguments, _native
 from ._arguments import whole
-from ._checkpoint import Checkpoint
+from ._checkpoint import checkpoint
+from ._code import code_digests
 from ._function import Function
 from ._progress import Progress
 from ._result import Result
@@ -39,6 +40,8 @@ class Options(TypedDict, total=False):
         samples: How many weighted samples to return, if the budget allows. The default is 16,384,
             or 4096 with `draws`, a budget, or a `precision` of 0.02 or more.
         checkpoint: A file that keeps every evaluation. The same call resumes from it.
+        trust_checkpoint: Resumes although the function's code has changed, which you know to have
+            changed none of its values.
         progress: Whether to show a bar. By default, terminals and notebooks get one.
         threads: For the lab's own work. The default is one for each core.
         settings: Any others, by their paths in a preset, such as `{"check.effort": 4}`.
@@ -50,6 +53,7 @@ class Options(TypedDict, total=False):
     max_evaluations: int | None
     samples: int
     checkpoint: str | os.PathLike[str] | None
+    trust_checkpoint: bool
     progress: bool | None
     threads: int | None
     settings: Mapping[str, object]
@@ -112,7 +116,7 @@ def sample(
         "lacks_gradient": gradient is None,
     }
     least = LEAST_PIECE if vectorized or pool else 1
-    return solve(function, facts, options, starts, draws, least)._announced()
+    return solve(function, [log_density, gradient], facts, options, starts, draws, least)._announced()
 
 
 def run(
@@ -139,20 +143,22 @@ def run(
 
 def solve(
     evaluate: Evaluate,
+    functions: Iterable[object],
     facts: dict[str, Any],
     options: Options,
     starts: Array | None = None,
     draws: Array | None = None,
     least_piece: int = LEAST_PIECE,
 ) -> Result:
-    """A run on a density, of which the core is told some `facts`."""
+    """A run on a density, of which the core is told some `facts`. The user wrote its `functions`."""
     dim = len(facts["coordinates"])
     settings = run_settings(options, draws is not None)
     budget = options.get("max_evaluations")
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(options.get("progress"), budget)))
         if (path := options.get("checkpoint")) is not None:
-            evaluate = stack.enter_context(closing(Checkpoint(path, evaluate, dim, least_piece)))
+            code, trusts = code_digests(functions), options.get("trust_checkpoint", False)
+            evaluate = stack.enter_context(checkpoint(path, evaluate, least_piece, code, trusts))
 
         def answer(buffer: bytearray, wants_gradient: bool) -> bytes:
             points = np.frombuffer(buffer).reshape(-1, dim)

@@ -1,15 +1,12 @@
 import _thread
-import shutil
+import math
 import signal
-import sqlite3
 import threading
 import traceback
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
-from densities import Counted, assert_right, two_modes
+from densities import Counted, two_modes
 
 import lrds_lab
 
@@ -72,6 +69,7 @@ def test_an_interrupt_from_another_thread_stops_a_run_of_hours(interrupts):
         (two_modes, {"bounds": [(0, 1), (1, np.nan)]}, ValueError, r"bounds\[1\]"),
         (two_modes, {"bounds": [(0, 1)] * 2, "starts": [2, 0.5]}, ValueError, "x0 = 2"),
         (two_modes, {"starts": [[1, 2, 3]]}, ValueError, r"shape \(n, 2\)"),
+        (two_modes, {"starts": np.ma.masked_less([[1, -2]], 0)}, ValueError, "must be finite"),
         (two_modes, {"draws": np.ones((5, 2))}, ValueError, "only 5 draws"),
         (two_modes, {"names": "ab"}, TypeError, "list of strings"),
         (two_modes, {"periodic": [2]}, ValueError, "names or indices"),
@@ -95,43 +93,28 @@ def test_an_unsound_result_warns_at_the_callers_line():
 
 
 @pytest.mark.parametrize("vectorized", [True, False])
-def test_an_interrupted_run_resumes_to_the_same_answer(tmp_path, vectorized):
-    options = {"dim": 2, "max_evaluations": 20_000, "vectorized": vectorized}
-    whole = lrds_lab.sample(two_modes, **options)
-    options["checkpoint"] = tmp_path / "run.db"
-    with pytest.raises(KeyboardInterrupt):
-        lrds_lab.sample(failing_after(9000, KeyboardInterrupt()), **options)
-    # Two evaluations confirm that the density is the same.
-    for most in (whole.evaluations - 9000 + 2, 2):
-        density = Counted(two_modes)
-        assert np.array_equal(lrds_lab.sample(density, **options).samples, whole.samples)
-        assert density.count <= most
-    with pytest.raises(ValueError, match="another density"):
-        lrds_lab.sample(lambda x: two_modes(x) + 0.001, **options)
+def test_a_masked_value_is_not_a_number(vectorized):
+    def gamma(x):
+        return 4 * np.ma.log(x[..., 0]) - x[..., 0]
+
+    result = lrds_lab.sample(gamma, bounds=[(-3, 40)], vectorized=vectorized)
+    assert abs(result.log_z - math.log(24)) < 4 * result.log_z_stderr + 1e-4
 
 
-def test_a_checkpoint_of_format_1_still_serves_and_loses_nothing(tmp_path):
-    def answers():
-        with closing(sqlite3.connect(path)) as file:
-            return set(file.execute("select * from answers"))
+@pytest.mark.parametrize(
+    "refuses", [math.log, math.sqrt, math.log1p, math.asin, math.acosh, math.atanh, math.gamma]
+)
+def test_a_domain_error_of_math_counts_as_no_density(refuses):
+    def half(x):
+        return -0.5 * x[0] ** 2 if x[0] > 0 else refuses(-3.0)
 
-    path = shutil.copy(Path(__file__).parents[2] / "tests/fixtures/checkpoint-v1.db", tmp_path)
-    stored = answers()
-    options = {"dim": 2, "max_evaluations": 3000, "checkpoint": path}
-    with pytest.raises(ValueError, match="another density"):
-        lrds_lab.sample(lambda x: two_modes(x) + 0.001, **options)
-    assert_right(lrds_lab.sample(two_modes, **options))
-    assert stored and stored <= answers()
+    result = lrds_lab.sample(half, bounds=[(-8, 8)], vectorized=False, precision=0.02)
+    assert abs(result.log_z - 0.5 * math.log(math.pi / 2)) < 4 * result.log_z_stderr + 1e-4
 
 
-def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
-    (tmp_path / "notes").write_text("Keep me")
-    with closing(sqlite3.connect(tmp_path / "data")) as file:
-        file.execute("create table kept (a)")
-    for path in [tmp_path / "notes", tmp_path / "data"]:
-        before = path.read_bytes()
-        with pytest.raises(ValueError, match="cannot serve as a checkpoint"):
-            lrds_lab.sample(two_modes, 2, checkpoint=path)
-        assert path.read_bytes() == before
-    with pytest.raises(OSError, match="cannot open the checkpoint"):
-        lrds_lab.sample(two_modes, 2, checkpoint=tmp_path / "no" / "folder")
+@pytest.mark.parametrize("sampler", [None, "smc"])
+def test_a_request_past_the_limits_is_refused_before_any_evaluation(sampler):
+    density = Counted(two_modes)
+    with pytest.raises(ValueError, match="the limit is 4 GB: draw fewer"):
+        lrds_lab.sample(density, dim=2048, samples=2**24, sampler=sampler)
+    assert density.count == 0

@@ -66,3 +66,16 @@ def test_the_bar_shows_only_where_it_is_wanted(capsys):
     for progress in (None, True):
         lrds_lab.sample(slow, 2, max_evaluations=4000, progress=progress)
         assert ("evaluations" in capsys.readouterr().err) == bool(progress)
+
+
+def test_save_replaces_only_a_result_and_keeps_its_permissions(result, tmp_path):
+    path = tmp_path / "notes.lrds"
+    path.write_text("Keep me")
+    path.chmod(0o600)
+    mode = path.stat().st_mode
+    with pytest.raises(FileExistsError, match="force=True"):
+        result.save(path)
+    assert path.read_text() == "Keep me"
+    result.save(path, force=True)
+    result.save(path)
+    assert lrds_lab.load(path).log_z == result.log_z and path.stat().st_mode == mode

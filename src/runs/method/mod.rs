@@ -49,11 +49,11 @@ pub fn run<'a>(setup: &'a Setup, results: &'a mut Results, driver: &mut Driver<'
     let counter = driver.ledger.counter.clone();
     let built = driver.once(Stage::Target, &mut results.target,
         |interrupt| BuiltTarget::new(setup, interrupt))?;
+    setup.check_memory(built.target.space.dim())?;
     let problem = driver.once(Stage::Modes, &mut results.problem,
         |interrupt| Problem::new(setup, built, &counter, interrupt))?;
     let truth = driver.once(Stage::Truth, &mut results.truth,
         |interrupt| GroundTruth::new(&built.target, problem.modes.integrand(), interrupt).map(Arc::new))?;
-    setup.check_memory(problem.space.dim())?;
 
     if results.estimator.is_none() {
         results.estimator = checking::known_answer(setup, problem)?.map(|answer| Estimator::restored(&problem.modes, answer));

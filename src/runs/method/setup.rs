@@ -107,9 +107,13 @@ impl Setup {
         }
     }
 
-    /// Refuses final samples that would not fit in memory.
+    /// Refuses final samples that would not fit in memory. A frugal run draws them all at once.
     pub fn check_memory(&self, dim: usize) -> Outcome<()> {
-        let kept = if self.keeps_all { self.preset.samples as f64 } else { 0.0 };
+        let kept = if self.keeps_all || self.preset.frugal.is_some() {
+            self.preset.samples as f64
+        } else {
+            0.0
+        };
         check_memory(24.0 * kept * (dim as f64 + 4.0), "keeping all the samples", "draw fewer")
     }
 

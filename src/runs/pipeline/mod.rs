@@ -234,7 +234,7 @@ impl Pipeline {
         if matches!(outcome, Err(Halt::Failed(_))) && self.is_preparing() {
             self.forget(Stage::Target);
         }
-        if driver.pieces_left == 0 { Ok(()) } else { outcome }
+        if driver.pieces_left == 0 && outcome == Err(Halt::Interrupted) { Ok(()) } else { outcome }
     }
 
     /// Runs the stages before the MCMC. What goes wrong here is wrong with the input.
