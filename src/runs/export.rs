@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use crate::ground::halt::{Halt, Outcome};
-use crate::ground::io::{SampleFormat, SamplesFile};
+use crate::ground::io::{AtomicFile, SampleFormat, SamplesFile};
 use crate::runs::method::FinishedRun;
 
-/// Writes the samples that are kept in memory, and returns their number.
-pub fn write_samples(
+/// The samples that are kept in memory, in a file that is yet to be committed.
+pub fn samples_file(
     run: &FinishedRun<'_>,
     path: &Path,
     format: SampleFormat,
     is_resampled: bool,
-) -> Outcome<usize> {
+) -> Outcome<AtomicFile> {
     let samples = run.samples;
     let space = &run.problem.space;
     let count = samples.first_points.len();
@@ -29,5 +29,5 @@ pub fn write_samples(
         (!is_resampled).then_some(&samples.log_weights),
         &modes,
     )?;
-    file.commit().map(|()| count)
+    Ok(file.finish())
 }

@@ -66,7 +66,7 @@ fn a_models_row_of_totals_is_no_observation() {
     // The posterior is N(6/4, 1/4).
     let mean = &report["summary"]["overall"][0];
     assert!((number(&mean["mean"]) - 1.5).abs() < 4.0 * number(&mean["stderr"]), "{mean}");
-    assert!(notes(&report).contains("Line 5 sums up"));
+    assert!(notes(&report).contains("summed up in line 5"));
 }
 
 #[test]

@@ -1,6 +1,7 @@
-//! No output replaces an input, and a folder holds one run's outputs.
+//! No output replaces an input or a file of the user's, and a folder holds one run's outputs.
 
 use std::fs;
+use std::path::Path;
 
 use crate::common::{command, failure, folder_with, parse};
 
@@ -48,6 +49,125 @@ fn no_output_replaces_a_file_that_the_run_reads() {
     assert!(text("p.ron") == PRESET && text("samples.csv") == draws);
     for arguments in ["run p.ron --out again", "run again/preset.ron --out again"] {
         assert_eq!(run(arguments), (Some(0), String::new()));
+    }
+}
+
+#[test]
+fn no_output_replaces_a_file_that_the_lab_did_not_write_unless_forced() {
+    let mine = "// Mine.\n(samples: 256, target: Rings(), sampler: ReferenceIs())";
+    let sweep = "sweep p.ron --vary=seed=0 --out .";
+    let mut cases = vec![
+        ("preset.ron", "run p.ron --out ."),
+        ("preset.ron", "run preset.ron --out ."),
+        ("samples.csv", "run p.ron --out ."),
+        ("report.json", "run p.ron --out ."),
+        ("resampled.npy", "run p.ron --out . --npy --resampled"),
+        ("other.ron", "run p.ron --save other.ron"),
+        ("job-0.json", sweep),
+        ("job-0.json", "jobs ."),
+    ];
+    cases.extend(cfg!(feature = "gui").then_some(("page.html", "handout l.ron --out page.html")));
+    let lesson =
+        r#"(title: "T", steps: [(title: "S", preset: "p.ron", parts: [(text: "Words.")])])"#;
+    for (name, arguments) in cases {
+        let folder = folder_with(&[("p.ron", PRESET), ("l.ron", lesson)]);
+        let run =
+            |arguments: &str| failure(command("").args(arguments.split(' ')).current_dir(&folder));
+        if name.starts_with("job") {
+            assert_eq!(run(&format!("{sweep} --jobs")).0, Some(0));
+        }
+        // It is the user's, and then the lab's, and then the user's again.
+        for _ in 0..2 {
+            fs::write(folder.path().join(name), mine).unwrap();
+            let (status, message) = run(arguments);
+            assert!(
+                status == Some(2) && message.contains(name) && message.contains("--force"),
+                "{arguments}: {message}"
+            );
+            assert_eq!(fs::read_to_string(folder.path().join(name)).unwrap(), mine);
+            assert_eq!(run(&format!("{arguments} --force")), (Some(0), String::new()));
+            assert_eq!(run(arguments), (Some(0), String::new()));
+        }
+    }
+    if cfg!(feature = "gui") {
+        let folder = folder_with(&[("mine.png", mine)]);
+        let (status, message) =
+            failure(command("screenshot rings --out mine.png").current_dir(&folder));
+        assert!(status == Some(2) && message.contains("--force"), "{message}");
+    }
+}
+
+#[test]
+fn a_folder_whose_report_lists_no_digests_is_known_by_its_files_form() {
+    let folder = folder_with(&[("p.ron", PRESET)]);
+    let run = || command("run p.ron --out . --json").current_dir(&folder).output().unwrap();
+    for (preset, status) in [(None, 0), (Some(PRESET), 2)] {
+        let mut report = parse(&run());
+        report.as_object_mut().unwrap().remove("files");
+        fs::write(folder.path().join("report.json"), report.to_string()).unwrap();
+        preset.map(|text| fs::write(folder.path().join("preset.ron"), text)).transpose().unwrap();
+        assert_eq!(run().status.code(), Some(status));
+    }
+}
+
+/// The shell's limit on a file's size stands in for a full disk. Only the report is past it.
+#[test]
+#[cfg(unix)]
+fn a_run_that_cannot_write_its_report_leaves_the_last_run_whole_and_permissions_stay() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = folder_with(&[("p.ron", PRESET)]);
+    let run = |limit: &str, seed: u32| {
+        let script = format!(
+            "trap '' XFSZ; ulimit -f {limit}; exec \"$0\" run p.ron --samples 8 --seed {seed} --out o"
+        );
+        let mut shell = std::process::Command::new("sh");
+        failure(shell.args(["-c", &script]).arg(command("").get_program()).current_dir(&folder))
+    };
+    let paths =
+        ["samples.csv", "preset.ron", "report.json"].map(|name| folder.path().join("o").join(name));
+    let contents = || paths.each_ref().map(|path| fs::read(path).unwrap());
+    assert_eq!(run("unlimited", 0).0, Some(0));
+    let before = contents();
+    let (status, message) = run("2", 1);
+    assert!(status == Some(1) && message.contains("report.json: cannot write"), "{message}");
+    assert!(contents() == before);
+    paths
+        .iter()
+        .for_each(|path| fs::set_permissions(path, fs::Permissions::from_mode(0o640)).unwrap());
+    assert!(run("unlimited", 1).0 == Some(0) && contents() != before);
+    assert!(
+        paths.iter().all(|path| fs::metadata(path).unwrap().permissions().mode() & 0o777 == 0o640)
+    );
+}
+
+#[test]
+fn what_is_passed_on_names_no_folder_of_its_author_and_still_runs() {
+    let model = r#"(samples: 256, sampler: ReferenceIs(), target: Model(data: "t.csv",
+        coordinates: [(name: "m", prior: Normal(3, 1))], log_likelihood: "normal_lpdf(y, sqrt(m - 1), 1)"))"#;
+    let (home, away) = (folder_with(&[("m.ron", model), ("t.csv", "y\n1\n2\n")]), folder_with(&[]));
+    let log_z = |folder: &Path, arguments: &str, out: &Path| {
+        let mut run = command(&format!("{arguments} --json --out"));
+        parse(&run.arg(out).current_dir(folder).output().unwrap())["log_z"].clone()
+    };
+    let far = away.path().join("far");
+    let first = log_z(home.path(), "run m.ron --save m.lrds", Path::new("near"));
+    assert_eq!(log_z(home.path(), "run near/preset.ron", &far), first);
+    fs::copy(home.path().join("m.lrds"), away.path().join("m.lrds")).unwrap();
+    let name = home.path().file_name().unwrap().to_string_lossy().into_owned();
+    for folder in [home.path().join("near"), far] {
+        for file in ["../m.lrds", "preset.ron", "report.json"] {
+            let bytes = fs::read(folder.join(file)).unwrap();
+            assert!(!String::from_utf8_lossy(&bytes).contains(&name), "{file}");
+        }
+    }
+    assert!(!home.path().join("near/data").exists());
+    drop(home);
+    log_z(away.path(), "sample m.lrds", Path::new("again"));
+    for preset in ["far", "again"] {
+        assert_eq!(
+            log_z(away.path(), &format!("run {preset}/preset.ron"), Path::new("last")),
+            first
+        );
     }
 }
 

@@ -131,7 +131,7 @@ impl Document {
         self.preset.validate().map_err(|invalid| {
             Error::Input(format!("Not saved, since it could not be opened again: {invalid}"))
         })?;
-        self.preset.write(path)?;
+        self.preset.write(path, self.preset_path().as_deref())?;
         self.saved = self.preset.clone();
         self.name = stem(path);
         self.path = std::path::absolute(path).ok();

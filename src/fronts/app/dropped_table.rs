@@ -26,7 +26,9 @@ impl DroppedTable {
         Self {
             path: path.to_owned(),
             others: Vec::new(),
-            reading: BackgroundTask::outline(whole(path), move || context.request_repaint()),
+            reading: BackgroundTask::outline(whole(path), Default::default(), move || {
+                context.request_repaint()
+            }),
             model: None,
         }
     }

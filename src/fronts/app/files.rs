@@ -9,6 +9,7 @@ use egui::Context;
 use super::dialogs::{self, Answer, FileKind, PathDialog, Purpose, Reply};
 use super::document::Document;
 use super::dropped_table::DroppedTable;
+use super::figure::write_sealed;
 use super::inputs::Input;
 use super::results_view::SavedResultView;
 use super::session::Session;
@@ -253,7 +254,7 @@ impl Files {
         let context = context.clone();
         self.message = Some(Ok(format!("Drawing {}…", path.display())));
         std::thread::spawn(move || {
-            let outcome = catch_panic(|| write_atomically(&path, &work()?));
+            let outcome = catch_panic(|| write_sealed(&path, &work()?));
             drop(
                 outlet.send(
                     outcome

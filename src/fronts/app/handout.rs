@@ -7,14 +7,14 @@ use std::time::Duration;
 
 use base64::Engine;
 
-use super::figure::{Figure, capture, escaped, png};
+use super::figure::{Figure, capture, escaped, png, write_sealed};
 use super::typeset::typeset;
 use super::{App, Launch, Page};
 use crate::fronts::lesson::{Lesson, Reveal, Step};
 use crate::fronts::worker::State;
 use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Outcome};
-use crate::ground::io::{AtomicFile, write_atomically};
+use crate::ground::io::AtomicFile;
 
 /// In pixels. Pictures and formulas are shown at half their size, to stay sharp.
 const PICTURE_WIDTH: u16 = 1100;
@@ -179,5 +179,5 @@ pub fn write_handout(lesson: &Lesson, launch: Launch, path: &Path) -> Result<(),
             lesson.recap.iter().map(|line| format!("<li>{}</li>\n", escaped(line))).collect();
         html += &format!("<h2>Recap</h2>\n<ul>\n{items}</ul>\n");
     }
-    Ok(write_atomically(path, (html + "</body>\n</html>\n").as_bytes())?)
+    Ok(write_sealed(path, (html + "</body>\n</html>\n").as_bytes())?)
 }

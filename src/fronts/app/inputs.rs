@@ -59,13 +59,16 @@ impl Input {
             (Self::Data, TargetSpec::Logistic(logistic), _) => {
                 *logistic = Logistic {
                     data: path,
+                    table: Default::default(),
                     label: String::new(),
                     positive: String::new(),
                     ignore: Vec::new(),
                     ..logistic.clone()
                 };
             }
-            (Self::Data, TargetSpec::Model(model), _) => model.data = path,
+            (Self::Data, TargetSpec::Model(model), _) => {
+                (model.data, model.table) = (path, Default::default())
+            }
             (Self::Data, ..) => {}
             (Self::Draws, _, SourceSpec::Files(files)) if files.paths.contains(&path) => {}
             (Self::Draws, _, SourceSpec::Files(files)) => files.paths.push(path),

@@ -53,6 +53,7 @@ use self::compare_view::CompareView;
 pub use self::document::Document;
 use self::editor::Editor;
 use self::evidence_view::EvidenceView;
+pub use self::figure::is_sealed;
 use self::figure::{Figure, FigureDialog, capture};
 use self::gallery::Gallery;
 pub use self::handout::write_handout;

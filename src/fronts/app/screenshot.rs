@@ -7,13 +7,13 @@ use egui::{ColorImage, Context, Theme, ViewportCommand};
 use image::ImageEncoder;
 
 use super::Tab;
-use super::figure::{Figure, capture};
+use super::figure::{Figure, capture, write_sealed};
 use super::files::film;
 use super::session::Session;
 use crate::fronts::worker::{FilmKind, State};
 use crate::ground::error::Error;
 use crate::ground::halt::Halt;
-use crate::ground::io::{AtomicFile, write_atomically};
+use crate::ground::io::AtomicFile;
 
 /// Frames to let plots and panels settle in.
 const SETTLING_FRAMES: u32 = 5;
@@ -163,7 +163,7 @@ impl Screenshot {
                 (Subject::Film(kind), None) => drop(
                     outcome.set(
                         film(session, *kind, self.size)()
-                            .and_then(|bytes| write_atomically(&path, &bytes))
+                            .and_then(|bytes| write_sealed(&path, &bytes))
                             .map_err(Error::from),
                     ),
                 ),
@@ -179,7 +179,7 @@ impl Screenshot {
             )));
         }
         let size = self.size.unwrap_or([1600, figure.height_for(1600)]);
-        Ok(write_atomically(&self.path, &figure.encode(size, extension(&self.path) == "svg")?)?)
+        Ok(write_sealed(&self.path, &figure.encode(size, extension(&self.path) == "svg")?)?)
     }
 }
 
@@ -200,5 +200,5 @@ fn save(image: &ColorImage, path: &Path) -> Result<(), Error> {
     encoder
         .write_image(&opaque, width, height, image::ExtendedColorType::Rgb8)
         .map_err(|error| Error::Run(format!("cannot encode the picture: {error}")))?;
-    Ok(write_atomically(path, &png)?)
+    Ok(write_sealed(path, &png)?)
 }

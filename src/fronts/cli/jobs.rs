@@ -46,6 +46,10 @@ pub fn run(
         )));
     }
     files.retain(|(number, _)| number % tasks == task % tasks);
+    let is_allowed = |(_, file): &(u32, PathBuf)| {
+        JobReport::allow(&file.with_extension("json"), shared.replacing())
+    };
+    files.iter().try_for_each(is_allowed).map_err(Halt::of_input)?;
     let bar = bar("sweeping", files.len() as u64);
     let run = |(_, file): &(u32, PathBuf)| run_job(file, shared).err();
     let failures: Vec<Error> = bar.wrap_iter(files.iter()).filter_map(run).collect();

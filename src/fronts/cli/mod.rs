@@ -19,6 +19,7 @@ use std::process::ExitCode;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::ground::error::Error;
+use crate::ground::io::Replacing;
 use crate::ground::words::printable;
 use crate::methods::nn::Backend;
 use crate::runs::method::Resources;
@@ -55,9 +56,16 @@ struct Shared {
     /// Start the program that a Program target names. Without this, no preset can start one
     #[arg(long, global = true)]
     allow_program: bool,
+    /// Let an output replace a file that the lab did not write, or that has been edited since
+    #[arg(long, global = true)]
+    force: bool,
 }
 
 impl Shared {
+    fn replacing(&self) -> Replacing {
+        if self.force { Replacing::Any } else { Replacing::Own }
+    }
+
     fn resources(&self, preset: &Preset) -> Resources {
         Resources {
             permit: preset.program().filter(|_| self.allow_program).cloned(),

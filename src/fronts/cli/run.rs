@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use super::out_folder::{OutFolder, PRESET, REPORT};
+use super::out_folder::OutFolder;
 use super::progress::{Progress, while_preparing};
 use super::{PresetArguments, Shared};
 use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::ground::io::{
-    AtomicFile, SampleFormat, SamplesFile, Sources, Spool, make_folder, write_atomically,
+    AtomicFile, Replacing, SampleFormat, SamplesFile, Sources, Spool, make_folder,
 };
 use crate::ground::math::points::Points;
 use crate::methods::metrics::ExactSamples;
-use crate::runs::export::write_samples;
+use crate::runs::export::samples_file;
 use crate::runs::method::{Hooks, Resources, Setup};
 use crate::runs::pipeline::Pipeline;
 use crate::runs::preset::{BuiltIn, Preset};
@@ -80,6 +80,7 @@ pub fn run(arguments: &RunArguments, shared: &Shared) -> Result<(), Error> {
         output.pipeline(preset, resources, shared),
         given,
         arguments.save.as_deref(),
+        shared.replacing(),
     );
     match job.filter(|_| output.json) {
         // Its output is what a sweep collects, so that is where the reason for a failure belongs.
@@ -95,7 +96,7 @@ pub fn sample(arguments: &SampleArguments, shared: &Shared) -> Result<(), Error>
     let output = &arguments.output;
     let mut pipeline = output.pipeline(preset.clone(), shared.resources(&preset), shared);
     pipeline.open(preset, Some(Arc::new(saved)));
-    output.print(&output.deliver(pipeline, Some(&arguments.file), None)?)
+    output.print(&output.deliver(pipeline, Some(&arguments.file), None, shared.replacing())?)
 }
 
 impl Output {
@@ -128,18 +129,21 @@ impl Output {
         Ok(files)
     }
 
-    /// Makes the folder, unless an output would replace something that is read.
+    /// The folder, unless an output would replace something that it may not.
     fn folder(
         &self,
         sources: &Sources,
         given: Option<&Path>,
         save: Option<&Path>,
+        replacing: Replacing,
     ) -> Outcome<Option<OutFolder<'_>>> {
-        save.map_or(Ok(()), |save| sources.clone().and(given).spare(save))?;
+        if let Some(save) = save {
+            sources.clone().and(given).spare(save)?;
+            replacing.allow(save, "a saved run", || saved::starts_as_saved_run(save))?;
+        }
         let Some(path) = &self.out else { return Ok(None) };
-        make_folder(path)?;
         let folder = OutFolder::new(path, self.npy, self.resampled);
-        folder.check(sources, given, save).map(|()| Some(folder))
+        folder.check(sources, given, save, replacing).map(|()| Some(folder))
     }
 
     /// Finishes the run of a preset or saved run, which may have been `given` in a file, and writes
@@ -149,10 +153,12 @@ impl Output {
         mut pipeline: Pipeline,
         given: Option<&Path>,
         save: Option<&Path>,
+        replacing: Replacing,
     ) -> Result<Report, Error> {
-        let problem = while_preparing(|| pipeline.prepare())?;
         let sources = pipeline.setup().preset.sources();
-        let folder = self.folder(&sources, given, save).map_err(Halt::of_input)?;
+        let folder = self.folder(&sources, given, save, replacing).map_err(Halt::of_input)?;
+        let problem = while_preparing(|| pipeline.prepare())?;
+        self.out.as_deref().map_or(Ok(()), make_folder).map_err(Halt::of_input)?;
         let space = &problem.space;
         let rows = pipeline.setup().preset.samples;
         let mut files = self.open_files(&space.columns(), rows, save).map_err(Halt::of_input)?;
@@ -190,15 +196,12 @@ impl Output {
         }
         save.map_or(Ok(()), |path| saved::save(&run, path))?;
         if let Some(folder) = folder {
-            files.into_iter().try_for_each(SamplesFile::commit)?;
+            let mut files: Vec<AtomicFile> = files.into_iter().map(SamplesFile::finish).collect();
             for (format, extension) in self.formats().filter(|_| self.resampled) {
                 let path = folder.path.join("resampled").with_extension(extension);
-                write_samples(&run, &path, format, true)?;
+                files.push(samples_file(&run, &path, format, true)?);
             }
-            report.notes.extend(folder.clear(&sources.and(given).and(save)));
-            report.files = folder.digests();
-            run.resolved().write(&folder.path.join(PRESET))?;
-            write_atomically(&folder.path.join(REPORT), report.to_json().as_bytes())?;
+            folder.commit(&run, files, &mut report, &sources.and(given).and(save))?;
         }
         Ok(report)
     }

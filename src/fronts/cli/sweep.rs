@@ -55,6 +55,7 @@ pub fn sweep(arguments: &Arguments, shared: &Shared) -> Result<(), Error> {
     }
     plan.seeds = arguments.seeds.map_or(plan.seeds, usize::from);
     plan.folder = arguments.out.clone();
+    plan.replacing = shared.replacing();
     let mut sweep = Sweep::new(plan, shared.resources(&preset))?;
     if arguments.jobs {
         return print(

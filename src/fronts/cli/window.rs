@@ -42,8 +42,12 @@ pub fn screenshot(arguments: &ScreenshotArguments, shared: &Shared) -> Result<()
         sources.spare(out).map_err(Halt::of_input)
     };
     spare(Sources::default())?;
+    let is_allowed = || {
+        shared.replacing().allow(out, "a figure", || app::is_sealed(out)).map_err(Halt::of_input)
+    };
     let screenshot = Screenshot::new(out.clone(), view, *size, *light, plot.clone())?;
     if is_saved_result(&given.preset) {
+        is_allowed()?;
         return app::open(Launch {
             screenshot: Some(screenshot),
             is_still: true,
@@ -72,6 +76,7 @@ pub fn screenshot(arguments: &ScreenshotArguments, shared: &Shared) -> Result<()
             }
         };
     }
+    is_allowed()?;
     // Some plots are drawn only under Details.
     let has_details = *details || plot.is_some();
     app::open(Launch {
@@ -86,6 +91,7 @@ pub fn screenshot(arguments: &ScreenshotArguments, shared: &Shared) -> Result<()
 pub fn handout(source: &Path, out: &Path, shared: &Shared) -> Result<(), Error> {
     let lesson = Lesson::open(source)?;
     lesson.sources().and(Some(source)).spare(out).map_err(Halt::of_input)?;
+    shared.replacing().allow(out, "a handout", || app::is_sealed(out)).map_err(Halt::of_input)?;
     app::write_handout(
         &lesson,
         launch(None, &LessonArguments { lesson: None, step: 1 }, shared)?,

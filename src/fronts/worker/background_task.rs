@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, bounded};
 
 use super::{PairScene, pairs};
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
-use crate::ground::io::FileStore;
+use crate::ground::io::{FileStore, Reading};
 use crate::methods::metrics::Summary;
 use crate::methods::nn::Backend;
 use crate::problems::target::{Coordinate, Model, Space, TableOutline};
@@ -75,10 +75,15 @@ impl BackgroundTask<Evidence> {
 }
 
 impl BackgroundTask<TableOutline> {
-    pub fn outline(path: String, wake: impl FnOnce() + Send + 'static) -> Self {
+    pub fn outline(path: String, reading: Reading, wake: impl FnOnce() + Send + 'static) -> Self {
         Self::start(
             move |interrupt| {
-                Ok(TableOutline::new(&Model::read_table(&path, &FileStore::default(), interrupt)?))
+                Ok(TableOutline::new(&Model::read_table(
+                    &path,
+                    &reading,
+                    &FileStore::default(),
+                    interrupt,
+                )?))
             },
             wake,
         )

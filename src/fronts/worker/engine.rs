@@ -15,7 +15,7 @@ use super::sweep::LiveSweep;
 use super::{Command, Export, Job};
 use crate::ground::halt::{Halt, Interrupt, Outcome, catch_panic};
 use crate::ground::io::write_atomically;
-use crate::runs::export::write_samples;
+use crate::runs::export::samples_file;
 use crate::runs::method::{Stage, StartFrom};
 
 use crate::ground::warning::Warning;
@@ -291,7 +291,8 @@ impl Engine {
             Export::Report => write_atomically(path, report.to_json().as_bytes())
                 .map(|()| "the report".to_owned())?,
             Export::Samples { format, is_resampled } => {
-                match write_samples(&run, path, format, is_resampled)? {
+                samples_file(&run, path, format, is_resampled)?.commit()?;
+                match run.samples.first_points.len() {
                     count if count == report.samples => format!("{count} samples"),
                     count => format!(
                         "the first {count} samples (`lrds-lab run --out` writes all {})",

@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
 
+use super::digest::digest_of_file;
 use crate::ground::halt::{Halt, Outcome};
 
 /// The temporary files in use.
@@ -61,7 +62,16 @@ impl AtomicFile {
             let file = tempfile::Builder::new()
                 .prefix(".lrds-")
                 .make_in(folder, |path| fs::File::create_new(path))?;
-            old.map_or(Ok(()), |old| file.as_file().set_permissions(old.permissions()))?;
+            if let Some(old) = old {
+                // The permissions speak of the file's group. Only a member may give it that one.
+                #[cfg(unix)]
+                drop(std::os::unix::fs::fchown(
+                    &file,
+                    None,
+                    Some(std::os::unix::fs::MetadataExt::gid(&old)),
+                ));
+                file.as_file().set_permissions(old.permissions())?;
+            }
             Ok(file)
         };
         let mut listed = unfinished();
@@ -74,17 +84,45 @@ impl AtomicFile {
         self.file.as_file_mut().write_all(bytes).map_err(|error| cannot_write(&self.path, &error))
     }
 
+    pub fn holding(path: &Path, bytes: &[u8]) -> Outcome<Self> {
+        let mut file = Self::create(path)?;
+        file.write(bytes).map(|()| file)
+    }
+
+    /// Of what has been written.
+    pub fn digest(&self) -> String {
+        digest_of_file(self.file.path()).unwrap_or_default()
+    }
+
+    fn sync(&self) -> Outcome<()> {
+        self.file.as_file().sync_all().map_err(|error| cannot_write(&self.path, &error))
+    }
+
     pub fn commit(self) -> Outcome<()> {
-        self.file.as_file().sync_all().map_err(|error| cannot_write(&self.path, &error))?;
-        self.file
-            .persist(&self.path)
-            .map(drop)
-            .map_err(|failure| cannot_write(&self.path, &failure.error))
+        self.sync()?;
+        rename(self.file, &self.path)
+    }
+
+    /// Commits the `others` that this file speaks for, removes the `stale` ones, and then commits this.
+    /// Nothing changes until all are on the disk, and the old file of this name goes first, so it never
+    /// stands beside a new one.
+    pub fn commit_after(self, mut others: Vec<Self>, stale: &[PathBuf]) -> Outcome<()> {
+        let old = self.path.clone();
+        others.push(self);
+        others.iter().try_for_each(Self::sync)?;
+        let (files, _listings): (Vec<_>, Vec<Listing>) =
+            others.into_iter().map(|own| ((own.file, own.path), own._listing)).unzip();
+        // A signal waits for this, so that only a sudden death can leave the others alone.
+        let _no_signal = unfinished();
+        for path in [&old].into_iter().chain(stale).filter(|path| path.exists()) {
+            fs::remove_file(path).map_err(|error| cannot_write(path, &error))?;
+        }
+        files.into_iter().try_for_each(|(file, path)| rename(file, &path))
     }
 
     /// As [`Self::commit`], unless the name is taken by then. Returns whether it was free.
     pub fn commit_if_new(self) -> Outcome<bool> {
-        self.file.as_file().sync_all().map_err(|error| cannot_write(&self.path, &error))?;
+        self.sync()?;
         match self.file.persist_noclobber(&self.path) {
             Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
             outcome => {
@@ -95,9 +133,11 @@ impl AtomicFile {
 }
 
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Outcome<()> {
-    let mut file = AtomicFile::create(path)?;
-    file.write(bytes)?;
-    file.commit()
+    AtomicFile::holding(path, bytes)?.commit()
+}
+
+fn rename(file: NamedTempFile, path: &Path) -> Outcome<()> {
+    file.persist(path).map(drop).map_err(|failure| cannot_write(path, &failure.error))
 }
 
 pub fn make_folder(folder: &Path) -> Outcome<()> {
@@ -130,5 +170,18 @@ mod tests {
                 .to_string()
                 .contains("not a plain file")
         );
+    }
+
+    #[test]
+    fn a_set_that_fails_half_way_leaves_no_old_report_beside_new_samples() {
+        let folder = tempfile::tempdir().unwrap();
+        let [samples, preset, report] =
+            ["samples", "preset", "report"].map(|name| folder.path().join(name));
+        let new = |path: &Path| AtomicFile::holding(path, b"new").unwrap();
+        [&samples, &report].into_iter().for_each(|path| write_atomically(path, b"old").unwrap());
+        let others = vec![new(&samples), new(&preset)];
+        fs::create_dir(&preset).unwrap();
+        assert!(new(&report).commit_after(others, &[]).is_err());
+        assert!(fs::read(&samples).unwrap() == b"new" && !report.exists());
     }
 }

@@ -8,6 +8,7 @@ mod npy;
 mod npz;
 mod path_text;
 mod picture;
+mod replacing;
 mod samples;
 mod sources;
 mod spool;
@@ -22,12 +23,13 @@ pub use self::digest::{digest, digest_of_file};
 pub use self::file_store::{FileStore, is_built_in};
 pub use self::npy::{Array, read_npy};
 pub use self::npz::{Member, read_npz};
-pub use self::path_text::{path_to_text, text_to_path};
+pub use self::path_text::{file_name, path_to_text, text_to_path};
 pub use self::picture::{Ink, Raster, read_ink};
+pub use self::replacing::Replacing;
 pub use self::samples::{SampleFormat, SamplesFile};
 pub use self::sources::{Sources, is_same_file};
 pub use self::spool::Spool;
-pub use self::table::{Cell, Column, Table};
+pub use self::table::{Cell, Column, Reading, Table};
 pub use self::text::{decode_text, read_bytes, read_text};
 
 /// For fuzzing: the bytes with a few of them changed, dropped or repeated.

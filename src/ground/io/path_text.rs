@@ -38,6 +38,11 @@ pub fn text_to_path(text: &str) -> PathBuf {
     text.into()
 }
 
+/// A path's last part.
+pub fn file_name(path: &str) -> String {
+    path_to_text(Path::new(text_to_path(path).file_name().unwrap_or_default()))
+}
+
 #[cfg(all(test, unix))]
 mod tests {
     use std::os::unix::ffi::OsStrExt;

@@ -84,7 +84,8 @@ impl SamplesFile {
         chunks.iter().try_for_each(|bytes| self.file.write(bytes))
     }
 
-    pub fn commit(self) -> Outcome<()> {
-        self.file.commit()
+    /// Yet to be committed.
+    pub fn finish(self) -> AtomicFile {
+        self.file
     }
 }

@@ -181,7 +181,7 @@ impl Wishes<'_> {
         }
         if found.len() != dim {
             let advice = if (0..header.columns.len()).any(is_long) {
-                ". It has a row for each element of a vector: save it with ArviZ's `idata.to_dataframe()`"
+                ". It has a row for each element of a vector: save ArviZ's draws by `numpy.savez(\"draws.npz\", **idata.posterior.data_vars)`"
             } else if header.columns.len() <= dim {
                 ""
             } else if header.is_numbered {

@@ -19,7 +19,7 @@ use self::axes::Axes;
 pub use self::headerless::paramnames_beside;
 use self::read::Reader;
 use crate::ground::halt::{Interrupt, Outcome};
-use crate::ground::io::FileStore;
+use crate::ground::io::{FileStore, Reading};
 use crate::ground::math::points::Points;
 use crate::ground::settings::{Field, Form, Invalid, Settings};
 use crate::problems::target::Space;
@@ -36,6 +36,8 @@ pub const MIN_DRAWS: usize = 16;
 #[serde(default, deny_unknown_fields)]
 pub struct Files {
     pub paths: Vec<String>,
+    #[serde(skip_serializing_if = "Reading::is_default")]
+    pub table: Reading,
     /// Names or numbers, one for each coordinate or vector of them. Empty for those named like the
     /// coordinates, or else all that hold draws.
     #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "names_or_numbers")]

@@ -15,8 +15,9 @@ pub fn read(
     interrupt: &Interrupt,
 ) -> Outcome<DrawFile> {
     let mut notes = Vec::new();
-    let mut table = Table::read(path, bytes, interrupt).or_else(|halt| {
-        let table = without_last_line(path, bytes, interrupt).ok_or(halt)?;
+    let read = |bytes| Table::read(path, bytes, &wishes.settings.table, interrupt);
+    let mut table = read(bytes).or_else(|halt| {
+        let table = without_last_line(bytes, read).ok_or(halt)?;
         notes.push("Stan was stopped in the middle of a line, which was left out.".to_owned());
         Ok::<Table, Halt>(table)
     })?;
@@ -54,9 +55,12 @@ pub fn read(
 }
 
 /// Stan's table, if it ends in an unfinished line and reads without that.
-fn without_last_line(path: &str, bytes: &[u8], interrupt: &Interrupt) -> Option<Table> {
+fn without_last_line<'a>(
+    bytes: &'a [u8],
+    read: impl Fn(&'a [u8]) -> Outcome<Table>,
+) -> Option<Table> {
     let end = bytes.iter().rposition(|&byte| byte == b'\n').filter(|end| end + 1 < bytes.len())?;
-    Table::read(path, &bytes[..end], interrupt).ok().filter(|table| table.find("lp__").is_some())
+    read(&bytes[..end]).ok().filter(|table| table.find("lp__").is_some())
 }
 
 fn headings(table: &Table, dim: usize) -> Vec<Heading> {

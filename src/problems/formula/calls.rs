@@ -1,11 +1,14 @@
 //! Calls of functions, some of which repeat an argument.
 
 use super::distributions::{DISTRIBUTIONS, distribution};
-use super::expand::{function_of_one, function_of_three, function_of_two, kepler_rv, log_mix};
+use super::expand::{
+    compare, function_of_one, function_of_three, function_of_two, kepler_rv, log_mix,
+};
 use super::foreign::unknown_function;
 use super::graph::Polynomial;
 use super::lower::{Lowered, Lowering, Observation, Requirement};
 use super::parse::{Expression, Kind};
+use super::readings::BRANCHES;
 use super::{Fault, function_names};
 
 /// The functions of any number of terms.
@@ -46,15 +49,16 @@ impl<'a> Lowering<'a> {
             (_, []) => return fault(format!("nothing is given to `{name}`")),
             _ => {}
         }
-        if let ("if" | "where" | "ifelse", [test, a, b]) = (name.as_str(), arguments) {
+        if let (true, [test, a, b]) = (BRANCHES.contains(&name.as_str()), arguments) {
             let test = self.value(test)?;
             // A branch that is never taken may hold an index that does not exist.
             if let Some(test) = test.as_constant() {
-                return self.value(if test > 0.0 { a } else { b });
+                return self.value(if test == 0.0 { b } else { a });
             }
             let a = self.value(a)?;
             let b = self.value(b)?;
-            return Ok(self.graph.select(test, a, b));
+            let fails = compare(&mut self.graph, "==", test, 0.0.into());
+            return Ok(self.graph.select(fails, b, a));
         }
         let terms = match (name.as_str(), arguments) {
             ("log_mix", [weights, terms @ ..]) => match self.mixture(weights, terms)? {

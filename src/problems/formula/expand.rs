@@ -15,6 +15,18 @@ pub fn compare(graph: &mut Graph, sign: &str, a: Polynomial, b: Polynomial) -> P
     }
 }
 
+/// Any test but 0 holds. The words give one of their operands, as in Python, and the signs 0 or 1.
+pub fn logic(graph: &mut Graph, sign: &str, a: Polynomial, b: Polynomial) -> Polynomial {
+    let a = graph.shared(a);
+    let b = if ["and", "or"].contains(&sign) { b } else { compare(graph, "!=", b, 0.0.into()) };
+    let fails = compare(graph, "==", a.clone(), 0.0.into());
+    match sign {
+        "and" | "&&" => graph.select(fails, 0.0.into(), b),
+        "or" => graph.select(fails, b, a),
+        _ => graph.select(fails, b, 1.0.into()),
+    }
+}
+
 /// With the divisor's sign, so that `x[(i - 1) % dim]` wraps round.
 pub fn modulo(graph: &mut Graph, a: Polynomial, b: Polynomial) -> Polynomial {
     let a = graph.shared(a);
@@ -46,7 +58,7 @@ pub fn function_of_one(graph: &mut Graph, name: &str, x: Polynomial) -> Option<P
         _ => {
             return Some(match name {
                 "-" => x.scaled(-1.0),
-                "not" => graph.binary(Binary::AtMost, x, 0.0.into()),
+                "not" | "!" => graph.binary(Binary::Equal, x, 0.0.into()),
                 "log" | "ln" => graph.log(x),
                 "log2" => graph.log(x).scaled(LOG2_E),
                 "log10" => graph.log(x).scaled(LOG10_E),

@@ -5,9 +5,8 @@ use std::f64::consts::{E, PI};
 use std::ops::Range;
 
 use super::distributions::is_count;
-use super::expand::{compare, modulo};
+use super::expand::{compare, logic, modulo};
 use super::foreign::foreign_constant;
-use super::functions::Binary;
 use super::graph::{Graph, Polynomial};
 use super::landmarks::Landmarks;
 use super::parse::{Expression, Kind};
@@ -307,16 +306,8 @@ impl<'a> Lowering<'a> {
                 "-" => left.minus(right),
                 "*" => graph.times(left, right),
                 "/" => graph.over(left, right),
-                "%" => modulo(graph, left, right),
-                "and" | "or" => {
-                    let [left, right] =
-                        [left, right].map(|value| graph.binary(Binary::Less, 0.0.into(), value));
-                    if *sign == "and" {
-                        graph.times(left, right)
-                    } else {
-                        graph.larger(left, right)
-                    }
-                }
+                "%" | "%%" => modulo(graph, left, right),
+                "and" | "or" | "&&" | "||" => logic(graph, sign, left, right),
                 _ => {
                     let test = compare(graph, sign, left, right.clone());
                     held = Some(graph.times(held.unwrap_or(1.0.into()), test));

@@ -14,6 +14,7 @@ mod landmarks;
 mod likelihood;
 mod lower;
 mod parse;
+mod readings;
 mod scope;
 mod special;
 mod steps;
@@ -28,6 +29,7 @@ use self::graph::{Graph, Polynomial};
 pub use self::likelihood::{Likelihood, Response};
 use self::lower::Lowering;
 use self::parse::Expression;
+pub use self::readings::as_first_read;
 pub use self::scope::Scope;
 pub use self::tape::{Rows, Tape};
 pub use self::token::{is_name, is_name_part};
@@ -97,7 +99,8 @@ pub struct Formula(Expression);
 
 impl Formula {
     pub fn parse(text: &str) -> Result<Self, Fault> {
-        parse::parse(text).map(Self)
+        let formula = parse::parse(text)?;
+        readings::check(&formula, text).map(|()| Self(formula))
     }
 
     /// How many coordinates the names `x0, x1, …` and `x, y, z` in it need, given those names
@@ -137,5 +140,7 @@ impl Formula {
     }
 }
 
+#[cfg(test)]
+mod language_tests;
 #[cfg(test)]
 mod tests;

@@ -1,20 +1,27 @@
-//! The grammar. From loosest to tightest: `or`, `and`, `not`, comparisons, sums, products, signs,
-//! powers. So `-x^2` is −(x²), and `2^-x` and `a^b^c` read as in mathematics.
+//! The grammar. From loosest to tightest: `or`, `and`, `not`, comparisons, sums, products, R's `%%`,
+//! signs, powers. So `-x^2` is −(x²), and `2^-x` and `a^b^c` read as in mathematics.
 
 use std::ops::Range;
 
 use super::Fault;
-use super::token::{Token, tokens};
+use super::token::{Accent, TARGET, Token, starts_line, tokens};
 
 const MAX_LENGTH: usize = 1 << 18;
 const MAX_DEPTH: usize = 100;
+/// Each of MATLAB's powers in a row deepens the tree, so more than this need brackets.
+const MOST_POWERS: usize = 4;
 
 /// The operators that chain, from loosest to tightest.
-const LEVELS: [&[&str]; 5] =
-    [&["or"], &["and"], &["<", "<=", ">", ">=", "==", "!="], &["+", "-"], &["*", "/", "%"]];
-const COMPARISONS: usize = 2;
-/// Stan's running sum, which starts at 0 and is the value if nothing follows.
-const TARGET: &str = "target";
+pub const LEVELS: [&[&str]; 6] = [
+    &["or", "||"],
+    &["and", "&&"],
+    &["<", "<=", ">", ">=", "==", "!="],
+    &["+", "-"],
+    &["*", "/", "%"],
+    &["%%"],
+];
+pub const COMPARISONS: usize = 2;
+const SUPERSCRIPTS: [(&str, f64); 3] = [("²", 2.0), ("³", 3.0), ("⁴", 4.0)];
 /// The ends of the names of Stan's functions that take a bar after their first argument.
 const BARRED: [&str; 5] = ["_lpdf", "_lpmf", "_lcdf", "_lccdf", "_cdf"];
 
@@ -28,7 +35,7 @@ pub enum Kind {
     Name(String),
     /// `name[index]`
     Element(String, Box<Expression>),
-    /// Also `-`, `not`, `^` and `if`, under those names.
+    /// Also `-`, `not`, `!` and `if`, under those names.
     Call(String, Vec<Expression>),
     /// Operators of one level. A long sum is one node, so the tree stays shallow.
     Chain(Box<Expression>, Vec<(&'static str, Expression)>),
@@ -39,26 +46,41 @@ pub enum Kind {
 }
 
 impl Expression {
-    /// Whether it, or any part of it, passes `test`.
-    pub fn holds(&self, test: &mut dyn FnMut(&Kind) -> bool) -> bool {
-        test(&self.kind)
-            || match &self.kind {
-                Kind::Number(_) | Kind::Name(_) => false,
-                Kind::Element(_, index) | Kind::Named(_, index) => index.holds(test),
-                Kind::Call(_, arguments) => arguments.iter().any(|part| part.holds(test)),
-                Kind::Chain(first, rest) => {
-                    first.holds(test) || rest.iter().any(|(_, part)| part.holds(test))
-                }
-                Kind::Definitions(parts, value) => {
-                    parts.iter().any(|(_, part)| part.holds(test)) || value.holds(test)
-                }
+    /// Meets each of its parts, and then itself.
+    pub fn visit(&self, meet: &mut dyn FnMut(&Self)) {
+        match &self.kind {
+            Kind::Number(_) | Kind::Name(_) => {}
+            Kind::Element(_, part) | Kind::Named(_, part) => part.visit(meet),
+            Kind::Call(_, arguments) => arguments.iter().for_each(|part| part.visit(meet)),
+            Kind::Chain(first, rest) => {
+                first.visit(meet);
+                rest.iter().for_each(|(_, part)| part.visit(meet));
             }
+            Kind::Definitions(parts, value) => {
+                parts.iter().for_each(|(_, part)| part.visit(meet));
+                value.visit(meet);
+            }
+        }
+        meet(self);
+    }
+
+    /// Whether it, or any part of it, passes `test`. None is tried after the first that does.
+    pub fn holds(&self, test: &mut dyn FnMut(&Kind) -> bool) -> bool {
+        let mut holds = false;
+        self.visit(&mut |part| holds = holds || test(&part.kind));
+        holds
+    }
+
+    /// Whether it is a chain with no brackets round it.
+    pub fn is_bare_chain(&self) -> bool {
+        matches!(&self.kind, Kind::Chain(first, _) if first.span.start == self.span.start)
     }
 }
 
 struct Parser<'a> {
     text: &'a str,
     tokens: Vec<(Token, Range<usize>)>,
+    accent: Accent,
     next: usize,
     depth: usize,
 }
@@ -79,7 +101,8 @@ pub fn parse(text: &str) -> Parsed {
             format!("it is longer than the limit of {} KiB", MAX_LENGTH >> 10),
         ));
     }
-    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, depth: 0 };
+    let tokens = tokens(text)?;
+    let mut parser = Parser { text, accent: Accent::of(&tokens, text), tokens, next: 0, depth: 0 };
     let formula = parser.statements(Place::Top)?;
     parser.take(";");
     if parser.peek(0) == &Token::End { Ok(formula) } else { Err(parser.unexpected("an operator")) }
@@ -144,20 +167,39 @@ impl Parser<'_> {
 
     /// Whether the token so far `ahead` is a name on a new line, after the end of a value.
     fn starts_statement(&self, ahead: usize) -> bool {
-        let Some([(before, from), (Token::Name(_), to)]) =
-            self.tokens.get(self.next + ahead - 1..=self.next + ahead)
-        else {
-            return false;
-        };
-        matches!(
-            before,
-            Token::Name(_) | Token::Number(_) | Token::Sign(")" | "]" | "²" | "³" | "⁴")
-        ) && self.text[from.end..to.start].contains('\n')
+        matches!(self.peek(ahead), Token::Name(_))
+            && starts_line(&self.tokens, self.next + ahead, self.text)
+    }
+
+    /// Whether the token `at` this index is a sign on a new line, after the end of a value.
+    fn starts_signed_line(&self, at: usize) -> bool {
+        matches!(self.tokens[at].0, Token::Sign("-" | "+"))
+            && starts_line(&self.tokens, at, self.text)
+    }
+
+    /// In R and Python, a line's end ends an assignment, unless it lies within brackets. This one began at
+    /// the token `first`, and has no `;`.
+    fn refuse_signed_line(&self, first: usize, name: &str) -> Result<(), Fault> {
+        let mut depth = 0;
+        for at in first..self.next {
+            match self.tokens[at].0 {
+                Token::Sign("(" | "[") => depth += 1,
+                Token::Sign(")" | "]") => depth -= 1,
+                _ if depth == 0 && self.starts_signed_line(at) => {
+                    let message = format!(
+                        "this line may go on with the definition of `{name}`, or start anew as in R and Python. For one, move its sign to the line above. For the other, end that line with `;`"
+                    );
+                    return Err(Fault::new(self.tokens[at].1.clone(), message));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     /// Whether `name <-` comes next, and is R's assignment. It is a comparison unless another
-    /// statement follows.
-    fn is_arrow(&self) -> bool {
+    /// statement may follow.
+    fn is_arrow(&self, place: Place) -> bool {
         let is_spelt = self
             .tokens
             .get(self.next + 1)
@@ -169,7 +211,11 @@ impl Parser<'_> {
                 Token::Sign(")" | "]" | ",") if depth == 0 => break,
                 Token::Sign(")" | "]") => depth -= 1,
                 Token::Sign(";") if depth == 0 => return self.peek(ahead + 1) != &Token::End,
-                _ if depth == 0 && self.starts_statement(ahead) => return true,
+                _ if depth > 0 => {}
+                _ if self.starts_statement(ahead) => return true,
+                _ if place == Place::Top && self.starts_signed_line(self.next + ahead) => {
+                    return true;
+                }
                 _ => {}
             }
         }
@@ -177,7 +223,7 @@ impl Parser<'_> {
     }
 
     /// Takes the start of a definition. It gives the name, and the operator of a `+=` or its like.
-    fn defined_name(&mut self) -> Option<(String, &'static str)> {
+    fn defined_name(&mut self, place: Place) -> Option<(String, &'static str)> {
         let is_typed = matches!(
             (self.peek(0), self.peek(1), self.peek(2)),
             (Token::Name(kind), Token::Name(_), Token::Sign("=")) if ["real", "double"].contains(&kind.as_str())
@@ -186,7 +232,7 @@ impl Parser<'_> {
         let Token::Name(name) = self.peek(0).clone() else { return None };
         let (operator, length) = match *self.peek(1) {
             Token::Sign(sign @ ("=" | "+=" | "-=" | "*=")) => (sign.trim_end_matches('='), 2),
-            Token::Sign("<") if self.is_arrow() => ("", 3),
+            Token::Sign("<") if self.is_arrow(place) => ("", 3),
             _ => return None,
         };
         self.next += length;
@@ -199,7 +245,8 @@ impl Parser<'_> {
         let mut definitions: Vec<(String, Expression)> = Vec::new();
         let mut has_target = false;
         let mut opening = self.span();
-        while let Some((name, operator)) = self.defined_name() {
+        while let Some((name, operator)) = self.defined_name(place) {
+            let first = self.next;
             let mut value = self.chain(0)?;
             let is_alone =
                 place == Place::Argument && definitions.is_empty() && operator.is_empty();
@@ -213,6 +260,9 @@ impl Parser<'_> {
                 let kind = if is_first { Kind::Number(0.0) } else { Kind::Name(name.clone()) };
                 let before = Box::new(Expression { kind, span: opening.clone() });
                 value = self.node(opening.start, Kind::Chain(before, vec![(operator, value)]))?;
+            }
+            if self.peek(0) != &Token::Sign(";") && !self.accent.is_stan {
+                self.refuse_signed_line(first, &name)?;
             }
             let has_ended = self.take(";") || self.starts_statement(0);
             match self.peek(0) {
@@ -253,7 +303,7 @@ impl Parser<'_> {
             && is_signed
             && matches!(first.kind, Kind::Name(_))
             // (−a) % b is not −(a % b).
-            && !matches!(&rest[0].1.kind, Kind::Chain(_, factors) if factors.iter().any(|own| own.0 == "%"))
+            && !matches!(&rest[0].1.kind, Kind::Chain(_, factors) if factors.iter().any(|own| own.0.starts_with('%')))
         {
             first.kind = Kind::Call("return".to_owned(), Vec::new());
         }
@@ -263,9 +313,11 @@ impl Parser<'_> {
     fn chain(&mut self, level: usize) -> Parsed {
         let start = self.span().start;
         let Some(signs) = LEVELS.get(level) else { return self.deeper(Self::signed) };
-        if level == COMPARISONS && self.take("not") {
+        if let Some(sign) =
+            ["not", "!"].into_iter().find(|own| level == COMPARISONS && self.take(own))
+        {
             let operand = self.deeper(|parser| parser.chain(COMPARISONS))?;
-            return self.node(start, Kind::Call("not".to_owned(), vec![operand]));
+            return self.node(start, Kind::Call(sign.to_owned(), vec![operand]));
         }
         let first = self.chain(level + 1)?;
         let mut rest = Vec::new();
@@ -293,24 +345,60 @@ impl Parser<'_> {
     }
 
     fn signed(&mut self) -> Parsed {
+        self.after_signs(Self::signed, Self::powers)
+    }
+
+    /// A sign and what `again` reads, or else what `plain` reads.
+    fn after_signs(
+        &mut self,
+        again: fn(&mut Self) -> Parsed,
+        plain: fn(&mut Self) -> Parsed,
+    ) -> Parsed {
         let start = self.span().start;
-        if let Some(sign) = ["-", "+"].into_iter().find(|sign| self.take(sign)) {
-            let operand = self.deeper(Self::signed)?;
-            return if sign == "+" {
-                Ok(operand)
-            } else {
-                self.node(start, Kind::Call("-".to_owned(), vec![operand]))
-            };
+        if self.take("-") {
+            let operand = self.deeper(again)?;
+            self.node(start, Kind::Call("-".to_owned(), vec![operand]))
+        } else if self.take("+") {
+            self.deeper(again)
+        } else {
+            plain(self)
         }
+    }
+
+    /// From the right, as in mathematics. MATLAB's go from the left.
+    fn powers(&mut self) -> Parsed {
+        let start = self.span().start;
+        let mut base = self.superscripted()?;
+        let (mut count, mut is_matlab, mut was_signed) = (0, false, false);
+        while self.peek(0) == &Token::Sign("^") {
+            is_matlab |= self.text[self.span()].starts_with('.') && !self.accent.is_stan;
+            if count > 0 && (!is_matlab || was_signed || count == MOST_POWERS) {
+                let message = "powers in a row go from the left in MATLAB, and from the right elsewhere: write (a^b)^c or a^(b^c)";
+                return Err(Fault::new(self.span(), message));
+            }
+            self.next += 1;
+            (count, was_signed) = (count + 1, matches!(self.peek(0), Token::Sign("-" | "+")));
+            let exponent =
+                self.deeper(if self.accent.is_dotted { Self::one_exponent } else { Self::signed })?;
+            base = self.node(start, Kind::Call("pow".to_owned(), vec![base, exponent]))?;
+        }
+        Ok(base)
+    }
+
+    fn one_exponent(&mut self) -> Parsed {
+        self.after_signs(Self::one_exponent, Self::superscripted)
+    }
+
+    fn superscripted(&mut self) -> Parsed {
+        let start = self.span().start;
         let base = self.atom()?;
-        let exponent = match [("²", 2.0), ("³", 3.0), ("⁴", 4.0)]
-            .into_iter()
-            .find(|(sign, _)| self.take(sign))
-        {
-            Some((_, power)) => self.node(start, Kind::Number(power))?,
-            None if self.take("^") => self.deeper(Self::signed)?,
-            None => return Ok(base),
+        let Some((_, power)) = SUPERSCRIPTS.into_iter().find(|(sign, _)| self.take(sign)) else {
+            return Ok(base);
         };
+        if self.peek(0) == &Token::Sign("^") {
+            return Err(Fault::new(self.span(), "put brackets round the power before this one"));
+        }
+        let exponent = self.node(start, Kind::Number(power))?;
         self.node(start, Kind::Call("pow".to_owned(), vec![base, exponent]))
     }
 

@@ -232,7 +232,7 @@ fn an_error_points_at_its_cause() {
         ("x ^", "^", "a value should follow"),
         ("x // 2", "//", "floor(a / b) for one, or # for the other"),
         ("x ~ normal(0, 1);", "~", "normal_lpdf(x |"),
-        ("r = x - 1\n-r^2", "r", "End each definition with `;`"),
+        ("r = x - 1", "r", "End each definition with `;`"),
         ("dnorm(x, sigma=2)", "dnorm(x, sigma=2)", "no place for this `sigma =`"),
         ("dt(x, 3, 2)", "dt(x, 3, 2)", "cannot be used in this way"),
         ("exp(x = 1)", "x = 1", "takes no `x =`"),

@@ -10,7 +10,7 @@ const SIGNS: [(&str, &str); 46] = [
     (".^", "^"),
     (".*", "*"),
     ("./", "/"),
-    ("%%", "%"),
+    ("%%", "%%"),
     ("+=", "+="),
     ("-=", "-="),
     ("*=", "*="),
@@ -18,8 +18,8 @@ const SIGNS: [(&str, &str); 46] = [
     (">=", ">="),
     ("==", "=="),
     ("!=", "!="),
-    ("&&", "and"),
-    ("||", "or"),
+    ("&&", "&&"),
+    ("||", "||"),
     ("|", "|"),
     ("+", "+"),
     ("-", "-"),
@@ -39,8 +39,8 @@ const SIGNS: [(&str, &str); 46] = [
     ("≥", ">="),
     ("≠", "!="),
     ("=", "="),
-    ("&", "and"),
-    ("!", "not"),
+    ("&", "&&"),
+    ("!", "!"),
     ("(", "("),
     (")", ")"),
     ("[", "["),
@@ -75,6 +75,8 @@ const PREFIXES: [&str; 12] = [
     "np.", "numpy.", "jnp.", "jax.", "math.", "torch.", "scipy.", "sp.", "special.", "stats.",
     "stats::", "base::",
 ];
+/// Stan's running sum, which starts at 0 and is the value if nothing follows.
+pub const TARGET: &str = "target";
 const KEYWORDS: [&str; 6] = ["and", "or", "not", "if", "then", "else"];
 
 #[derive(Clone, Debug, PartialEq)]
@@ -83,6 +85,35 @@ pub enum Token {
     Name(String),
     Sign(&'static str),
     End,
+}
+
+/// What a text shows of the language that it was pasted from.
+#[derive(Clone, Copy)]
+pub struct Accent {
+    /// It has operators such as `.^`, as MATLAB and Stan do.
+    pub is_dotted: bool,
+    pub is_stan: bool,
+}
+
+impl Accent {
+    pub fn of(tokens: &[(Token, Range<usize>)], text: &str) -> Self {
+        let is_dotted = |(token, span): &(Token, Range<usize>)| {
+            matches!(token, Token::Sign(_)) && text[span.clone()].starts_with('.')
+        };
+        let is_stan = |pair: &[(Token, Range<usize>)]| match [&pair[0].0, &pair[1].0] {
+            [Token::Name(name), Token::Sign("+=")] => name == TARGET,
+            [Token::Name(kind), Token::Name(_)] => kind == "real",
+            _ => false,
+        };
+        Self { is_dotted: tokens.iter().any(is_dotted), is_stan: tokens.windows(2).any(is_stan) }
+    }
+}
+
+/// Whether the token `at` this index is on a new line, after the end of a value.
+pub fn starts_line(tokens: &[(Token, Range<usize>)], at: usize, text: &str) -> bool {
+    let Some([(before, from), (_, to)]) = tokens.get(at.wrapping_sub(1)..=at) else { return false };
+    matches!(before, Token::Name(_) | Token::Number(_) | Token::Sign(")" | "]" | "²" | "³" | "⁴"))
+        && text.get(from.end..to.start).is_some_and(|gap| gap.contains('\n'))
 }
 
 pub fn is_name_part(c: char) -> bool {
@@ -163,6 +194,10 @@ fn number_length(text: &str) -> usize {
     let digits =
         |text: &str| text.bytes().take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
     let mantissa = digits(text);
+    // In `2.^x`, the point belongs to the operator.
+    if text[..mantissa].ends_with('.') && text[mantissa..].starts_with('^') {
+        return mantissa - 1;
+    }
     let exponent = text[mantissa..]
         .strip_prefix(['e', 'E'])
         .map(|rest| rest.strip_prefix(['+', '-']).unwrap_or(rest));

@@ -5,7 +5,9 @@ mod gallery;
 mod outline;
 mod parse;
 mod paths;
+mod portable;
 mod provenance;
+mod rewrite;
 mod sweep;
 
 use std::path::Path;
@@ -17,6 +19,7 @@ pub use self::gallery::{BuiltIn, GALLERY};
 #[cfg(test)]
 pub use self::outline::replace;
 pub use self::parse::read_ron;
+pub use self::paths::{anchored, folder_of};
 pub use self::sweep::{MAX_SEEDS, MAX_VALUES, Measure, SweepSpec};
 
 use crate::ground::error::Error;
@@ -132,6 +135,14 @@ impl Preset {
     /// If it is wrong: the message has the line and field.
     pub fn from_ron(text: &str) -> Result<Self, Error> {
         parse::preset(text).map_err(|fault| fault.in_file("preset"))
+    }
+
+    /// As [`Self::from_ron`], for a stored text that `upgrade` brings up to date before it is checked.
+    pub(crate) fn upgraded(text: &str, upgrade: impl FnOnce(&mut Self)) -> Result<Self, Error> {
+        let mut preset: Self = read_ron(text, "preset")?;
+        upgrade(&mut preset);
+        preset.validate().map_err(|invalid| Error::Input(format!("preset: {invalid}")))?;
+        Ok(preset)
     }
 
     /// The text that [`Self::from_ron`] reads back as this preset.

@@ -42,7 +42,7 @@ impl<'de> Visitor<'de> for Children<'de> {
     }
 }
 
-fn children(text: &str) -> Vec<(String, &str)> {
+pub fn children(text: &str) -> Vec<(String, &str)> {
     let found = ron::from_str::<Children<'_>>(text).map(|children| children.0).unwrap_or_default();
     // A list inside a variant, as in `Diagonal([1, 2])`, is reached without naming the variant.
     match found.as_slice() {
@@ -68,8 +68,13 @@ pub fn locate<'p>(text: &str, path: &'p str) -> (Range<usize>, Vec<&'p str>) {
         value = child;
         rest.next();
     }
-    let start = value.as_ptr().addr() - text.as_ptr().addr();
-    (start..start + value.len(), rest.collect())
+    (span_in(text, value), rest.collect())
+}
+
+/// The bytes that a slice of the `text` takes.
+pub fn span_in(text: &str, slice: &str) -> Range<usize> {
+    let start = slice.as_ptr().addr() - text.as_ptr().addr();
+    start..start + slice.len()
 }
 
 /// The text with the value at `path` replaced or, if its field is left out, added.

@@ -100,7 +100,7 @@ fn deserialize<T: DeserializeOwned>(
 
 /// Blanks `#` comments and title lines, straightens what word processors bend, and adds the
 /// outer brackets if they are left out. Every line keeps its number.
-fn tidy(text: &str) -> Result<String, Fault> {
+pub fn tidy(text: &str) -> Result<String, Fault> {
     let text = text.trim_start_matches('\u{feff}');
     let mut lines: Vec<String> = text
         .lines()

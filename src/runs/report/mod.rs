@@ -69,7 +69,7 @@ pub struct Report {
     pub(crate) budget: Option<Budget>,
     pub(crate) seconds: BTreeMap<&'static str, f64>,
     pub(crate) notes: Vec<String>,
-    /// The digests of the optional files that `--out` wrote beside it.
+    /// The digests of the files that `--out` wrote beside it.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) files: BTreeMap<String, String>,
     /// How far to trust the result.

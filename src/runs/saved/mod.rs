@@ -27,7 +27,7 @@ use crate::methods::mcmc::ReferenceSamples;
 use crate::methods::metrics::{Estimate, Weighted};
 use crate::problems::target::{Coordinate, Space};
 use crate::runs::method::{CurvePoint, Problem, Restore};
-use crate::runs::preset::Preset;
+use crate::runs::preset::{Preset, anchored, folder_of};
 use crate::samplers::chains::Source;
 use crate::samplers::reference::{EnergyDiagnostics, EnergyFit};
 use crate::samplers::sampler::{Initial, Sampler};
@@ -44,13 +44,16 @@ pub struct SavedRun {
     has_taken_in: bool,
 }
 
+pub fn starts_as_saved_run(path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    path.is_file()
+        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *MAGIC
+}
+
 /// By its first bytes or, if those are damaged, its extension.
 pub fn is_saved_run(path: &Path) -> bool {
-    let mut start = [0; MAGIC.len()];
-    let is_marked = path.is_file()
-        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == *MAGIC;
-    is_marked
+    starts_as_saved_run(path)
         || is_saved_result(path)
         || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("lrds"))
 }
@@ -79,14 +82,24 @@ impl SavedRun {
         .map_err(fail)?;
         let uneven =
             || fail("the saved run is corrupt: the parts of its check differ in size".to_owned());
+        let (is_of_first_release, additions) = (additions.is_none(), additions.unwrap_or_default());
         let has_taken_in = additions.has_taken_in;
         let answer = answer
             .map(|stored| from_stored::answer(stored, additions).ok_or_else(uneven))
             .transpose()?;
-        let mut preset = Preset::from_ron(&body.preset).map_err(|error| fail(error.to_string()))?;
-        if answer.is_none() {
-            upgrade::from_version_1(&mut preset, &body.attachments);
-        }
+        let upgrade = |preset: &mut Preset| {
+            if is_of_first_release {
+                upgrade::keep_readings(preset, &body.attachments);
+            }
+            if answer.is_none() {
+                upgrade::from_version_1(preset, &body.attachments);
+            }
+        };
+        let mut preset =
+            Preset::upgraded(&body.preset, upgrade).map_err(|error| fail(error.to_string()))?;
+        let folder = folder_of(path);
+        preset.anchor(&folder);
+        body.attachments.iter_mut().for_each(|(path, _)| *path = anchored(path, &folder));
         Ok(Self {
             preset,
             attachments: std::mem::take(&mut body.attachments).into(),

@@ -121,7 +121,10 @@ fn any_cut_or_changed_byte_is_refused() {
         curve: Vec::new(),
     };
     let bytes = body.encode(&v2::Finding::default(), &Default::default()).unwrap();
-    assert_eq!(Body::decode(&bytes), Ok((body, Some(v2::Finding::default()), Default::default())));
+    assert_eq!(
+        Body::decode(&bytes),
+        Ok((body, Some(v2::Finding::default()), Some(Default::default())))
+    );
     for index in 1..bytes.len() {
         assert!(Body::decode(&bytes[..index]).unwrap_err().contains("cut short"));
         let mut changed = bytes.clone();
@@ -245,4 +248,33 @@ fn the_findings_of_format_2_migrate_whole() {
         // Version 3 has another header, and five empty additions at the end.
         assert!(written[24..written.len() - 5] == bytes[24..], "{name}");
     }
+}
+
+/// Release 0.1.0 took `All` for a row and `Max` for a summary, and gave `%%` the rank of `*`.
+#[test]
+fn a_run_of_format_2_keeps_the_reading_of_its_formula_and_its_table() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.lrds");
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v2/model.lrds");
+    let (mut body, finding, _) = Body::decode(&std::fs::read(fixture).unwrap()).unwrap();
+    body.preset =
+        r#"(target: Model(data: "/gone/t.csv", coordinates: [(name: "m", prior: Normal(0, 1))],
+        log_likelihood: "k = 2 * 5 %% 3\n - 2\nreturn if(k, 0, -m * y)", derived: {"d": "2.^3.^2"}))"#
+            .to_owned();
+    body.attachments = vec![("/gone/t.csv".into(), "who,y\na,1\nb,5\nc,4\nAll,10\nMax,2\n".into())];
+    let stored = postcard::to_stdvec(&(body, finding.unwrap())).unwrap();
+    let (length, checksum) =
+        ((stored.len() as u64).to_le_bytes(), crc32fast::hash(&stored).to_le_bytes());
+    std::fs::write(&path, [&MAGIC[..], &2_u32.to_le_bytes(), &length, &checksum, &stored].concat())
+        .unwrap();
+
+    let saved = SavedRun::read(&path).unwrap();
+    let text = saved.preset.to_ron();
+    assert!(
+        text.contains(r"k = 2 * 5 % 3 - 2\nreturn if(((k) > 0), 0, -m * y)")
+            && text.contains("2^3^2"),
+        "{text}"
+    );
+    let problem = opened(saved, 0).prepare().unwrap();
+    assert_eq!(problem.observed.as_ref().unwrap().rows.columns[1], [1.0, 5.0, 4.0, 10.0]);
 }

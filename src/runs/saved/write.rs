@@ -9,6 +9,7 @@ use crate::ground::io::write_atomically;
 use crate::ground::math::gaussian::Gaussian;
 use crate::methods::gmm::{Covariance, Reference};
 use crate::runs::method::{CurvePoint, FinishedRun, FittedReference};
+use crate::runs::preset::folder_of;
 
 pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
     let sampler = run.sampler.map(|own| &own.training.sampler);
@@ -32,9 +33,15 @@ pub fn save(run: &FinishedRun<'_>, path: &Path) -> Outcome<()> {
             (found.mode_weights, found.stderr, [found.ess, found.log_z, found.log_z_stderr])
         }),
     };
+    let contents = run.built.files.contents();
+    let portable = run.resolved().for_saved_run(&folder_of(path), &contents);
     let body = Body {
-        preset: run.resolved().to_ron(),
-        attachments: run.built.files.contents(),
+        preset: portable.preset.to_ron(),
+        attachments: portable
+            .files
+            .into_iter()
+            .map(|(path, bytes, _)| (path, bytes.to_vec()))
+            .collect(),
         chains: run
             .sampler
             .filter(|_| run.has_taken_in || run.setup.preset.draw_files().is_none())

@@ -9,6 +9,7 @@ use crate::fronts::app::files::Files;
 use crate::fronts::app::inputs::Input;
 use crate::fronts::app::{form, theme};
 use crate::fronts::worker::{BackgroundTask, TargetScene};
+use crate::ground::io::Reading;
 use crate::ground::words::brief;
 use crate::problems::formula::{Fault, constant};
 use crate::problems::target::{MAX_DIM, Model, Prior, TableOutline, Variable};
@@ -27,8 +28,8 @@ const MAX_SHOWN: usize = 48;
 #[derive(Default)]
 pub struct ModelEditor {
     /// The table whose columns were last asked for.
-    path: String,
-    reading: Option<BackgroundTask<TableOutline>>,
+    table: (String, Reading),
+    outline: Option<BackgroundTask<TableOutline>>,
     columns: Option<Vec<String>>,
     /// The model last checked, with its likelihood's fault.
     checked: Option<(Model, Option<Fault>)>,
@@ -36,18 +37,18 @@ pub struct ModelEditor {
 
 impl ModelEditor {
     /// The columns come from the file or, for a saved run whose file is gone, from the run.
-    fn follow_table(&mut self, ui: &Ui, path: &str, scene: Option<&TargetScene>) {
-        if self.path != path {
-            let context = ui.ctx().clone();
-            let reading = (!path.is_empty()).then(|| {
-                BackgroundTask::outline(path.to_owned(), move || context.request_repaint())
-            });
-            *self = Self { path: path.to_owned(), reading, ..Self::default() };
+    fn follow_table(&mut self, ui: &Ui, model: &Model, scene: Option<&TargetScene>) {
+        if (&self.table.0, &self.table.1) != (&model.data, &model.table) {
+            let (context, table) = (ui.ctx().clone(), (model.data.clone(), model.table.clone()));
+            let (path, reading) = table.clone();
+            let outline = (!path.is_empty())
+                .then(|| BackgroundTask::outline(path, reading, move || context.request_repaint()));
+            *self = Self { table, outline, ..Self::default() };
         }
-        if let Some(outcome) = self.reading.as_ref().and_then(BackgroundTask::take) {
+        if let Some(outcome) = self.outline.as_ref().and_then(BackgroundTask::take) {
             let of_run = || Some(scene?.problem.observed.as_ref()?.names.clone());
             self.columns = outcome.ok().map(|outline| outline.names).or_else(of_run);
-            (self.reading, self.checked) = (None, None);
+            (self.outline, self.checked) = (None, None);
         }
     }
 
@@ -65,7 +66,7 @@ impl ModelEditor {
         scene: Option<&TargetScene>,
         files: &mut Files,
     ) -> usize {
-        self.follow_table(ui, &model.data, scene);
+        self.follow_table(ui, model, scene);
         let shown = if model.data.is_empty() { "No table" } else { &model.data };
         if file_row(ui, shown, Button::new("Choose…"), "Choose a table") {
             files.choose_input(ui.ctx(), Input::Data);

@@ -4,6 +4,7 @@ pub mod capture;
 mod dialog;
 mod films;
 mod raster;
+mod seal;
 mod svg;
 
 use egui::{Color32, Rect, Stroke};
@@ -11,6 +12,7 @@ use egui::{Color32, Rect, Stroke};
 pub use self::dialog::FigureDialog;
 pub use self::films::gif;
 pub use self::raster::{png, rasterise};
+pub use self::seal::{is_sealed, write_sealed};
 pub use self::svg::escaped;
 use super::charts::{self, Swatch};
 use crate::ground::halt::Outcome;

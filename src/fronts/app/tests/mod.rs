@@ -243,6 +243,20 @@ fn a_field_keeps_its_focus_while_findings_above_it_come_and_go() {
 }
 
 #[test]
+fn saving_a_hand_written_preset_keeps_its_comments() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, copy] = ["mine.ron", "copy.ron"].map(|name| folder.path().join(name));
+    let text = "// For Monday.\n(seed: 1, target: Rings()) // three of them\n";
+    std::fs::write(&path, text).unwrap();
+    let mut document = Document::open(&path).unwrap();
+    document.preset.seed = 5;
+    for path in [path, copy] {
+        document.save(&path).unwrap();
+        assert_eq!(std::fs::read_to_string(path).unwrap(), text.replace('1', "5"));
+    }
+}
+
+#[test]
 fn a_restart_rereads_a_file_that_has_no_unsaved_changes() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("mine.ron");

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 /// In order of preference. A space stands for any run of blanks.
-const SEPARATORS: [u8; 5] = *b"\t;,| ";
+pub const SEPARATORS: [u8; 5] = *b"\t;,| ";
 const MISSING: [&str; 11] =
     ["", "na", "n/a", "nan", "null", "none", "?", "-", ".", "#n/a", "missing"];
 
@@ -71,10 +71,11 @@ impl Splitter {
 }
 
 impl Dialect {
-    /// The dialect under which most of `lines` are numbers, and how many fields those have.
-    pub fn guess(lines: &[&str]) -> (Self, usize) {
+    /// The dialect under which most of `lines` are numbers, and how many fields those have. Its decimal
+    /// mark is the likelier one, if the numbers do not tell.
+    pub fn guess(lines: &[&str], separators: &[u8]) -> (Self, usize) {
         let mut best = (-1.0, Self { separator: b',', decimal: Some('.') }, 1);
-        for separator in SEPARATORS {
+        for &separator in separators {
             let mut splitter = Splitter::new(separator);
             let rows: Vec<Vec<String>> = lines.iter().map(|line| splitter.split(line)).collect();
             let dialect =
@@ -121,10 +122,36 @@ impl Dialect {
         (best.1, best.2)
     }
 
+    /// With the decimal mark that all of a table's `fields` show.
+    pub fn settled(self, fields: impl Iterator<Item = String>) -> Self {
+        // In a file of semicolons, a point marks thousands as often as decimals.
+        let mut is_open = self.decimal.is_none();
+        for field in fields.filter(|field| field.contains([',', '.'])) {
+            match readings(&field, self.separator) {
+                [true, true] => is_open |= self.separator == b';' && field.contains('.'),
+                [false, false] => {}
+                [is_point, _] => {
+                    return Self { decimal: Some(if is_point { '.' } else { ',' }), ..self };
+                }
+            }
+        }
+        Self { decimal: self.decimal.filter(|_| !is_open), ..self }
+    }
+
+    /// Whether a field is a number under either mark, and its own is unknown.
+    pub fn is_ambiguous(self, field: &str) -> bool {
+        self.decimal.is_none() && readings(field, self.separator) == [true; 2]
+    }
+
+    /// Whether any of these `fields` can be read under its mark alone.
+    pub fn is_shown_by<'a>(self, mut fields: impl Iterator<Item = &'a String>) -> bool {
+        fields.any(|field| readings(field, self.separator).iter().filter(|&&own| own).count() == 1)
+    }
+
     /// A finite or infinite number, perhaps with its thousands grouped.
     pub fn number(self, field: &str) -> Option<f64> {
-        let is_plain =
-            !field.contains([',', '.']) || (self.decimal != Some(',') && !field.contains(','));
+        let has_points = self.decimal.map_or(self.separator != b';', |mark| mark == '.');
+        let is_plain = !field.contains(',') && (has_points || !field.contains('.'));
         if let (true, Ok(value)) = (is_plain, field.parse::<f64>()) {
             return (!value.is_nan()).then_some(value);
         }
@@ -171,14 +198,18 @@ fn is_grouped(text: &str, marks: &[char]) -> bool {
     first && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
+/// Whether a field is a number with a decimal point, and with a decimal comma.
+fn readings(field: &str, separator: u8) -> [bool; 2] {
+    ['.', ','].map(|mark| Dialect { separator, decimal: Some(mark) }.number(field).is_some())
+}
+
 /// The mark that more of the fields can only be read with.
 fn decimal_mark<'a>(fields: impl Iterator<Item = &'a String>, separator: u8) -> Option<char> {
     let mut points = 0;
     let mut commas = 0;
     let mut has_comma = false;
     for field in fields.filter(|field| field.contains([',', '.'])) {
-        let [point, comma] = ['.', ',']
-            .map(|mark| Dialect { separator, decimal: Some(mark) }.number(field).is_some());
+        let [point, comma] = readings(field, separator);
         points += usize::from(point && !comma);
         commas += usize::from(comma && !point);
         has_comma |= comma && field.contains(',');

@@ -1,4 +1,4 @@
-//! What stands at a table's edges and is not data: a column that numbers the rows, and rows of totals.
+//! A first column that only labels the rows.
 
 use std::collections::HashSet;
 
@@ -8,32 +8,8 @@ use super::{Cell, Column, Table};
 const LABELS: [&str; 6] = ["", "unnamed: 0", "...1", "#", "rownames", "row.names"];
 /// With so many rows, whole numbers that never repeat are hardly measurements.
 const MANY_ROWS: usize = 30;
-const SUMMARIES: [&str; 16] = [
-    "total",
-    "totals",
-    "grand total",
-    "subtotal",
-    "overall",
-    "sum",
-    "mean",
-    "average",
-    "avg",
-    "median",
-    "sd",
-    "std",
-    "stdev",
-    "count",
-    "min",
-    "max",
-];
 
 impl Column {
-    fn numbers(&self) -> impl Iterator<Item = f64> + Clone {
-        self.cells
-            .iter()
-            .filter_map(|cell| if let Cell::Number(value) = cell { Some(*value) } else { None })
-    }
-
     /// Whether it runs 0, 1, 2, … or 1, 2, 3, ….
     pub fn counts_rows(&self) -> bool {
         let counts_from = |first: u32| {
@@ -68,46 +44,6 @@ impl Column {
 }
 
 impl Table {
-    /// Leaves out last rows that are labelled like `Total`, or that are unlabelled sums of the rest.
-    pub(super) fn drop_summary_rows(&mut self) {
-        while let Some(last) =
-            self.lines.len().checked_sub(1).filter(|&last| last > 1 && self.is_summary(last))
-        {
-            self.notes.push(format!(
-                "Line {} sums up the rows above it, and was left out.",
-                self.lines[last]
-            ));
-            self.lines.pop();
-            self.columns.iter_mut().for_each(|column| column.cells.truncate(last));
-        }
-    }
-
-    fn is_summary(&self, last: usize) -> bool {
-        let first = self.columns.iter().find(|column| column.cells[last] != Cell::Missing);
-        // A word that other rows have too is a category.
-        if let Some(Column { cells, .. }) = first
-            && let Cell::Word(word) = cells[last]
-        {
-            let label = self.words[word as usize].to_lowercase();
-            return SUMMARIES.contains(&label.trim_end_matches([':', '.']))
-                && !cells[..last].contains(&cells[last]);
-        }
-        let is_blank = |column: &Column| {
-            column.cells[last] == Cell::Missing && !column.cells[..last].contains(&Cell::Missing)
-        };
-        let is_sum = |column: &&Column| {
-            let (sum, size) = column
-                .numbers()
-                .fold((0.0, 0.0), |(sum, size), value| (sum + value, size + value.abs()));
-            matches!(column.cells[last], Cell::Number(total) if total != 0.0 && (sum - 2.0 * total).abs() <= 1e-6 * size)
-        };
-        let filled = || self.columns.iter().filter(|column| column.cells[last] != Cell::Missing);
-        let sums = filled().filter(is_sum).count();
-        sums == filled().count()
-            && sums > 0
-            && (self.columns.iter().any(is_blank) || (sums > 1 && last > 4))
-    }
-
     /// For a reader that has no use for [`Self::index`].
     pub fn index_note(&self) -> Option<String> {
         let title = self.index.as_ref()?.title();

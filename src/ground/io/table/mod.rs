@@ -1,13 +1,23 @@
 //! Tables of numbers, as people and their programs really save them.
 
+mod captions;
 mod dialect;
+mod doubts;
+mod first_rules;
 mod head;
+mod lines;
 mod margins;
+mod reading;
+mod summaries;
+mod survey;
 
 use std::collections::HashMap;
 
-use self::dialect::{Splitter, is_missing};
-use self::head::{Head, MEASURED_SAMPLES, comment, is_blank, records};
+use self::dialect::{Dialect, Splitter, is_missing};
+use self::head::Head;
+use self::lines::{Line, Lines};
+pub use self::reading::Reading;
+use self::survey::SURVEYED_LINES;
 use super::text::decode_text;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
 
@@ -23,6 +33,13 @@ pub enum Cell {
     Missing,
 }
 
+impl Cell {
+    fn number(self) -> Option<f64> {
+        if let Self::Number(value) = self { Some(value) } else { None }
+    }
+}
+
+#[derive(PartialEq)]
 pub struct Column {
     /// Empty if the table has no header.
     pub name: String,
@@ -46,11 +63,16 @@ pub struct Table {
     pub joins: Vec<usize>,
     /// What was guessed, and what was left out.
     pub notes: Vec<String>,
-    is_ambiguous: bool,
+    dialect: Dialect,
 }
 
 impl Table {
-    pub fn read(path: &str, bytes: &[u8], interrupt: &Interrupt) -> Outcome<Self> {
+    pub fn read(
+        path: &str,
+        bytes: &[u8],
+        reading: &Reading,
+        interrupt: &Interrupt,
+    ) -> Outcome<Self> {
         let fail = |message: String| Halt::Failed(format!("{path}{message}"));
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\x1f\x8b") {
             return Err(fail(
@@ -58,18 +80,22 @@ impl Table {
             ));
         }
         let text = decode_text(bytes).map_err(|error| fail(format!(": cannot read: {error}")))?;
-        if records(&text).take(MEASURED_SAMPLES).any(|(_, line)| line.len() > 64 * MAX_COLUMNS) {
+        let lines = Lines::new(&text, reading);
+        if lines.iter().take(SURVEYED_LINES).any(|line| line.text.len() > 64 * MAX_COLUMNS) {
             return Err(fail(format!(
                 ": a line is too long for the limit of {MAX_COLUMNS} columns"
             )));
         }
+        let no_rows = || {
+            let has_comments = lines.iter().any(|line| line.comment.is_some());
+            let hint =
+                ". A line that starts with # is a comment: put a label that does so in quotes";
+            fail(format!(": it holds no rows of numbers{}", if has_comments { hint } else { "" }))
+        };
         let Head { dialect, width, first_line, names, skipped } =
-            Head::find(&text).ok_or_else(|| fail(": it holds no rows of numbers".to_owned()))?;
+            Head::find(&lines).ok_or_else(no_rows)?;
         let most_rows = MAX_ROWS.min(MAX_CELLS / width);
-        if width > MAX_COLUMNS
-            || records(&text).filter(|(_, line)| !is_blank(line)).count()
-                > most_rows + MEASURED_SAMPLES
-        {
+        if width > MAX_COLUMNS || lines.iter().count() > most_rows + SURVEYED_LINES {
             return Err(fail(format!(
                 ": it is past the limit of {MAX_ROWS} rows, {MAX_COLUMNS} columns or {MAX_CELLS} cells"
             )));
@@ -88,28 +114,28 @@ impl Table {
             comments: Vec::new(),
             joins: Vec::new(),
             notes: Vec::new(),
-            is_ambiguous: dialect.decimal.is_none(),
+            dialect,
         };
         if !skipped.is_empty() {
-            let lines: Vec<String> = skipped.iter().take(8).map(u32::to_string).collect();
-            let noun = if lines.len() == 1 { "line" } else { "lines" };
-            table.notes.push(format!("Above the table, {noun} {} held no data.", lines.join(", ")));
+            table.notes.push(format!("Above the table, {} held no data.", listed(&skipped)));
+        }
+        if !reading.skip.is_empty() {
+            table.notes.push(format!("`table.skip` left out {}.", listed(&reading.skip)));
         }
         if dialect.decimal == Some(',') {
             table.notes.push("Commas were read as decimal marks.".to_owned());
         }
         let mut splitter = Splitter::new(dialect.separator);
         let mut known = HashMap::new();
-        for (number, line) in records(&text) {
+        for Line { number, text, comment } in lines.iter() {
             interrupt.check()?;
-            if let Some(comment) = comment(line) {
+            if let Some(comment) = comment {
                 table.comments.push((table.lines.len(), comment.trim().to_owned()));
+            }
+            if number < first_line || comment.is_some() {
                 continue;
             }
-            if number < first_line || is_blank(line) {
-                continue;
-            }
-            let mut fields = splitter.split(line);
+            let mut fields = splitter.split(text);
             if !names.is_empty() && names.ends_with(&fields) && fields.len() + 1 >= names.len() {
                 table.joins.push(table.lines.len());
                 continue;
@@ -138,15 +164,18 @@ impl Table {
                 });
             }
         }
+        if let Some(settled) = table.with_comments_settled(&lines)? {
+            return Self::read(path, bytes, &settled, interrupt);
+        }
         table.columns.retain(|column| {
             !column.name.is_empty() || column.cells.iter().any(|&cell| cell != Cell::Missing)
         });
-        table.drop_summary_rows();
+        table.leave_out_summaries(&lines)?;
         if table.columns.len() > 1 && !names.is_empty() && table.columns[0].is_index() {
             table.index = Some(table.columns.remove(0));
         }
         if table.columns.is_empty() || table.lines.is_empty() {
-            return Err(fail(": it holds no rows of numbers".to_owned()));
+            return Err(no_rows());
         }
         Ok(table)
     }
@@ -213,15 +242,23 @@ impl Table {
             Cell::Number(value) if value.is_finite() => return Ok(value),
             Cell::Number(value) => format!("{value} is not finite"),
             Cell::Missing => "a value is missing".to_owned(),
-            Cell::Word(_) if self.is_ambiguous && self.text(row, column).contains(',') => {
-                format!(
-                    "the comma in `{}` may mark decimals or thousands; save the file with decimal points",
-                    self.text(row, column)
-                )
-            }
+            Cell::Word(_) if self.is_ambiguous(row, column) => format!(
+                "`{}` may have decimals or thousands. Set `table.decimal` to Point or Comma",
+                self.text(row, column)
+            ),
+            Cell::Word(_) if row == 0 => format!(
+                "`{}` is not a number. If this line holds no data, set `table.skip` to [{}]",
+                self.text(row, column),
+                self.lines[row]
+            ),
             Cell::Word(_) => format!("`{}` is not a number", self.text(row, column)),
         };
         Err(self.fault_at(row, column, &cause))
+    }
+
+    /// Whether a cell is a number whose value depends on the decimal mark, which is unknown.
+    pub fn is_ambiguous(&self, row: usize, column: usize) -> bool {
+        matches!(self.columns[column].cells[row], Cell::Word(word) if self.dialect.is_ambiguous(&self.words[word as usize]))
     }
 
     pub fn text(&self, row: usize, column: usize) -> String {
@@ -233,16 +270,30 @@ impl Table {
     }
 }
 
+/// Such as "lines 3, 4", cut short if they are many.
+fn listed(lines: &[u32]) -> String {
+    let shown: Vec<String> = lines.iter().take(8).map(u32::to_string).collect();
+    let more = lines.len() - shown.len();
+    let rest = if more > 0 { format!(" and {more} more") } else { String::new() };
+    format!("line{} {}{rest}", if lines.len() == 1 { "" } else { "s" }, shown.join(", "))
+}
+
 /// A heading that a spreadsheet has wrapped.
 fn on_one_line(name: &str) -> String {
     name.replace(['\n', '\t'], " ")
 }
 
 impl Column {
+    fn numbers(&self) -> impl Iterator<Item = f64> + Clone {
+        self.cells.iter().filter_map(|cell| cell.number())
+    }
+
     pub fn title(&self) -> String {
         if self.name.is_empty() { self.position.to_string() } else { format!("`{}`", self.name) }
     }
 }
 
+#[cfg(test)]
+mod decoration_tests;
 #[cfg(test)]
 mod tests;

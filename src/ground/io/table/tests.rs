@@ -4,7 +4,7 @@ use super::*;
 use crate::ground::math::random::Stream;
 
 fn read(text: &str) -> Result<(Vec<String>, Vec<Vec<f64>>), String> {
-    let table = Table::read("t.csv", text.as_bytes(), &Interrupt::default())
+    let table = Table::read("t.csv", text.as_bytes(), &Reading::default(), &Interrupt::default())
         .map_err(|halt| halt.to_string())?;
     let row = |row| (0..table.columns.len()).map(|column| table.number(row, column)).collect();
     let rows =
@@ -45,7 +45,9 @@ fn every_spelling_reads_as_the_clean_table() {
 #[test]
 fn rows_of_totals_and_columns_of_labels_are_left_out_and_nothing_else_is() {
     let shape = |text: &str| {
-        let table = Table::read("t.csv", text.as_bytes(), &Interrupt::default()).unwrap();
+        let table =
+            Table::read("t.csv", text.as_bytes(), &Reading::default(), &Interrupt::default())
+                .unwrap();
         (
             table.lines.len(),
             table.columns.len(),
@@ -53,7 +55,7 @@ fn rows_of_totals_and_columns_of_labels_are_left_out_and_nothing_else_is() {
         )
     };
     for (text, expected) in [
-        ("who,a\nAl,1\nBo,2\nTotal:,3\nMEAN,1.5\n", (2, 2, 2)),
+        ("who,a\nAl,1\nBo,2\nTotal:,3\nMEAN,1.5\n", (2, 2, 1)),
         ("who,a\nAl,1\nBo,2\n,3\n", (2, 2, 1)),
         ("kind,a\ntotal,1\npart,2\ntotal,3\n", (3, 2, 0)),
         ("a,b\n1,1\n2,2\n3,3\n", (3, 2, 0)),
@@ -77,7 +79,7 @@ fn a_fault_is_named_with_its_place() {
         ("1.0,oops\n3.0,4.0\n", "line 1, column 2: `oops` is not a number"),
         ("a,b,c\n1,2\n3,4,5\n6,7,8", "line 2: it has 2 columns, and the table has 3"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "If commas mark the decimals"),
-        ("a\tb\n1,234\t5\n2,345\t6\n", "may mark decimals or thousands"),
+        ("a\tb\n1,234\t5\n2,345\t6\n", "may have decimals or thousands"),
         ("a,b\n1,1.5-100\n", "`1.5-100` is not a number"),
         ("a,b\n1,inf\n", "inf is not finite"),
         ("a,b\n", "no rows of numbers"),
@@ -104,7 +106,9 @@ fn no_jumble_panics_or_gives_ragged_columns() {
         let text: String = (0..rng.random_range(0..16))
             .map(|_| pieces[rng.random_range(0..pieces.len())])
             .collect();
-        if let Ok(table) = Table::read("t", text.as_bytes(), &Interrupt::default()) {
+        if let Ok(table) =
+            Table::read("t", text.as_bytes(), &Reading::default(), &Interrupt::default())
+        {
             assert!(
                 !table.columns.is_empty()
                     && table.columns.iter().all(|column| column.cells.len() == table.lines.len()),
@@ -118,7 +122,9 @@ fn no_jumble_panics_or_gives_ragged_columns() {
 fn a_first_row_of_words_with_a_spoilt_number_is_still_a_row() {
     for cell in ["", "#DIV/0!", "about 31"] {
         let text = format!("Survey\nsmoker,age,y\nyes,{cell},yes\nno,44.5,no\nyes,52.5,no\n");
-        let table = Table::read("t.csv", text.as_bytes(), &Interrupt::default()).unwrap();
+        let table =
+            Table::read("t.csv", text.as_bytes(), &Reading::default(), &Interrupt::default())
+                .unwrap();
         assert_eq!((table.find("age"), &table.lines[..]), (Some(1), &[3, 4, 5][..]), "{cell}");
         assert!(table.number(0, 1).is_err());
     }

@@ -199,7 +199,7 @@ fn feature(table: &Table, column: usize, notes: &mut Vec<String>) -> Outcome<Vec
         _ => table.number(row, column),
     };
     let numbers = rows().map(answer).collect::<Outcome<Vec<f64>>>();
-    if numbers.is_ok() || own.cells.iter().any(|cell| !matches!(cell, Cell::Word(_))) {
+    if numbers.is_ok() || rows().any(|row| word(row).is_none() || table.is_ambiguous(row, column)) {
         return numbers;
     }
     let words: BTreeSet<String> = rows().filter_map(word).collect();

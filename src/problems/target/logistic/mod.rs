@@ -15,7 +15,7 @@ use self::data::Data;
 use super::{BuildContext, Coordinate, ModeSource, Space, Target, TargetSettings};
 use crate::ground::density::VectorDensity;
 use crate::ground::halt::Outcome;
-use crate::ground::io::Table;
+use crate::ground::io::{Reading, Table};
 use crate::ground::math::gaussian::Gaussian;
 use crate::ground::math::lanes::{PACK, Pack, scratch_packs, vectorized};
 use crate::ground::math::matmul::{Prefetch, multiply};
@@ -39,6 +39,8 @@ choice! {
 #[serde(default, deny_unknown_fields)]
 pub struct Logistic {
     pub data: String,
+    #[serde(skip_serializing_if = "Reading::is_default")]
+    pub table: Reading,
     /// Empty for a column with a name like `label`, or else the last.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub label: String,
@@ -59,6 +61,7 @@ impl Default for Logistic {
     fn default() -> Self {
         Self {
             data: "builtin:ionosphere".to_owned(),
+            table: Reading::default(),
             label: String::new(),
             positive: String::new(),
             ignore: Vec::new(),
@@ -132,6 +135,7 @@ impl TargetSettings for Logistic {
         let table = Table::read(
             &self.data,
             &context.files.read(&self.data, MAX_BYTES)?,
+            &self.table,
             context.interrupt,
         )?;
         // The built-in tables' classes are known, as the paper takes them.

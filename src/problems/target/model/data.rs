@@ -2,7 +2,7 @@
 //! which the likelihood fails.
 
 use crate::ground::halt::{Halt, Interrupt, Outcome};
-use crate::ground::io::{Column, Table};
+use crate::ground::io::{Column, Table, file_name};
 use crate::ground::math::lanes::PACK;
 use crate::ground::math::points::Points;
 use crate::ground::warning::Warning;
@@ -144,7 +144,8 @@ impl Data {
 
     fn place(&self, row: usize) -> String {
         self.table.as_ref().map_or("`target.log_likelihood`".to_owned(), |table| {
-            format!("{}, line {}", table.path, table.lines[row])
+            // A report is passed on, so it names no folder.
+            format!("{}, line {}", file_name(&table.path), table.lines[row])
         })
     }
 

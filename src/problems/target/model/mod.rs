@@ -21,7 +21,7 @@ pub use self::variable::{Priors, Variable};
 use super::derived::{Derived, check_parameters, unreadable};
 use super::{BuildContext, DrawingHints, ModeSource, Portrait, Space, Target, TargetSettings};
 use crate::ground::halt::{Halt, Interrupt, Outcome};
-use crate::ground::io::{FileStore, Table};
+use crate::ground::io::{FileStore, Reading, Table};
 use crate::ground::math::lanes::PACK;
 use crate::ground::math::points::Points;
 use crate::ground::math::random::Stream;
@@ -41,6 +41,8 @@ const MODERATE: f64 = 30.0;
 pub struct Model {
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub data: String,
+    #[serde(default, skip_serializing_if = "Reading::is_default")]
+    pub table: Reading,
     pub coordinates: Vec<Variable>,
     pub log_likelihood: String,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -79,6 +81,7 @@ impl Model {
     pub fn new(data: String, coordinates: Vec<Variable>, log_likelihood: String) -> Self {
         Self {
             data,
+            table: Reading::default(),
             coordinates,
             log_likelihood,
             derived: BTreeMap::new(),
@@ -89,8 +92,13 @@ impl Model {
         }
     }
 
-    pub fn read_table(path: &str, files: &FileStore, interrupt: &Interrupt) -> Outcome<Table> {
-        let mut table = Table::read(path, &files.read(path, MAX_BYTES)?, interrupt)?;
+    pub fn read_table(
+        path: &str,
+        reading: &Reading,
+        files: &FileStore,
+        interrupt: &Interrupt,
+    ) -> Outcome<Table> {
+        let mut table = Table::read(path, &files.read(path, MAX_BYTES)?, reading, interrupt)?;
         // A column such as `id` may pick a vector's element.
         table.notes.extend(
             table
@@ -168,7 +176,7 @@ impl TargetSettings for Model {
         };
         let (layout, derived) = self.parts().map_err(refuse)?;
         let table = (!self.data.is_empty())
-            .then(|| Self::read_table(&self.data, context.files, context.interrupt));
+            .then(|| Self::read_table(&self.data, &self.table, context.files, context.interrupt));
         let table = table.transpose()?;
         let mut notes = table.as_ref().map(|table| table.notes.clone()).unwrap_or_default();
         let data = Data::new(table);

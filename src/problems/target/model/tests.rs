@@ -358,7 +358,9 @@ fn a_likelihood_that_is_nan_under_part_of_the_prior_gets_a_warning() {
 #[test]
 fn a_first_model_takes_the_columns_for_what_they_are() {
     let first = |table: &str| {
-        let table = Table::read("data.csv", table.as_bytes(), &Interrupt::default()).unwrap();
+        let table =
+            Table::read("data.csv", table.as_bytes(), &Reading::default(), &Interrupt::default())
+                .unwrap();
         TableOutline::new(&table).first_model().map(|model| model.log_likelihood)
     };
     assert_eq!(

@@ -34,8 +34,8 @@ impl Body {
         .concat())
     }
 
-    /// A file of version 1 has no finding.
-    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>, Additions), String> {
+    /// With what its version has besides.
+    pub fn decode(bytes: &[u8]) -> Result<(Self, Option<Finding>, Option<Additions>), String> {
         if bytes.is_empty() || !bytes.iter().zip(MAGIC).all(|(a, b)| a == b) {
             return Err(
                 "this is not a saved run. `lrds-lab run PRESET --save FILE` makes one".to_owned()
@@ -62,12 +62,10 @@ impl Body {
         let corrupt = |error| format!("the saved run is corrupt: {error}");
         let (body, rest) = postcard::take_from_bytes(body).map_err(corrupt)?;
         let ((finding, additions), rest) = match version {
-            1 => Ok(((None, Additions::default()), rest)),
-            2 => postcard::take_from_bytes(rest)
-                .map(|(own, rest)| ((Some(own), Additions::default()), rest)),
-            _ => {
-                postcard::take_from_bytes(rest).map(|((own, more), rest)| ((Some(own), more), rest))
-            }
+            1 => Ok(((None, None), rest)),
+            2 => postcard::take_from_bytes(rest).map(|(own, rest)| ((Some(own), None), rest)),
+            _ => postcard::take_from_bytes(rest)
+                .map(|((own, more), rest)| ((Some(own), Some(more)), rest)),
         }
         .map_err(corrupt)?;
         // The checksum does not cover the version.

@@ -4,16 +4,13 @@
 //! It holds a copy of each file that they read, and no absolute path, so it can be moved.
 
 use std::collections::HashMap;
-use std::path::{Component, Path, PathBuf, absolute};
+use std::path::{Path, PathBuf, absolute};
 
 use serde_json::Value;
 
 use super::job::{JobData, JobReport};
 use crate::ground::halt::{Halt, Outcome};
-use crate::ground::io::{
-    AtomicFile, digest, make_folder, path_to_text, text_to_path, write_atomically,
-};
-use crate::problems::draws::paramnames_beside;
+use crate::ground::io::{AtomicFile, Replacing, make_folder, write_atomically};
 use crate::runs::preset::Preset;
 
 pub struct Folder {
@@ -60,6 +57,7 @@ impl Folder {
         presets: &[Preset],
         seeds: usize,
         data: &mut JobData,
+        replacing: Replacing,
     ) -> Outcome<Self> {
         make_folder(path)?;
         let whole = absolute(path).unwrap_or_default();
@@ -73,20 +71,28 @@ impl Folder {
         let mut jobs = Vec::new();
         for preset in presets {
             let digest = data.digest(preset);
-            let mut portable = portable(preset, &whole, data)?;
+            let portable = preset.portable(&whole, &data.contents, |_, _| false);
+            portable.write_copies(&whole)?;
+            let mut portable = portable.preset;
             for seed in (0..seeds).map(|offset| preset.seed.wrapping_add(offset as u64)) {
                 portable.seed = seed;
                 let text = identity(anchored(&portable, &whole));
                 // Another sweep may take a number first, perhaps for this very job.
                 while !known.contains_key(&text) {
-                    let mut file = AtomicFile::create(&preset_file(path, next))?;
-                    file.write(portable.to_ron().as_bytes())?;
+                    let file = AtomicFile::holding(
+                        &preset_file(path, next),
+                        portable.to_ron().as_bytes(),
+                    )?;
                     match file.commit_if_new()? {
                         true => known.extend([(text.clone(), next)]),
                         false => known.extend(entry(next)),
                     }
                     next += 1;
                 }
+                JobReport::allow(
+                    &preset_file(path, known[&text]).with_extension("json"),
+                    replacing,
+                )?;
                 jobs.push((known[&text], JobReport { digest: digest.clone(), seed }));
             }
         }
@@ -111,46 +117,4 @@ fn anchored(preset: &Preset, folder: &Path) -> Preset {
     let mut preset = preset.clone();
     preset.anchor(folder);
     preset
-}
-
-/// The preset as a job of the `folder`, into which this copies its files.
-fn portable(preset: &Preset, folder: &Path, data: &JobData) -> Outcome<Preset> {
-    let mut portable = preset.clone();
-    for path in portable.paths() {
-        let companions = [path.clone()].into_iter().chain(paramnames_beside(path));
-        let files: Vec<_> =
-            companions.filter_map(|own| data.contents.iter().find(|file| file.0 == own)).collect();
-        let source = text_to_path(path);
-        if files.first().is_none_or(|file| file.0 != *path) {
-            *path = path_to_text(&way(folder, &source));
-            continue;
-        }
-        let digests = files.iter().filter_map(|file| data.digests.get(&text_to_path(&file.0)));
-        let home =
-            format!("data/{}", &digest(digests.cloned().collect::<String>().as_bytes())[..16]);
-        make_folder(&folder.join(&home))?;
-        let name = |path: &str| {
-            path_to_text(Path::new(text_to_path(path).file_name().unwrap_or_default()))
-        };
-        for (path, bytes) in files {
-            let copy = folder.join(&home).join(text_to_path(&name(path)));
-            if !copy.exists() {
-                write_atomically(&copy, bytes)?;
-            }
-        }
-        *path = format!("{home}/{}", name(path));
-    }
-    Ok(portable)
-}
-
-/// The relative path from one folder to a place, if they have a root in common.
-fn way(from: &Path, to: &Path) -> PathBuf {
-    let [from, to] = [from, to].map(|path| path.canonicalize().unwrap_or_else(|_| path.to_owned()));
-    match from.components().zip(to.components()).take_while(|(a, b)| a == b).count() {
-        0 => to,
-        shared => {
-            let up = from.components().skip(shared).map(|_| Component::ParentDir);
-            [Component::CurDir].into_iter().chain(up).chain(to.components().skip(shared)).collect()
-        }
-    }
 }

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use crate::ground::error::Error;
+use crate::ground::halt::Outcome;
 use crate::ground::io::{
-    digest, digest_of_file, path_to_text, read_bytes, read_text, text_to_path,
+    Replacing, digest, digest_of_file, path_to_text, read_bytes, read_text, text_to_path,
 };
 use crate::runs::method::Resources;
 use crate::runs::preset::Preset;
@@ -97,7 +98,21 @@ impl JobReport {
         let mut report: Value =
             serde_json::from_str(&read_text(path, MAX_REPORT_BYTES).ok()?).ok()?;
         let is_own = report.as_object_mut()?.remove("job")? == self.digest.as_str();
-        let is_whole = report["mode_weights"]["raw"].is_array() || report["error"].is_string();
-        (is_own && is_whole && report["seed"] == self.seed).then_some(report)
+        (is_own && is_whole(&report) && report["seed"] == self.seed).then_some(report)
     }
+
+    /// Refuses to let a report replace anything but another, or the start of one.
+    pub fn allow(path: &Path, replacing: Replacing) -> Outcome<()> {
+        replacing.allow(path, "a job's report", || {
+            let text = read_text(path, MAX_REPORT_BYTES).unwrap_or_default();
+            match serde_json::from_str::<Value>(&text) {
+                Ok(report) => is_whole(&report) && report["seed"].is_u64(),
+                Err(error) => error.is_eof() && text.starts_with('{'),
+            }
+        })
+    }
+}
+
+fn is_whole(report: &Value) -> bool {
+    report["mode_weights"]["raw"].is_array() || report["error"].is_string()
 }

@@ -18,6 +18,7 @@ use super::entrant::Entrant;
 use super::race::failure_report;
 use crate::ground::error::Error;
 use crate::ground::halt::{Halt, Interrupt, Outcome};
+use crate::ground::io::Replacing;
 use crate::ground::words::brief;
 use crate::methods::nn::Backend;
 use crate::runs::method::{Resources, Setup, Stage};
@@ -40,6 +41,7 @@ pub struct SweepPlan {
     pub seeds: usize,
     /// Where the jobs and their reports are kept.
     pub folder: Option<PathBuf>,
+    pub replacing: Replacing,
     pub backend: Backend,
 }
 
@@ -56,6 +58,7 @@ impl SweepPlan {
             samplers: spec.samplers,
             seeds,
             folder: None,
+            replacing: Replacing::Own,
             backend,
         }
     }
@@ -123,7 +126,8 @@ impl Sweep {
         }
         let mut data = JobData::default();
         let digests = presets.iter().map(|preset| data.digest(preset)).collect();
-        let fill = |path: &PathBuf| Folder::fill(path, &presets, plan.seeds, &mut data);
+        let fill =
+            |path: &PathBuf| Folder::fill(path, &presets, plan.seeds, &mut data, plan.replacing);
         let folder = plan.folder.as_ref().map(fill).transpose().map_err(Halt::of_input)?;
         data.attach(&mut resources);
         let pipeline = Pipeline::new(Setup::new(presets[0].clone(), plan.backend, resources));
