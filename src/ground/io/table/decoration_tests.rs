@@ -30,6 +30,8 @@ fn a_summary_is_left_out_by_its_numbers_and_its_label_or_its_place() {
         "All,80",
         "Total (n=8),80",
         "Yhteensä,80",
+        "Σ,80",
+        "N,8\nMean,10",
         ",80",
         "Mean,10\nStd Dev,2",
         "Grand total,80\naverage,10.0\nSE,0.71",
@@ -69,6 +71,7 @@ fn an_unclear_line_is_refused_with_the_settings_that_decide_it() {
         ("Total,83", 83.0),
         ("Yhteensä,80.5", 80.5),
         ("Max,13", 13.0),
+        ("Spread,80", 80.0),
         (",10", 10.0),
         ("#1 pump,30", 30.0),
     ];
@@ -102,7 +105,7 @@ fn an_unclear_line_is_refused_with_the_settings_that_decide_it() {
 
 #[test]
 fn a_first_row_with_a_bad_cell_is_no_title() {
-    for row in ["z,<2", "z,12 kg", "z,1,5", "z,?!", "7 up,n.d.", "A,NA"] {
+    for row in ["z,<2", "z,12 kg", "z,1,5", "z,?!", "7 up,n.d.", "A,NA", "z,n.d."] {
         assert!(column(&on_top(row), "").unwrap_err().contains("line 2"), "{row}");
         assert_eq!(column(&on_top(row), "skip: [2]"), Ok(VALUES.to_vec()));
     }
@@ -143,6 +146,7 @@ fn units_types_and_rules_under_the_names_are_skipped() {
             "{head}"
         );
     }
+    assert_eq!(column("| t | y |\n|---|---|\n| 1.5 | 3 |\n| 2.5 | 4 |\n", ""), Ok(vec![3.0, 4.0]));
     assert_eq!(column(&on_top("A,1"), "").unwrap()[0], 1.0);
     for row in [",kg", ",-", "str,float", "<chr>,<dbl>"] {
         assert_eq!(column(&on_top(row), ""), Ok(VALUES.to_vec()), "{row}");
@@ -151,7 +155,7 @@ fn units_types_and_rules_under_the_names_are_skipped() {
 
 #[test]
 fn an_inch_mark_joins_no_rows_and_a_quoted_line_break_does() {
-    let text = "name,y\n12\" pipe,1\n6\" pipe,2\n\"a \"\"long\"\"\nname\",4\nc,9\nd,3\n";
+    let text = "name,y\n12 \" pipe,1\n6\" pipe,2\n\"a \"\"long\"\"\nname\",4\nc,9\nd,3\n";
     assert_eq!(column(text, ""), Ok(vec![1.0, 2.0, 4.0, 9.0, 3.0]));
 }
 

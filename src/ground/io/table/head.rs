@@ -15,6 +15,8 @@ pub struct Head {
     pub names: Vec<String>,
     /// The lines above the rows that are not the header, such as a title.
     pub skipped: Vec<u32>,
+    /// The header's line, and the fields of the one above it.
+    pub over_header: Option<(u32, Vec<String>)>,
 }
 
 impl Head {
@@ -55,7 +57,9 @@ impl Head {
         }
         // The header says how wide the rows should be, short of any empty fields at the end.
         let width = names.iter().rposition(|name| !name.is_empty()).map_or(width, |last| last + 1);
-        Some(Self { dialect, width, first_line: numbers[first], names, skipped })
+        let over_header =
+            header.and_then(|own| Some((numbers[own], rows[own.checked_sub(1)?].clone())));
+        Some(Self { dialect, width, first_line: numbers[first], names, skipped, over_header })
     }
 
     /// For a table with no numbers, such as one of yes and no. It has a header unless its first row's
@@ -81,6 +85,7 @@ impl Head {
             first_line: *numbers.get(top + usize::from(has_header))?,
             names: if has_header { rows[top].clone() } else { Vec::new() },
             skipped: numbers[..top].to_vec(),
+            over_header: None,
         })
     }
 }
@@ -131,13 +136,20 @@ impl Survey<'_> {
     /// For each row, whether it stands under the names and gives units or types, or is a rule.
     fn captions(&self, all: &Lines<'_>) -> Vec<bool> {
         let (rows, are_numeric) = (&self.rows, self.are_numeric());
+        let cells = rows
+            .iter()
+            .rev()
+            .take(16)
+            .map(|row| filled(row))
+            .max()
+            .unwrap_or(1)
+            .clamp(1, self.width);
         let mut captions = vec![false; rows.len()];
         for index in (0..rows.len() - 1).take_while(|_| self.has_todays_rules) {
             let is_under_names = match index.checked_sub(1) {
                 None => self.commented_names(all, 0).is_some(),
                 Some(above) => {
-                    captions[above]
-                        || filled(&rows[above]) >= filled(&rows[index]).max(self.width - 1)
+                    captions[above] || filled(&rows[above]) >= filled(&rows[index]).max(cells - 1)
                 }
             };
             captions[index] = is_under_names

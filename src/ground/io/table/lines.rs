@@ -59,8 +59,10 @@ impl<'a> Lines<'a> {
     fn ends_in_quotes(&self, text: &str) -> bool {
         let mut closed_at = None;
         text.match_indices('"').fold(false, |is_open, (at, _)| {
-            let starts_cell =
-                text[..at].chars().next_back().is_none_or(|own| ",;|\t ".contains(own));
+            let is_after = |own: &str| own.is_empty() || own.ends_with([',', ';', '|', '\t']);
+            // Spaces may part the cells too, but one does not start with a blank.
+            let starts_cell = is_after(text[..at].trim_end_matches(' '))
+                || (text[..at].ends_with(' ') && text[at + 1..].starts_with(char::is_alphanumeric));
             let is_doubled = closed_at == Some(at);
             closed_at = is_open.then_some(at + 1);
             !is_open && (starts_cell || is_doubled || self.reading.first_rules)

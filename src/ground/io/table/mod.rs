@@ -64,6 +64,7 @@ pub struct Table {
     /// What was guessed, and what was left out.
     pub notes: Vec<String>,
     dialect: Dialect,
+    over_header: Option<(u32, Vec<String>)>,
 }
 
 impl Table {
@@ -92,7 +93,7 @@ impl Table {
                 ". A line that starts with # is a comment: put a label that does so in quotes";
             fail(format!(": it holds no rows of numbers{}", if has_comments { hint } else { "" }))
         };
-        let Head { dialect, width, first_line, names, skipped } =
+        let Head { dialect, width, first_line, names, skipped, over_header } =
             Head::find(&lines).ok_or_else(no_rows)?;
         let most_rows = MAX_ROWS.min(MAX_CELLS / width);
         if width > MAX_COLUMNS || lines.iter().count() > most_rows + SURVEYED_LINES {
@@ -115,6 +116,7 @@ impl Table {
             joins: Vec::new(),
             notes: Vec::new(),
             dialect,
+            over_header,
         };
         if !skipped.is_empty() {
             table.notes.push(format!("Above the table, {} held no data.", listed(&skipped)));
@@ -189,8 +191,21 @@ impl Table {
         exact.or_else(|| self.columns.iter().position(|column| plain(&column.name) == plain(name)))
     }
 
+    /// Where it has no column of this name, because the line above its header may be the real one.
+    pub fn wrong_header(&self, name: &str) -> Option<Halt> {
+        let (line, _) = self
+            .over_header
+            .as_ref()
+            .filter(|(_, above)| above.iter().any(|own| own.eq_ignore_ascii_case(name)))?;
+        Some(Halt::Failed(format!(
+            "{}, line {line}: this was taken for the header, but `{name}` is in the line above. Mend it if it is a row of data, or else set `table.skip` to [{line}]",
+            self.path
+        )))
+    }
+
     pub fn require(&self, name: &str) -> Outcome<usize> {
         match self.find(name) {
+            None if let Some(fault) = self.wrong_header(name) => Err(fault),
             Some(index)
                 if self
                     .columns

@@ -25,7 +25,10 @@ enum Statistic {
 
 /// The words by which a label suggests each.
 const WORDS: [(Statistic, &str); 5] = [
-    (Statistic::Spread, "sd std stdev stddev deviation se sem stderr variance var spread σ"),
+    (
+        Statistic::Spread,
+        "sd std stdev stddev deviation se sem stderr variance var spread standardabweichung écart",
+    ),
     (Statistic::Mean, "mean average avg ave mittelwert durchschnitt moyenne media promedio"),
     (Statistic::Sum, "total totals subtotal sum sums all overall gesamt summe somme suma totale"),
     (Statistic::Other, "min minimum max maximum range count"),
@@ -118,7 +121,7 @@ fn suggested(label: &str) -> Option<Label> {
     let label = label.to_lowercase();
     let of = |word: &str| WORDS.into_iter().find(|own| own.1.split(' ').any(|own| own == word));
     let mut words = label.split(|c: char| !c.is_alphanumeric() && c != '%').take(3);
-    let (statistic, _) = words.find_map(of)?;
+    let (statistic, _) = words.find_map(of).or_else(|| of("count").filter(|_| label == "n"))?;
     Some(if ["sd", "se"].contains(&label.as_str()) {
         Label::Initials
     } else {
@@ -300,6 +303,11 @@ impl<'a> Judge<'a> {
         };
         let is_beyond =
             |value: f64, own: &Moments, factor: f64| value.abs() > factor * own.largest();
+        let sums = |factor: f64| {
+            count(&|value, own| {
+                own.is_near(Sum, value, NEAR[1]) && own.count > 2.0 && is_beyond(value, own, factor)
+            })
+        };
         let (label, recurs) = self.labels.get(&row).copied().unwrap_or((Label::Ordinary, false));
         let (is_summary, is_unclear) = match label {
             // A word that other rows have too is a category, unless it labels subtotals.
@@ -307,11 +315,10 @@ impl<'a> Judge<'a> {
             Label::Suggests(own @ (Other | Quantile)) if !recurs => {
                 let agree =
                     if own == Other { equal(Other) } else { count(&|value, own| own.spans(value)) };
-                return if agree == filled && filled > 0 {
-                    Finding::Companion
-                } else {
-                    Finding::Data
-                };
+                if agree == filled && filled > 0 {
+                    return Finding::Companion;
+                }
+                (false, false)
             }
             Label::Initials if !recurs && is_most(equal(Spread)) => {
                 let is_outside = is_most(count(&|value, own| !own.spans(value)));
@@ -334,24 +341,15 @@ impl<'a> Judge<'a> {
             }
             // Only its place speaks for it, so its numbers must be unlike any measurement.
             _ => {
-                let sums = |factor: f64| {
-                    count(&|value, own| {
-                        own.is_near(Sum, value, NEAR[1])
-                            && own.count > 2.0
-                            && is_beyond(value, own, factor)
-                    })
-                };
                 let is_sum =
                     count(&|value, own| own.equals(Sum, value)) == filled && sums(STRIKING) > 0;
                 (
                     is_sum && !self.labels.contains_key(&row),
-                    is_sum
-                        || is_most(sums(STRIKING))
-                        || (sums(1.0) == filled && is_most(equal(Sum))),
+                    is_sum || (sums(1.0) == filled && is_most(equal(Sum))),
                 )
             }
         };
-        match (is_summary, is_unclear) {
+        match (is_summary, is_unclear || is_most(sums(STRIKING))) {
             (true, _) => Finding::Summary,
             (_, true) => Finding::Unclear,
             _ => Finding::Data,

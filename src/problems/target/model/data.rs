@@ -51,6 +51,11 @@ impl Data {
         self.table.as_ref().map_or(1, |table| table.lines.len())
     }
 
+    /// As [`Table::wrong_header`].
+    pub fn wrong_header(&self, name: &str) -> Option<Halt> {
+        self.table.as_ref()?.wrong_header(name)
+    }
+
     /// Refuses a column that has the name of something else, whose `kind` is given.
     pub fn check_name(&self, name: &str, kind: &str) -> Outcome<()> {
         match &self.table {

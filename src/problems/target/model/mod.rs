@@ -182,9 +182,12 @@ impl TargetSettings for Model {
         let data = Data::new(table);
         self.coordinates.iter().try_for_each(|own| data.check_name(&own.name, "a coordinate"))?;
         self.parameters.keys().try_for_each(|name| data.check_name(name, "a parameter"))?;
-        let likelihood = self
-            .likelihood(&layout, &data.names, data.count())
-            .map_err(|fault| refuse(unreadable("log_likelihood", &fault, &self.log_likelihood)))?;
+        let likelihood = self.likelihood(&layout, &data.names, data.count()).map_err(|fault| {
+            let of_table = fault.unknown.as_ref().and_then(|name| data.wrong_header(name));
+            of_table.unwrap_or_else(|| {
+                refuse(unreadable("log_likelihood", &fault, &self.log_likelihood))
+            })
+        })?;
         let used = likelihood.columns();
         let rows = data.rows(&used)?;
         let Layout { space, priors, vectors, .. } = layout;
