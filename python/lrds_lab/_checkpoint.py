@@ -146,7 +146,9 @@ class Checkpoint:
         if done < len(points) or len(self.unchecked) >= CHECKED_AT_ONCE:
             self.check()
         while done < len(points):
-            pieces.append(self.record(request, done, points[done : done + self.size], wants_gradient))
+            pieces.append(
+                self.record(request, done, points[done : done + self.size], wants_gradient)
+            )
             done += len(pieces[-1])
         return np.concatenate(pieces)
 
@@ -156,10 +158,14 @@ class Checkpoint:
         now = time.monotonic()
         with self.explained():
             if self.code:
-                self.file.execute("create table if not exists code (name text primary key, digest blob)")
+                self.file.execute(
+                    "create table if not exists code (name text primary key, digest blob)"
+                )
                 self.file.executemany("replace into code values (?, ?)", self.code.items())
                 self.code = {}
-            self.file.execute("insert into answers values (?, ?, ?)", [request, first, rows.tobytes()])
+            self.file.execute(
+                "insert into answers values (?, ?, ?)", [request, first, rows.tobytes()]
+            )
             self.witness(points, rows[:, 0])
             if now - self.written > PERIOD:
                 self.file.commit()

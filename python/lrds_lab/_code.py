@@ -2,30 +2,28 @@
 
 import functools
 import hashlib
-import site
 import sysconfig
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-# No more objects than this are looked into.
+# No more objects than this are looked into, the nearest first.
 MOST_OBJECTS = 20_000
 
 
 def code_digests(roots: Iterable[object]) -> dict[str, bytes]:
     """By the functions' names. Comments, docstrings and the numbers of lines do not count."""
-    libraries = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.USER_SITE or "<", "<frozen")
     # The objects are held, so that no two have one `id`.
     seen: dict[int, object] = {}
-    waiting, found = list(roots), dict[str, set[str]]()
+    waiting, found = deque(roots), dict[str, set[str]]()
     while waiting and len(seen) < MOST_OBJECTS:
-        value = waiting.pop()
+        value = waiting.popleft()
         if id(value) in seen:
             continue
         seen[id(value)] = value
-        is_own = isinstance(value, FunctionType) and not value.__code__.co_filename.startswith(libraries)
-        if isinstance(value, FunctionType) and is_own:
+        if isinstance(value, FunctionType) and not is_library(value.__code__.co_filename):
             code, doc = value.__code__, value.__doc__
             defaults = [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
             numbers = [own for own in defaults if isinstance(own, int | float)]
@@ -36,6 +34,12 @@ def code_digests(roots: Iterable[object]) -> dict[str, bytes]:
         name: hashlib.blake2b("".join(sorted(texts)).encode(), digest_size=16).digest()
         for name, texts in found.items()
     }
+
+
+@functools.cache
+def is_library(file: str) -> bool:
+    is_standard = file.startswith((sysconfig.get_path("stdlib"), "<frozen"))
+    return is_standard or "site-packages" in file or "dist-packages" in file
 
 
 def spelt(value: object, doc: str | None) -> str:
@@ -73,7 +77,9 @@ def parts(value: Any) -> list[object]:
     if isinstance(value, type):
         return [*vars(value).values(), *value.__bases__]
     if isinstance(value, list | tuple | dict):
-        return [own for own in (value.values() if isinstance(value, dict) else value) if callable(own)]
+        return [
+            own for own in (value.values() if isinstance(value, dict) else value) if callable(own)
+        ]
     found: list[object] = [type(value)]
     with suppress(AttributeError):
         found += object.__getattribute__(value, "__dict__").values()
