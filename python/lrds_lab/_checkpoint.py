@@ -29,7 +29,8 @@ pragma user_version = {VERSION};
 commit;
 """
 # One stored answer in so many is checked: if the code is the file's own, and if that is not known.
-SPACING = {True: 16, False: 4}
+SPACING_OF_KNOWN_CODE = 16
+SPACING_OF_UNKNOWN_CODE = 4
 # They are evaluated so many at a time.
 CHECKED_AT_ONCE = 256
 # A value may differ by this many nats, and by this share of its depth below the highest.
@@ -88,7 +89,7 @@ class Checkpoint:
                 "of another density. Delete it, or name another. If no value of the density has "
                 "changed, add `trust_checkpoint=True`"
             )
-        self.spacing = SPACING[bool(code) and code == known]
+        self.spacing = SPACING_OF_KNOWN_CODE if code and code == known else SPACING_OF_UNKNOWN_CODE
         # What is to be recorded with the first new answer.
         self.code = code
         self.highest = max((value for _, value in witnesses), default=-np.inf)

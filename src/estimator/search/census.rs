@@ -170,7 +170,7 @@ impl Search {
             }
             screens.leap(probe, row).iter().for_each(|start| starts.extend(start));
         }
-        probe.allow((4 * starts.len() + 16) * climb + 256 * dim);
+        probe.allow(allowance(scene, starts.len()));
         self.register.climb(probe, &starts, None, scene.cover)
     }
 
@@ -196,8 +196,7 @@ impl Search {
             let rows;
             (rows, rest) = rest.split_at(count.min(rest.len()));
             rows.iter().for_each(|&row| round.is_climbed[row] = true);
-            // A find must not be lost for want of the evaluations to measure it.
-            probe.allow((4 * count + 16) * climb + 256 * dim);
+            probe.allow(allowance(scene, count));
             let starts = round.draws.select(rows.iter().copied());
             self.register.climb(probe, &starts, None, scene.cover)?;
             if stops_at_a_find && self.register.entries.len() > known {
@@ -206,6 +205,13 @@ impl Search {
         }
         Ok(self.register.entries.len() > known)
     }
+}
+
+/// The evaluations that so many `climbs` may take. A find must not be lost for want of those to
+/// measure it.
+fn allowance(scene: &Scene<'_>, climbs: usize) -> usize {
+    let dim = scene.space.dim();
+    (4 * climbs + 16) * scene.density.cost().of_climb(dim) + 256 * dim
 }
 
 fn frame_of(cover: &dyn Cover) -> Frame {

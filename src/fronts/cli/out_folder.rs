@@ -10,7 +10,7 @@ use serde::Deserialize;
 use crate::ground::halt::{Halt, Outcome};
 use crate::ground::io::{AtomicFile, Replacing, Sources, digest_of_file, is_same_file, read_text};
 use crate::runs::method::FinishedRun;
-use crate::runs::preset::Preset;
+use crate::runs::preset::{Preset, folder_of};
 use crate::runs::report::Report;
 
 const PRESET: &str = "preset.ron";
@@ -84,7 +84,7 @@ impl<'a> OutFolder<'a> {
         replacing: Replacing,
     ) -> Outcome<()> {
         let is_here = |path: &Path, name: &str| {
-            let folder = Path::new(".").join(path).with_file_name(".");
+            let folder = folder_of(path);
             // The folder may not have been made yet.
             let is_same = is_same_file(&folder, self.path)
                 || absolute(&folder).ok() == absolute(self.path).ok();

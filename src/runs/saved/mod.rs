@@ -44,11 +44,15 @@ pub struct SavedRun {
     has_taken_in: bool,
 }
 
-pub fn starts_as_saved_run(path: &Path) -> bool {
-    let mut start = [0; MAGIC.len()];
+fn starts_with(path: &Path, mark: &[u8]) -> bool {
+    let mut start = vec![0; mark.len()];
     path.is_file()
         && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == *MAGIC
+        && start == mark
+}
+
+pub fn starts_as_saved_run(path: &Path) -> bool {
+    starts_with(path, MAGIC)
 }
 
 /// By its first bytes or, if those are damaged, its extension.

@@ -1,12 +1,11 @@
 //! A result that the Python package saved: a report and weighted samples, without the density.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::MAX_BYTES;
+use super::{MAX_BYTES, starts_with};
 use crate::ground::error::Error;
 use crate::ground::io::read_bytes;
 use crate::ground::math::points::Points;
@@ -59,10 +58,7 @@ struct Content {
 }
 
 pub fn is_saved_result(path: &Path) -> bool {
-    let mut start = [0; MARK.len()];
-    path.is_file()
-        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == MARK
+    starts_with(path, MARK)
 }
 
 impl SavedReport {

@@ -70,6 +70,11 @@ impl Splitter {
     }
 }
 
+/// Drops the empty fields that separators at the end of a line add beyond a table's `width`.
+pub fn trim_to_width(fields: &mut Vec<String>, width: usize) {
+    while fields.len() > width && fields.pop_if(|field| field.is_empty()).is_some() {}
+}
+
 impl Dialect {
     /// The dialect under which most of `lines` are numbers, and how many fields those have. Its decimal
     /// mark is the likelier one, if the numbers do not tell.
@@ -80,15 +85,8 @@ impl Dialect {
             let rows: Vec<Vec<String>> = lines.iter().map(|line| splitter.split(line)).collect();
             let dialect =
                 Self { separator, decimal: decimal_mark(rows.iter().flatten(), separator) };
-            let numbers = |row: &Vec<String>| {
-                row.iter()
-                    .filter(|field| {
-                        Self { decimal: dialect.decimal.or(Some('.')), ..dialect }
-                            .number(field)
-                            .is_some()
-                    })
-                    .count()
-            };
+            let numbers =
+                |row: &Vec<String>| row.iter().filter(|field| dialect.may_be_number(field)).count();
             let mut counts = BTreeMap::new();
             rows.iter()
                 .filter(|row| numbers(row) > 0)
@@ -171,6 +169,11 @@ impl Dialect {
         }
         let spelt = if text.contains(decimal) { format!("{digits}.{fraction}") } else { digits };
         spelt.parse().ok().filter(|value: &f64| !value.is_nan())
+    }
+
+    /// Whether a field is a number, with a point for the decimal mark while that is not known.
+    pub fn may_be_number(self, field: &str) -> bool {
+        Self { decimal: self.decimal.or(Some('.')), ..self }.number(field).is_some()
     }
 }
 

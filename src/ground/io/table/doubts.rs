@@ -1,6 +1,6 @@
 //! Lines that may or may not be data: comments in the shape of a row, and summaries.
 
-use super::dialect::{Splitter, is_missing};
+use super::dialect::{Splitter, is_missing, trim_to_width};
 use super::lines::{Line, Lines};
 use super::reading::Unclear;
 use super::{Cell, Column, Reading, Table, listed};
@@ -30,9 +30,7 @@ impl Table {
         let mut splitter = Splitter::new(dialect.separator);
         let mut is_row = |text: &str| {
             let mut fields = splitter.split(text);
-            while fields.len() > are_numeric.len() && fields.pop_if(|own| own.is_empty()).is_some()
-            {
-            }
+            trim_to_width(&mut fields, are_numeric.len());
             // `#7` may be a number's label.
             let is_number = |field: &str| {
                 dialect.number(field).is_some()

@@ -13,7 +13,7 @@ mod survey;
 
 use std::collections::HashMap;
 
-use self::dialect::{Dialect, Splitter, is_missing};
+use self::dialect::{Dialect, Splitter, is_missing, trim_to_width};
 use self::head::Head;
 use self::lines::{Line, Lines};
 pub use self::reading::Reading;
@@ -142,7 +142,7 @@ impl Table {
                 table.joins.push(table.lines.len());
                 continue;
             }
-            while fields.len() > width && fields.pop_if(|field| field.is_empty()).is_some() {}
+            trim_to_width(&mut fields, width);
             if fields.len() != width {
                 let hint = if fields.len() > width && dialect.separator == b',' {
                     ". If commas mark the decimals, part the columns by semicolons"

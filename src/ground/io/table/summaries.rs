@@ -242,7 +242,7 @@ impl<'a> Judge<'a> {
         let last_two: Vec<usize> = left().rev().take(2).collect();
         let ends = [left().next(), left().next_back()].into_iter().flatten();
         let ends = ends.filter(|row| !is_labelled(row)).map(|row| vec![row]);
-        for rows in ends.chain([labelled.clone()]) {
+        for rows in ends.chain([labelled.clone()]).filter(|rows| !rows.is_empty()) {
             let findings = self.against_the_rest(&rows, gone, count);
             unclear.extend(
                 rows.iter().zip(findings).filter(|own| own.1 > Finding::Data).map(|own| *own.0),

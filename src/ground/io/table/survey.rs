@@ -51,9 +51,7 @@ impl<'a> Survey<'a> {
     }
 
     pub fn is_number(&self, field: &str) -> bool {
-        Dialect { decimal: self.dialect.decimal.or(Some('.')), ..self.dialect }
-            .number(field)
-            .is_some()
+        self.dialect.may_be_number(field)
     }
 
     pub fn count_numbers(&self, row: &[String]) -> usize {
